@@ -1,0 +1,99 @@
+//! Pair sums on a lattice, as one inner product for each lag.
+
+use super::{add_up, Classes, Classifier, PairSums, Permutations};
+use crate::lattice::{Cells, Layout};
+use crate::linalg::{dot, dot_inline, pieces, vectorised, CHUNK};
+use crate::{monitor, Result};
+use rayon::prelude::*;
+
+struct Lags {
+    layout: Layout,
+    classifier: Classifier,
+    /// One of each pair of opposite lags, with its class.
+    lags: Vec<((isize, usize), usize)>,
+}
+
+impl Lags {
+    fn sums(&self, values: &[f64]) -> Result<Vec<f64>> {
+        let totals = self.layout.totals(values.iter().copied());
+        let rows_in_task = (CHUNK / self.layout.width).max(1);
+        let parts = pieces(self.layout.height, rows_in_task).map(|rows| {
+            let mut sums = vec![0.0; self.classifier.count()];
+            vectorised(
+                #[inline(always)]
+                || {
+                    for y in rows.filter(|&y| !self.layout.row(y).is_empty()) {
+                        for &(lag, class) in &self.lags {
+                            self.layout.overlaps(
+                                y,
+                                lag,
+                                #[inline(always)]
+                                |a, b| sums[class] += dot_inline(&totals[a], &totals[b]),
+                            );
+                        }
+                    }
+                },
+            );
+            monitor::checkpoint().map(|()| sums)
+        });
+        let mut sums = add_up(self.classifier.count(), parts.collect::<Result<_>>()?);
+        if let Some(class) = self.classifier.class(0.0) {
+            sums[class] += (dot(&totals, &totals) - dot(values, values)) / 2.0;
+        }
+        Ok(sums)
+    }
+}
+
+/// `step` is the size of a cell along x and y. Cells may hold several observations. Without
+/// permutations, `values` may hold several signals end to end, and their products follow suit.
+pub fn pair_sums(
+    cells: Cells<'_>,
+    step: (f64, f64),
+    values: &[f64],
+    classes: Classes<'_>,
+    permutations: Permutations,
+) -> Result<PairSums> {
+    let (layout, classifier) = (Layout::new(cells), Classifier::new(classes));
+    let reach = |step: f64, extent: usize| {
+        ((classifier.squared_limit().sqrt() / step) as usize).min(extent - 1)
+    };
+    let (across, up) = (reach(step.0, layout.width) as isize, reach(step.1, layout.height));
+    let half_plane = (0..=up)
+        .flat_map(|dy| (if dy == 0 { 1 } else { -across }..=across).map(move |dx| (dx, dy)));
+    let classify = |lag: (isize, usize)| {
+        let squared = (lag.0 as f64 * step.0).powi(2) + (lag.1 as f64 * step.1).powi(2);
+        classifier.class(squared).map(|class| (lag, class))
+    };
+    let lags = Lags { lags: half_plane.filter_map(classify).collect(), layout, classifier };
+    monitor::expect(permutations.count);
+    let permuted = (0..permutations.count).into_par_iter().map(|index| {
+        monitor::advance(1);
+        lags.sums(&permutations.draw(index, values))
+    });
+    let signals = values.chunks_exact(cells.x.len()).map(|signal| lags.sums(signal));
+    Ok(PairSums {
+        pairs: lags.sums(&vec![1.0; cells.x.len()])?,
+        products: signals.collect::<Result<Vec<_>>>()?.concat(),
+        permuted: permuted.collect::<Result<Vec<_>>>()?.concat(),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::autocorrelation::pairs;
+
+    #[test]
+    fn agrees_with_the_search_among_scattered_sites() {
+        let (x, y): (Vec<i32>, Vec<i32>) = (0..150).map(|i| (i * i % 61, i % 7)).unzip();
+        let sites: Vec<_> =
+            x.iter().zip(&y).map(|(&x, &y)| [f64::from(x), 2.0 * f64::from(y), 0.0]).collect();
+        let values: Vec<f64> = (0..150).map(|i| f64::from(i).sin()).collect();
+        let classes = Classes { breaks: &[0.0, 1.0, 5.0, 30.0], closed_above: true };
+        let none = Permutations { count: 0, seed: 0 };
+        let by_lag = pair_sums(Cells { x: &x, y: &y }, (1.0, 2.0), &values, classes, none).unwrap();
+        let by_search = pairs::pair_sums(&sites, &values, classes, none).unwrap();
+        assert_eq!(by_lag.pairs, by_search.pairs);
+        assert!(by_lag.products.iter().zip(&by_search.products).all(|(a, b)| (a - b).abs() < 1e-9));
+    }
+}

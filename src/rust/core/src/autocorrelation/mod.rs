@@ -1,0 +1,87 @@
+//! Sums over pairs of sites: correlograms, variograms and Moran's test.
+
+pub mod lags;
+pub mod moran;
+pub mod pairs;
+
+use crate::simulate::stream;
+use rand::seq::SliceRandom;
+
+/// Permutations that share one search for pairs.
+const BATCH: usize = 32;
+
+/// Distance classes between consecutive breaks.
+#[derive(Clone, Copy)]
+pub struct Classes<'a> {
+    pub breaks: &'a [f64],
+    /// Classes are (lower, upper], the first with a lower bound of 0 included; otherwise
+    /// [lower, upper).
+    pub closed_above: bool,
+}
+
+/// Distances this close to a break, in relative terms, count as on it.
+const ROUNDING: f64 = 1e-9;
+
+/// `Classes`, prepared for squared distances.
+struct Classifier {
+    squared_breaks: Vec<f64>,
+}
+
+impl Classifier {
+    fn new(classes: Classes<'_>) -> Self {
+        let nudge = if classes.closed_above { 1.0 + ROUNDING } else { 1.0 - ROUNDING };
+        Self { squared_breaks: classes.breaks.iter().map(|b| (b * nudge).powi(2)).collect() }
+    }
+
+    fn count(&self) -> usize {
+        self.squared_breaks.len() - 1
+    }
+
+    fn squared_limit(&self) -> f64 {
+        self.squared_breaks[self.count()]
+    }
+
+    #[inline]
+    fn class(&self, squared: f64) -> Option<usize> {
+        let passed = self.squared_breaks.iter().filter(|&&b| b <= squared).count();
+        (1..=self.count()).contains(&passed).then(|| passed - 1)
+    }
+}
+
+/// For each class: the unordered pairs in it, and the sum of their products.
+pub struct PairSums {
+    pub pairs: Vec<f64>,
+    pub products: Vec<f64>,
+    /// The sums of products under each permutation, one after another.
+    pub permuted: Vec<f64>,
+}
+
+/// How many permutations to draw, and from which seed.
+#[derive(Clone, Copy)]
+pub struct Permutations {
+    pub count: usize,
+    pub seed: u64,
+}
+
+impl Permutations {
+    fn draw(&self, index: usize, values: &[f64]) -> Vec<f64> {
+        let mut shuffled = values.to_vec();
+        shuffled.shuffle(&mut stream(self.seed, index as u64));
+        shuffled
+    }
+
+    /// The permutations from `first` on, side by side.
+    fn batch(&self, first: usize, values: &[f64]) -> Vec<[f64; BATCH]> {
+        let mut rows = vec![[0.0; BATCH]; values.len()];
+        for (lane, index) in (first..self.count).take(BATCH).enumerate() {
+            rows.iter_mut().zip(self.draw(index, values)).for_each(|(row, v)| row[lane] = v);
+        }
+        rows
+    }
+}
+
+fn add_up(len: usize, parts: Vec<Vec<f64>>) -> Vec<f64> {
+    let mut total = vec![0.0; len];
+    parts.iter().for_each(|part| crate::linalg::axpy(&mut total, 1.0, part));
+    total
+}

@@ -1,0 +1,115 @@
+//! The sums behind Moran's test, with every site within a distance as a neighbour.
+
+use super::pairs::in_tree_order;
+use super::{add_up, Permutations, BATCH, ROUNDING};
+use crate::linalg::{axpy_inline, pieces};
+use crate::sites::{Site, Tree};
+use crate::{monitor, Result};
+use rayon::prelude::*;
+
+pub struct Moran {
+    pub statistic: f64,
+    pub expectation: f64,
+    pub normal_variance: f64,
+    pub randomisation_variance: f64,
+    /// The statistic under each permutation.
+    pub permuted: Vec<f64>,
+    /// Sites with at least one neighbour. They are the n of the moments.
+    pub linked: usize,
+}
+
+struct Neighbours {
+    tree: Tree,
+    squared_radius: f64,
+}
+
+impl Neighbours {
+    #[inline]
+    fn each(&self, i: usize, mut visit: impl FnMut(usize)) {
+        self.tree.within(&self.tree.entries[i].0, self.squared_radius, 0, |j, _| {
+            if j != i {
+                visit(j);
+            }
+        });
+    }
+
+    /// Adds up `add(sums, site)` over the sites.
+    fn sum(&self, len: usize, add: impl Fn(&mut [f64], usize) + Sync) -> Result<Vec<f64>> {
+        let parts = pieces(self.tree.entries.len(), 256).map(|positions| {
+            let mut sums = vec![0.0; len];
+            positions.for_each(|i| add(&mut sums, i));
+            monitor::checkpoint().map(|()| sums)
+        });
+        Ok(add_up(len, parts.collect::<Result<_>>()?))
+    }
+}
+
+/// Moran's I of centred values, with its moments (Cliff and Ord 1981).
+pub fn moran(
+    sites: &[Site],
+    centred: &[f64],
+    radius: f64,
+    row_standardised: bool,
+    permutations: Permutations,
+) -> Result<Moran> {
+    let squared_radius = (radius * (1.0 + ROUNDING)).powi(2);
+    let neighbours = Neighbours { tree: Tree::new(sites), squared_radius };
+    let values = in_tree_order(&neighbours.tree, centred);
+    let row_weight = |i: usize| {
+        let mut degree = 0.0_f64;
+        if row_standardised {
+            neighbours.each(i, |_| degree += 1.0);
+        }
+        monitor::checkpoint().map(|()| 1.0 / degree.max(1.0))
+    };
+    let weights: Vec<f64> =
+        (0..sites.len()).into_par_iter().map(row_weight).collect::<Result<_>>()?;
+    let sums = neighbours.sum(5, |sums, i| {
+        let (mut degree, mut lagged, mut column) = (0.0, 0.0, 0.0);
+        neighbours.each(i, |j| {
+            degree += 1.0;
+            lagged += values[j];
+            column += weights[j];
+        });
+        let row = degree * weights[i];
+        let terms = [
+            f64::from(degree > 0.0),
+            weights[i] * values[i] * lagged,
+            row,
+            weights[i] * (row + column),
+            (row + column).powi(2),
+        ];
+        axpy_inline(sums, 1.0, &terms);
+    })?;
+    let (n, cross, s0, s1, s2) = (sums[0], sums[1], sums[2], sums[3], sums[4]);
+    let power = |k: i32| values.iter().map(|v| v.powi(k)).sum::<f64>();
+    let scale = n / (s0 * power(2));
+
+    monitor::expect(permutations.count);
+    let mut permuted = Vec::new();
+    for first in (0..permutations.count).step_by(BATCH) {
+        let rows = permutations.batch(first, &values);
+        let crosses = neighbours.sum(BATCH, |sums, i| {
+            let mut lagged = [0.0; BATCH];
+            neighbours.each(i, |j| axpy_inline(&mut lagged, weights[i], &rows[j]));
+            sums.iter_mut().zip(&rows[i]).zip(lagged).for_each(|((s, v), l)| *s += v * l);
+        })?;
+        permuted.extend(crosses.iter().take(permutations.count - first).map(|c| scale * c));
+        monitor::advance(BATCH);
+    }
+
+    let expectation = -1.0 / (n - 1.0);
+    let kurtosis = values.len() as f64 * power(4) / power(2).powi(2);
+    let normal = (n * n * s1 - n * s2 + 3.0 * s0 * s0) / (s0 * s0 * (n * n - 1.0));
+    let randomised = (n * ((n * n - 3.0 * n + 3.0) * s1 - n * s2 + 3.0 * s0 * s0)
+        - kurtosis * ((n * n - n) * s1 - 2.0 * n * s2 + 6.0 * s0 * s0))
+        / ((n - 1.0) * (n - 2.0) * (n - 3.0) * s0 * s0);
+    Ok(Moran {
+        statistic: scale * cross,
+        expectation,
+        normal_variance: normal - expectation * expectation,
+        randomisation_variance: randomised - expectation * expectation,
+        permuted,
+        linked: n as usize,
+    })
+}

@@ -1,0 +1,81 @@
+//! Pair sums among scattered sites, in memory linear in the sites.
+
+use super::{add_up, Classes, Classifier, PairSums, Permutations, BATCH};
+use crate::linalg::pieces;
+use crate::sites::{Site, Tree};
+use crate::{monitor, Result};
+use rayon::prelude::*;
+
+/// Calls `add(sums of the class, i, j, squared distance)` for each unordered pair of positions
+/// in the tree. Each class has `width` sums.
+fn sum_by_class(
+    tree: &Tree,
+    classifier: &Classifier,
+    width: usize,
+    add: impl Fn(&mut [f64], usize, usize, f64) + Sync,
+) -> Result<Vec<f64>> {
+    let len = classifier.count() * width;
+    let parts = pieces(tree.entries.len(), 256).map(|positions| {
+        let mut sums = vec![0.0; len];
+        for i in positions {
+            monitor::checkpoint()?;
+            tree.within(&tree.entries[i].0, classifier.squared_limit(), i + 1, |j, squared| {
+                if let Some(class) = classifier.class(squared) {
+                    add(&mut sums[class * width..][..width], i, j, squared);
+                }
+            });
+        }
+        Ok(sums)
+    });
+    Ok(add_up(len, parts.collect::<Result<_>>()?))
+}
+
+pub(super) fn in_tree_order(tree: &Tree, values: &[f64]) -> Vec<f64> {
+    tree.entries.iter().map(|entry| values[entry.1]).collect()
+}
+
+fn every(sums: &[f64], width: usize, lane: usize) -> Vec<f64> {
+    sums.chunks_exact(width).map(|class| class[lane]).collect()
+}
+
+pub fn pair_sums(
+    sites: &[Site],
+    values: &[f64],
+    classes: Classes<'_>,
+    permutations: Permutations,
+) -> Result<PairSums> {
+    let (tree, classifier) = (Tree::new(sites), Classifier::new(classes));
+    let values = in_tree_order(&tree, values);
+    let observed = sum_by_class(&tree, &classifier, 2, |sums, i, j, _| {
+        sums[0] += 1.0;
+        sums[1] += values[i] * values[j];
+    })?;
+    monitor::expect(permutations.count);
+    let mut permuted = Vec::new();
+    for first in (0..permutations.count).step_by(BATCH) {
+        let rows = permutations.batch(first, &values);
+        let sums = sum_by_class(&tree, &classifier, BATCH, |sums, i, j, _| {
+            sums.iter_mut().zip(&rows[i]).zip(&rows[j]).for_each(|((s, a), b)| *s += a * b);
+        })?;
+        let lanes = BATCH.min(permutations.count - first);
+        permuted.extend((0..lanes).flat_map(|lane| every(&sums, BATCH, lane)));
+        monitor::advance(lanes);
+    }
+    Ok(PairSums { pairs: every(&observed, 2, 0), products: every(&observed, 2, 1), permuted })
+}
+
+/// For each class: its pairs, their mean distance and the semivariance.
+pub fn variogram(sites: &[Site], values: &[f64], classes: Classes<'_>) -> Result<[Vec<f64>; 3]> {
+    let tree = Tree::new(sites);
+    let values = in_tree_order(&tree, values);
+    let mut sums = sum_by_class(&tree, &Classifier::new(classes), 3, |sums, i, j, squared| {
+        sums[0] += 1.0;
+        sums[1] += squared.sqrt();
+        sums[2] += 0.5 * (values[i] - values[j]).powi(2);
+    })?;
+    for class in sums.chunks_exact_mut(3) {
+        class[1] /= class[0];
+        class[2] /= class[0];
+    }
+    Ok([0, 1, 2].map(|lane| every(&sums, 3, lane)))
+}

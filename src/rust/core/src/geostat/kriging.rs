@@ -1,0 +1,243 @@
+//! Universal kriging and leave-one-out residuals, at given correlation parameters.
+//!
+//! Variances are relative to the variance of the field.
+
+use super::correlation::{Kernel, Parameters, Shape};
+use super::exact::{correlation_factor, trend_directions, whitened_moments, STRIP};
+use super::fit::Trend;
+use super::likelihood::{Likelihood, Profile};
+use super::vecchia::{Local, Vecchia};
+use crate::linalg::cholesky::Cholesky;
+use crate::linalg::{apply, dot, pieces, vectorised};
+use crate::sites::{distance, max_min_order, Site, Tree};
+use crate::{monitor, Error, Result};
+use faer::Mat;
+use rayon::prelude::*;
+
+/// A fitted model with its data.
+pub struct Model<'a> {
+    pub sites: &'a [Site],
+    pub x: &'a [f64],
+    pub y: &'a [f64],
+    pub shape: Shape,
+    pub parameters: Parameters,
+    /// The size of the fit's Vecchia approximation, if it used one.
+    pub neighbours: Option<usize>,
+}
+
+/// Where to predict.
+pub struct Targets<'a> {
+    pub sites: &'a [Site],
+    pub x: &'a [f64],
+    /// Whether the nugget is part of what is predicted. At a data site it then is that site's own.
+    pub with_nugget: bool,
+}
+
+pub struct Prediction {
+    pub mean: f64,
+    pub variance: f64,
+}
+
+struct Kriging<'a> {
+    model: &'a Model<'a>,
+    order: Vec<usize>,
+    sites: Vec<Site>,
+    trend: Trend,
+    kernel: Kernel,
+}
+
+fn singular() -> Error {
+    Error::Singular("The correlation matrix is singular. Refit with `nugget = TRUE`.".into())
+}
+
+impl<'a> Kriging<'a> {
+    fn new(model: &'a Model<'a>) -> Result<Self> {
+        let order = max_min_order(model.sites, model.sites.len())?;
+        let columns: Vec<usize> = (0..model.x.len() / model.y.len()).collect();
+        Ok(Self {
+            sites: order.iter().map(|&i| model.sites[i]).collect(),
+            trend: Trend::new(model.x, model.y, &columns, &order)?,
+            kernel: Kernel::new(model.shape, model.parameters),
+            model,
+            order,
+        })
+    }
+
+    /// Writes the covariances of a target with `sites`, and returns its own variance.
+    #[inline(always)]
+    fn covariances(
+        &self,
+        target: &Site,
+        sites: &[Site],
+        with_nugget: bool,
+        out: &mut [f64],
+    ) -> f64 {
+        out.iter_mut().zip(sites).for_each(|(c, site)| *c = self.kernel.at(distance(site, target)));
+        if !with_nugget {
+            return 1.0;
+        }
+        // Among repeated observations at the target, their mean is what is predicted.
+        let share = self.model.parameters.nugget
+            / sites.iter().filter(|&site| site == target).count().max(1) as f64;
+        out.iter_mut().zip(sites).filter(|pair| pair.1 == target).for_each(|(c, _)| *c += share);
+        1.0 + share
+    }
+
+    /// Row `i` of the targets' model matrix, on the orthogonal design.
+    fn design_row(&self, targets: &Targets<'_>, i: usize) -> Vec<f64> {
+        let row: Vec<f64> =
+            targets.x.iter().skip(i).step_by(targets.sites.len()).copied().collect();
+        apply(self.trend.design.transform.transpose(), &row)
+    }
+
+    /// `kriged` is the simple-kriging weights times the data, and `left` the variance they leave.
+    fn combine(&self, profile: &Profile, row: &[f64], kriged: &[f64], left: f64) -> Prediction {
+        let gap: Vec<f64> = row.iter().zip(kriged).map(|(x, k)| x - k).collect();
+        Prediction {
+            mean: dot(row, &self.trend.least_squares)
+                + kriged[row.len()]
+                + dot(&gap, &profile.coefficients),
+            variance: left.max(0.0) + dot(&gap, &profile.information.solve(&gap)),
+        }
+    }
+
+    fn exact_solution(&self) -> Result<(Cholesky, Mat<f64>, Profile)> {
+        let factor = correlation_factor(&self.sites, &self.kernel, self.model.parameters.nugget)?
+            .ok_or_else(singular)?;
+        let (moments, white) = whitened_moments(&factor, &self.trend.data);
+        Ok((factor, white, moments.profile(self.sites.len(), false).ok_or_else(singular)?))
+    }
+
+    fn exact(&self, targets: &Targets<'_>) -> Result<Vec<Prediction>> {
+        let (factor, white, profile) = self.exact_solution()?;
+        let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
+            monitor::checkpoint()?;
+            let mut cross = Mat::zeros(self.sites.len(), block.len());
+            let own = |(k, site)| {
+                self.covariances(site, &self.sites, targets.with_nugget, cross.col_as_slice_mut(k))
+            };
+            let own: Vec<f64> = targets.sites[block.clone()].iter().enumerate().map(own).collect();
+            factor.whiten(cross.as_mut());
+            let kriged = white.transpose() * &cross;
+            monitor::advance(block.len());
+            let predict = |(k, i)| {
+                let left = own[k] - dot(cross.col_as_slice(k), cross.col_as_slice(k));
+                self.combine(&profile, &self.design_row(targets, i), kriged.col_as_slice(k), left)
+            };
+            Ok(block.enumerate().map(predict).collect::<Vec<_>>())
+        });
+        Ok(blocks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    /// Kriges each target from its `2 * neighbours` nearest sites and from the nearest of ever
+    /// sparser subsets, which surround a target that lies in a large gap. With `skip`, target i is
+    /// observation i, and is left out.
+    fn local(
+        &self,
+        targets: &Targets<'_>,
+        neighbours: usize,
+        skip: bool,
+    ) -> Result<Vec<Prediction>> {
+        const FROM_EACH_SUBSET: usize = 6;
+        let (n, nugget, data) = (self.sites.len(), self.model.parameters.nugget, &self.trend.data);
+        let moments = Vecchia::new(&self.sites, neighbours, usize::MAX)?.moments(
+            &self.kernel,
+            nugget,
+            data,
+        )?;
+        let profile = moments.and_then(|m| m.profile(n, false)).ok_or_else(singular)?;
+        let tree = Tree::new(&self.sites);
+        let mut searches = vec![((2 * neighbours + usize::from(skip)).min(n), n)];
+        searches.extend((1..).map(|k| (FROM_EACH_SUBSET, n >> (2 * k))).take_while(|s| s.1 >= 64));
+        let largest = searches.iter().map(|search| search.0).sum();
+        let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
+            let mut local = Local::new(largest);
+            let (mut found, mut chosen, mut members, mut weights) =
+                (vec![], vec![], vec![], vec![]);
+            monitor::advance(block.len());
+            let predict = |i: usize| {
+                monitor::checkpoint()?;
+                chosen.clear();
+                for &(count, before) in &searches {
+                    tree.nearest(&targets.sites[i], count, before, &mut found);
+                    chosen.extend(
+                        found.iter().map(|near| near.1).filter(|&j| !skip || self.order[j] != i),
+                    );
+                }
+                chosen.sort_unstable();
+                chosen.dedup();
+                members.clear();
+                members.extend(chosen.iter().map(|&j| self.sites[j]));
+                weights.resize(chosen.len(), 0.0);
+                let own = self.covariances(
+                    &targets.sites[i],
+                    &members,
+                    targets.with_nugget,
+                    &mut weights,
+                );
+                let explained = vectorised(
+                    #[inline(always)]
+                    || {
+                        if !local.factor(&members, &self.kernel, nugget) {
+                            return Err(singular());
+                        }
+                        local.whiten(&mut weights);
+                        let explained = dot(&weights, &weights);
+                        local.back_solve(&mut weights);
+                        Ok(explained)
+                    },
+                )?;
+                let krige =
+                    |k: usize| chosen.iter().zip(&weights).map(|(&j, w)| w * data[(j, k)]).sum();
+                let kriged: Vec<f64> = (0..data.ncols()).map(krige).collect();
+                Ok(self.combine(&profile, &self.design_row(targets, i), &kriged, own - explained))
+            };
+            block.map(predict).collect::<Result<Vec<_>>>()
+        });
+        Ok(blocks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+}
+
+pub fn predict(model: &Model<'_>, targets: &Targets<'_>) -> Result<Vec<Prediction>> {
+    let kriging = Kriging::new(model)?;
+    monitor::expect(targets.sites.len());
+    match model.neighbours {
+        Some(neighbours) => kriging.local(targets, neighbours, false),
+        None => kriging.exact(targets),
+    }
+}
+
+/// The prediction of each observation from all the others.
+pub fn leave_one_out(model: &Model<'_>) -> Result<Vec<Prediction>> {
+    let kriging = Kriging::new(model)?;
+    if let Some(neighbours) = model.neighbours {
+        monitor::expect(model.sites.len());
+        let targets = Targets { sites: model.sites, x: model.x, with_nugget: false };
+        let mut predictions = kriging.local(&targets, neighbours, true)?;
+        predictions.iter_mut().for_each(|p| p.variance += model.parameters.nugget);
+        return Ok(predictions);
+    }
+    // With P the precision of the residuals, the error is (P y)_i / P_ii, of variance 1 / P_ii.
+    let (factor, white, profile) = kriging.exact_solution()?;
+    let directions = trend_directions(&factor, &white, &profile.information);
+    let residuals = apply(white.as_ref(), &profile.contrast());
+    let mut weights = Mat::from_fn(residuals.len(), 1, |i, _| residuals[i]);
+    factor.back_solve(weights.as_mut());
+    let strips = pieces(model.y.len(), STRIP).with_max_len(1).map(|rows| {
+        monitor::checkpoint()?;
+        let inverse = factor.inverse_strip(rows.start, rows.len());
+        let predict = |(k, i): (usize, usize)| {
+            let variance = 1.0 / (inverse[(k, k)] - directions.row(i).squared_norm_l2()).max(0.0);
+            let original = kriging.order[i];
+            (
+                original,
+                Prediction { mean: model.y[original] - weights[(i, 0)] * variance, variance },
+            )
+        };
+        Ok(rows.enumerate().map(predict).collect::<Vec<_>>())
+    });
+    let mut predictions: Vec<_> =
+        strips.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+    predictions.sort_unstable_by_key(|entry| entry.0);
+    Ok(predictions.into_iter().map(|entry| entry.1).collect())
+}

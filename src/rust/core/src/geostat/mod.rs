@@ -1,0 +1,14 @@
+//! Gaussian regression with a stationary spatial error: likelihood, selection and kriging.
+//!
+//! The covariance is variance * (R + nugget * I): throughout, the nugget is relative to the
+//! variance of the field, which is profiled out.
+
+pub mod correlation;
+pub mod exact;
+pub mod fit;
+pub mod kriging;
+mod likelihood;
+mod matern;
+mod optimise;
+mod search;
+mod vecchia;

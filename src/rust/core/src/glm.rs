@@ -1,0 +1,270 @@
+//! The plain generalised linear model, and the working quantities that spatial models build on.
+
+use crate::family::Family;
+use crate::linalg::cholesky::Cholesky;
+use crate::linalg::design::Design;
+use crate::linalg::{add_gram, dot, long_dot, moved, pieces, sum_matrices, CHUNK};
+use crate::{monitor, Error, Result};
+use faer::Mat;
+use rayon::prelude::*;
+
+/// A regression as the caller holds it.
+#[derive(Clone, Copy)]
+pub struct Observations<'a> {
+    pub family: Family,
+    /// The model matrix, by columns.
+    pub x: &'a [f64],
+    pub y: &'a [f64],
+    /// Positive prior weights.
+    pub weights: Option<&'a [f64]>,
+    pub offset: Option<&'a [f64]>,
+}
+
+/// A regression in the row order that a model works in. Gaps have weight zero.
+pub struct Regression {
+    pub family: Family,
+    pub design: Design,
+    pub y: Vec<f64>,
+    pub root_prior: Vec<f64>,
+    pub offset: Option<Vec<f64>>,
+    /// The number of observations, which leaves out the gaps.
+    pub count: usize,
+}
+
+/// Root working weights and Pearson residuals at some coefficients.
+pub struct Working {
+    pub root_weight: Vec<f64>,
+    pub pearson: Vec<f64>,
+}
+
+pub struct Glm {
+    /// On the orthogonal design.
+    pub coefficients: Vec<f64>,
+    /// The inverse information, at dispersion 1.
+    pub covariance: Mat<f64>,
+    pub iterations: usize,
+    pub converged: bool,
+    /// The likelihood is flat while coefficients still run off to infinity.
+    pub separated: bool,
+}
+
+/// Puts value i at `places[i]` of a vector of `len` zeros.
+pub fn scatter(values: &[f64], places: &[u32], len: usize) -> Vec<f64> {
+    let mut out = vec![0.0; len];
+    for (&place, &value) in places.iter().zip(values) {
+        out[place as usize] = value;
+    }
+    out
+}
+
+/// Undoes `scatter`.
+pub fn gather(values: &[f64], places: &[u32]) -> Vec<f64> {
+    places.iter().map(|&place| values[place as usize]).collect()
+}
+
+impl Regression {
+    /// Moves observation i to row `places[i]` of `len` rows.
+    pub fn new(data: &Observations<'_>, places: &[u32], len: usize) -> Result<Self> {
+        let count = data.y.len();
+        let place = |values: &[f64]| scatter(values, places, len);
+        let mut root_prior = vec![0.0; len];
+        for (i, &row) in places.iter().enumerate() {
+            root_prior[row as usize] = data.weights.map_or(1.0, |w| w[i].sqrt());
+        }
+        Ok(Self {
+            family: data.family,
+            design: Design::new(data.x.chunks_exact(count).map(place))?,
+            y: place(data.y),
+            root_prior,
+            offset: data.offset.map(place),
+            count,
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.y.len()
+    }
+
+    pub fn working(&self) -> Working {
+        Working { root_weight: vec![0.0; self.rows()], pearson: vec![0.0; self.rows()] }
+    }
+
+    /// Writes the linear predictor of the rows from `first` on into `out`.
+    pub fn predictor(&self, coefficients: &[f64], first: usize, out: &mut [f64]) {
+        let rows = first..first + out.len();
+        match &self.offset {
+            Some(offset) => out.copy_from_slice(&offset[rows.clone()]),
+            None => out.fill(0.0),
+        }
+        self.design.add_predictor(coefficients, rows, out);
+    }
+
+    /// Fills `working` from `unit(row, eta)`, which gives a root weight, a residual and a
+    /// value to be summed.
+    fn fill(
+        &self,
+        coefficients: &[f64],
+        working: &mut Working,
+        unit: impl Fn(usize, f64) -> (f64, f64, f64) + Sync,
+    ) -> Result<f64> {
+        let weights = working.root_weight.par_chunks_mut(CHUNK);
+        let chunks = weights.zip(working.pearson.par_chunks_mut(CHUNK)).enumerate();
+        let sums = chunks.map(|(k, (weights, residuals))| {
+            self.predictor(coefficients, k * CHUNK, residuals);
+            let mut sum = 0.0;
+            for (row, (weight, residual)) in (k * CHUNK..).zip(weights.iter_mut().zip(residuals)) {
+                let prior = self.root_prior[row];
+                let (root_weight, pearson, value) = unit(row, *residual);
+                (*weight, *residual) = (prior * root_weight, prior * pearson);
+                sum += prior * prior * value;
+            }
+            monitor::checkpoint().map(|()| sum)
+        });
+        Ok(sums.collect::<Result<Vec<f64>>>()?.iter().sum())
+    }
+
+    /// Sets `working` to its values at `coefficients`.
+    pub fn update(&self, coefficients: &[f64], working: &mut Working) -> Result<()> {
+        let unit = |row: usize, eta: f64| {
+            let unit = self.family.unit(self.y[row], eta);
+            (unit.root_weight, unit.pearson, 0.0)
+        };
+        self.fill(coefficients, working, unit).map(drop)
+    }
+
+    fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
+        self.fill(coefficients, working, |row, eta| {
+            let unit = self.family.unit(self.y[row], eta);
+            (unit.root_weight, unit.pearson, self.family.loss(self.y[row], eta))
+        })
+    }
+
+    /// The least-squares fit to a working response made from the observations themselves.
+    fn start(&self, working: &mut Working) -> Result<Vec<f64>> {
+        self.fill(&[], working, |row, offset| {
+            let eta = self.family.start(self.y[row], self.root_prior[row].powi(2));
+            let unit = self.family.unit(self.y[row], eta);
+            (unit.root_weight, unit.pearson + unit.root_weight * (eta - offset), 0.0)
+        })?;
+        let gram = weighted_gram(&self.design.columns, working)?;
+        Ok(Scoring::new(&gram).ok_or_else(singular)?.step)
+    }
+
+    /// Fisher scoring with step halving. Leaves `working` at the solution.
+    pub fn fit_glm(&self, working: &mut Working) -> Result<Glm> {
+        let mut coefficients = self.start(working)?;
+        let mut loss = self.update_with_loss(&coefficients, working)?;
+        let mut covariance = None;
+        let (mut iterations, mut converged, mut separated) = (1, false, false);
+        while iterations < 100 {
+            let Some(scoring) = Scoring::new(&weighted_gram(&self.design.columns, working)?) else {
+                separated = true;
+                break;
+            };
+            covariance = Some(scoring.information.inverse());
+            let reach = dot(&scoring.step, &scoring.step).sqrt();
+            let linear = self.family == Family::Gaussian;
+            converged = reach < 1e-10 || (linear && iterations > 1);
+            separated = !linear && iterations > 10 && scoring.gain < 1e-9 && reach > 1e-3;
+            if converged || separated {
+                break;
+            }
+            iterations += 1;
+            let mut length = 1.0;
+            loop {
+                let trial = moved(&coefficients, length, &scoring.step);
+                let trial_loss = self.update_with_loss(&trial, working)?;
+                if linear || trial_loss <= loss + 1e-10 * (loss.abs() + 1.0) || length < 1e-9 {
+                    (coefficients, loss) = (trial, trial_loss);
+                    break;
+                }
+                length /= 2.0;
+            }
+        }
+        let covariance = covariance.filter(|_| loss.is_finite()).ok_or_else(singular)?;
+        Ok(Glm { coefficients, covariance, iterations, converged, separated })
+    }
+
+    /// The mean squared Pearson residual.
+    pub fn mean_square(&self, working: &Working) -> f64 {
+        long_dot(&working.pearson, &working.pearson) / self.count as f64
+    }
+}
+
+fn singular() -> Error {
+    Error::Singular(
+        "The weighted model matrix is singular. Look for extreme weights, offsets or responses."
+            .into(),
+    )
+}
+
+/// The cross-products of the weighted columns, bordered by the residuals.
+pub fn weighted_gram(columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
+    const BLOCK: usize = 512;
+    let size = columns.len() + 1;
+    let parts = pieces(working.pearson.len(), CHUNK).map(|rows| {
+        let mut gram = Mat::zeros(size, size);
+        let mut block = Mat::zeros(BLOCK, size);
+        for first in rows.clone().step_by(BLOCK) {
+            let len = BLOCK.min(rows.end - first);
+            let weights = &working.root_weight[first..first + len];
+            for (j, column) in columns.iter().enumerate() {
+                let inputs = weights.iter().zip(&column[first..]);
+                for (out, (weight, x)) in block.col_as_slice_mut(j).iter_mut().zip(inputs) {
+                    *out = weight * x;
+                }
+            }
+            let residuals = &working.pearson[first..first + len];
+            block.col_as_slice_mut(size - 1)[..len].copy_from_slice(residuals);
+            add_gram(&mut gram, block.subrows(0, len));
+        }
+        monitor::checkpoint().map(|()| gram)
+    });
+    Ok(sum_matrices(size, parts.collect::<Result<_>>()?))
+}
+
+/// The least-squares step that a bordered cross-product matrix asks for.
+pub struct Scoring {
+    pub information: Cholesky,
+    pub step: Vec<f64>,
+    /// The squared length of the step, in standard errors at dispersion 1.
+    pub gain: f64,
+}
+
+impl Scoring {
+    pub fn new(gram: &Mat<f64>) -> Option<Self> {
+        let rank = gram.nrows() - 1;
+        let information = Cholesky::new(gram.get(..rank, ..rank))?;
+        let score = &gram.col_as_slice(rank)[..rank];
+        let step = information.solve(score);
+        let gain = dot(&step, score);
+        gain.is_finite().then_some(Self { information, step, gain })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn two_groups(family: Family, y: &[f64]) -> (Regression, Glm) {
+        let x = [1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0];
+        let data = Observations { family, x: &x, y, weights: None, offset: None };
+        let regression = Regression::new(&data, &[4, 0, 2, 1], 5).unwrap();
+        let fit = regression.fit_glm(&mut regression.working()).unwrap();
+        (regression, fit)
+    }
+
+    #[test]
+    fn poisson_groups_get_their_log_means() {
+        let (regression, fit) = two_groups(Family::Poisson, &[1.0, 3.0, 5.0, 7.0]);
+        let estimates = regression.design.estimates(&fit.coefficients, fit.covariance.as_ref());
+        assert!(fit.converged);
+        assert!((estimates.coefficients[1] - 3.0_f64.ln()).abs() < 1e-9);
+        assert!((estimates.covariance[(1, 1)] - (1.0 / 4.0 + 1.0 / 12.0)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn separation_is_flagged() {
+        assert!(two_groups(Family::Logit, &[0.0, 1.0, 1.0, 1.0]).1.separated);
+    }
+}

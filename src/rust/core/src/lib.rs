@@ -1,0 +1,23 @@
+//! The numerical core of spacreg: regression for spatially autocorrelated data.
+//!
+//! The crate knows nothing of R. Matrices arrive as slices stored by columns, already checked
+//! for shape and for missing values. Parallel work runs on the caller's rayon pool.
+
+pub mod autocorrelation;
+pub mod boost;
+mod error;
+pub mod family;
+mod fourier;
+pub mod geostat;
+pub mod glm;
+pub mod lattice;
+pub mod linalg;
+pub mod monitor;
+pub mod simulate;
+pub mod sites;
+pub mod smooth;
+pub mod wavelet;
+pub mod wrm;
+
+pub use error::{Error, Result};
+pub use faer::Mat;

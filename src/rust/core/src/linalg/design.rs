@@ -1,0 +1,108 @@
+//! An orthogonal basis of a model matrix.
+//!
+//! Every model works on this basis, so neither the units nor the origin of a covariate
+//! reach the cross-products.
+
+use super::{apply, axpy, long_axpy, long_dot};
+use crate::{monitor, Result};
+use faer::{Mat, MatRef};
+use std::ops::Range;
+
+/// A column is aliased when earlier columns leave less than this share of its length.
+const ALIASED: f64 = 1e-10;
+
+/// Orthogonal columns Q with mean square 1, and the map T such that X T = Q.
+pub struct Design {
+    pub columns: Vec<Vec<f64>>,
+    /// For each original column, whether it has a coefficient.
+    pub estimable: Vec<bool>,
+    pub transform: Mat<f64>,
+}
+
+/// Coefficients of the original columns and their covariance. Aliased ones are zero.
+pub struct Estimates {
+    pub coefficients: Vec<f64>,
+    pub covariance: Mat<f64>,
+    pub estimable: Vec<bool>,
+}
+
+impl Design {
+    /// Gram-Schmidt in the columns' order, so that the later of two aliased columns goes.
+    pub fn new(original: impl ExactSizeIterator<Item = Vec<f64>>) -> Result<Self> {
+        let width = original.len();
+        let mut columns: Vec<Vec<f64>> = Vec::new();
+        let mut recipes: Vec<Vec<f64>> = Vec::new();
+        let mut estimable = vec![false; width];
+        for (j, mut column) in original.enumerate() {
+            let rows = column.len() as f64;
+            let mut recipe = vec![0.0; width];
+            recipe[j] = 1.0;
+            let full_length = long_dot(&column, &column).sqrt();
+            let mut length = full_length;
+            for _ in 0..2 {
+                for (earlier, earlier_recipe) in columns.iter().zip(&recipes) {
+                    monitor::checkpoint()?;
+                    let share = long_dot(earlier, &column) / rows;
+                    long_axpy(&mut column, -share, earlier);
+                    axpy(&mut recipe, -share, earlier_recipe);
+                }
+                length = long_dot(&column, &column).sqrt();
+                // A second sweep is needed only after cancellation.
+                if length > 0.1 * full_length {
+                    break;
+                }
+            }
+            if length > ALIASED * full_length {
+                let factor = rows.sqrt() / length;
+                column.iter_mut().chain(&mut recipe).for_each(|v| *v *= factor);
+                columns.push(column);
+                recipes.push(recipe);
+                estimable[j] = true;
+            }
+        }
+        let transform = Mat::from_fn(width, columns.len(), |i, k| recipes[k][i]);
+        Ok(Self { columns, estimable, transform })
+    }
+
+    pub fn rank(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// Adds Q `coefficients`, at `rows`, to `out`.
+    pub fn add_predictor(&self, coefficients: &[f64], rows: Range<usize>, out: &mut [f64]) {
+        for (column, &coefficient) in self.columns.iter().zip(coefficients) {
+            axpy(out, coefficient, &column[rows.clone()]);
+        }
+    }
+
+    /// The least-squares coefficients of `values` on Q.
+    pub fn project(&self, values: &[f64]) -> Vec<f64> {
+        let rows = values.len() as f64;
+        self.columns.iter().map(|q| long_dot(q, values) / rows).collect()
+    }
+
+    /// Carries estimates on Q back to the original columns.
+    pub fn estimates(&self, coefficients: &[f64], covariance: MatRef<'_, f64>) -> Estimates {
+        Estimates {
+            coefficients: apply(self.transform.as_ref(), coefficients),
+            covariance: &self.transform * covariance * self.transform.transpose(),
+            estimable: self.estimable.clone(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_far_origin_is_harmless_and_a_copy_is_aliased() {
+        let x: Vec<f64> = (0..50).map(|i| 5e6 + f64::from(i)).collect();
+        let twice = x.iter().map(|v| 2.0 * v).collect();
+        let y: Vec<f64> = (0..50).map(|i| 3.0 * f64::from(i)).collect();
+        let design = Design::new(vec![vec![1.0; 50], x, twice].into_iter()).unwrap();
+        assert_eq!(design.estimable, [true, true, false]);
+        let slope = apply(design.transform.as_ref(), &design.project(&y))[1];
+        assert!((slope - 3.0).abs() < 1e-10);
+    }
+}

@@ -1,0 +1,103 @@
+//! Vector kernels and the matrix factorisations that the models share.
+
+pub mod banded;
+pub mod cholesky;
+pub mod design;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatRef, Par};
+use rayon::prelude::*;
+use std::ops::Range;
+
+/// Rows in one parallel task. It is fixed, so that sums do not depend on the thread count.
+pub const CHUNK: usize = 8192;
+
+/// Runs `kernel` compiled for the widest vector instructions that this processor has.
+#[inline(always)]
+pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(kernel)
+}
+
+/// The inner product, to be inlined in a `vectorised` kernel.
+#[inline(always)]
+pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
+    const LANES: usize = 8;
+    let (a, b) = (a.chunks_exact(LANES), b[..a.len()].chunks_exact(LANES));
+    let tail = a.remainder().iter().zip(b.remainder());
+    let tail: f64 = tail.map(|(x, y)| x * y).sum();
+    let mut sums = [0.0; LANES];
+    for (x, y) in a.zip(b) {
+        for lane in 0..LANES {
+            sums[lane] += x[lane] * y[lane];
+        }
+    }
+    tail + sums.iter().sum::<f64>()
+}
+
+/// `out += factor * x`, to be inlined in a `vectorised` kernel.
+#[inline(always)]
+pub fn axpy_inline(out: &mut [f64], factor: f64, x: &[f64]) {
+    for (o, v) in out.iter_mut().zip(x) {
+        *o += factor * v;
+    }
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || dot_inline(a, b),
+    )
+}
+
+/// `out += factor * x`.
+pub fn axpy(out: &mut [f64], factor: f64, x: &[f64]) {
+    vectorised(
+        #[inline(always)]
+        || axpy_inline(out, factor, x),
+    );
+}
+
+/// Splits `0..len` into pieces of at most `size`, to be visited in parallel.
+pub fn pieces(len: usize, size: usize) -> impl IndexedParallelIterator<Item = Range<usize>> {
+    (0..len.div_ceil(size)).into_par_iter().map(move |k| k * size..((k + 1) * size).min(len))
+}
+
+/// The inner product of long vectors, on all threads.
+pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let parts = pieces(a.len(), 4 * CHUNK).map(|rows| dot(&a[rows.clone()], &b[rows]));
+    parts.collect::<Vec<_>>().iter().sum()
+}
+
+/// `out += factor * x` for long vectors, on all threads.
+pub fn long_axpy(out: &mut [f64], factor: f64, x: &[f64]) {
+    out.par_chunks_mut(4 * CHUNK)
+        .zip(x.par_chunks(4 * CHUNK))
+        .for_each(|(out, x)| axpy(out, factor, x));
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// Adds the cross-products of the columns of `block` to `gram`.
+pub fn add_gram(gram: &mut Mat<f64>, block: MatRef<'_, f64>) {
+    matmul(gram, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+}
+
+/// Sums square matrices in their given order.
+pub fn sum_matrices(size: usize, parts: Vec<Mat<f64>>) -> Mat<f64> {
+    parts.iter().fold(Mat::zeros(size, size), |sum, m| sum + m)
+}
+
+/// The product of a matrix and a vector.
+pub fn apply(matrix: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
+    (0..matrix.nrows())
+        .map(|i| (0..vector.len()).map(|j| matrix[(i, j)] * vector[j]).sum())
+        .collect()
+}
+
+/// `origin + length * direction`.
+pub fn moved(origin: &[f64], length: f64, direction: &[f64]) -> Vec<f64> {
+    let pairs = origin.iter().zip(direction);
+    pairs.map(|(o, d)| o + length * d).collect()
+}

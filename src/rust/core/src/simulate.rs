@@ -1,0 +1,170 @@
+//! Exact draws of Gaussian fields, and responses built on them.
+
+use crate::family::{normal_cdf, Family};
+use crate::fourier::{Complex64, Torus};
+use crate::geostat::correlation::{Kernel, Parameters, Shape};
+use crate::geostat::exact::correlation_factor;
+use crate::linalg::mean;
+use crate::sites::Site;
+use crate::{monitor, Error, Result};
+use rand::{Rng, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rayon::prelude::*;
+use statrs::distribution::{DiscreteCDF, Poisson};
+
+const MAX_TORUS_CELLS: usize = 70_000_000;
+/// Up to this many cells, a Cholesky factor is cheaper than a much enlarged torus.
+const DIRECT_CELLS: usize = 4096;
+
+/// An independent generator for each `index`, so that draws do not depend on the threads.
+pub fn stream(seed: u64, index: u64) -> Xoshiro256PlusPlus {
+    Xoshiro256PlusPlus::seed_from_u64(seed ^ index.wrapping_mul(0xD134_2543_DE82_EF95))
+}
+
+/// `count` zero-mean fields of unit partial sill at the sites.
+pub fn fields(
+    sites: &[Site],
+    shape: Shape,
+    parameters: Parameters,
+    count: usize,
+    seed: u64,
+) -> Result<Vec<Vec<f64>>> {
+    let kernel = Kernel::new(shape, parameters);
+    // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
+    for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
+        if let Some(factor) = correlation_factor(sites, &kernel, parameters.nugget + jitter)? {
+            let draw = |index: usize| {
+                let noise =
+                    stream(seed, index as u64).sample_iter(StandardNormal).take(sites.len());
+                monitor::checkpoint().map(|()| factor.colour(&noise.collect::<Vec<f64>>()))
+            };
+            return (0..count).into_par_iter().map(draw).collect();
+        }
+    }
+    Err(Error::Singular("The covariance matrix is singular. Add a small `nugget`.".into()))
+}
+
+/// The eigenvalues of the correlation rho^distance on a torus, unless some are negative.
+fn embedding(torus: Torus, rho: f64) -> Result<Option<Vec<f64>>> {
+    let mut correlation = vec![0.0; torus.cells()];
+    correlation.par_chunks_mut(torus.width).enumerate().for_each(|(y, row)| {
+        let dy = y.min(torus.height - y);
+        for (x, value) in row.iter_mut().enumerate() {
+            let dx = x.min(torus.width - x);
+            *value = rho.powf(((dx * dx + dy * dy) as f64).sqrt());
+        }
+    });
+    let spectrum = torus.spectrum(&correlation, torus.width)?;
+    let valid = spectrum.iter().all(|v| v.re >= -1e-13 * spectrum[0].re);
+    Ok(valid.then(|| spectrum.iter().map(|v| v.re.max(0.0)).collect()))
+}
+
+/// Three or more independent fields with correlation rho^distance, with x running fastest.
+fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f64>>> {
+    let mut torus = Torus::at_least(2 * nx, 2 * ny);
+    let eigenvalues = loop {
+        if torus.cells() > MAX_TORUS_CELLS {
+            return Err(Error::Limit(format!(
+                "An exact draw of {nx} x {ny} cells at rho = {rho} needs more than \
+                 {MAX_TORUS_CELLS} working cells. Use a smaller lattice or a smaller `rho`."
+            )));
+        }
+        if let Some(eigenvalues) = embedding(torus, rho)? {
+            break eigenvalues;
+        }
+        if nx * ny <= DIRECT_CELLS && torus.cells() > 64 * nx * ny {
+            let sites: Vec<Site> =
+                (0..nx * ny).map(|i| [(i % nx) as f64, (i / nx) as f64, 0.0]).collect();
+            let parameters = Parameters { range: -1.0 / rho.ln(), smoothness: 0.5, nugget: 0.0 };
+            return fields(&sites, Shape::Exponential, parameters, 3, seed);
+        }
+        let side = 2 * torus.width.min(torus.height);
+        torus = Torus::at_least(torus.width.max(side), torus.height.max(side));
+    };
+    let mut drawn = Vec::new();
+    for pair in 0..2 {
+        let mut spectrum = vec![Complex64::ZERO; torus.cells()];
+        let lines = spectrum.par_chunks_mut(torus.height).zip(eigenvalues.par_chunks(torus.height));
+        lines.enumerate().for_each(|(k, (line, eigenvalues))| {
+            let mut generator = stream(seed, (2 * k + pair) as u64);
+            for (value, eigenvalue) in line.iter_mut().zip(eigenvalues) {
+                let noise = Complex64::new(
+                    generator.sample(StandardNormal),
+                    generator.sample(StandardNormal),
+                );
+                *value = noise * (eigenvalue * torus.cells() as f64).sqrt();
+            }
+        });
+        let field = torus.field(spectrum)?;
+        let window = || field.chunks(torus.width).take(ny).flat_map(|row| &row[..nx]);
+        drawn.extend([window().map(|v| v.re).collect(), window().map(|v| v.im).collect()]);
+    }
+    Ok(drawn)
+}
+
+fn poisson_quantile(mean: f64, probability: f64) -> f64 {
+    let probability = probability.min(1.0 - 1e-14);
+    if mean > 500.0 {
+        let usable = Poisson::new(mean).ok().filter(|_| mean < 1e15);
+        return usable.map_or(f64::NAN, |law| law.inverse_cdf(probability) as f64);
+    }
+    let (mut count, mut mass) = (0.0, (-mean).exp());
+    let mut total = mass;
+    while total < probability && (count < mean || mass > 1e-18) {
+        count += 1.0;
+        mass *= mean / count;
+        total += mass;
+    }
+    count
+}
+
+/// Two covariates and a response, by the design of Carl and Kuehn (2010).
+pub fn lattice(
+    nx: usize,
+    ny: usize,
+    rho: f64,
+    family: Family,
+    beta: [f64; 3],
+    seed: u64,
+) -> Result<[Vec<f64>; 3]> {
+    let mut fields = lattice_fields(nx, ny, rho, seed)?;
+    let [x1, x2, error] = [0, 1, 2].map(|k| std::mem::take(&mut fields[k]));
+    let centre = mean(&error);
+    let squares: f64 = error.iter().map(|e| (e - centre).powi(2)).sum();
+    let spread = (squares / (error.len() - 1) as f64).sqrt();
+    let respond = |i: usize| {
+        let eta = beta[0] + beta[1] * x1[i] + beta[2] * x2[i];
+        let rank = || normal_cdf((error[i] - centre) / spread);
+        match family {
+            Family::Gaussian => eta + error[i],
+            Family::Poisson => poisson_quantile(eta.exp(), rank()),
+            _ => f64::from(rank() > family.probabilities(eta).1),
+        }
+    };
+    let response = (0..nx * ny).into_par_iter().with_min_len(4096).map(respond).collect();
+    Ok([x1, x2, response])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::dot;
+
+    #[test]
+    fn lattice_fields_have_the_stated_correlation() {
+        let (side, rho) = (200, 0.5_f64);
+        for field in lattice_fields(side, side, rho, 1).unwrap() {
+            for (shift, distance) in [(0, 0.0), (1, 1.0), (side + 1, 2.0_f64.sqrt())] {
+                let covariance = dot(&field[shift..], &field) / (field.len() - shift) as f64;
+                assert!((covariance - rho.powf(distance)).abs() < 0.06);
+            }
+        }
+    }
+
+    #[test]
+    fn poisson_quantiles_match_the_tables() {
+        assert_eq!([0.1, 0.5, 0.99].map(|p| poisson_quantile(3.0, p)), [1.0, 3.0, 8.0]);
+        assert_eq!(poisson_quantile(1000.0, 0.5), 1000.0);
+    }
+}

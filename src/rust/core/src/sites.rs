@@ -1,0 +1,269 @@
+//! Scattered sites and searches among them.
+//!
+//! Sites have three coordinates: the third is zero on a plane, and on the sphere distances are
+//! chords.
+
+use crate::{monitor, Result};
+use rayon::prelude::*;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+pub type Site = [f64; 3];
+
+/// Reads a matrix, stored by columns, of two or three coordinates.
+pub fn from_columns(values: &[f64], rows: usize) -> Vec<Site> {
+    let coordinate = |i: usize, axis: usize| values.get(axis * rows + i).copied().unwrap_or(0.0);
+    (0..rows).map(|i| [0, 1, 2].map(|axis| coordinate(i, axis))).collect()
+}
+
+#[inline(always)]
+pub fn squared_distance(a: &Site, b: &Site) -> f64 {
+    (a[0] - b[0]).powi(2) + (a[1] - b[1]).powi(2) + (a[2] - b[2]).powi(2)
+}
+
+#[inline(always)]
+pub fn distance(a: &Site, b: &Site) -> f64 {
+    squared_distance(a, b).sqrt()
+}
+
+/// The lowest and the highest corner of the bounding box.
+pub fn bounding_box<'a>(sites: impl Iterator<Item = &'a Site>) -> (Site, Site) {
+    sites.fold(([f64::INFINITY; 3], [f64::NEG_INFINITY; 3]), |(low, high), site| {
+        ([0, 1, 2].map(|k| low[k].min(site[k])), [0, 1, 2].map(|k| high[k].max(site[k])))
+    })
+}
+
+struct Node {
+    low: Site,
+    high: Site,
+    members: Range<usize>,
+    /// The least original index among the members.
+    earliest: usize,
+    children: Option<(usize, usize)>,
+}
+
+/// A k-d tree that can also confine a search to the sites before a given index, as Vecchia's
+/// approximation needs.
+pub struct Tree {
+    /// Each site with its original index, ordered so that near sites are stored together.
+    pub entries: Vec<(Site, usize)>,
+    nodes: Vec<Node>,
+}
+
+impl Node {
+    #[inline]
+    fn squared_gap(&self, site: &Site) -> f64 {
+        (0..3).map(|k| (self.low[k] - site[k]).max(site[k] - self.high[k]).max(0.0).powi(2)).sum()
+    }
+}
+
+impl Tree {
+    pub fn new(sites: &[Site]) -> Self {
+        let mut tree =
+            Self { entries: sites.iter().copied().zip(0..).collect(), nodes: Vec::new() };
+        tree.grow(0..sites.len());
+        tree
+    }
+
+    fn grow(&mut self, members: Range<usize>) -> usize {
+        const LEAF: usize = 24;
+        let entries = &mut self.entries[members.clone()];
+        let (low, high) = bounding_box(entries.iter().map(|entry| &entry.0));
+        let earliest = entries.iter().map(|entry| entry.1).min().unwrap_or(0);
+        let id = self.nodes.len();
+        self.nodes.push(Node { low, high, members: members.clone(), earliest, children: None });
+        if entries.len() > LEAF {
+            let widest =
+                |a: &usize, b: &usize| (high[*a] - low[*a]).total_cmp(&(high[*b] - low[*b]));
+            let axis = (0..3).max_by(widest).unwrap_or(0);
+            let half = entries.len() / 2;
+            entries.select_nth_unstable_by(half, |a, b| a.0[axis].total_cmp(&b.0[axis]));
+            let middle = members.start + half;
+            self.nodes[id].children =
+                Some((self.grow(members.start..middle), self.grow(middle..members.end)));
+        }
+        id
+    }
+
+    /// Calls `visit(position in entries, squared distance)` for the sites within a squared
+    /// radius, among the entries from position `from` on.
+    pub fn within(
+        &self,
+        site: &Site,
+        squared_radius: f64,
+        from: usize,
+        mut visit: impl FnMut(usize, f64),
+    ) {
+        let (mut stack, mut depth) = ([0; 64], 1);
+        while depth > 0 {
+            depth -= 1;
+            let node = &self.nodes[stack[depth]];
+            if node.members.end <= from || node.squared_gap(site) > squared_radius {
+                continue;
+            }
+            if let Some((left, right)) = node.children {
+                (stack[depth], stack[depth + 1]) = (right, left);
+                depth += 2;
+                continue;
+            }
+            for position in node.members.start.max(from)..node.members.end {
+                let squared = squared_distance(site, &self.entries[position].0);
+                if squared <= squared_radius {
+                    visit(position, squared);
+                }
+            }
+        }
+    }
+
+    /// Fills `found` with the squared distances and indices of the `count` nearest sites whose
+    /// index is below `before`, nearest first. Ties go to the lower index.
+    pub fn nearest(&self, site: &Site, count: usize, before: usize, found: &mut Vec<(f64, usize)>) {
+        found.clear();
+        if count > 0 {
+            self.descend(0, site, count, before, found);
+        }
+    }
+
+    /// The distance from each target to the site that is `rank`-th nearest to it.
+    pub fn ranked_distances(&self, targets: &[Site], rank: usize) -> Result<Vec<f64>> {
+        let distances = targets.par_iter().map_init(Vec::new, |found, target| {
+            self.nearest(target, rank, usize::MAX, found);
+            monitor::checkpoint().map(|()| found.last().map_or(f64::INFINITY, |far| far.0.sqrt()))
+        });
+        distances.collect()
+    }
+
+    fn descend(
+        &self,
+        id: usize,
+        site: &Site,
+        count: usize,
+        before: usize,
+        found: &mut Vec<(f64, usize)>,
+    ) {
+        let node = &self.nodes[id];
+        if node.earliest >= before
+            || (found.len() == count && (node.squared_gap(site), node.earliest) > found[count - 1])
+        {
+            return;
+        }
+        if let Some((left, right)) = node.children {
+            let left_first =
+                self.nodes[left].squared_gap(site) <= self.nodes[right].squared_gap(site);
+            for child in if left_first { [left, right] } else { [right, left] } {
+                self.descend(child, site, count, before, found);
+            }
+            return;
+        }
+        for (other, index) in self.entries[node.members.clone()].iter().filter(|e| e.1 < before) {
+            let candidate = (squared_distance(site, other), *index);
+            if found.len() < count || candidate < found[count - 1] {
+                found.truncate(count - 1);
+                found.insert(found.partition_point(|held| *held < candidate), candidate);
+            }
+        }
+    }
+}
+
+/// The first `count` sites of the max-min order: from the centre, each next site is the one
+/// farthest from all before it. The order of the input matters only among repeated sites.
+pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
+    let mut by_position: Vec<usize> = (0..sites.len()).collect();
+    by_position
+        .sort_by(|&a, &b| sites[a].partial_cmp(&sites[b]).unwrap_or(std::cmp::Ordering::Equal));
+    let sorted: Vec<Site> = by_position.iter().map(|&i| sites[i]).collect();
+    let tree = Tree::new(&sorted);
+    let (low, high) = bounding_box(sites.iter());
+    let mut central = Vec::new();
+    tree.nearest(&[0, 1, 2].map(|k| (low[k] + high[k]) / 2.0), 1, usize::MAX, &mut central);
+    let first = central[0].1;
+    let mut gaps: Vec<f64> =
+        sorted.iter().map(|site| squared_distance(site, &sorted[first])).collect();
+    // Non-negative numbers order as their bits do. The scramble spreads ties over the map.
+    let key = |gap: f64, i: usize| (gap.to_bits(), (i as u32).wrapping_mul(0x9E37_79B1), i);
+    let others = (0..sites.len()).filter(|&i| i != first);
+    let mut heap: BinaryHeap<_> = others.map(|i| key(gaps[i], i)).collect();
+    let mut order = vec![by_position[first]];
+    while order.len() < count {
+        let Some((bits, _, next)) = heap.pop() else { break };
+        monitor::checkpoint()?;
+        let gap = gaps[next];
+        if gap.to_bits() != bits {
+            heap.push(key(gap, next));
+            continue;
+        }
+        order.push(by_position[next]);
+        if gap > 0.0 {
+            tree.within(&sorted[next], gap, 0, |position, squared| {
+                let other = &mut gaps[tree.entries[position].1];
+                *other = other.min(squared);
+            });
+        }
+    }
+    Ok(order)
+}
+
+/// The largest distance between two sites.
+pub fn diameter(sites: &[Site]) -> Result<f64> {
+    let (low, high) = bounding_box(sites.iter());
+    let centre = [0, 1, 2].map(|k| (low[k] + high[k]) / 2.0);
+    let mut outermost: Vec<(f64, &Site)> =
+        sites.iter().map(|s| (distance(s, &centre), s)).collect();
+    outermost.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+    let mut longest = 0.0_f64;
+    for (i, a) in outermost.iter().enumerate() {
+        monitor::checkpoint()?;
+        for b in &outermost[i + 1..] {
+            if a.0 + b.0 <= longest {
+                break;
+            }
+            longest = longest.max(distance(a.1, b.1));
+        }
+    }
+    Ok(longest)
+}
+
+#[cfg(test)]
+pub(crate) mod tests {
+    use super::*;
+
+    pub fn scattered(count: usize) -> Vec<Site> {
+        let fraction = |i: usize, step: f64| ((i * i) as f64 * step).fract();
+        (0..count)
+            .map(|i| [10.0 * fraction(i, 0.754_877_666), 10.0 * fraction(i, 0.569_840_291), 0.0])
+            .collect()
+    }
+
+    #[test]
+    fn searches_agree_with_brute_force() {
+        let sites = scattered(300);
+        let tree = Tree::new(&sites);
+        let (mut found, mut longest) = (Vec::new(), 0.0_f64);
+        for (i, site) in sites.iter().enumerate() {
+            let mut earlier: Vec<_> =
+                (0..i).map(|j| (squared_distance(site, &sites[j]), j)).collect();
+            earlier.sort_by(|a, b| a.partial_cmp(b).unwrap());
+            longest = longest.max(earlier.last().map_or(0.0, |far| far.0.sqrt()));
+            tree.nearest(site, 7, i, &mut found);
+            assert_eq!(found, earlier[..i.min(7)]);
+            let mut near = 0;
+            tree.within(site, 4.0, 0, |_, _| near += 1);
+            assert_eq!(near, sites.iter().filter(|s| squared_distance(site, s) <= 4.0).count());
+        }
+        assert_eq!(diameter(&sites).unwrap(), longest);
+    }
+
+    #[test]
+    fn max_min_gaps_never_grow() {
+        let sites = scattered(200);
+        let order = max_min_order(&sites, 200).unwrap();
+        let gap = |k: usize| {
+            order[..k]
+                .iter()
+                .map(|&j| distance(&sites[j], &sites[order[k]]))
+                .fold(f64::MAX, f64::min)
+        };
+        assert_eq!(order.len(), 200);
+        assert!((2..200).all(|k| gap(k) <= gap(k - 1)));
+    }
+}

@@ -1,0 +1,211 @@
+//! Transforms and multiresolution analyses of whole matrices.
+//!
+//! Bands come in the order LH, HL, HH of each level, then the last smooth. LH is high-pass down
+//! the columns and low-pass along the rows.
+
+use super::filters::{autocorrelation, wavelet_filter};
+use super::Method;
+use crate::linalg::axpy;
+use crate::{monitor, Result};
+use rayon::prelude::*;
+
+/// A matrix stored by columns.
+#[derive(Debug, Clone)]
+pub struct Image {
+    pub rows: usize,
+    pub values: Vec<f64>,
+}
+
+/// Offsets and weights of a periodic filter.
+type Taps = Vec<(isize, f64)>;
+
+/// How a filter's output index relates to its input index.
+#[derive(Clone, Copy)]
+enum Sampling {
+    Same,
+    Halve,
+    Double,
+}
+
+impl Sampling {
+    fn length(self, input: usize) -> usize {
+        match self {
+            Self::Same => input,
+            Self::Halve => input / 2,
+            Self::Double => input * 2,
+        }
+    }
+
+    /// The input that a tap reads for output `t`, if it reads one.
+    #[inline]
+    fn source(self, t: usize, offset: isize, input: usize) -> Option<usize> {
+        let index = match self {
+            Self::Same => t as isize + offset,
+            Self::Halve => 2 * t as isize + offset,
+            Self::Double if (t as isize - offset) % 2 == 0 => (t as isize - offset) / 2,
+            Self::Double => return None,
+        };
+        let inside = (0..input as isize).contains(&index);
+        Some(if inside { index } else { index.rem_euclid(input as isize) } as usize)
+    }
+}
+
+impl Image {
+    fn columns(&self) -> usize {
+        self.values.len() / self.rows
+    }
+
+    fn along_rows(&self, taps: &Taps, sampling: Sampling) -> Self {
+        let mut values = vec![0.0; self.rows * sampling.length(self.columns())];
+        values.par_chunks_mut(self.rows).enumerate().for_each(|(t, out)| {
+            for &(offset, weight) in taps {
+                if let Some(column) = sampling.source(t, offset, self.columns()) {
+                    axpy(out, weight, &self.values[column * self.rows..]);
+                }
+            }
+        });
+        Self { rows: self.rows, values }
+    }
+
+    fn down_columns(&self, taps: &Taps, sampling: Sampling) -> Self {
+        let rows = sampling.length(self.rows);
+        let mut values = vec![0.0; rows * self.columns()];
+        let columns = values.par_chunks_mut(rows).zip(self.values.par_chunks(self.rows));
+        columns.for_each(|(out, column)| {
+            for &(offset, weight) in taps {
+                if let Sampling::Same = sampling {
+                    let shift = offset.rem_euclid(rows as isize) as usize;
+                    let (head, wrapped) = out.split_at_mut(rows - shift);
+                    axpy(head, weight, &column[shift..]);
+                    axpy(wrapped, weight, column);
+                } else {
+                    for (t, out) in out.iter_mut().enumerate() {
+                        if let Some(row) = sampling.source(t, offset, self.rows) {
+                            *out += weight * column[row];
+                        }
+                    }
+                }
+            }
+        });
+        Self { rows, values }
+    }
+}
+
+/// The low-pass and high-pass filters of one level.
+struct Bank([Taps; 2]);
+
+/// Whether each of LH, HL, HH and LL is high-pass down the columns and along the rows.
+const BANDS: [(usize, usize); 4] = [(1, 0), (0, 1), (1, 1), (0, 0)];
+
+impl Bank {
+    fn new(scaling: &[f64], taps: impl Fn(&[f64]) -> Taps) -> Self {
+        Self([taps(scaling), taps(&wavelet_filter(scaling))])
+    }
+
+    fn decimated(scaling: &[f64]) -> Self {
+        Self::new(scaling, |filter| (0..).map(|l| 1 - l).zip(filter.iter().copied()).collect())
+    }
+
+    /// MODWT analysis and synthesis in one zero-phase filter.
+    fn zero_phase(scaling: &[f64], level: usize) -> Self {
+        Self::new(scaling, |filter| {
+            let reach = filter.len() as isize - 1;
+            let tap =
+                |lag: isize| (lag << level, autocorrelation(filter, lag.unsigned_abs()) / 2.0);
+            (-reach..=reach).map(tap).filter(|tap| tap.1.abs() > 1e-15).collect()
+        })
+    }
+
+    fn split(&self, image: &Image, sampling: Sampling) -> [Image; 4] {
+        let halves = [0, 1].map(|pass| image.along_rows(&self.0[pass], sampling));
+        BANDS.map(|(down, along)| halves[along].down_columns(&self.0[down], sampling))
+    }
+
+    fn expand(&self, image: &Image, band: usize) -> Image {
+        let (down, along) = BANDS[band];
+        image
+            .down_columns(&self.0[down], Sampling::Double)
+            .along_rows(&self.0[along], Sampling::Double)
+    }
+}
+
+fn pyramid(
+    image: Image,
+    levels: usize,
+    split: impl Fn(&Image, usize) -> [Image; 4],
+) -> Result<Vec<Image>> {
+    let (mut bands, mut smooth) = (Vec::new(), image);
+    for level in 0..levels {
+        monitor::checkpoint()?;
+        let [lh, hl, hh, ll] = split(&smooth, level);
+        bands.extend([lh, hl, hh]);
+        smooth = ll;
+    }
+    bands.push(smooth);
+    Ok(bands)
+}
+
+/// The DWT of a matrix whose sides are multiples of 2^`levels`.
+pub fn dwt(image: Image, scaling: &[f64], levels: usize) -> Result<Vec<Image>> {
+    let bank = Bank::decimated(scaling);
+    pyramid(image, levels, |smooth, _| bank.split(smooth, Sampling::Halve))
+}
+
+/// The inverse of `dwt`.
+pub fn inverse_dwt(bands: &[Image], scaling: &[f64]) -> Result<Image> {
+    let bank = Bank::decimated(scaling);
+    let mut smooth = bands[bands.len() - 1].clone();
+    for details in bands.chunks_exact(3).rev() {
+        monitor::checkpoint()?;
+        smooth = bank.expand(&smooth, 3);
+        for (band, detail) in details.iter().enumerate() {
+            axpy(&mut smooth.values, 1.0, &bank.expand(detail, band).values);
+        }
+    }
+    Ok(smooth)
+}
+
+/// Full-size parts that add up to the matrix.
+pub fn multiresolution(
+    image: Image,
+    scaling: &[f64],
+    levels: usize,
+    method: Method,
+) -> Result<Vec<Image>> {
+    if method == Method::Modwt {
+        return pyramid(image, levels, |smooth, level| {
+            Bank::zero_phase(scaling, level).split(smooth, Sampling::Same)
+        });
+    }
+    let bank = Bank::decimated(scaling);
+    let part = |(k, coefficients): (usize, &Image)| {
+        let (finer, band) = if k == 3 * levels { (levels - 1, 3) } else { (k / 3, k % 3) };
+        let part = (0..finer).fold(bank.expand(coefficients, band), |p, _| bank.expand(&p, 3));
+        monitor::checkpoint().map(|()| part)
+    };
+    dwt(image, scaling, levels)?.iter().enumerate().map(part).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::wavelet::filters::FILTERS;
+
+    #[test]
+    fn every_filter_reconstructs_a_rectangle() {
+        let values: Vec<f64> = (0..8 * 12).map(|i| f64::from(i * i).sin()).collect();
+        let image = Image { rows: 8, values };
+        let close = |v: &[f64]| v.iter().zip(&image.values).all(|(a, b)| (a - b).abs() < 5e-6);
+        for (name, filter) in FILTERS {
+            let bands = dwt(image.clone(), filter, 2).unwrap();
+            assert!(close(&inverse_dwt(&bands, filter).unwrap().values), "{name}");
+            for method in [Method::Dwt, Method::Modwt] {
+                let mut sum = vec![0.0; image.values.len()];
+                for part in multiresolution(image.clone(), filter, 2, method).unwrap() {
+                    axpy(&mut sum, 1.0, &part.values);
+                }
+                assert!(close(&sum), "{name}");
+            }
+        }
+    }
+}

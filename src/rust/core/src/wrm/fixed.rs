@@ -1,0 +1,295 @@
+//! The published WRM: scoring on what a wavelet smooth of one level leaves behind.
+
+use super::padding::{Filler, Padding};
+use super::root::{find_root, Root, Step};
+use super::{Control, Fit};
+use crate::family::Family;
+use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
+use crate::lattice::{Cells, Layout};
+use crate::linalg::cholesky::Cholesky;
+use crate::linalg::{apply, axpy, moved};
+use crate::wavelet::smoother::{Placement, Smoother};
+use crate::wavelet::{filters, Method};
+use crate::{Error, Result};
+use faer::{Mat, Scale};
+
+pub struct Settings<'a> {
+    /// Level 0 is the plain GLM.
+    pub level: u32,
+    pub scaling: &'a [f64],
+    pub method: Method,
+    pub padding: Padding,
+    /// The first of the four placements.
+    pub placement: Placement,
+    pub control: Control,
+    /// Starting values for the original columns, in place of the GLM's.
+    pub start: Option<&'a [f64]>,
+    /// The first column is a constant, which keeps the GLM's value if the filter removes it.
+    /// Otherwise such a placement is passed over.
+    pub may_hold_intercept: bool,
+    pub fit_smooth_parts: bool,
+}
+
+pub struct FixedFit {
+    /// Its covariance is that of dispersion 1.
+    pub fit: Fit,
+    pub placement: Placement,
+    pub intercept_held: bool,
+    pub smooth_parts: Option<SmoothParts>,
+}
+
+/// The regression of the smooth of the working response on the smooths of the columns.
+pub struct SmoothParts {
+    pub coefficients: Vec<f64>,
+    /// The details' fit plus the smooths' fit, on the weighted scale.
+    pub predictor: Vec<f64>,
+}
+
+/// The data, laid out and weighted.
+struct Problem {
+    layout: Layout,
+    regression: Regression,
+    working: Working,
+    /// Padding other than zeros, with the weighted columns after it.
+    filled: Option<(Filler, Vec<Vec<f64>>)>,
+}
+
+struct Attempt {
+    root: Root,
+    placement: Placement,
+    intercept_held: bool,
+}
+
+impl Problem {
+    fn new(
+        data: &Observations<'_>,
+        cells: Cells<'_>,
+        padding: Padding,
+        at: Placement,
+    ) -> Result<Self> {
+        let layout = match padding {
+            Padding::Zero => Layout::new(cells),
+            _ => Layout::dense(cells, at.origin, at.side, at.side),
+        };
+        let regression = Regression::new(data, &layout.places, layout.slots)?;
+        let filled = Filler::new(padding, &layout).map(|f| (f, regression.design.columns.clone()));
+        Ok(Self { working: regression.working(), layout, regression, filled })
+    }
+
+    fn smoother(&self, settings: &Settings<'_>, mut at: Placement) -> Smoother {
+        if self.filled.is_some() {
+            at.origin = (0, 0);
+        }
+        Smoother::new(settings.scaling, settings.level, settings.method, &self.layout, at)
+    }
+
+    fn columns(&self) -> &[Vec<f64>] {
+        self.filled.as_ref().map_or(&self.regression.design.columns, |filled| &filled.1)
+    }
+
+    /// Weights the data at `coefficients`, or by the prior weights alone, and pads them.
+    fn weigh(&mut self, coefficients: Option<&[f64]>) -> Result<()> {
+        match coefficients {
+            Some(coefficients) => self.regression.update(coefficients, &mut self.working)?,
+            None => self.working.root_weight.copy_from_slice(&self.regression.root_prior),
+        }
+        if let Some((filler, columns)) = &mut self.filled {
+            for (column, original) in columns.iter_mut().zip(&self.regression.design.columns) {
+                let inputs = original.iter().zip(&self.working.root_weight);
+                column.iter_mut().zip(inputs).for_each(|(out, (x, w))| *out = x * w);
+                filler.fill(column);
+            }
+            filler.fill(&mut self.working.pearson);
+            self.working.root_weight.fill(1.0);
+        }
+        Ok(())
+    }
+
+    /// The bordered cross-products before and after the filter.
+    fn grams(&self, smoother: &Smoother) -> Result<(Mat<f64>, Mat<f64>)> {
+        let plain = weighted_gram(self.columns(), &self.working)?;
+        let removed = smoother.removed_gram(&self.layout, self.columns(), &self.working)?;
+        let details = &plain - removed;
+        Ok((plain, details))
+    }
+
+    fn attempt(
+        &mut self,
+        settings: &Settings<'_>,
+        placement: Placement,
+        start: &[f64],
+        dispersion: f64,
+    ) -> Result<Option<Attempt>> {
+        let smoother = self.smoother(settings, placement);
+        let rank = start.len();
+        self.weigh(None)?;
+        let (plain, details) = self.grams(&smoother)?;
+        let noise = 1e-11 + 8.0 * f64::from(settings.level) * filters::defect(settings.scaling);
+        let margin = details - Scale(noise) * plain;
+        let keeps = |from: usize| Cholesky::new(margin.get(from..rank, from..rank)).is_some();
+        let linear = self.regression.family == Family::Gaussian;
+        let spared = settings.may_hold_intercept && margin[(0, 0)] <= 0.0 && keeps(1);
+        if !keeps(0) && !spared {
+            return Ok(None);
+        }
+        // Varying weights give the constant some detail of its own.
+        let intercept_held = spared && (linear || rank == 1);
+        let free = usize::from(intercept_held);
+        let mut step = |coefficients: &[f64]| {
+            self.weigh(Some(coefficients))?;
+            let details = self.grams(&smoother)?.1;
+            Ok(Scoring::new(&details.get(free.., free..).to_owned()).map(|scoring| Step {
+                direction: [vec![0.0; free], scoring.step].concat(),
+                gain: scoring.gain / dispersion,
+            }))
+        };
+        let root = if linear {
+            step(start)?.map(|step| {
+                let position = moved(start, 1.0, &step.direction);
+                Root { position, gain: 0.0, iterations: 1, converged: true }
+            })
+        } else {
+            find_root(start, settings.control, step)?
+        };
+        Ok(root.map(|root| Attempt { root, placement, intercept_held }))
+    }
+
+    fn smooth_parts(
+        &self,
+        smoother: &Smoother,
+        coefficients: &[f64],
+    ) -> Result<Option<SmoothParts>> {
+        let gram = smoother.smooth_gram(&self.layout, self.columns(), &self.working)?;
+        let Some(scoring) = Scoring::new(&gram) else {
+            return Ok(None);
+        };
+        let weighted = |coefficients: &[f64]| {
+            let mut sum = vec![0.0; self.layout.slots];
+            self.columns().iter().zip(coefficients).for_each(|(c, &b)| axpy(&mut sum, b, c));
+            sum.iter_mut().zip(&self.working.root_weight).for_each(|(v, w)| *v *= w);
+            sum
+        };
+        let mut predictor = smoother.smooth(&self.layout, &weighted(&scoring.step))?;
+        axpy(&mut predictor, 1.0, &weighted(coefficients));
+        let total = moved(coefficients, 1.0, &scoring.step);
+        Ok(Some(SmoothParts {
+            coefficients: apply(self.regression.design.transform.as_ref(), &total),
+            predictor: gather(&predictor, &self.layout.places),
+        }))
+    }
+}
+
+/// The first placement and its three shifts by one cell, as far as they stay on the square.
+fn placements(first: Placement, extent: (usize, usize)) -> impl Iterator<Item = Placement> {
+    let shifted =
+        move |(dx, dy)| Placement { origin: (first.origin.0 + dx, first.origin.1 + dy), ..first };
+    let inside = move |p: &Placement| (p.origin.0 + extent.0).max(p.origin.1 + extent.1) <= p.side;
+    [(0, 0), (1, 0), (1, 1), (0, 1)].into_iter().map(shifted).filter(inside)
+}
+
+/// The orthogonal design's version of the caller's starting values.
+fn given_start(data: &Observations<'_>, problem: &Problem, start: &[f64]) -> Vec<f64> {
+    let mut predictor = vec![0.0; data.y.len()];
+    for (column, &coefficient) in data.x.chunks_exact(data.y.len()).zip(start) {
+        axpy(&mut predictor, coefficient, column);
+    }
+    problem.regression.design.project(&problem.layout.totals(predictor.into_iter()))
+}
+
+fn plain_fit(problem: &Problem, glm: Glm) -> Fit {
+    let estimates = problem.regression.design.estimates(&glm.coefficients, glm.covariance.as_ref());
+    let residuals = gather(&problem.working.pearson, &problem.layout.places);
+    Fit {
+        glm_coefficients: estimates.coefficients.clone(),
+        glm_residuals: residuals.clone(),
+        estimates,
+        residuals,
+        iterations: glm.iterations,
+        converged: glm.converged,
+        glm,
+    }
+}
+
+pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -> Result<FixedFit> {
+    let lay_out = |at| Problem::new(data, cells, settings.padding, at);
+    let mut problem = lay_out(settings.placement)?;
+    let glm = problem.regression.fit_glm(&mut problem.working)?;
+    let dispersion = problem.regression.mean_square(&problem.working).max(1.0);
+    let mut fit = plain_fit(&problem, glm);
+    if settings.level == 0 {
+        let placement = settings.placement;
+        return Ok(FixedFit { fit, placement, intercept_held: false, smooth_parts: None });
+    }
+    let start = match settings.start {
+        Some(start) if data.family != Family::Gaussian => given_start(data, &problem, start),
+        _ => fit.glm.coefficients.clone(),
+    };
+    let mut best: Option<Attempt> = None;
+    for placement in placements(settings.placement, cells.extent()) {
+        if problem.filled.is_some() {
+            problem = lay_out(placement)?;
+        }
+        let attempt = problem.attempt(settings, placement, &start, dispersion)?;
+        best = best.into_iter().chain(attempt).min_by(|a, b| a.root.gain.total_cmp(&b.root.gain));
+        if best.as_ref().is_some_and(|best| best.root.converged) {
+            break;
+        }
+    }
+    let Attempt { root, placement, intercept_held } = best.ok_or_else(nothing_left)?;
+    if problem.filled.is_some() {
+        problem = lay_out(placement)?;
+    }
+    let smoother = problem.smoother(settings, placement);
+    problem.weigh(Some(&root.position))?;
+    let (rank, free) = (start.len(), usize::from(intercept_held));
+    let details = problem.grams(&smoother)?.1;
+    let information =
+        Cholesky::new(details.get(free..rank, free..rank)).ok_or_else(nothing_left)?;
+    let mut covariance = Mat::zeros(rank, rank);
+    covariance.get_mut(free.., free..).copy_from(information.inverse());
+    let design = &problem.regression.design;
+    let mut position = root.position;
+    if intercept_held {
+        let drift = apply(design.transform.as_ref(), &position)[0] - fit.glm_coefficients[0];
+        position[0] -= drift / design.transform[(0, 0)];
+    }
+    fit.estimates = design.estimates(&position, covariance.as_ref());
+    problem.weigh(Some(&position))?;
+    let smooth = smoother.smooth(&problem.layout, &problem.working.pearson)?;
+    for (residual, &place) in fit.residuals.iter_mut().zip(&problem.layout.places) {
+        *residual = problem.working.pearson[place as usize] - smooth[place as usize];
+    }
+    (fit.iterations, fit.converged) = (root.iterations, root.converged);
+    let smooth_parts = match settings.fit_smooth_parts {
+        true => problem.smooth_parts(&smoother, &position)?,
+        false => None,
+    };
+    Ok(FixedFit { fit, placement, intercept_held, smooth_parts })
+}
+
+fn nothing_left() -> Error {
+    Error::Singular(
+        "The wavelet filter leaves nothing of some covariate, or of some combination of them, \
+         so its effect cannot be estimated. Use a higher `level` or `level = \"auto\"`."
+            .into(),
+    )
+}
+
+/// The smooth of values at the cells, padded as a fit pads them.
+pub fn smooth_values(
+    values: &[f64],
+    cells: Cells<'_>,
+    settings: &Settings<'_>,
+) -> Result<Vec<f64>> {
+    let mut at = settings.placement;
+    let layout = match settings.padding {
+        Padding::Zero => Layout::new(cells),
+        _ => Layout::dense(cells, std::mem::take(&mut at.origin), at.side, at.side),
+    };
+    let mut padded = layout.totals(values.iter().copied());
+    if let Some(filler) = Filler::new(settings.padding, &layout) {
+        filler.fill(&mut padded);
+    }
+    let smoother = Smoother::new(settings.scaling, settings.level, settings.method, &layout, at);
+    Ok(gather(&smoother.smooth(&layout, &padded)?, &layout.places))
+}

@@ -1,0 +1,32 @@
+//! Wavelet-revised models on a lattice.
+
+pub mod adaptive;
+pub mod fixed;
+pub mod padding;
+mod root;
+mod sandwich;
+mod scales;
+
+use crate::glm::Glm;
+use crate::linalg::design::Estimates;
+
+/// When the scoring iteration stops.
+#[derive(Debug, Clone, Copy)]
+pub struct Control {
+    /// The largest remaining step, in standard errors.
+    pub tolerance: f64,
+    pub max_iterations: usize,
+}
+
+/// What both kinds of WRM return. Vectors are in the order of the observations.
+pub struct Fit {
+    pub estimates: Estimates,
+    /// Pearson residuals after the wavelet filter.
+    pub residuals: Vec<f64>,
+    pub glm: Glm,
+    /// The plain GLM's coefficients of the original columns.
+    pub glm_coefficients: Vec<f64>,
+    pub glm_residuals: Vec<f64>,
+    pub iterations: usize,
+    pub converged: bool,
+}
