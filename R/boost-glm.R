@@ -1,0 +1,161 @@
+#' Choose covariates by boosting
+#'
+#' Componentwise gradient boosting of a GLM. From the intercept-only fit, each step moves the one
+#' centred column that best fits the gradient, by a share `nu` of its least-squares coefficient.
+#' The fit is stopped at the least AIC, with the trace of the boosting hat matrix as its degrees
+#' of freedom. Columns that have not moved by then are not selected.
+#'
+#' Binomial coefficients are on the scale of `glm()`, twice that of mboost's `Binomial()`. A step
+#' that would overshoot, as with large counts, is halved until it does not.
+#'
+#' The coefficients are shrunk towards zero. Their errors treat the path as given and leave out
+#' that bias, so there are no tests. For inference, refit `formula()` of the result.
+#'
+#' @inheritParams WRM
+#' @param family `"gaussian"`, `"binomial"` or `"poisson"`, in any form that [WRM()] takes.
+#' @param mstop The largest number of steps. A warning says if the AIC is still falling there.
+#' @param nu The step length, above 0 and at most 1.
+#' @param x A fit of `boost_glm()`.
+#' @param which `"path"`, the coefficients times their columns' standard deviations, `"aic"`, or
+#'   both.
+#' @param ... Graphical parameters.
+#' @return A list of class `"boost_glm"` with the [methods of every fit][spacreg-methods]. `mstop`
+#'   is the chosen step, `selected` the labels of the selected terms, and `path` a data frame with
+#'   the `column`, `change`, `df` and `AIC` of each step. `coef()` has a zero for each column not
+#'   selected. `formula()` has the selected terms and any offset; a factor counts as selected when
+#'   one of its columns is.
+#' @references Bühlmann, P. and Hothorn, T. (2007). Boosting algorithms: regularization,
+#'   prediction and model fitting. *Statistical Science* 22, 477-505.
+#' @examples
+#' chosen <- boost_glm(count ~ moisture + grazing, "poisson", meadow)
+#' chosen$selected
+#' plot(chosen)
+#' smooth_glm(formula(chosen), "poisson", meadow, ~ x + y)
+#' @export
+boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset, na.action) {
+  distribution <- read_family(family)
+  if (startsWith(distribution[["family"]], "quasi")) {
+    abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
+  }
+  settings <- list(
+    mstop = check_number(mstop, "mstop", 1, 1e7, whole = TRUE),
+    nu = check_number(check_positive(nu, "nu"), "nu", 0, 1)
+  )
+  input <- model_input(model_arguments(environment(), parent.frame()), distribution, wide = TRUE)
+  if (attr(input$terms, "intercept") == 0L) {
+    abort("Boosting starts from the intercept, so `formula` must keep it.")
+  }
+  observations <- core_observations(input)
+  observations$x <- observations$x[, -1L, drop = FALSE]
+  reply <- core("boost", c(observations, settings))
+  warn_of_problems(new_boost_glm(match.call(), input, settings, reply))
+}
+
+new_boost_glm <- function(call, input, settings, reply) {
+  labels <- colnames(input$x)
+  taken <- seq_len(reply$stop)
+  centred <- numeric(length(labels))
+  sums <- rowsum(c(reply$start, reply$change[taken]), c(1, reply$column[taken]))
+  centred[as.integer(rownames(sums))] <- sums
+  # Undoing the centring moves the intercept alone.
+  uncentre <- c(1, -reply$means)
+  covariance <- reply$covariance
+  with_intercept <- drop(covariance %*% uncentre)
+  covariance[1L, ] <- covariance[, 1L] <- c(sum(with_intercept * uncentre), with_intercept[-1L])
+  n <- length(input$used %||% input$y)
+  edf <- reply$df[reply$stop]
+  gaussian <- input$distribution[["family"]] == "gaussian"
+  dispersion <- if (gaussian) reply$loss[reply$stop] / max(n - edf - 1, 1) else 1
+  estimates <- named_estimates(
+    list(coefficients = c(sum(centred * uncentre), centred[-1L]), covariance = covariance, estimable = TRUE),
+    labels, dispersion
+  )
+  fit <- new_fit("boost_glm", call, input, estimates, list(
+    mstop = reply$stop,
+    nu = settings$nu,
+    selected = attr(input$terms, "term.labels")[unique(attr(input$x, "assign")[centred != 0])],
+    edf = edf,
+    df.residual = n - edf,
+    dispersion = dispersion,
+    test_df = Inf,
+    untested = TRUE,
+    shortened = reply$shortened,
+    iterations = settings$mstop,
+    converged = TRUE,
+    on_bound = reply$stop == settings$mstop
+  ))
+  criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
+  aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
+  fit$path <- data.frame(column = labels[reply$column], change = reply$change, df = reply$df, AIC = aic)
+  fit
+}
+
+# The formula of `terms` with only the given labels, and with its offsets.
+reduced_formula <- function(terms, labels) {
+  offsets <- vapply(as.list(attr(terms, "variables"))[attr(terms, "offset") + 1L], deparse1, "")
+  stats::reformulate(c(if (length(labels)) labels else "1", offsets), terms[[2L]], env = environment(terms))
+}
+
+#' @rdname boost_glm
+#' @export
+formula.boost_glm <- function(x, ...) reduced_formula(x$terms, x$selected)
+
+#' @export
+fit_problems.boost_glm <- function(fit) {
+  if (fit$on_bound) {
+    c(boundary = paste0("The AIC is least at the last step, ", fit$mstop, ". Raise `mstop` to find its minimum."))
+  }
+}
+
+#' @export
+describe_fit.boost_glm <- function(fit, digits) {
+  list(
+    title = "Boosted generalised linear model",
+    details = c(
+      describe_family(fit),
+      sprintf("Stopped by AIC at step %d of %d, nu %s", fit$mstop, fit$iterations, format(fit$nu)),
+      paste("Selected:", if (length(fit$selected)) first_few(fit$selected, 20L) else "nothing"),
+      if (fit$shortened) sprintf("%d steps were shortened to keep them from overshooting", fit$shortened)
+    ),
+    notes = "Estimates are shrunk, and their errors ignore the selection. For tests, refit formula() of this fit."
+  )
+}
+
+plot_boost_path <- function(fit, ...) {
+  x <- stats::model.matrix(fit)
+  moved <- intersect(colnames(x)[-1L], fit$path$column)
+  path <- function(label) stats::sd(x[, label]) * cumsum(c(0, fit$path$change * (fit$path$column == label)))
+  steps <- nrow(fit$path)
+  paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)
+  colours <- grDevices::hcl.colors(ncol(paths), "Dark 3")
+  with_defaults(graphics::matplot, list(...), list(
+    x = 0:steps, y = paths, type = "l", lty = 1L, lwd = 1.5, col = colours, xlim = c(0, 1.25 * steps),
+    xlab = "Step", ylab = "Standardised coefficient", main = "Boosting path"
+  ))
+  if (length(moved)) {
+    # Labels are pushed apart from the lowest up.
+    rank <- rank(paths[steps + 1L, ], ties.method = "first")
+    gaps <- seq_along(moved) * graphics::strheight("M", cex = 1.1)
+    heights <- cummax(sort(paths[steps + 1L, ]) - gaps) + gaps
+    graphics::text(steps, heights[rank], moved, pos = 4L, cex = 0.8, col = colours, xpd = NA)
+  }
+}
+
+#' @rdname boost_glm
+#' @export
+plot.boost_glm <- function(x, which = c("path", "aic"), ...) {
+  which <- check_figures(which, c("path", "aic"))
+  old <- panel_layout(length(which))
+  on.exit(graphics::par(old))
+  for (figure in which) {
+    if (figure == "path") {
+      plot_boost_path(x, ...)
+    } else {
+      with_defaults(graphics::plot, list(...), list(
+        x = x$path$AIC, type = "l", xlab = "Step", ylab = "AIC", main = paste("Least AIC at step", x$mstop)
+      ))
+    }
+    graphics::abline(v = x$mstop, lty = 2L)
+  }
+  invisible(x)
+}

@@ -1,0 +1,104 @@
+# Classed errors and warnings, and the checks of single arguments.
+
+abort <- function(..., kind = "input") {
+  classes <- c(paste0("spacreg_error_", kind), "spacreg_error")
+  stop(errorCondition(paste0(...), class = classes))
+}
+
+warn <- function(..., kind = "input") {
+  classes <- c(paste0("spacreg_warning_", kind), "spacreg_warning")
+  warning(warningCondition(paste0(...), class = classes))
+}
+
+`%||%` <- function(x, y) if (is.null(x)) y else x
+
+# "3, 7, 9, 12, 15 and 40 more"
+first_few <- function(items, most = 5L) {
+  shown <- paste(utils::head(items, most), collapse = ", ")
+  if (length(items) > most) paste(shown, "and", length(items) - most, "more") else shown
+}
+
+name_rows <- function(rows) paste(if (length(rows) == 1L) "row" else "rows", first_few(rows))
+
+quoted <- function(x) encodeString(as.character(x), quote = "\"")
+
+with_commas <- function(x) format(x, big.mark = ",", scientific = FALSE, trim = TRUE)
+
+describe_value <- function(value) {
+  if (is.atomic(value) && length(value) == 1L) {
+    return(if (is.character(value)) quoted(value) else format(value))
+  }
+  sprintf("a %s of length %d", class(value)[1L], length(value))
+}
+
+is_number <- function(value) is.numeric(value) && length(value) == 1L && is.finite(value)
+
+check_number <- function(value, name, least = -Inf, most = Inf, whole = FALSE) {
+  if (is_number(value) && all(value >= least, value <= most, !whole | value == round(value))) {
+    return(as.double(value))
+  }
+  limits <- c(paste("at least", least), paste("at most", most))[is.finite(c(least, most))]
+  abort(
+    "`", name, "` must be one ", if (whole) "whole" else "finite", " number",
+    if (length(limits)) ", ", paste(limits, collapse = " and "), "; it is ",
+    describe_value(value), "."
+  )
+}
+
+check_positive <- function(value, name) {
+  if (!is_number(value) || value <= 0) {
+    abort("`", name, "` must be one positive number; it is ", describe_value(value), ".")
+  }
+  as.double(value)
+}
+
+# 0 and 1 pass, as they do in `if`.
+check_flag <- function(value, name) {
+  if (!(is.logical(value) || is.numeric(value)) || !isTRUE(value %in% 0:1)) {
+    abort("`", name, "` must be TRUE or FALSE; it is ", describe_value(value), ".")
+  }
+  as.logical(value)
+}
+
+# As match.arg(), with a classed error.
+check_choice <- function(value, name, choices, partial = TRUE) {
+  if (identical(value, choices)) {
+    return(choices[1L])
+  }
+  single <- is.character(value) && length(value) == 1L
+  found <- if (!single) NA else if (partial) pmatch(value, choices) else match(value, choices)
+  if (is.na(found)) {
+    abort(
+      "`", name, "` must be one of ", paste(quoted(choices), collapse = ", "), "; it is ",
+      describe_value(value), "."
+    )
+  }
+  choices[found]
+}
+
+# Fills a list of settings from its defaults.
+check_settings <- function(given, name, defaults) {
+  labels <- names(given) %||% rep("", length(given))
+  unknown <- setdiff(labels, names(defaults))
+  if (length(unknown)) {
+    abort(
+      "`", name, "` must be a list with elements among ", paste(names(defaults), collapse = ", "),
+      "; it has ", first_few(quoted(unknown)), "."
+    )
+  }
+  utils::modifyList(defaults, as.list(given))
+}
+
+check_no_dots <- function(...) {
+  if (...length()) {
+    labels <- ...names() %||% rep("", ...length())
+    labels[is.na(labels) | labels == ""] <- "(unnamed)"
+    abort("Unknown argument: ", first_few(labels), ". Check its spelling against the help page.")
+  }
+}
+
+need_package <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    abort("Install the ", package, " package ", purpose, ".")
+  }
+}

@@ -1,0 +1,122 @@
+# The lattice of the sites, if summing by lags is exact and worthwhile on it.
+dense_lattice <- function(signal) {
+  if (signal$lonlat) {
+    return(NULL)
+  }
+  lattice <- tryCatch(lattice_cells(signal$xy), spacreg_error = function(e) NULL)
+  if (is.null(lattice) || prod(lattice$extent) > 20 * nrow(signal$xy)) {
+    return(NULL)
+  }
+  strays <- vapply(1:2, function(k) {
+    diff(range(signal$xy[, k] / lattice$cellsize[k] - lattice[[c("column", "row")[k]]]))
+  }, 0)
+  c(lattice, list(exact = all(strays < 1e-6)))
+}
+
+# Classes up to a third of the map, or to where a site has about 3,000 neighbours.
+default_breaks <- function(sites, classes) {
+  limit <- sqrt(sum(site_spans(sites)^2)) / 3
+  if (nrow(sites) > 6000L) {
+    sample <- sites[seq(1L, nrow(sites), length.out = 21L), , drop = FALSE]
+    crowded <- stats::median(nearest_distance(sites, sample, 3000L))
+    limit <- if (crowded > 0) min(limit, crowded) else limit
+  }
+  seq(0, limit, length.out = classes + 1L)
+}
+
+check_breaks <- function(breaks) {
+  ordered <- is.numeric(breaks) && length(breaks) >= 2L && !anyNA(breaks)
+  if (!ordered || breaks[1L] < 0 || is.unsorted(breaks, strictly = TRUE)) {
+    abort("`breaks` must be two or more increasing distances, from 0 or above.")
+  }
+  as.double(breaks)
+}
+
+permutation_columns <- function(moran, permuted) {
+  columns <- vapply(seq_along(moran), function(k) {
+    if (is.na(moran[k])) {
+      return(rep(NA_real_, 3L))
+    }
+    limits <- stats::quantile(permuted[k, ], c(0.025, 0.975), names = FALSE, type = 6L)
+    c(limits, permutation_p(moran[k], permuted[k, ], "two.sided"))
+  }, numeric(3L))
+  data.frame(envelope_low = columns[1L, ], envelope_high = columns[2L, ], p.value = columns[3L, ])
+}
+
+#' Moran's I by distance class
+#'
+#' Works on lattices and on scattered points, and takes repeated sites. Memory is linear in the
+#' sites.
+#'
+#' A class holds the pairs with `lower < distance <= upper`; a class from 0 also holds the pairs
+#' at one site. Every pair has the same weight. For sf and terra data in longitude and latitude,
+#' distances are great circles in km.
+#'
+#' @param x A numeric vector, or a fit: one of spacreg, [lm()] or [glm()].
+#' @param coord The coordinates, as a matrix, a data frame or an sf object. A spacreg fit brings
+#'   its own, without the rows that it dropped.
+#' @param breaks The limits of the classes, in the units of the coordinates. By default there are
+#'   ten: of one cell on a lattice; otherwise up to a third of the map's diagonal, or less if a
+#'   site would have more than about 3,000 neighbours.
+#' @param permutations The number of random permutations for the envelope and the p-values.
+#' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], and
+#'   otherwise Pearson's.
+#' @param ... Graphical parameters.
+#' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
+#'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With
+#'   permutations also `envelope_low` and `envelope_high`, their pointwise 95 % range, and a
+#'   two-sided `p.value`.
+#' @seealso [moran_test()].
+#' @examples
+#' plain <- glm(count ~ moisture, poisson, meadow)
+#' lags <- correlogram(plain, meadow[c("x", "y")], permutations = 199)
+#' lags
+#' plot(lags)
+#' @export
+correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) {
+  signal <- read_signal(x, if (!missing(coord)) coord, type)
+  lattice <- dense_lattice(signal)
+  sites <- metric_sites(signal$xy, signal$lonlat)
+  if (is.null(breaks) && !is.null(lattice)) {
+    # Lags then count whole cells, even if the coordinates were rounded.
+    lattice$exact <- TRUE
+    breaks <- 0:10 * max(lattice$cellsize) * if (lattice$cellsize[1L] == lattice$cellsize[2L]) 1 else 1.001
+  }
+  breaks <- check_breaks(breaks %||% as_arc(default_breaks(sites, 10L), signal$lonlat))
+  where <- if (isTRUE(lattice$exact)) lattice[c("column", "row", "cellsize")] else site_arguments(sites)
+  sums <- core("pair_sums", c(where, permutation_arguments(permutations), list(
+    values = signal$values, breaks = as_chord(breaks, signal$lonlat), closed_above = TRUE
+  )))
+  scale <- replace(sums$pairs, sums$pairs == 0, NA) * mean(signal$values^2)
+  table <- data.frame(
+    lower = breaks[-length(breaks)], upper = breaks[-1L], pairs = sums$pairs,
+    moran = sums$products[, 1L] / scale
+  )
+  if (permutations > 0) {
+    table <- cbind(table, permutation_columns(table$moran, sums$permuted / scale))
+  }
+  structure(table, class = c("spacreg_correlogram", "data.frame"), lonlat = signal$lonlat)
+}
+
+#' @rdname correlogram
+#' @export
+plot.spacreg_correlogram <- function(x, ...) {
+  filled <- x[x$pairs > 0, ]
+  if (!nrow(filled)) {
+    abort("No distance class has any pairs. Widen `breaks`.")
+  }
+  middle <- ifelse(is.finite(filled$upper), (filled$lower + filled$upper) / 2, filled$lower)
+  with_defaults(graphics::plot, list(...), list(
+    x = middle, y = filled$moran, type = "n", las = 1L,
+    ylim = range(0, filled$moran, filled$envelope_low, filled$envelope_high),
+    xlab = if (isTRUE(attr(x, "lonlat"))) "Distance (km)" else "Distance", ylab = "Moran's I"
+  ))
+  if (!is.null(filled$envelope_low)) {
+    band <- c(filled$envelope_low, rev(filled$envelope_high))
+    graphics::polygon(c(middle, rev(middle)), band, col = "grey85", border = "grey85")
+    graphics::legend("topright", "95 % permutation envelope", fill = "grey85", border = NA, bty = "n")
+  }
+  graphics::abline(h = 0, lty = 3L)
+  graphics::lines(middle, filled$moran, type = "b", pch = 16L, col = line_colours[2L])
+  invisible(x)
+}

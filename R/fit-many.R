@@ -1,0 +1,209 @@
+#' Fit one model to each of many responses
+#'
+#' Fits the same predictors and sites to each species, and gathers the coefficients in one table.
+#' A species that fails is reported in the table, and the others are kept.
+#'
+#' The work follows your [future::plan()], so the same code runs on a cluster, whose workers need
+#' spacreg installed. The threads of `options(spacreg.threads)` are shared out among the workers.
+#'
+#' @param responses Names of columns of `data`, or a matrix or data frame with a column for each
+#'   response and a row for each row of `data`.
+#' @param formula The predictors, as in `~ x1 + x2`. A left side is replaced by each response. A
+#'   `.` on the right leaves out all the responses.
+#' @param fitter [WRM()], [smooth_glm()], [geostat_lm()], [boost_glm()], or a function of
+#'   `formula` and `data` that returns one of their fits.
+#' @param ... Arguments of `fitter`, such as `family`, `data`, `coord` and `level`.
+#' @return A data frame with a row for each response and coefficient: `response`, `term`,
+#'   `estimate`, `std.error`, `statistic`, `p.value`, `nobs`, `converged`, and the text of any
+#'   `warning` or `error`. A failed response has one row, with `NA` for its numbers.
+#' @examples
+#' species <- cbind(meadow, absent = 0)
+#' suppressWarnings(fit_many(
+#'   c("count", "present", "absent"), ~ moisture + grazing,
+#'   family = "poisson", data = species, coord = ~ x + y, level = "auto"
+#' ))
+#' @export
+fit_many <- function(responses, formula, fitter = WRM, ...) {
+  fitter <- tryCatch(match.fun(fitter), error = function(e) abort("`fitter` must be a function, such as WRM."))
+  if (!inherits(formula, "formula")) {
+    abort("`formula` must give the predictors, as in ~ x1 + x2.")
+  }
+  arguments <- shared_arguments(fitter, environment(), parent.frame())
+  located <- arguments$data
+  responses <- response_columns(responses, located)
+  # Only the columns in use go to each fit: the others would join a `.`, and travel to workers.
+  in_use <- c(all.vars(formula[[length(formula)]]), if (is.character(arguments$coord)) arguments$coord)
+  in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))
+  arguments$data[setdiff(intersect(names(responses), names(located)), in_use)] <- NULL
+  job <- list(
+    fitter = fitter, formula = portable_formula(formula, names(located)), arguments = arguments,
+    convention = getOption("spacreg.convention", "2008")
+  )
+  results <- run_on_plan(responses, job)
+  for (text in unique(unlist(lapply(results, `[[`, "messages")))) {
+    message(text, appendLF = FALSE)
+  }
+  report_failures(do.call(rbind, lapply(results, `[[`, "table")))
+}
+
+# The fitter's arguments by name, evaluated, so that they can be sent to another process.
+shared_arguments <- function(fitter, frame, caller) {
+  capture <- fitter
+  formals(capture) <- formals(args(fitter))
+  body(capture) <- quote(list(frame = environment(), names = names(match.call())[-1L]))
+  matched <- tryCatch(eval(as.call(list(capture, formula = NULL, quote(...))), frame), error = function(e) {
+    abort("The arguments do not suit `fitter`: ", conditionMessage(e), ".")
+  })
+  formal <- setdiff(intersect(matched$names, names(formals(capture))), "formula")
+  by_row <- intersect(formal, c("weights", "offset", "subset"))
+  arguments <- mget(setdiff(formal, by_row), matched$frame)
+  if ("..." %in% names(formals(capture))) {
+    arguments <- c(arguments, eval(quote(list(...)), matched$frame))
+  }
+  arguments$data <- plain_data(arguments[["data"]]) %||% abort("`data` is missing.")
+  for (name in by_row) {
+    arguments[[name]] <- row_argument(name, matched$frame, arguments$data, list(caller))
+  }
+  if (inherits(arguments$coord, "formula")) {
+    arguments$coord <- portable_formula(arguments$coord, names(arguments$data))
+  }
+  if ("quiet" %in% setdiff(names(formals(capture)), formal)) {
+    arguments$quiet <- TRUE
+  }
+  arguments
+}
+
+response_columns <- function(responses, data) {
+  if (is.character(responses) && is.null(dim(responses))) {
+    absent <- setdiff(responses, names(data))
+    if (length(absent)) {
+      abort("`responses` names ", first_few(absent), ", which the data do not have.")
+    }
+    responses <- stats::setNames(as.list(data)[responses], responses)
+  } else {
+    responses <- as.list(if (is.matrix(responses)) as.data.frame(responses) else plain_data(responses, "responses"))
+  }
+  if (!length(responses) || any(vapply(responses, NROW, 0) != nrow(data)) || anyDuplicated(names(responses))) {
+    abort("`responses` must have one or more columns, with distinct names and a row for each row of `data`.")
+  }
+  responses
+}
+
+# A worker has no copy of the user's workspace, so the formula takes what it needs along.
+portable_formula <- function(formula, columns) {
+  wanted <- setdiff(all.names(formula[[length(formula)]]), setdiff(columns, all_calls(formula)))
+  found <- mget(wanted, environment(formula), inherits = TRUE, ifnotfound = list(NULL))
+  found <- Filter(function(value) !is.null(value) && !is.primitive(value), found)
+  environment(formula) <- list2env(found, parent = globalenv())
+  formula
+}
+
+all_calls <- function(expression) setdiff(all.names(expression), all.vars(expression))
+
+fit_one_response <- function(name, values, job) {
+  arguments <- job$arguments
+  column <- if (name %in% names(arguments$data)) make.unique(c(names(arguments$data), name))[ncol(arguments$data) + 1L] else name
+  arguments$data[[column]] <- values
+  arguments$formula <- stats::as.formula(call("~", as.name(column), job$formula[[length(job$formula)]]), environment(job$formula))
+  warnings <- messages <- character()
+  fit <- withCallingHandlers(
+    tryCatch(
+      {
+        # Symbols keep the data out of the fit's call.
+        symbols <- stats::setNames(lapply(paste0(".", names(arguments)), as.name), names(arguments))
+        values <- stats::setNames(arguments, paste0(".", names(arguments)))
+        fit <- eval(as.call(c(job$fitter, symbols)), values)
+        check_fit(fit)
+        fit
+      },
+      error = identity
+    ),
+    warning = function(w) {
+      warnings <<- c(warnings, conditionMessage(w))
+      invokeRestart("muffleWarning")
+    },
+    message = function(m) {
+      messages <<- c(messages, conditionMessage(m))
+      invokeRestart("muffleMessage")
+    }
+  )
+  list(table = response_rows(name, fit, warnings), messages = messages)
+}
+
+response_rows <- function(name, fit, warnings) {
+  failed <- inherits(fit, "error")
+  numbers <- if (failed) {
+    data.frame(
+      term = NA_character_, estimate = NA_real_, std.error = NA_real_, statistic = NA_real_,
+      p.value = NA_real_, nobs = NA_integer_, converged = FALSE
+    )
+  } else {
+    cbind(coefficient_frame(fit), nobs = fit$n, converged = fit$converged)
+  }
+  cbind(
+    response = name, numbers,
+    warning = if (length(warnings)) paste(warnings, collapse = " ") else NA_character_,
+    error = if (failed) conditionMessage(fit) else NA_character_
+  )
+}
+
+fit_responses <- function(responses, job, threads, advance = function() NULL) {
+  old <- options(spacreg.threads = threads, spacreg.convention = job$convention, spacreg.progress = FALSE)
+  on.exit(options(old))
+  lapply(names(responses), function(name) {
+    on.exit(advance())
+    fit_one_response(name, responses[[name]], job)
+  })
+}
+
+# Without the future package loaded, no plan but the sequential one can have been set.
+run_on_plan <- function(responses, job) {
+  workers <- if (isNamespaceLoaded("future")) min(future::nbrOfWorkers(), length(responses)) else 1
+  done <- 0
+  bar <- if (shows_progress()) utils::txtProgressBar(0, length(responses), style = 3L, file = stderr())
+  on.exit(if (!is.null(bar)) close(bar))
+  advance <- function(count = 1) {
+    done <<- done + count
+    if (!is.null(bar)) utils::setTxtProgressBar(bar, done)
+  }
+  if (workers <= 1 && !(isNamespaceLoaded("future") && inherits(future::plan(), "cluster"))) {
+    return(fit_responses(responses, job, thread_count(), advance))
+  }
+  threads <- max(1, thread_count() %/% workers)
+  chunks <- split(responses, ceiling(seq_along(responses) * min(4 * workers, length(responses)) / length(responses)))
+  # A user's own fitter may call their other functions, which future finds from the closure.
+  needs <- future::getGlobalsAndPackages(quote(fitter), list2env(job["fitter"]), globals = TRUE)
+  futures <- lapply(chunks, function(chunk) {
+    globals <- c(as.list(needs$globals), list(.run = fit_responses, .chunk = chunk, .job = job, .threads = threads))
+    future <- future::future(
+      quote(.run(.chunk, .job, .threads)),
+      substitute = FALSE, globals = globals, packages = c("spacreg", needs$packages), seed = NULL
+    )
+    advance(length(chunk) / 2)
+    future
+  })
+  collect <- function(future, chunk) {
+    on.exit(advance(length(chunk) / 2))
+    tryCatch(future::value(future), error = function(e) {
+      lapply(names(chunk), function(name) list(table = response_rows(name, e, NULL)))
+    })
+  }
+  unlist(unname(Map(collect, futures, chunks)), recursive = FALSE)
+}
+
+report_failures <- function(table) {
+  row.names(table) <- NULL
+  failed <- unique(table$response[!is.na(table$error)])
+  warned <- unique(table$response[!is.na(table$warning)])
+  if (length(failed)) {
+    warn(
+      length(failed), " of ", length(unique(table$response)), " responses failed (", first_few(failed),
+      "); see the `error` column. The first: ", stats::na.omit(table$error)[1L],
+      kind = "failed"
+    )
+  }
+  if (length(warned)) {
+    warn(length(warned), " responses gave warnings (", first_few(warned), "); see the `warning` column.", kind = "failed")
+  }
+  table
+}

@@ -1,0 +1,152 @@
+# Coordinates in all their forms, and the space in which distances are measured.
+
+earth_radius_km <- 6371.0088
+
+coordinate_columns <- function(coord, data, name) {
+  if (inherits(coord, "formula")) {
+    terms <- stats::terms(coord)
+    absent <- Filter(function(v) !exists(v, environment(coord)), setdiff(all.vars(coord), names(data)))
+    if (length(absent)) {
+      abort("`", name, "` names ", first_few(absent), ", which the data do not have.", absent_hint(data))
+    }
+    columns <- eval(attr(terms, "variables"), data, environment(coord))
+    return(stats::setNames(columns, vapply(attr(terms, "variables"), deparse1, "")[-1L]))
+  }
+  if (is.character(coord) && is.null(dim(coord))) {
+    absent <- setdiff(coord, names(data))
+    if (length(absent)) {
+      abort("`", name, "` names ", first_few(absent), ", which the data do not have.", absent_hint(data))
+    }
+    return(as.list(data)[coord])
+  }
+  if (is.matrix(coord)) {
+    return(stats::setNames(lapply(seq_len(ncol(coord)), function(j) coord[, j]), colnames(coord)))
+  }
+  if (is.list(coord)) as.list(coord) else list(coord)
+}
+
+absent_hint <- function(data) {
+  if (!length(data)) {
+    return("")
+  }
+  paste0(
+    " The columns are ", first_few(names(data), 8L), ".",
+    if (length(data) <= 2L) " If the file has semicolons or tabs, read it with that `sep`."
+  )
+}
+
+check_axis <- function(values, label, rows) {
+  if (is.character(values) || is.factor(values)) {
+    abort(label, " is text, not numbers. ", text_diagnosis(values, rows), ".")
+  }
+  if (!is.numeric(values) && !all(is.na(values))) {
+    abort(label, " must be numeric; it is ", class(values)[1L], ".")
+  }
+  if (is.double(values) && !is.finite(sum(values)) && any(is.infinite(values))) {
+    abort(label, " is infinite in ", name_rows(rows[is.infinite(values)]), ". Correct it, or set it to NA.")
+  }
+}
+
+# A list of `xy`, a two-column double matrix, and `source`, which says how it was found.
+read_coord <- function(coord, data = NULL, name = "coord") {
+  if (is_spatial(coord)) {
+    return(attr(plain_data(coord), "spacreg_geometry"))
+  }
+  if (is.null(coord)) {
+    return(attr(data, "spacreg_geometry") %||% abort(
+      "`", name, "` is missing. Give the coordinates, as in ", name, " = ~ x + y, ",
+      "or use sf or terra data."
+    ))
+  }
+  columns <- coordinate_columns(coord, data, name)
+  if (length(columns) != 2L || length(columns[[1L]]) != length(columns[[2L]])) {
+    abort(
+      "`", name, "` must give two columns of equal length, x and y; it gives ", length(columns),
+      ". Use a matrix, a data frame, ~ x + y or c(\"x\", \"y\")."
+    )
+  }
+  n <- length(columns[[1L]])
+  labels <- paste0("Column ", names(columns) %||% 1:2, " of `", name, "`")
+  for (k in 1:2) {
+    check_axis(columns[[k]], labels[k], if (NROW(data) == n) row.names(data) else seq_len(n))
+  }
+  xy <- as.double(c(unname(columns[[1L]]), unname(columns[[2L]])))
+  dim(xy) <- c(n, 2L)
+  formula <- if (inherits(coord, "formula")) coord
+  list(xy = xy, source = list(formula = formula, names = names(columns), lonlat = FALSE))
+}
+
+# The coordinates of new data, found the way the fit found its own.
+read_new_coord <- function(source, newdata, newcoord) {
+  if (is.null(newcoord) && is.null(attr(newdata, "spacreg_geometry"))) {
+    wanted <- all.vars(source$formula) %||% character()
+    wanted <- if (length(wanted)) wanted else source$names
+    if (!length(wanted) || !all(wanted %in% names(newdata))) {
+      abort(
+        "The coordinates of `newdata` are needed. Give `newcoord`",
+        if (length(wanted)) paste0(", or add the columns ", first_few(wanted)), "."
+      )
+    }
+    newcoord <- source$formula %||% source$names
+  }
+  found <- read_coord(newcoord, newdata, "newcoord")
+  check_coord_rows(found$xy, nrow(newdata), "newcoord", "newdata")
+  reproject(found$xy, found$source$crs, source$crs)
+}
+
+check_coord_rows <- function(xy, rows, name, other) {
+  if (nrow(xy) != rows) {
+    abort(
+      "`", name, "` has ", nrow(xy), " rows and `", other, "` has ", rows, ". They must match ",
+      "row by row; rows with missing values may stay in both."
+    )
+  }
+}
+
+# Planar coordinates as they are; longitude and latitude as points on the sphere, in km.
+metric_sites <- function(xy, lonlat) {
+  if (!lonlat) {
+    return(xy)
+  }
+  if (any(abs(xy[, 2L]) > 90)) {
+    abort("A latitude lies beyond 90 degrees. Check the axis order and the reference system.")
+  }
+  turns <- xy / 180
+  ring <- cospi(turns[, 2L])
+  earth_radius_km * cbind(ring * cospi(turns[, 1L]), ring * sinpi(turns[, 1L]), sinpi(turns[, 2L]))
+}
+
+site_arguments <- function(sites) list(sites = sites, axes = ncol(sites))
+
+# A great-circle distance as the straight one that the core measures.
+as_chord <- function(distance, lonlat) {
+  if (!lonlat) {
+    return(distance)
+  }
+  2 * earth_radius_km * sin(pmin(distance / (2 * earth_radius_km), pi / 2))
+}
+
+as_arc <- function(distance, lonlat) {
+  if (lonlat) 2 * earth_radius_km * asin(pmin(distance / (2 * earth_radius_km), 1)) else distance
+}
+
+site_spans <- function(sites) vapply(seq_len(ncol(sites)), function(k) diff(range(sites[, k])), 0)
+
+check_spread <- function(sites) {
+  if (max(site_spans(sites)) == 0) {
+    abort("All rows lie at one site, so there is no spatial pattern to describe. Check `coord`.")
+  }
+}
+
+# The distance from each target to its `rank`-th nearest site.
+nearest_distance <- function(sites, targets, rank = 1L) {
+  core("nearest_distance", c(site_arguments(sites), list(targets = targets, rank = rank)))$distance
+}
+
+# A number for each row that is the same for rows at one site.
+site_keys <- function(xy) {
+  order <- order(xy[, 1L], xy[, 2L])
+  keys <- integer(nrow(xy))
+  keys[order] <- cumsum(c(TRUE, diff(xy[order, 1L]) != 0 | diff(xy[order, 2L]) != 0))
+  keys
+}

@@ -1,0 +1,196 @@
+# One checked model frame for every model.
+
+read_formula <- function(formula, env) {
+  if (is.character(formula) && length(formula) == 1L) {
+    formula <- tryCatch(stats::as.formula(formula, env), error = function(e) formula)
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3L) {
+    abort("`formula` must have a response and predictors, as in y ~ x1 + x2.")
+  }
+  formula
+}
+
+# The value of an argument such as `weights`, which may name columns of the data.
+row_argument <- function(name, fitter, data, envs) {
+  symbol <- as.name(name)
+  if (!exists(name, fitter, inherits = FALSE) || eval(call("missing", symbol), fitter)) {
+    return(NULL)
+  }
+  expression <- eval(call("substitute", symbol), fitter)
+  attempts <- lapply(envs, function(env) function() eval(expression, data, env))
+  if (!any(all.vars(expression) %in% names(data))) {
+    attempts <- c(function() eval(symbol, fitter), attempts)
+  }
+  for (attempt in attempts) {
+    value <- tryCatch(attempt(), error = identity)
+    if (!inherits(value, "error")) {
+      return(value)
+    }
+  }
+  abort("`", name, "` cannot be evaluated: ", conditionMessage(value), ".")
+}
+
+optional_argument <- function(name, fitter) {
+  given <- exists(name, fitter, inherits = FALSE) && !eval(call("missing", as.name(name)), fitter)
+  if (given) get(name, fitter)
+}
+
+# The data arguments of the fitting function whose frame is `fitter`, evaluated.
+model_arguments <- function(fitter, caller) {
+  formula <- read_formula(optional_argument("formula", fitter), caller)
+  data <- plain_data(optional_argument("data", fitter))
+  by_row <- lapply(
+    c(weights = "weights", offset = "offset", subset = "subset"),
+    row_argument, fitter, data, list(caller, environment(formula))
+  )
+  located <- exists("coord", fitter, inherits = FALSE)
+  c(by_row, list(
+    formula = formula,
+    data = data,
+    place = if (located) read_coord(optional_argument("coord", fitter), data),
+    na.action = optional_argument("na.action", fitter) %||% getOption("na.action", "na.omit")
+  ))
+}
+
+full_frame <- function(formula, data) {
+  terms <- tryCatch(stats::terms(formula, data = data), error = function(e) {
+    abort("`formula` cannot be read: ", conditionMessage(e), ".")
+  })
+  check_text_columns(stats::formula(terms), data)
+  tryCatch(stats::model.frame(terms, data, na.action = NULL), error = function(e) {
+    absent <- length(setdiff(all.vars(terms), names(data))) > 0L
+    abort("`formula` cannot be evaluated: ", conditionMessage(e), ".", if (absent) absent_hint(data))
+  })
+}
+
+add_row_values <- function(frame, values, name) {
+  if (is.null(values)) {
+    return(frame)
+  }
+  if (!is.numeric(values) || length(values) != nrow(frame)) {
+    abort(
+      "`", name, "` must have one number for each of the ", nrow(frame), " rows; it is ",
+      describe_value(values), "."
+    )
+  }
+  frame[[paste0("(", name, ")")]] <- as.vector(values)
+  frame
+}
+
+subset_rows <- function(frame, subset) {
+  if (is.logical(subset) && !length(subset) %in% c(1L, nrow(frame))) {
+    abort("`subset` has ", length(subset), " values for ", nrow(frame), " rows.")
+  }
+  rows <- stats::setNames(seq_len(nrow(frame)), if (is.character(subset)) row.names(frame))
+  rows <- if (is.logical(subset)) rows[subset & !is.na(subset)] else rows[subset]
+  if (anyNA(rows)) {
+    abort("`subset` asks for rows that the data do not have.")
+  }
+  frame[rows, , drop = FALSE]
+}
+
+drop_missing <- function(frame, na.action) {
+  where <- names(frame)[vapply(frame, anyNA, NA)]
+  if (!length(where)) {
+    return(frame)
+  }
+  incomplete <- function(reason) {
+    rows <- row.names(frame)[!stats::complete.cases(frame)]
+    abort("There are missing values in ", first_few(where), " (", name_rows(rows), "), ", reason)
+  }
+  kept <- tryCatch(match.fun(na.action)(frame), error = function(e) NULL)
+  if (is.null(kept) || anyNA(kept, recursive = TRUE)) {
+    incomplete("and `na.action` does not drop them. Use na.omit or na.exclude.")
+  }
+  if (!nrow(kept)) {
+    incomplete("and no complete row is left.")
+  }
+  kept
+}
+
+check_variable <- function(values, name, frame) {
+  if (is.double(values) && !is.finite(sum(unclass(values)))) {
+    refuse_rows(
+      rowSums(!is.finite(as.matrix(values))) > 0, frame, "`", name, "` is infinite in %rows. ",
+      "Correct it, or set it to NA."
+    )
+  }
+  categories <- is.factor(values) || is.character(values)
+  if (categories && name != names(frame)[1L] && length(unique(values)) < 2L) {
+    abort("`", name, "` has only one category in the rows used. Take it out of the formula.")
+  }
+}
+
+model_frame <- function(arguments) {
+  frame <- full_frame(arguments$formula, arguments$data)
+  frame <- add_row_values(frame, arguments$weights, "weights")
+  frame <- add_row_values(frame, arguments$offset, "offset")
+  if (!is.null(arguments$place)) {
+    check_coord_rows(arguments$place$xy, nrow(frame), "coord", "data")
+    frame[["(coord)"]] <- arguments$place$xy
+  }
+  frame[["(row)"]] <- seq_len(nrow(frame))
+  if (!is.null(arguments$subset)) {
+    frame <- subset_rows(frame, arguments$subset)
+  }
+  if (!nrow(frame)) {
+    abort("There are no rows to fit. Check `data` and `subset`.")
+  }
+  frame <- drop_missing(frame, arguments$na.action)
+  for (name in names(frame)) {
+    check_variable(frame[[name]], name, frame)
+    if (is.factor(frame[[name]]) && any(tabulate(frame[[name]], nlevels(frame[[name]])) == 0L)) {
+      frame[[name]] <- droplevels(frame[[name]])
+    }
+  }
+  frame
+}
+
+check_fittable <- function(y, columns, label) {
+  if (length(y) < columns + 2L) {
+    abort(
+      "Too few rows: ", length(y), " can be used, and ", columns, " coefficients need at least ",
+      columns + 2L, ". Add data or simplify the formula."
+    )
+  }
+  if (min(y) == max(y)) {
+    abort("The response `", label, "` is constant (", y[1L], " in every row used): nothing to fit.")
+  }
+}
+
+# Everything that a model needs. Rows of weight zero stay in the frame but not in `used`, which
+# is NULL when there are none. A `wide` model may have more columns than rows.
+model_input <- function(arguments, distribution, wide = FALSE) {
+  frame <- model_frame(arguments)
+  terms <- attr(frame, "terms")
+  response <- read_response(frame, distribution)
+  x <- stats::model.matrix(terms, frame)
+  if (!ncol(x)) {
+    abort("`formula` has neither an intercept nor a predictor.")
+  }
+  offset <- stats::model.offset(frame)
+  input <- c(response, list(
+    frame = frame,
+    terms = terms,
+    x = x,
+    xlevels = stats::.getXlevels(terms, frame),
+    offset = if (!is.null(offset)) as.double(offset),
+    xy = frame[["(coord)"]],
+    source = arguments$place$source,
+    distribution = distribution,
+    used = if (any(response$weights == 0)) which(response$weights > 0)
+  ))
+  check_blank_categories(input$xlevels)
+  check_fittable(used_rows(input$y, input$used), if (wide) 1L else ncol(x), names(frame)[1L])
+  input
+}
+
+used_rows <- function(values, used) {
+  if (is.null(used)) values else if (is.matrix(values)) values[used, , drop = FALSE] else values[used]
+}
+
+# The regression, as the core reads it.
+core_observations <- function(input) {
+  by_row <- list(x = input$x, y = input$y, weights = input$weights, offset = input$offset)
+  c(lapply(by_row, used_rows, input$used), list(link = input$distribution[["link"]]))
+}

@@ -1,0 +1,96 @@
+# Catches columns that a spreadsheet export has turned into text.
+
+# Inside any other call, such as factor() or as.numeric(), text is the user's intention.
+numeric_calls <- c(
+  "~", "+", "-", "*", "/", ":", "^", "(", "I", "cbind", "offset", "log", "log1p", "log2",
+  "log10", "exp", "sqrt", "abs", "scale", "poly", "ns", "bs"
+)
+
+plain_variables <- function(expression) {
+  if (is.name(expression)) {
+    return(as.character(expression))
+  }
+  if (!is.call(expression) || !deparse(expression[[1L]])[1L] %in% numeric_calls) {
+    return(character())
+  }
+  unique(unlist(lapply(as.list(unclass(expression))[-1L], plain_variables)))
+}
+
+# Bytes outside ASCII go too: they are non-breaking spaces, currency signs and the like.
+bare_text <- function(text) gsub("[^!-~]", "", text, useBytes = TRUE)
+
+looks_numeric <- function(text) {
+  grepl("^[-+(<>$'=\"]*[.,]?[0-9][0-9.,']*([eE][-+]?[0-9]+)?[%)\"*]?$", bare_text(text))
+}
+
+is_plain_number <- function(text) {
+  grepl("^ *[-+]?[.]?[0-9][0-9]*[.]?[0-9]*([eE][-+]?[0-9]+)? *$", text, useBytes = TRUE)
+}
+
+# Why a column of numbers is text, with the first rows that show it, and the mend.
+text_diagnosis <- function(values, rows) {
+  values <- as.character(values)
+  bad <- which(!is.na(values) & !is_plain_number(values) & grepl("[^ ]", values, useBytes = TRUE))
+  if (!length(bad)) {
+    return("Convert it with as.numeric(as.character())")
+  }
+  example <- values[bad[1L]]
+  mend <- if (!looks_numeric(example)) {
+    paste0("If that means missing, read the file with na.strings = c(\"NA\", ", quoted(example), ")")
+  } else if (grepl(",", example, fixed = TRUE, useBytes = TRUE)) {
+    "For decimal commas, read the file with dec = \",\" or read.csv2(); remove thousands separators"
+  } else {
+    "Remove the spaces or symbols around the numbers"
+  }
+  paste0("See ", quoted(example), " (", name_rows(rows[bad]), "). ", mend)
+}
+
+check_category_labels <- function(labels, name) {
+  trimmed <- gsub("^(\\s|\xc2?\xa0)+|(\\s|\xc2?\xa0)+$", "", labels, useBytes = TRUE)
+  if (anyDuplicated(trimmed)) {
+    twins <- labels[trimmed == trimmed[anyDuplicated(trimmed)]]
+    abort(
+      "`", name, "` has categories that differ only by spaces: ", first_few(quoted(twins)),
+      ". Read the file with strip.white = TRUE, or use trimws()."
+    )
+  }
+}
+
+check_text_column <- function(values, name, rows) {
+  labels <- as.character(unique(values))
+  labels <- labels[!is.na(labels) & grepl("[^ ]", labels, useBytes = TRUE)]
+  if (!length(labels) || mean(looks_numeric(labels)) < 0.5) {
+    return(check_category_labels(labels, name))
+  }
+  plain <- all(is_plain_number(labels))
+  if (plain && is.factor(values)) {
+    return(invisible())
+  }
+  # Codes such as "1", "2" and "3+" may well be meant as categories.
+  codes <- (plain || is.factor(values)) && length(labels) <= 10L
+  signal <- if (codes) warn else abort
+  signal(
+    "`", name, "` holds numbers as text", if (codes) ", and is fitted as categories", ". ",
+    text_diagnosis(values, rows), ". If categories are meant, write factor(", name,
+    ") in the formula."
+  )
+}
+
+check_text_columns <- function(formula, data) {
+  for (name in intersect(plain_variables(formula), names(data))) {
+    if (is.character(data[[name]]) || is.factor(data[[name]])) {
+      check_text_column(data[[name]], name, row.names(data))
+    }
+  }
+}
+
+check_blank_categories <- function(levels) {
+  for (name in names(levels)) {
+    if (!all(grepl("[^ ]", levels[[name]], useBytes = TRUE))) {
+      warn(
+        "`", name, "` has empty cells, which are fitted as a category of their own. ",
+        "If they are missing values, read the file with na.strings = c(\"NA\", \"\")."
+      )
+    }
+  }
+}

@@ -1,0 +1,132 @@
+# Likelihoods and the criteria built on them.
+
+# The log-likelihood of independent responses with the fitted means.
+response_loglik <- function(fit) {
+  keep <- function(values) used_rows(values, fit$used)
+  y <- keep(fit$y)
+  mean <- keep(fit_mean(fit))
+  weights <- keep(fit_weights(fit))
+  switch(fit$distribution[["family"]],
+    gaussian = (sum(log(weights)) - fit$n * (log(2 * pi * sum(weights * (y - mean)^2) / fit$n) + 1)) / 2,
+    binomial = sum(weights * (y * log(mean) + (1 - y) * log1p(-mean))) + loglik_constant(fit),
+    poisson = sum(weights * (y * log(mean) - mean)) + loglik_constant(fit),
+    NA_real_
+  )
+}
+
+# The part of a discrete log-likelihood that is free of the parameters.
+loglik_constant <- function(fit) {
+  weights <- fit_weights(fit)
+  # As in glm(): weights are numbers of trials, unless the response gives these itself.
+  trials <- if (any(fit$trials > 1)) fit$trials else weights
+  switch(fit$distribution[["family"]],
+    binomial = sum((weights / trials * lchoose(round(trials), round(trials * fit$y)))[weights > 0]),
+    poisson = -sum(weights * lgamma(fit$y + 1)),
+    0
+  )
+}
+
+new_loglik <- function(value, df, nobs) structure(value, df = df, nobs = nobs, class = "logLik")
+
+#' @rdname spacreg-methods
+#' @export
+logLik.spacreg_fit <- function(object, ...) {
+  if (!is.null(object$likelihood)) {
+    return(object$likelihood)
+  }
+  variance <- object$distribution[["family"]] == "gaussian"
+  new_loglik(response_loglik(object), object$edf + variance, object$n)
+}
+
+information_criteria <- function(loglik, parameters, n) {
+  spare <- n - parameters - 1
+  bic <- -2 * loglik + log(n) * parameters
+  list(
+    AIC = -2 * loglik + 2 * parameters,
+    AICC = ifelse(spare > 0, -2 * loglik + 2 * n * parameters / spare, NA_real_),
+    BIC = bic,
+    MDL = bic / 2
+  )
+}
+
+check_fit <- function(fit) {
+  if (!inherits(fit, "spacreg_fit")) {
+    abort(
+      "`fit` must come from WRM(), smooth_glm(), boost_glm() or geostat_lm(); it is ",
+      describe_value(fit), "."
+    )
+  }
+}
+
+criteria_of <- function(fit, constant) {
+  check_fit(fit)
+  loglik <- stats::logLik(fit)
+  value <- as.numeric(loglik) - if (constant) 0 else loglik_constant(fit)
+  edf <- fit$edf %||% NA_real_
+  c(
+    logLik = value,
+    df = fit$edf %||% attr(loglik, "df"),
+    unlist(information_criteria(value, attr(loglik, "df"), attr(loglik, "nobs"))),
+    GCV = fit$n * stats::deviance(fit) / (fit$n - edf)^2
+  )
+}
+
+#' Criteria for comparing fits
+#'
+#' With log-likelihood \eqn{l}, \eqn{K} parameters, \eqn{n} observations and deviance \eqn{D}:
+#' \eqn{AIC = -2l + 2K}, \eqn{AICC = -2l + 2nK / (n - K - 1)}, \eqn{BIC = -2l + K \log n},
+#' \eqn{MDL = BIC / 2} and \eqn{GCV = nD / (n - df)^2}.
+#'
+#' For [smooth_glm()], [boost_glm()] and a level-0 [WRM()], `df` is the trace of the hat matrix;
+#' \eqn{K} is `df`, plus one for a Gaussian variance. The likelihood of `smooth_glm()` is
+#' conditional on the surface, so do not compare it with the marginal one of [geostat_lm()],
+#' whose `df` is \eqn{K}.
+#'
+#' @param fit A fit.
+#' @param ... More fits of the same response. Names label the rows.
+#' @param constant Whether the log-likelihood keeps its parameter-free part, such as
+#'   \eqn{-\log y!}, as `glm()` does. `FALSE` gives the figures of Kneib et al. and of BayesX.
+#' @return For one fit, a named vector: `logLik`, `df`, `AIC`, `AICC`, `BIC`, `MDL` and `GCV`,
+#'   `NA` where undefined. For several, a data frame with a row for each, and \eqn{-2l} as
+#'   `minus2l`.
+#' @examples
+#' plain <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y, spatial = "none")
+#' fit_criteria(GLM = plain, "P-spline" = update(plain, spatial = "pspline"))
+#' @export
+fit_criteria <- function(fit, ..., constant = TRUE) {
+  constant <- check_flag(constant, "constant")
+  # The call as written keeps the fits in order, whichever of them was matched to `fit`.
+  written <- as.list(match.call(function(..., constant) NULL, sys.call(), envir = parent.frame()))
+  written <- written[-1L][(names(written)[-1L] %||% "") != "constant"]
+  labels <- names(written) %||% character(length(written))
+  fits <- list(...)
+  if (!missing(fit)) {
+    first <- if ("fit" %in% labels) match("fit", labels) else match("", labels)
+    fits <- append(fits, list(fit), first - 1L)
+  }
+  if (length(fits) < 2L) {
+    return(criteria_of(if (length(fits)) fits[[1L]], constant))
+  }
+  table <- as.data.frame(do.call(rbind, unname(lapply(fits, criteria_of, constant))))
+  if (!all(vapply(fits, function(other) identical(other$y, fits[[1L]]$y), NA))) {
+    warn("The fits do not share their responses and rows, so their criteria cannot be compared.")
+  }
+  spelled <- vapply(written, function(e) if (is.language(e)) deparse1(e) else "fit", "")
+  row.names(table) <- make.unique(ifelse(labels == "", spelled, labels))
+  cbind(table, minus2l = -2 * table$logLik)
+}
+
+#' The parameters of a fit's spatial part
+#'
+#' @param fit A fit.
+#' @return A named vector. For [smooth_glm()]: `tau2` and `range`. For [geostat_lm()]:
+#'   `variance`, `range`, `smoothness` and `nugget`. Those that the model lacks are `NA`. For
+#'   [WRM()] with `level = "auto"`, the weight of each scale; at a fixed level, the weights 1 and
+#'   0 of the details and the smooth. Empty for a model with no spatial part.
+#' @examples
+#' spatial_parameters(smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y))
+#' @export
+spatial_parameters <- function(fit) {
+  check_fit(fit)
+  fit$spatial_parameters %||% stats::setNames(numeric(), character())
+}

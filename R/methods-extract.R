@@ -1,0 +1,120 @@
+#' Methods that every fit has
+#'
+#' Fits of [WRM()], [smooth_glm()], [boost_glm()] and [geostat_lm()] share the class
+#' `"spacreg_fit"`, and answer the usual generics of `glm()` fits. [update()] works too.
+#'
+#' A fit is a plain list with a `format_version`, and can be kept with [saveRDS()]. Its flags
+#' `converged`, `separated` and `on_bound` record what the fitting function warned of.
+#'
+#' `logLik()` keeps every constant, so it can be compared with that of `glm()`. Quasi families
+#' and wavelet-filtered models have no likelihood, and give `NA`.
+#'
+#' @param object,x,formula A fit.
+#' @param parm Names or numbers of coefficients; all by default.
+#' @param level The confidence level of the Wald intervals.
+#' @param type The kind of residual. `"deviance"`, `"pearson"`, `"response"` and `"working"` are
+#'   as for `glm()`. [WRM()] fits add `"wavelet"`, their default, and [geostat_lm()] fits have
+#'   their own kinds.
+#' @param digits Significant digits to print.
+#' @param ... Not used.
+#' @return As for `glm()` fits. `summary()` returns a list whose `coefficients` is the table.
+#' @seealso [predict.spacreg_fit()], [anova.spacreg_fit()], [fit_criteria()], [spacreg-tidiers].
+#' @examples
+#' fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)
+#' summary(fit)
+#' confint(fit)
+#' head(residuals(fit, "pearson"))
+#' @name spacreg-methods
+NULL
+
+#' @rdname spacreg-methods
+#' @export
+coef.spacreg_fit <- function(object, ...) object$coefficients
+
+#' @rdname spacreg-methods
+#' @export
+vcov.spacreg_fit <- function(object, ...) object$covariance
+
+#' @rdname spacreg-methods
+#' @export
+nobs.spacreg_fit <- function(object, ...) object$n
+
+#' @rdname spacreg-methods
+#' @export
+formula.spacreg_fit <- function(x, ...) stats::formula(x$terms)
+
+#' @rdname spacreg-methods
+#' @export
+family.spacreg_fit <- function(object, ...) as_family(object$distribution)
+
+#' @rdname spacreg-methods
+#' @export
+model.frame.spacreg_fit <- function(formula, ...) formula$model
+
+#' @rdname spacreg-methods
+#' @export
+model.matrix.spacreg_fit <- function(object, ...) {
+  stats::model.matrix(object$terms, object$model, contrasts.arg = object$contrasts)
+}
+
+#' @rdname spacreg-methods
+#' @export
+weights.spacreg_fit <- function(object, ...) by_data_row(object, fit_weights(object))
+
+critical_value <- function(fit, level) {
+  stats::qt((1 + check_number(level, "level", 0, 1)) / 2, fit$test_df)
+}
+
+#' @rdname spacreg-methods
+#' @export
+confint.spacreg_fit <- function(object, parm, level = 0.95, ...) {
+  margin <- critical_value(object, level) * sqrt(diag(object$covariance))
+  limits <- cbind(object$coefficients - margin, object$coefficients + margin)
+  colnames(limits) <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3L), "%")
+  if (missing(parm)) {
+    return(limits)
+  }
+  tryCatch(limits[parm, , drop = FALSE], error = function(e) {
+    abort("`parm` must be among ", first_few(rownames(limits), 10L), ".")
+  })
+}
+
+# Named by row, and padded with NA under na.exclude.
+by_data_row <- function(fit, values) {
+  names(values) <- row.names(fit$model)
+  stats::naresid(fit$na.action, values)
+}
+
+#' @rdname spacreg-methods
+#' @export
+fitted.spacreg_fit <- function(object, ...) by_data_row(object, fit_mean(object))
+
+glm_residual_types <- c("deviance", "pearson", "response", "working")
+
+# One value for each row of the model frame. A NULL `type` is the model's default.
+frame_residuals <- function(fit, type) UseMethod("frame_residuals")
+
+#' @export
+frame_residuals.spacreg_fit <- function(fit, type) {
+  family <- as_family(fit$distribution)
+  mean <- fit_mean(fit)
+  error <- fit$y - mean
+  switch(check_choice(type %||% "deviance", "type", glm_residual_types),
+    deviance = sign(error) * sqrt(pmax(family$dev.resids(fit$y, mean, fit_weights(fit)), 0)),
+    pearson = error * sqrt(fit_weights(fit) / family$variance(mean)),
+    response = error,
+    working = error / family$mu.eta(fit$linear.predictors)
+  )
+}
+
+#' @rdname spacreg-methods
+#' @export
+residuals.spacreg_fit <- function(object, type = NULL, ...) {
+  by_data_row(object, frame_residuals(object, type))
+}
+
+#' @rdname spacreg-methods
+#' @export
+deviance.spacreg_fit <- function(object, ...) {
+  sum(frame_residuals.spacreg_fit(object, "deviance")^2)
+}

@@ -1,0 +1,95 @@
+# print() and summary(). Each model supplies its own lines through describe_fit().
+
+# A list of `title`, and optionally `details` (lines), `table` and `notes` (paragraphs).
+describe_fit <- function(fit, digits) UseMethod("describe_fit")
+
+coefficient_table <- function(fit) {
+  error <- sqrt(diag(fit$covariance))
+  statistic <- fit$coefficients / error
+  table <- cbind(fit$coefficients, error, statistic, 2 * stats::pt(-abs(statistic), fit$test_df))
+  letter <- if (is.finite(fit$test_df)) "t" else "z"
+  colnames(table) <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
+  if (isTRUE(fit$untested)) {
+    table[, 3:4] <- NA
+  }
+  table
+}
+
+print_heading <- function(title, call) {
+  # A call made by do.call() holds the data themselves.
+  lines <- deparse(call, nlines = 7L)
+  cat(title, "\n\nCall:\n", sep = "")
+  writeLines(c(utils::head(lines, 6L), if (length(lines) > 6L) "    ...", ""))
+}
+
+print_paragraphs <- function(paragraphs) {
+  for (paragraph in paragraphs) {
+    writeLines(c("", strwrap(paragraph)))
+  }
+}
+
+format_named <- function(values, digits) {
+  values <- values[!is.na(values)]
+  paste(names(values), vapply(values, format, "", digits = digits), collapse = ", ")
+}
+
+describe_family <- function(fit) {
+  sprintf("Family: %s, %s link", fit$distribution[["family"]], fit$distribution[["link"]])
+}
+
+#' @rdname spacreg-methods
+#' @export
+print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  check_format(x)
+  description <- describe_fit(x, digits)
+  print_heading(description$title, x$call)
+  cat("Coefficients:\n")
+  print(format(x$coefficients, digits = digits), print.gap = 2L, quote = FALSE)
+  writeLines(c("", description$details))
+  print_paragraphs(fit_problems(x))
+  invisible(x)
+}
+
+#' @rdname spacreg-methods
+#' @export
+summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L), ...) {
+  check_format(object)
+  summary <- list(
+    call = object$call,
+    coefficients = coefficient_table(object),
+    description = describe_fit(object, digits),
+    spatial_parameters = spatial_parameters(object),
+    criteria = fit_criteria(object),
+    dispersion = object$dispersion,
+    problems = fit_problems(object),
+    n = object$n,
+    na.action = object$na.action,
+    weightless = length(object$y) - object$n
+  )
+  structure(summary, class = "summary.spacreg_fit")
+}
+
+#' @export
+print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  print_heading(x$description$title, x$call)
+  aliased <- sum(is.na(x$coefficients[, 1L]))
+  cat("Coefficients:", if (aliased) sprintf(" (%d aliased, not defined)", aliased), "\n", sep = "")
+  if (all(is.na(x$coefficients[, 4L]))) {
+    print(x$coefficients[, 1:2, drop = FALSE], digits = digits)
+  } else {
+    stats::printCoefmat(x$coefficients, digits = digits, ...)
+  }
+  writeLines(c("", x$description$details))
+  left_out <- c(stats::naprint(x$na.action), if (x$weightless) paste(x$weightless, "more have weight zero"))
+  cat(x$n, " observations", sprintf(" (%s)", left_out[nzchar(left_out)]), "\n", sep = "")
+  criteria <- x$criteria[c("logLik", "df", "AIC", "AICC", "GCV")]
+  if (!all(is.na(criteria))) {
+    writeLines(format_named(criteria, digits + 1L))
+  }
+  if (!is.null(x$description$table)) {
+    writeLines(c("", x$description$caption))
+    print(x$description$table, digits = digits)
+  }
+  print_paragraphs(c(x$description$notes, x$problems))
+  invisible(x)
+}

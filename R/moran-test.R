@@ -1,0 +1,83 @@
+#' Moran's test of spatial autocorrelation
+#'
+#' Sites within `max_dist` of each other are neighbours, repeated sites included. No weight matrix
+#' is stored.
+#'
+#' The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
+#' independent even under a true model, and those of a fixed-level [WRM()] are made negatively
+#' correlated by its filter, so for a fit the test is a guide. Sites without neighbours draw a
+#' warning, and are left out of the count of sites, as in spdep.
+#'
+#' @inheritParams correlogram
+#' @param max_dist The largest distance between neighbours; in km for longitude and latitude. By
+#'   default, the least that gives every site a neighbour.
+#' @param style `"W"`: each site's weights sum to one. `"B"`: each neighbour has weight one.
+#' @param method The null distribution: a normal one with the variance under `"randomisation"` or
+#'   for `"normal"` data, or that of random `"permutation"`s. Giving `permutations` chooses the
+#'   last.
+#' @param alternative `"greater"` for positive autocorrelation, `"less"` or `"two.sided"`.
+#' @param permutations The number of permutations.
+#' @param ... Not used.
+#' @return An `"htest"`. Its `estimate` holds Moran's I, its expectation and its variance; its
+#'   `statistic` is the standard deviate.
+#' @references Cliff, A. D. and Ord, J. K. (1981). *Spatial Processes*. Pion, London.
+#' @examples
+#' moran_test(meadow$height, meadow[c("x", "y")], max_dist = 1.5)
+#'
+#' fit <- WRM(height ~ moisture, "gaussian", meadow, ~ x + y, "auto", quiet = TRUE)
+#' moran_test(fit, max_dist = 1.5, method = "permutation")
+#' @export
+moran_test <- function(x, coord, max_dist, style = c("W", "B"),
+                       method = c("randomisation", "normal", "permutation"),
+                       alternative = c("greater", "less", "two.sided"), permutations = 999,
+                       type = NULL, ...) {
+  check_no_dots(...)
+  if (missing(method) && !missing(permutations) && isTRUE(permutations > 0)) {
+    method <- "permutation"
+  }
+  method <- check_choice(method, "method", c("randomisation", "normal", "permutation"))
+  style <- check_choice(style, "style", c("W", "B"))
+  alternative <- check_choice(alternative, "alternative", c("greater", "less", "two.sided"))
+  count <- if (method == "permutation") check_number(permutations, "permutations", 2, whole = TRUE) else 0
+  signal <- read_signal(x, if (!missing(coord)) coord, type)
+  sites <- metric_sites(signal$xy, signal$lonlat)
+  if (missing(max_dist)) {
+    max_dist <- as_arc(max(nearest_distance(sites, sites, 2L)), signal$lonlat)
+  }
+  radius <- as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat)
+  sums <- core("moran", c(site_arguments(sites), permutation_arguments(count), list(
+    values = signal$values, radius = radius, row_standardised = style == "W"
+  )))
+  check_neighbourhood(sums, nrow(sites), max_dist)
+  test <- c(moran_inference(sums, method, alternative), list(
+    parameter = c(max_dist = max_dist, if (count > 0) c(permutations = count)),
+    alternative = alternative,
+    method = sprintf("Moran's I test (%s, style %s)", method, style),
+    data.name = paste0(if (is.list(x)) "residuals of ", deparse(substitute(x), nlines = 1L))
+  ))
+  structure(test, class = "htest")
+}
+
+check_neighbourhood <- function(sums, n, max_dist) {
+  if (sums$linked < 4) {
+    abort("Only ", sums$linked, " sites have a neighbour within `max_dist` = ", max_dist, ". Raise it.")
+  }
+  if (sums$normal < 1e-10 * sums$expectation^2) {
+    abort("Every site is a neighbour of every other within `max_dist` = ", max_dist, ". Lower it.")
+  }
+  if (sums$linked < n) {
+    warn(n - sums$linked, " of ", n, " sites have no neighbour within `max_dist` = ", max_dist, ".")
+  }
+}
+
+moran_inference <- function(sums, method, alternative) {
+  permuted <- method == "permutation"
+  moments <- if (permuted) c(mean(sums$permuted), stats::var(sums$permuted)) else c(sums$expectation, sums[[method]])
+  deviate <- (sums$statistic - moments[1L]) / sqrt(moments[2L])
+  tails <- stats::pnorm(c(greater = -deviate, less = deviate, two.sided = -abs(deviate))) * c(1, 1, 2)
+  list(
+    statistic = c(z = deviate),
+    p.value = if (permuted) permutation_p(sums$statistic, sums$permuted, alternative) else tails[[alternative]],
+    estimate = c("Moran's I" = sums$statistic, Expectation = moments[1L], Variance = moments[2L])
+  )
+}

@@ -1,0 +1,57 @@
+#' spacreg: regression for spatially autocorrelated data
+#'
+#' | Data | Function |
+#' | --- | --- |
+#' | A lattice; Gaussian, binomial or count response | [WRM()] with `level = "auto"` |
+#' | Any locations and family; a map of the spatial effect | [smooth_glm()], after [boost_glm()] |
+#' | Any locations, Gaussian response; selection and kriging | [geostat_lm()], [geostat_select()] |
+#' | Residuals to check | [correlogram()], [moran_test()] |
+#' | Many species on the same sites | [fit_many()] |
+#'
+#' @section Input:
+#' Formulas, responses and missing values are read as by `glm()`. A row with a missing coordinate
+#' is dropped like any other, and `summary()` counts them. Aliased columns get `NA` coefficients.
+#' A column of numbers that was read as text is reported, with its first bad rows.
+#'
+#' sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
+#' planar coordinates; only sf and terra data can be longitude and latitude.
+#'
+#' @section Options:
+#' \describe{
+#'   \item{`spacreg.threads`}{The number of threads: by default all cores, and at most 2 under
+#'     `R CMD check`. Results do not depend on it. Inside [parallel::mclapply()], set it to 1 so
+#'     that the processes do not compete.}
+#'   \item{`spacreg.convention`}{`"2008"`, the default, or `"spind"`; see [WRM()].}
+#'   \item{`spacreg.progress`}{Whether long work shows progress; by default when interactive.}
+#' }
+#' Every long call can be interrupted.
+#'
+#' @section Conditions:
+#' Errors have the class `spacreg_error`, and one of `spacreg_error_input`, `_limit`, `_singular`
+#' and `_internal`. Warnings have `spacreg_warning`, and one of `spacreg_warning_input`,
+#' `_separation`, `_convergence`, `_boundary`, `_extrapolation` and `_failed`.
+#'
+#' @examples
+#' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")
+#' @useDynLib spacreg, .registration = TRUE
+#' @importFrom stats anova coef confint deviance drop1 family fitted formula logLik model.frame
+#' @importFrom stats model.matrix nobs predict residuals vcov weights
+#' @keywords internal
+"_PACKAGE"
+
+#' A simulated meadow
+#'
+#' Three responses on a 30 x 30 lattice, drawn by [simulate_lattice()] with `rho = 0.75`. Each has
+#' intercept 0.5, slope 0.6 on `moisture` and slope 0 on `grazing`, on its link scale, and all
+#' share one autocorrelated error.
+#'
+#' @format A data frame of 900 rows:
+#' \describe{
+#'   \item{`x`, `y`}{The cell.}
+#'   \item{`moisture`, `grazing`}{Autocorrelated covariates.}
+#'   \item{`height`, `present`, `count`}{A Gaussian, a binary and a Poisson response.}
+#' }
+#' @source Simulated by `tools/make-meadow.R` in the source repository.
+#' @examples
+#' image(matrix(meadow$count, 30), asp = 1)
+"meadow"

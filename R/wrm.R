@@ -1,0 +1,146 @@
+#' Wavelet-revised models for lattice data
+#'
+#' Fits a generalised linear model to gridded data whose residuals are spatially autocorrelated.
+#' **For new work use `level = "auto"`.** Whole-number levels give the published method, with the
+#' call and the numbers of the 2008 script or of spind.
+#'
+#' @section Fixed levels:
+#' The weighted model is placed on a zero-padded square, and its wavelet smooth of the given level
+#' is removed at each scoring step. Level 0 removes nothing, and is `glm()`.
+#'
+#' The errors assume that the filter leaves no autocorrelation. Under strong autocorrelation they
+#' are too small: on its authors' own design the Haar level-1 model rejects a true null about a
+#' quarter of the time. `summary()` says when clear autocorrelation is left. The filter removes a
+#' constant except at the edge of the region, so that edge alone informs the intercept.
+#'
+#' @section The adaptive model:
+#' `level = "auto"` learns a weight for each Haar scale and direction from the residuals, uses
+#' observed cells only, and takes its errors from the residuals' own variogram. They allow for
+#' overdispersion, so a quasi family gives the same fit. See `vignette("adaptive-wrm")`.
+#'
+#' The intercept's error is less reliable than the slopes'. It depends on the correlation at long
+#' distances, which one map shows poorly: its intervals cover too rarely when the correlation
+#' reaches across more than about a tenth of the map. The same holds for a covariate that is
+#' little more than a gradient across the map.
+#'
+#' @inheritSection spacreg-package Input
+#'
+#' @param formula A model formula, as for [glm()].
+#' @param family `"gaussian"`, `"binomial"`, `"poisson"`, `"quasibinomial"` or `"quasipoisson"`,
+#'   as a name, a function or a family object. Binomial links may be logit, probit or cloglog.
+#' @param data A data frame, an sf object of points or polygons, or a terra raster.
+#' @param coord The coordinates: `~ x + y`, `c("x", "y")`, or a matrix or data frame of two
+#'   columns. Not needed for sf and terra data.
+#' @param level `"auto"`, or the level of the smooth to remove. The default is 0, a plain GLM;
+#'   under the spind convention it is 1.
+#' @param wavelet The filter of a fixed level; see [mra2d()].
+#' @param plot Whether to print the correlograms of the GLM's and the WRM's residuals. Under the
+#'   spind convention, whether to draw them.
+#' @param graph Whether to draw them.
+#' @param weights,offset,subset,na.action As for [glm()].
+#' @param cellsize The size of a cell, or its sizes along x and y. Points are snapped to the
+#'   nearest cell. By default the size is detected, and points must lie on the lattice.
+#' @param wtrafo `"dwt"`, or `"modwt"` for the maximal-overlap smooth.
+#' @param b.ini Starting coefficients of a fixed level; by default the GLM's.
+#' @param pad A list. `padform` fills the square with zeros (0), the mean (1) or mirrored values
+#'   (2); it is always 0 for a non-Gaussian model with an intercept. `padzone` is a factor of 1 or
+#'   more on the size of the square.
+#' @param control A list. The iteration stops when its step is below `eps` (1e-6) standard errors,
+#'   or after `itmax` (200) steps. spind's `denom.eps` is accepted and not needed.
+#' @param moran.params A list. The correlograms have ten classes of width `increment` cells, from
+#'   `lim1`.
+#' @param quiet Whether to fit without printing the table.
+#' @param convention `"2008"` or `"spind"`; see `vignette("migrating")`.
+#' @param customize_plot Accepted for spind scripts, and ignored with a warning.
+#'
+#' @return Invisibly, a list of class `"wrm"` with the [methods of every fit][spacreg-methods] and:
+#' \describe{
+#'   \item{`b`, `s.e.`, `z`, `p`}{Estimates, standard errors, test statistics and p-values.}
+#'   \item{`fitted`}{Fitted means, as a one-column matrix.}
+#'   \item{`resid`}{Pearson residuals after the wavelet filter.}
+#'   \item{`ac`, `ac.glm`}{The correlograms of `resid` and of the GLM's Pearson residuals.}
+#'   \item{`w.ac`}{That of `resid`, relative to the variance of the GLM's; see [acpart()].}
+#'   \item{`cellsize`, `converged`, `separated`}{The cell size used, and the fit's flags.}
+#' }
+#' The spind convention adds `ac.wrm`, `n.eff`, `LogLik`, `AIC`, `AICc`, `it`, `b.sm` and
+#' `fitted.sm`.
+#'
+#' @references
+#' Carl, G., Dormann, C. F. and Kühn, I. (2008). A wavelet-based method to remove spatial
+#' autocorrelation in the analysis of species distributional data. *Web Ecology* 8, 22-29.
+#'
+#' Carl, G. and Kühn, I. (2010). A wavelet-based extension of generalized linear models to remove
+#' the effect of spatial autocorrelation. *Geographical Analysis* 42, 323-337.
+#' @seealso [plot.wrm()], [correlogram()], [fit_many()].
+#' @examples
+#' fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")
+#' plot(fit)
+#'
+#' # The published method, called as in the 2008 script.
+#' WRM(count ~ moisture + grazing, "poisson", meadow, meadow[, 1:2], level = 1, plot = TRUE)
+#' @export
+WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot = FALSE,
+                graph = FALSE, weights, offset, subset, na.action, cellsize = NULL, wtrafo = "dwt",
+                b.ini = NULL, pad = list(), control = list(), moran.params = list(), quiet = FALSE,
+                convention = getOption("spacreg.convention", "2008"), customize_plot = NULL) {
+  rules <- wrm_convention(convention)
+  if (rules$spind && is.character(plot)) {
+    return(invisible(eval(name_as_spind(sys.call(), parent.frame()), parent.frame())))
+  }
+  if (missing(level)) {
+    level <- default_level(rules)
+  }
+  show <- Map(check_flag, list(plot = plot, graph = graph, quiet = quiet), c("plot", "graph", "quiet"))
+  settings <- wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params)
+  input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
+  fit <- fit_wrm(match.call(), input, cellsize, settings, b.ini)
+  if (rules$spind) {
+    fit <- as_spind(fit, settings, b.ini)
+  }
+  if (!is.null(customize_plot)) {
+    warn("`customize_plot` is ignored: spacreg draws with base graphics. Pass `main` and the like to plot().")
+  }
+  report_wrm(warn_of_problems(fit), rules, show, is.null(cellsize))
+  invisible(fit)
+}
+
+default_level <- function(rules) {
+  if (rules$spind) {
+    return(1)
+  }
+  message(
+    "`level` was not given, so this is a plain GLM (level 0) that ignores autocorrelation. ",
+    "Use level = \"auto\" to allow for it."
+  )
+  0
+}
+
+report_wrm <- function(fit, rules, show, detected) {
+  if (detected && !show$quiet && any(fit$cellsize != 1)) {
+    message("Detected a cell size of ", describe_cellsize(fit$cellsize), ".")
+  }
+  if (!show$quiet && !rules$spind) {
+    cat("---", "\n", "Coefficients:", "\n")
+    stats::printCoefmat(script_table(fit))
+  }
+  if (show$plot && !rules$spind) {
+    cat("---", "\n")
+    print_correlograms(fit)
+  }
+  if (any(show$graph, show$plot & rules$spind)) {
+    plot_wrm_correlograms(fit)
+  }
+}
+
+script_table <- function(fit) {
+  table <- coefficient_table(fit)
+  colnames(table)[2L] <- "Std.Err"
+  table
+}
+
+print_correlograms <- function(fit) {
+  cat("Autocorrelation for glm.residuals", "\n")
+  print(fit$ac.glm)
+  cat("Autocorrelation for wavelet.residuals", "\n")
+  print(fit$ac)
+}

@@ -1,0 +1,7 @@
+/* R looks for this symbol; the Rust library registers the routines. */
+
+void R_init_spacreg_extendr(void *dll);
+
+void R_init_spacreg(void *dll) {
+    R_init_spacreg_extendr(dll);
+}

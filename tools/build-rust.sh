@@ -1,0 +1,21 @@
+#!/bin/sh
+# Run from src/ by Makevars: build-rust.sh TARGET_DIR [cargo options].
+# A release tarball carries its crates and builds offline; a checkout lets cargo fetch them.
+set -e
+target_dir=$1
+shift
+PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+
+if [ -f rust/vendor.tar.xz ]; then
+  trap 'rm -rf rust/vendor rust/.cargo' EXIT
+  xz -dc rust/vendor.tar.xz | tar -xf - -C rust
+  # CRAN allows two cores, and no writing to the user's home.
+  CARGO_HOME="$(pwd)/rust/.cargo"
+  export CARGO_HOME
+  set -- "$@" --offline --jobs 2 \
+    --config 'source.crates-io.replace-with="vendored"' \
+    --config 'source.vendored.directory="rust/vendor"'
+fi
+
+cargo build --release --locked --lib --manifest-path rust/Cargo.toml \
+  --target-dir "$target_dir" "$@"
