@@ -1,0 +1,20 @@
+test_that("every row of the spind reference matches", {
+  reference <- read.csv(reference_path("reference", "spind.csv"))
+  labels <- do.call(paste, reference[1:8])
+  for (label in unique(labels)) {
+    rows <- reference[labels == label, ]
+    case <- rows[1, ]
+    data <- reference_data(case$data)
+    fit <- WRM(
+      as.formula(case$formula), case$family, data, data[match(c("x", "y"), tolower(names(data)))],
+      case$level, case$wavelet, case$wtrafo,
+      pad = list(padform = case$padform, padzone = case$padzone), convention = "spind"
+    )
+    expect_identical(names(fit$b), rows$term)
+    expect_within(fit$b, rows$estimate, 0.01 * rows$se, label)
+    expect_within(fit$s.e., rows$se, 1e-3 * rows$se, label)
+    expect_within(fit$AIC, case$AIC, 1e-3 * case$AIC, label)
+    expect_within(c(fit$ac.glm[1], fit$ac.wrm[1]), c(case$ac.glm1, case$ac.wrm1), 1e-3, label)
+    expect_equal(fit$n.eff, case$n.eff)
+  }
+})
