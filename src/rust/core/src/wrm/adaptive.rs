@@ -1,20 +1,20 @@
 //! The adaptive WRM: estimating equations whose weight for each scale is learnt from the residuals.
 
-use super::root::{find_root, Step};
+use super::overdispersion::Evening;
+use super::root::{find_root, Root, Step};
 use super::sandwich::Covariance;
 use super::scales::Scales;
 use super::{Control, Fit};
-use crate::glm::{gather, Observations, Regression, Working};
+use crate::glm::{gather, Glm, Observations, Regression, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot, long_dot};
 use crate::{Error, Result};
 use faer::Mat;
 
-/// The weights are estimated this often and then held: iterating them for ever can cycle.
-const WEIGHT_UPDATES: usize = 2;
-/// The least weight of the identity, relative to the precision of independent residuals.
-const IDENTITY_FLOOR: f64 = 0.01;
+/// The least weight of the identity, relative to the precision of independent residuals. With
+/// little of it the equation may have no root, and the next floor is tried.
+const IDENTITY_FLOORS: [f64; 4] = [0.005, 0.02, 0.1, 0.5];
 const MAX_LEVELS: u32 = 6;
 const MAX_GRID_CELLS: usize = 60_000_000;
 
@@ -40,30 +40,88 @@ fn squeeze(axis: &[i32]) -> Vec<i32> {
     axis.iter().map(|&v| position[v as usize]).collect()
 }
 
-/// Q times the weighted columns, and their information matrix A.
-fn filter_design(
-    regression: &Regression,
-    working: &Working,
-    scales: &mut Scales,
-    filtered: &mut [Vec<f64>],
-) -> Result<Cholesky> {
-    let mut information = Mat::zeros(filtered.len(), filtered.len());
-    let mut weighted = vec![0.0; regression.rows()];
-    for (j, column) in regression.design.columns.iter().enumerate() {
-        let inputs = column.iter().zip(&working.root_weight);
-        weighted.iter_mut().zip(inputs).for_each(|(out, (x, w))| *out = x * w);
-        scales.precision(&weighted, &mut filtered[j])?;
-        for (k, earlier) in filtered[..=j].iter().enumerate() {
-            information[(j, k)] = long_dot(&weighted, earlier);
-        }
+/// The estimating equation, with its scale weights as last learnt.
+struct Equation<'a> {
+    regression: &'a Regression,
+    working: Working,
+    evening: Evening,
+    scales: Scales,
+    /// Q times the weighted columns.
+    filtered: Vec<Vec<f64>>,
+    scratch: Vec<f64>,
+}
+
+impl Equation<'_> {
+    fn move_to(&mut self, coefficients: &[f64]) -> Result<()> {
+        self.regression.update(coefficients, &mut self.working)?;
+        self.evening.apply(&mut self.working);
+        Ok(())
     }
-    Cholesky::new(information.as_ref()).ok_or_else(|| {
-        Error::Singular(
-            "The covariates separate or fit the response exactly, so no residual is left from \
-             which to learn the scale weights. Simplify the model."
-                .into(),
-        )
-    })
+
+    /// Fills `filtered`, and returns the information matrix A.
+    fn information(&mut self) -> Result<Cholesky> {
+        let mut information = Mat::zeros(self.filtered.len(), self.filtered.len());
+        for (j, column) in self.regression.design.columns.iter().enumerate() {
+            let inputs = column.iter().zip(&self.working.root_weight);
+            self.scratch.iter_mut().zip(inputs).for_each(|(out, (x, w))| *out = x * w);
+            self.scales.precision(&self.scratch, &mut self.filtered[j])?;
+            for (k, earlier) in self.filtered[..=j].iter().enumerate() {
+                information[(j, k)] = long_dot(&self.scratch, earlier);
+            }
+        }
+        Cholesky::new(information.as_ref()).ok_or_else(|| {
+            Error::Singular(
+                "The covariates separate or fit the response exactly, so no residual is left from \
+                 which to learn the scale weights. Simplify the model."
+                    .into(),
+            )
+        })
+    }
+
+    /// Learns the weights at `start`, and solves the equation with them held.
+    fn solve(&mut self, start: &[f64], floor: f64, control: Control) -> Result<Root> {
+        let regression = self.regression;
+        regression.update(start, &mut self.working)?;
+        self.evening = Evening::new(regression.family, &self.working);
+        self.evening.apply(&mut self.working);
+        self.scales
+            .fit_weights(&self.working.pearson, floor / regression.mean_square(&self.working))?;
+        let information = self.information()?;
+        let root = find_root(start, control, |coefficients| {
+            self.move_to(coefficients)?;
+            self.scales.precision(&self.working.pearson, &mut self.scratch)?;
+            self.scratch.iter_mut().zip(&self.working.root_weight).for_each(|(p, w)| *p *= w);
+            let score: Vec<f64> =
+                regression.design.columns.iter().map(|c| long_dot(c, &self.scratch)).collect();
+            let direction = information.solve(&score);
+            Ok(Some(Step { gain: dot(&direction, &score), direction }))
+        })?;
+        Ok(root.unwrap_or(Root {
+            position: start.to_vec(),
+            gain: f64::INFINITY,
+            iterations: 0,
+            converged: false,
+        }))
+    }
+
+    /// The weights are learnt twice and then held, because iterating them for ever can cycle.
+    fn solve_from_glm(&mut self, glm: &Glm, control: Control) -> Result<Root> {
+        let mut iterations = 0;
+        for (k, floor) in IDENTITY_FLOORS.into_iter().enumerate() {
+            let last = k + 1 == IDENTITY_FLOORS.len();
+            let rough =
+                self.solve(&glm.coefficients, floor, Control { tolerance: 0.05, ..control })?;
+            iterations += rough.iterations;
+            if rough.converged || last {
+                let root = self.solve(&rough.position, floor, control)?;
+                iterations += root.iterations;
+                if root.converged || last {
+                    return Ok(Root { iterations, ..root });
+                }
+            }
+        }
+        unreachable!("the last floor returns")
+    }
 }
 
 pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Result<AdaptiveFit> {
@@ -88,32 +146,19 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Resul
     let glm = regression.fit_glm(&mut working)?;
     let glm_residuals = gather(&working.pearson, &layout.places);
 
-    let mut scales = Scales::new(layout.totals(std::iter::repeat(1.0)), width, levels)?;
-    let mut filtered = vec![vec![0.0; layout.slots]; regression.design.rank()];
-    let mut product = vec![0.0; layout.slots];
-    let mut coefficients = glm.coefficients.clone();
-    let (mut iterations, mut converged) = (0, false);
-    for update in 1..=WEIGHT_UPDATES {
-        scales.fit_weights(&working.pearson, IDENTITY_FLOOR / regression.mean_square(&working))?;
-        let information = filter_design(&regression, &working, &mut scales, &mut filtered)?;
-        let tolerance = if update < WEIGHT_UPDATES { 0.05 } else { control.tolerance };
-        let root = find_root(&coefficients, Control { tolerance, ..control }, |coefficients| {
-            regression.update(coefficients, &mut working)?;
-            scales.precision(&working.pearson, &mut product)?;
-            product.iter_mut().zip(&working.root_weight).for_each(|(p, w)| *p *= w);
-            let score: Vec<f64> =
-                regression.design.columns.iter().map(|c| long_dot(c, &product)).collect();
-            let direction = information.solve(&score);
-            Ok(Some(Step { gain: dot(&direction, &score), direction }))
-        })?;
-        converged = root.as_ref().is_some_and(|root| root.converged);
-        if let Some(root) = root {
-            (coefficients, iterations) = (root.position, iterations + root.iterations);
-        }
-        regression.update(&coefficients, &mut working)?;
-    }
-
-    let information = filter_design(&regression, &working, &mut scales, &mut filtered)?;
+    let mut equation = Equation {
+        regression: &regression,
+        evening: Evening::default(),
+        working,
+        scales: Scales::new(layout.totals(std::iter::repeat(1.0)), width, levels)?,
+        filtered: vec![vec![0.0; layout.slots]; regression.design.rank()],
+        scratch: vec![0.0; layout.slots],
+    };
+    let Root { position: coefficients, iterations, converged, .. } =
+        equation.solve_from_glm(&glm, control)?;
+    equation.move_to(&coefficients)?;
+    let information = equation.information()?;
+    let Equation { working, mut scales, filtered, .. } = equation;
     let residuals = gather(&scales.whiten(&working.pearson)?, &layout.places);
     let covariance = Covariance::new(&working.pearson, &scales.mask, width, extent)?;
     let variance = covariance.sandwich(&information, &filtered)?;

@@ -2,6 +2,7 @@
 
 pub mod adaptive;
 pub mod fixed;
+mod overdispersion;
 pub mod padding;
 mod root;
 mod sandwich;

@@ -1,0 +1,70 @@
+# level = "auto" on designs that it was not built on. Run from the repository's root.
+
+source("tools/reproduce/common.R")
+runs <- runs_argument(2000)
+
+square <- expand.grid(x = 1:30, y = 1:30)
+snouter <- read.delim(file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", "snouter.tsv"))
+distances <- function(cells) as.matrix(dist(cells))
+exponential <- function(cells) 0.75^distances(cells)
+
+# Paciorek's construction keeps a covariance valid when its range changes from cell to cell.
+varying <- function(cells) {
+  squares <- (0.5 + 4.5 * (cells$x - 1) / 29)^2
+  pooled <- outer(squares, squares, "+") / 2
+  sqrt(outer(squares, squares)) / pooled * exp(-distances(cells) / sqrt(pooled))
+}
+
+designs <- list(
+  "snouter mask" = list(cells = data.frame(x = snouter$X, y = snouter$Y)),
+  "30 % missing" = list(kept = 0.7),
+  "anisotropic, 4:1 along x" = list(error = function(cells) exponential(cbind(cells$x / 2, cells$y * 2))),
+  "anisotropic, 4:1 diagonal" = list(error = function(cells) {
+    exponential(cbind((cells$x + cells$y) / 2, (cells$x - cells$y) * 2) / sqrt(2))
+  }),
+  "range and variance vary" = list(error = varying, spread = function(cells) 0.4 * 4^((cells$y - 1) / 29)),
+  "smooth (Matern 1.5)" = list(error = function(cells) (1 + distances(cells) / 2) * exp(-distances(cells) / 2)),
+  "overdispersed counts" = list(size = 2)
+)
+
+respond <- function(eta, error, family, size) {
+  switch(family,
+    gaussian = eta + error,
+    binomial = qbinom(pnorm(error), 1, plogis(eta)),
+    poisson = if (is.null(size)) qpois(pnorm(error), exp(eta)) else qnbinom(pnorm(error), size, mu = exp(eta))
+  )
+}
+
+one_case <- function(design, family) {
+  defaults <- list(cells = square, kept = 1, error = exponential, spread = function(cells) 1)
+  design <- replace(defaults, names(designs[[design]]), designs[[design]])
+  cells <- design$cells
+  draw <- function(correlation) crossprod(chol(correlation), matrix(rnorm(nrow(cells) * runs), ncol = runs))
+  x1 <- draw(exponential(cells))
+  x2 <- draw(exponential(cells))
+  # Binary and count margins fix the variance, so only Gaussian errors take the changing spread.
+  error <- draw(design$error(cells)) * if (family == "gaussian") design$spread(cells) else 1
+  outcomes <- vapply(seq_len(runs), function(run) {
+    response <- respond(x1[, run], error[, run], family, design$size)
+    data <- cbind(cells, x1 = x1[, run], x2 = x2[, run], response)
+    data <- data[runif(nrow(cells)) <= design$kept, ]
+    c(wrm_outcome(data, family, "auto"), glm = wrm_outcome(data, family, 0))
+  }, numeric(10))
+  means <- rowMeans(outcomes)
+  data.frame(
+    "Type I, %" = percent(1 - means[["covers3"]]),
+    "GLM's" = percent(1 - means[["glm.covers3"]]),
+    "Efficiency" = sprintf("%.2f", efficiency(outcomes["slope", ], outcomes["glm.slope", ])[1]),
+    "x1 covered, %" = percent(means[["covers2"]]),
+    "Intercept covered, %" = percent(means[["covers1"]]),
+    "Not converged, %" = percent(1 - means[["converged"]]),
+    check.names = FALSE
+  )
+}
+
+cases <- expand.grid(family = c("gaussian", "binomial", "poisson"), design = names(designs), stringsAsFactors = FALSE)
+cases <- cases[cases$design != "overdispersed counts" | cases$family == "poisson", 2:1]
+print_table(
+  sprintf("Other designs, %d runs", runs),
+  cbind(Design = cases$design, Family = cases$family, do.call(rbind, over_cases(cases, one_case)))
+)

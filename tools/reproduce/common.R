@@ -1,0 +1,43 @@
+# Shared by the scripts in this folder. Each takes the number of runs as its argument, and
+# prints Markdown tables.
+
+library(spacreg)
+options(spacreg.threads = 1)
+
+runs_argument <- function(default) as.integer(c(commandArgs(trailingOnly = TRUE), default)[1])
+
+# Calls `one()` for each row of `cases`, in parallel, each from its own seed.
+over_cases <- function(cases, one) {
+  results <- parallel::mclapply(seq_len(nrow(cases)), function(k) {
+    set.seed(k)
+    do.call(one, as.list(cases[k, , drop = FALSE]))
+  }, mc.cores = parallel::detectCores(), mc.preschedule = FALSE)
+  stopifnot(!vapply(results, inherits, NA, "try-error"))
+  results
+}
+
+print_table <- function(title, table) {
+  row <- function(cells) paste("|", paste(cells, collapse = " | "), "|")
+  body <- apply(as.matrix(format(table, justify = "none", trim = TRUE)), 1, row)
+  writeLines(c("", paste("###", title), "", row(names(table)), row(rep("---", ncol(table))), body))
+}
+
+# Estimates, errors, whether the 95 % intervals hold `truth`, and convergence.
+wrm_outcome <- function(data, family, level, wavelet = "haar", truth = c(0, 1, 0)) {
+  fit <- suppressWarnings(
+    WRM(response ~ x1 + x2, family, data, ~ x + y, level, wavelet, quiet = TRUE)
+  )
+  limits <- confint(fit)
+  c(
+    slope = fit$b[["x2"]], covers = unname(limits[, 1] <= truth & truth <= limits[, 2]),
+    converged = fit$converged
+  )
+}
+
+# The ratio of two mean squared errors from the same runs, with its Monte Carlo error.
+efficiency <- function(errors, baseline) {
+  ratio <- mean(errors^2) / mean(baseline^2)
+  c(ratio, sd(errors^2 - ratio * baseline^2) / (sqrt(length(errors)) * mean(baseline^2)))
+}
+
+percent <- function(share) sprintf("%.1f", 100 * share)
