@@ -10,6 +10,15 @@ read_formula <- function(formula, env) {
   formula
 }
 
+# As all.vars(), without the names after `$`.
+free_variables <- function(expression) {
+  if (!is.call(expression)) {
+    return(all.vars(expression))
+  }
+  parts <- if (identical(expression[[1L]], quote(`$`))) 2L else -1L
+  unlist(lapply(as.list(expression)[parts], free_variables))
+}
+
 # The value of an argument such as `weights`, which may name columns of the data.
 row_argument <- function(name, fitter, data, envs) {
   symbol <- as.name(name)
@@ -17,10 +26,10 @@ row_argument <- function(name, fitter, data, envs) {
     return(NULL)
   }
   expression <- eval(call("substitute", symbol), fitter)
-  attempts <- lapply(envs, function(env) function() eval(expression, data, env))
-  if (!any(all.vars(expression) %in% names(data))) {
-    attempts <- c(function() eval(symbol, fitter), attempts)
-  }
+  in_data <- lapply(envs, function(env) function() eval(expression, data, env))
+  as_given <- function() eval(symbol, fitter)
+  uses_data <- any(free_variables(expression) %in% names(data))
+  attempts <- if (uses_data) in_data else c(as_given, in_data)
   for (attempt in attempts) {
     value <- tryCatch(attempt(), error = identity)
     if (!inherits(value, "error")) {
@@ -122,6 +131,7 @@ check_variable <- function(values, name, frame) {
 }
 
 model_frame <- function(arguments) {
+  force(arguments)
   frame <- full_frame(arguments$formula, arguments$data)
   frame <- add_row_values(frame, arguments$weights, "weights")
   frame <- add_row_values(frame, arguments$offset, "offset")

@@ -12,7 +12,8 @@
 #'
 #' `"grf"` is a Gaussian random field with correlation \eqn{(1 + h/r) \exp(-h/r)}, for distance
 #' \eqn{h} and `range` \eqn{r}. **Away from the knots it returns to its mean, and its error grows
-#' to include the whole of `tau2`.** A knot that the others determine to nine digits is left out.
+#' to include the whole of `tau2`**: predicted errors count the part of the field that the knots
+#' cannot express. A knot that the others determine to nine digits is left out.
 #'
 #' Errors come from the inverse penalised information, and take `tau2` as known. The two methods
 #' coincide for Gaussian data. For sparse counts and binary data `"pql"` gives a smaller `tau2`.

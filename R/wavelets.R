@@ -42,7 +42,8 @@ wavelet_bands <- function(x, wf, levels, method, boundary) {
   reply <- core("wavelet_analysis", list(
     x = x, rows = nrow(x), wavelet = check_wavelet(wf, "wf"), levels = levels, method = method
   ))
-  labels <- c(paste0(c("LH", "HL", "HH"), rep(seq_len(levels), each = 3L)), paste0("LL", levels))
+  smooth <- paste0("LL", if (is.null(method)) levels else 1)
+  labels <- c(paste0(c("LH", "HL", "HH"), rep(seq_len(levels), each = 3L)), smooth)
   stats::setNames(lapply(reply$bands, `[[`, "band"), labels)
 }
 
@@ -62,7 +63,8 @@ wavelet_bands <- function(x, wf, levels, method, boundary) {
 #' @param boundary Only `"periodic"`.
 #' @param y A result of `dwt2d()`.
 #' @return `mra2d()` and `dwt2d()`: a list of matrices named `LH1`, `HL1`, `HH1`, and so on, with
-#'   the smooth `LL<J>` last. `idwt2d()`: a matrix.
+#'   the smooth last. As in waveslim, `dwt2d()` names the smooth `LL<J>` and `mra2d()` always
+#'   `LL1`, and `LH` and `HL` of the MODWT are the DWT's `HL` and `LH`. `idwt2d()`: a matrix.
 #' @examples
 #' parts <- mra2d(volcano, "la8", J = 2)
 #' all.equal(Reduce(`+`, parts), volcano)

@@ -100,7 +100,8 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   if (!is.null(customize_plot)) {
     warn("`customize_plot` is ignored: spacreg draws with base graphics. Pass `main` and the like to plot().")
   }
-  report_wrm(warn_of_problems(fit), rules, show, is.null(cellsize))
+  warn_of_problems(fit)
+  report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)
 }
 

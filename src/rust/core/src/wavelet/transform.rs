@@ -1,7 +1,7 @@
 //! Transforms and multiresolution analyses of whole matrices.
 //!
 //! Bands come in the order LH, HL, HH of each level, then the last smooth. LH is high-pass down
-//! the columns and low-pass along the rows.
+//! the columns and low-pass along the rows in the DWT, and the reverse in the MODWT, as in waveslim.
 
 use super::filters::{autocorrelation, wavelet_filter};
 use super::Method;
@@ -174,7 +174,9 @@ pub fn multiresolution(
 ) -> Result<Vec<Image>> {
     if method == Method::Modwt {
         return pyramid(image, levels, |smooth, level| {
-            Bank::zero_phase(scaling, level).split(smooth, Sampling::Same)
+            let [down, along, both, rest] =
+                Bank::zero_phase(scaling, level).split(smooth, Sampling::Same);
+            [along, down, both, rest]
         });
     }
     let bank = Bank::decimated(scaling);
