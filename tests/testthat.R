@@ -1,0 +1,4 @@
+library(testthat)
+library(spacreg)
+
+test_check("spacreg")

@@ -1,0 +1,50 @@
+# Seeded problems that are hard for a penalised surface.
+
+awkward_sites <- function(n) {
+  sites <- matrix(runif(2 * n), n)
+  switch(sample(c("even", "clustered", "repeated", "diagonal", "level", "strip"), 1),
+    even = sites,
+    clustered = sites[sample(4, n, TRUE), ] + rnorm(2 * n, sd = 10^runif(1, -5, -1)),
+    repeated = sites[rep_len(seq_len(sample(3:12, 1)), n), ],
+    diagonal = cbind(sites[, 1], 2 * sites[, 1]),
+    level = cbind(sites[, 1], 7),
+    strip = cbind(1e4 * sites[, 1], sites[, 2])
+  )
+}
+
+awkward_data <- function(family) {
+  n <- sample(c(20, 50, 120), 1)
+  sites <- awkward_sites(n)
+  x1 <- rnorm(n)
+  signal <- sample(c(0, 1, 4), 1) * sin(2 * scale(sites[, 1])[, 1])
+  eta <- sample(c(-4, -2, 0, 1), 1) + 0.5 * x1 + signal
+  response <- switch(sub("quasi", "", family),
+    gaussian = eta + rnorm(n),
+    binomial = c(0, 1, rbinom(n - 2, 1, plogis(eta[-(1:2)]))),
+    poisson = c(0, 1, rpois(n - 2, exp(eta[-(1:2)])))
+  )
+  data.frame(x = sites[, 1], y = sites[, 2], x1, response)
+}
+
+# "converged", "warned", or what went wrong.
+awkward_outcome <- function(seed) {
+  withr::local_seed(seed)
+  family <- sample(c("gaussian", "binomial", "poisson", "quasipoisson", "quasibinomial"), 1)
+  data <- awkward_data(family)
+  spatial <- sample(c("pspline", "grf"), 1)
+  knots <- if (spatial == "pspline") sample(c(5, 10, 20), 1)
+  method <- sample(c("pql", "laplace"), 1)
+  warned <- FALSE
+  fit <- withCallingHandlers(
+    smooth_glm(response ~ x1, family, data, ~ x + y, spatial, knots, method),
+    spacreg_warning = function(w) {
+      warned <<- TRUE
+      invokeRestart("muffleWarning")
+    }
+  )
+  numbers <- c(coef(fit), errors_of(fit), fit$edf, unlist(predict(fit, se.fit = TRUE)))
+  if (!all(is.finite(numbers))) {
+    return("not finite")
+  }
+  if (warned) "warned" else if (fit$converged) "converged" else "failed in silence"
+}

@@ -1,0 +1,40 @@
+cells <- lattice_data()
+cells[c("oak", "ash", "elm")] <- list(lattice_data(seed = 2)$response, 0, rev(cells$response))
+cells$elm[3] <- NA
+species <- c("response", "ash", "oak", "elm")
+many <- function(responses = species, ...) {
+  fit_many(responses, ~ x1 + x2, family = "poisson", data = cells, coord = ~ x + y, ...)
+}
+
+test_that("each species has its own fit, and one that fails is reported", {
+  expect_warning(table <- many(level = "auto"), "1 of 4 responses failed \\(ash\\)")
+  expect_identical(unique(table$response), species)
+  expect_match(table$error[table$response == "ash"], "constant")
+  single <- quiet_wrm(elm ~ x1 + x2, data = cells, level = "auto")
+  elm <- table[table$response == "elm", ]
+  expect_equal(elm$estimate, unname(single$b))
+  expect_equal(elm$p.value, single$p)
+  expect_equal(elm$nobs, rep(207, 3))
+})
+
+test_that("responses may be a table, and any model may be the fitter", {
+  table <- many(cells[c("oak", "elm")], fitter = smooth_glm, knots = 5, weights = x %% 2 + 1)
+  single <- smooth_glm(oak ~ x1 + x2, "poisson", cells, ~ x + y, knots = 5, weights = x %% 2 + 1)
+  expect_equal(table$estimate[1:3], unname(coef(single)))
+  expect_refusal(many("yew"), "yew")
+  expect_refusal(many(levle = 1), "do not suit `fitter`")
+})
+
+test_that("a two-worker cluster gives the same table, with one thread on each worker", {
+  skip_if_not_installed("future")
+  withr::local_options(spacreg.threads = 2)
+  sequential <- suppressWarnings(many(level = "auto"))
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old))
+  expect_identical(suppressWarnings(many(level = "auto")), sequential)
+  telling <- function(formula, data, ...) stop(Sys.getpid(), " ", getOption("spacreg.threads"))
+  environment(telling) <- globalenv()
+  told <- suppressWarnings(many(fitter = telling))$error
+  expect_match(told, " 1$")
+  expect_false(any(startsWith(told, paste0(Sys.getpid(), " "))))
+})

@@ -1,0 +1,45 @@
+# What a user sees of a fit. A selection stands for itself and for its best fit.
+shown <- function(fit, new) {
+  model <- if (inherits(fit, "geostat_select")) fit$best else fit
+  list(
+    printed = utils::capture.output(print(fit), print(summary(model))),
+    predicted = stats::predict(model, new, se.fit = TRUE),
+    residuals = stats::residuals(model)
+  )
+}
+environment(shown) <- globalenv()
+
+test_that("a saved fit prints and predicts the same in a new process", {
+  skip_if_not_installed("callr")
+  fits <- one_fit_of_each_kind()
+  new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, x2 = 1)
+  path <- withr::local_tempfile()
+  saveRDS(fits, path)
+  reopened <- callr::r(args = list(path, shown, new), function(path, shown, new) {
+    library(spacreg)
+    lapply(readRDS(path), shown, new)
+  })
+  here <- lapply(fits, shown, new)
+  # testthat prints plain quotes, and a new process curly ones.
+  unquoted <- function(x) rapply(x, gsub, "character", how = "replace", pattern = "[^ -&(-~]", replacement = "")
+  expect_equal(unquoted(reopened), unquoted(here))
+})
+
+test_that("fits saved in format 1 still open whole", {
+  saved <- readRDS(test_path("fixtures", "format-1.rds"))
+  expect_length(saved$fits, 9)
+  for (kind in names(saved$fits)) {
+    fit <- saved$fits[[kind]]
+    expect_identical(fit$format_version, 1L)
+    now <- shown(fit, saved$new)
+    expect_equal(now[c("predicted", "residuals")], saved$results[[kind]], tolerance = 1e-7)
+    expect_match(now$printed, "Coefficients", all = FALSE)
+    expect_true("C_plot_new" %in% drawn(plot(if (kind == "selection") fit$best else fit)))
+  }
+})
+
+test_that("a fit of a newer format asks for an update", {
+  fit <- quiet_wrm()
+  fit$format_version <- 99L
+  expect_refusal(predict(fit), "newer spacreg")
+})

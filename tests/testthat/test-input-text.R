@@ -1,0 +1,45 @@
+cells <- transform(round(lattice_data("poisson", 9, 8), 3), soil = c("sand", "clay"))
+model <- response ~ x1 + soil
+clean <- quiet_wrm(model, data = cells)
+
+# The fit of a file with these lines, read with read.csv().
+fit_file <- function(lines, ...) {
+  path <- withr::local_tempfile(lines = lines)
+  quiet_wrm(model, data = read.csv(path, ...))
+}
+lines_of <- function(table, sep = ",") {
+  c(paste(names(table), collapse = sep), do.call(paste, c(table, sep = sep)))
+}
+
+test_that("empty rows and padded numbers give the clean file's fit", {
+  expect_same_fit(fit_file(append(lines_of(cells), c(",,,,,", ""), 10)), clean)
+  expect_same_fit(fit_file(lines_of(cells, " , "), strip.white = TRUE), clean)
+  expect_same_fit(fit_file(lines_of(transform(cells, x1 = paste0(" ", x1, " ")))), clean)
+})
+
+test_that("decimal commas are named, with the mend", {
+  commas <- transform(cells, x1 = paste0("\"", sub(".", ",", x1, fixed = TRUE), "\""))
+  expect_refusal(fit_file(lines_of(commas)), "`x1` holds numbers as text.*dec = \",\"")
+  expect_refusal(fit_file(lines_of(commas), stringsAsFactors = TRUE), "numbers as text")
+  expect_same_fit(fit_file(lines_of(commas), dec = ","), clean)
+  expect_refusal(fit_file(lines_of(cells, ";")), "semicolons")
+})
+
+test_that("a missing-value word in a number column is named, with its row", {
+  for (column in c("x1", "response", "x")) {
+    worded <- cells
+    worded[[column]][5] <- "n/a"
+    expect_refusal(fit_file(lines_of(worded)), "\"n/a\" \\(row 5\\).*na.strings")
+  }
+})
+
+test_that("categories that differ only by padding are refused", {
+  padded <- transform(cells, soil = replace(soil, 3, "sand "))
+  expect_refusal(fit_file(lines_of(padded)), "differ only by spaces")
+})
+
+test_that("numbers as text are categories only on request, or with a warning", {
+  coded <- transform(cells, zone = as.character(x %% 3))
+  expect_warning(quiet_wrm(response ~ zone, data = coded), "fitted as categories")
+  expect_silent(quiet_wrm(response ~ factor(zone), data = coded))
+})

@@ -1,0 +1,16 @@
+skip_if_not_installed("generics")
+
+test_that("every fit can be tidied, glanced at and augmented", {
+  cells <- transform(lattice_data("gaussian", 12, 10), x1 = replace(x1, 6, NA))
+  for (fit in one_fit_of_each_kind(cells)) {
+    tidied <- generics::tidy(fit, conf.int = TRUE)
+    expect_equal(tidied$estimate, unname(coef(fit)))
+    expect_equal(tidied$std.error, unname(errors_of(fit)))
+    expect_equal(tidied$conf.low, unname(confint(fit)[, 1]))
+    expect_equal(generics::glance(fit)$nobs, 119)
+    augmented <- generics::augment(fit, cells, type.residuals = "response")
+    expect_equal(augmented$.fitted + augmented$.resid, replace(cells$response, 6, NA))
+    new <- generics::augment(fit, newdata = cells[1:3, ], se_fit = TRUE)
+    expect_equal(new$.fitted, unname(predict(fit, cells[1:3, ])))
+  }
+})

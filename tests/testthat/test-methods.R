@@ -1,0 +1,64 @@
+cells <- lattice_data("gaussian", 12, 10)
+fits <- one_fit_of_each_kind(cells)
+
+test_that("every fit answers the usual generics", {
+  for (fit in fits) {
+    expect_output(print(fit), "Coefficients")
+    expect_output(print(summary(fit)), "120 observations")
+    expect_named(coef(fit), c("(Intercept)", "x1", "x2"))
+    expect_equal(rowMeans(confint(fit)), coef(fit))
+    expect_equal(unname(fitted(fit) + residuals(fit, "response")), cells$response)
+    expect_equal(nobs(fit), 120)
+    expect_s3_class(formula(fit), "formula")
+    expect_named(fit_criteria(fit), c("logLik", "df", "AIC", "AICC", "BIC", "MDL", "GCV"))
+    expect_type(spatial_parameters(fit), "double")
+    expect_equal(unname(predict(fit, cells[9:7, ])), unname(predict(fit)[9:7]))
+    expect_identical(is.na(unname(predict(fit, transform(cells[1:2, ], x1 = c(NA, 1))))), 1:2 == 1)
+    expect_length(predict(fit, cells[0, ]), 0)
+    expect_true("C_plot_new" %in% drawn(plot(fit)))
+  }
+})
+
+test_that("residuals, intervals and predictions of a plain GLM are those of glm()", {
+  counts <- lattice_data()
+  fit <- WRM(response ~ x1, "poisson", counts, ~ x + y, 0, quiet = TRUE)
+  fit <- update(fit, . ~ . + x2)
+  reference <- converged_glm(response ~ x1 + x2, poisson, counts)
+  for (type in c("deviance", "pearson", "response", "working")) {
+    expect_equal(residuals(fit, type), residuals(reference, type))
+  }
+  expect_equal(confint(fit, "x1", 0.9), confint.default(reference, "x1", 0.9))
+  expect_equal(deviance(fit), deviance(reference))
+  expect_equal(
+    predict(fit, counts[1:4, ], "response", se.fit = TRUE),
+    predict(reference, counts[1:4, ], "response", se.fit = TRUE)[1:2]
+  )
+})
+
+test_that("fit_criteria() tabulates several fits", {
+  points <- point_data()
+  plain <- smooth_glm(poisson ~ x1, "poisson", points, ~ x + y, "none")
+  surface <- update(plain, spatial = "pspline")
+  table <- fit_criteria(GLM = plain, surface)
+  expect_identical(row.names(table), c("GLM", "surface"))
+  expect_equal(table$AIC[1], AIC(glm(poisson ~ x1, poisson, points)))
+  expect_equal(table$minus2l[2], -2 * sum(dpois(points$poisson, fitted(surface), log = TRUE)))
+  expect_equal(table$GCV[2], 120 * deviance(surface) / (120 - table$df[2])^2)
+  expect_equal(
+    fit_criteria(plain, constant = FALSE)[["logLik"]] - table$logLik[1],
+    sum(lfactorial(points$poisson))
+  )
+  expect_warning(fit_criteria(plain, update(plain, subset = 1:100)), "cannot be compared")
+})
+
+test_that("Wald tests of whole terms are the F tests of lm()", {
+  cells$soil <- gl(3, 1, 120)
+  fit <- geostat_lm(response ~ soil * x1 + x2, cells, ~ x + y, "independent")
+  reference <- drop1(lm(response ~ soil * x1 + x2, cells), test = "F")[-1, ]
+  expect_identical(row.names(drop1(fit)), row.names(reference))
+  expect_equal(drop1(fit)$`Pr(>F)`, reference$`Pr(>F)`)
+  expect_equal(anova(fit)$Df, c(2, 1, 1, 2))
+  counts <- quiet_wrm(level = "auto")
+  expect_equal(anova(counts)$`Pr(>Chisq)`, counts$p[-1])
+  expect_refusal(anova(fits$boosted), "no valid test")
+})

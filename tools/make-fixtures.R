@@ -1,0 +1,30 @@
+# Saves one small fit of each kind in the current format, with what it predicts. Run it once for
+# each new format version: the fixtures of released versions are never rewritten.
+
+library(spacreg)
+set.seed(1)
+
+cells <- simulate_lattice(8, 7, 0.6, "poisson", beta = c(1, 0.5, 0))
+cells$soil <- gl(2, 1, 56, c("sand", "clay"))
+cells$x1[5] <- NA
+model <- response ~ x1 + soil
+fits <- list(
+  fixed = WRM(model, "poisson", cells, ~ x + y, 1, "d4", quiet = TRUE),
+  auto = WRM(model, "poisson", cells, ~ x + y, "auto", quiet = TRUE),
+  spind = WRM(model, "poisson", cells, cells[1:2], convention = "spind"),
+  pspline = smooth_glm(model, "poisson", cells, ~ x + y, knots = 4, tau2 = 0.2),
+  grf = smooth_glm(model, "poisson", cells, ~ x + y, "grf", knots = 12, tau2 = 0.2),
+  boosted = boost_glm(model, "poisson", cells, mstop = 60),
+  geostat = geostat_lm(model, cells, ~ x + y, smoothness = 1),
+  vecchia = geostat_lm(model, cells, ~ x + y, "exponential", nugget = FALSE, neighbours = 8),
+  selection = geostat_select(model, cells, ~ x + y, correlation = "exponential", nugget = FALSE)
+)
+new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, soil = c("clay", "sand"))
+results <- lapply(fits, function(fit) {
+  fit <- if (inherits(fit, "geostat_select")) fit$best else fit
+  list(predicted = predict(fit, new, se.fit = TRUE), residuals = residuals(fit))
+})
+
+path <- sprintf("tests/testthat/fixtures/format-%d.rds", fits$fixed$format_version)
+stopifnot("This format has its fixture already." = !file.exists(path))
+saveRDS(list(fits = fits, new = new, results = results), path, compress = "xz")
