@@ -1,0 +1,35 @@
+# geostat_lm() beside fields, and geostat_select() beside a loop of nlme::gls().
+
+source("tools/bench/common.R")
+suppressPackageStartupMessages(library(fields))
+
+field_data <- function(n) {
+  sites <- data.frame(x = runif(n, 0, 10), y = runif(n, 0, 10))
+  covariates <- matrix(rnorm(5 * n), n, dimnames = list(NULL, paste0("x", 1:5)))
+  z <- drop(covariates %*% c(0.75, 0.5, 0.25, 0, 0)) + simulate_field(sites, 4, 2, 1, nugget = 0.5)
+  data.frame(sites, covariates, z)
+}
+
+large <- field_data(1000)
+report(
+  "1,000 sites, Matern, all free", seconds(geostat_lm(z ~ x1 + x2, large, ~ x + y)),
+  "spatialProcess, smoothness fixed",
+  seconds(spatialProcess(
+    large[c("x", "y")], large$z,
+    Z = as.matrix(large[c("x1", "x2")]), mKrig.args = list(m = 1), smoothness = 1
+  ))
+)
+
+small <- field_data(100)
+subsets <- expand.grid(rep(list(c(FALSE, TRUE)), 5))
+loop_gls <- function() {
+  for (k in seq_len(nrow(subsets))) {
+    model <- reformulate(c("1", paste0("x", 1:5)[unlist(subsets[k, ])]), "z")
+    nlme::gls(model, small, nlme::corExp(form = ~ x + y, nugget = TRUE), method = "ML")
+  }
+}
+select <- function() {
+  model <- z ~ x1 + x2 + x3 + x4 + x5
+  suppressWarnings(geostat_select(model, small, ~ x + y, correlation = "exponential"))
+}
+report("32 candidates, 100 sites, exponential", seconds(select()), "gls", seconds(loop_gls()))

@@ -1,0 +1,42 @@
+# WRM() beside the 2008 script and glm(), and the lattice correlogram.
+
+source("tools/bench/common.R")
+
+fit_wrm <- function(cells, level = 1, wavelet = "haar") {
+  WRM(count ~ x1 + x2 + x3, "poisson", cells, cells[, 1:2], level, wavelet, quiet = TRUE)
+}
+fit_glm <- function(cells) glm(count ~ x1 + x2 + x3, poisson, cells)
+
+if (have_peer("waveslim") && file.exists(reference_path("oracle", "WRMcode-2008.R"))) {
+  script <- new.env()
+  source(reference_path("oracle", "WRMcode-2008.R"), local = script)
+  cells <- poisson_lattice(101)
+  report("101 x 101, Haar level 1", seconds(fit_wrm(cells)), "2008 script", seconds(
+    capture.output(script$WRM(count ~ x1 + x2 + x3, "poisson", cells, cells[, 1:2], 1))
+  ))
+}
+
+cells <- poisson_lattice(1000)
+plain <- seconds(fit_glm(cells), 10)
+report("1000 x 1000, Haar level 1", seconds(fit_wrm(cells)), "glm", plain)
+report("1000 x 1000, la16 level 2", seconds(fit_wrm(cells, 2, "la16")), "glm", plain)
+report("1000 x 1000, auto", seconds(fit_wrm(cells, "auto")), "glm", plain)
+report("1000 x 1000, ten lags", seconds(correlogram(cells$count, cells[, 1:2])), "glm", plain)
+
+added <- function(side, ...) {
+  work <- eval(bquote(function(cells) .(fit_wrm)(cells, ..(list(...))), splice = TRUE))
+  megabytes(lattice_setup(side), work)[["added"]]
+}
+plain <- megabytes(lattice_setup(1000), fit_glm)[["added"]]
+report("1000 x 1000, Haar level 1", added(1000), "glm", plain, "MB")
+report("1000 x 1000, la16 level 2", added(1000, 2, "la16"), "glm", plain, "MB")
+report("1000 x 1000, auto", added(1000, "auto"), "glm", plain, "MB")
+
+for (level in list(1, "auto")) {
+  task <- paste("1e7 cells, level", level)
+  report(task, added(3162, level), "1e6 cells", added(1000, level), "MB")
+  small <- seconds(fit_wrm(cells, level))
+  large <- poisson_lattice(3162)
+  report(task, seconds(fit_wrm(large, level), 12), "1e6 cells", small)
+  rm(large)
+}
