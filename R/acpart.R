@@ -38,12 +38,12 @@ mean_square <- function(values) stats::var(as.double(values)) * (1 - 1 / length(
 
 paper_lags <- list(breaks = as.double(1:11), closed_above = FALSE)
 
-# For each of `signals`, the mean product of its centred values in each class of lags, in cells.
+# For each of one or two `signals`, the mean product of its centred values in each class of lags.
 lagged_means <- function(lattice, signals, lags) {
-  centred <- unlist(lapply(signals, function(values) as.double(values) - mean(values)))
+  named <- stats::setNames(lapply(signals, as.double), c("values", "second")[seq_along(signals)])
   sums <- core("pair_sums", c(
-    lattice[c("column", "row")], lags,
-    list(values = centred, cellsize = c(1, 1), permutations = 0L, seed = 0)
+    lattice[c("column", "row")], lags, named,
+    list(cellsize = c(1, 1), permutations = 0L, seed = 0)
   ))
   sums$pairs[sums$pairs == 0] <- NA
   lapply(seq_along(signals), function(k) sums$products[, k] / sums$pairs)

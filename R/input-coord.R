@@ -70,7 +70,7 @@ read_coord <- function(coord, data = NULL, name = "coord") {
   for (k in 1:2) {
     check_axis(columns[[k]], labels[k], if (NROW(data) == n) row.names(data) else seq_len(n))
   }
-  xy <- as.double(c(unname(columns[[1L]]), unname(columns[[2L]])))
+  xy <- c(unclass(columns[[1L]]), unclass(columns[[2L]]), numeric(), use.names = FALSE)
   dim(xy) <- c(n, 2L)
   formula <- if (inherits(coord, "formula")) coord
   list(xy = xy, source = list(formula = formula, names = names(columns), lonlat = FALSE))

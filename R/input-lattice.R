@@ -2,9 +2,8 @@
 
 max_lattice_cells <- 250e6
 
-# The step between the distinct values of an axis: NA if it has one value, NULL if it has no step.
+# The step between sorted, distinct values: NA if there is one value, NULL if there is no step.
 axis_step <- function(values) {
-  values <- sort(unique(values))
   gaps <- diff(values)
   gaps <- gaps[gaps > min(1e-9 * max(abs(values)), 1e-4 * max(gaps, 0))]
   if (!length(gaps)) {
@@ -22,8 +21,8 @@ axis_step <- function(values) {
 }
 
 # The cell size along x and y, or NULL if the points form no lattice.
-detect_cellsize <- function(xy) {
-  steps <- c(axis_step(xy[, 1L]), axis_step(xy[, 2L]))
+detect_cellsize <- function(axes) {
+  steps <- c(axis_step(axes$x), axis_step(axes$y))
   if (length(steps) == 2L && !all(is.na(steps))) {
     replace(steps, is.na(steps), steps[!is.na(steps)][1L])
   }
@@ -36,15 +35,11 @@ check_cellsize <- function(cellsize) {
   rep_len(as.double(cellsize), 2L)
 }
 
-# Zero-based cell numbers. Snapping puts the cell centres where the points gather.
-axis_cells <- function(values, step, snap) {
+# The centre of the first cell along an axis, such that the centres lie where the points gather.
+snapped_origin <- function(values, step) {
   position <- (values - min(values)) / step
-  if (!snap) {
-    return(trunc(position + 0.5))
-  }
   centre <- atan2(mean(sinpi(2 * position)), mean(cospi(2 * position))) / (2 * pi)
-  cells <- floor(position - centre + 0.5)
-  cells - min(cells)
+  min(values) + centre * step
 }
 
 lattice_advice <- paste(
@@ -64,23 +59,26 @@ refuse_huge_lattice <- function(xy, extent, rows) {
   )
 }
 
-# The `column` and `row` of each point, with `cellsize` and `extent`.
+# The zero-based `column` and `row` of each point, with `cellsize` and `extent`.
 lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy))) {
-  snap <- !is.null(cellsize)
-  cellsize <- if (snap) check_cellsize(cellsize) else detect_cellsize(xy)
+  axes <- core("lattice_axes", list(xy = xy))
+  origin <- c(min(axes$x), min(axes$y))
+  if (is.null(cellsize)) {
+    cellsize <- detect_cellsize(axes)
+  } else {
+    cellsize <- check_cellsize(cellsize)
+    origin <- c(snapped_origin(xy[, 1L], cellsize[1L]), snapped_origin(xy[, 2L], cellsize[2L]))
+  }
   if (is.null(cellsize)) {
     check_spread(xy)
     abort("The coordinates form no regular lattice. ", lattice_advice)
   }
-  cells <- lapply(1:2, function(k) axis_cells(xy[, k], cellsize[k], snap))
-  extent <- vapply(cells, max, 0) + 1
+  extent <- trunc((c(max(axes$x), max(axes$y)) - origin) / cellsize + 0.5) + 1
   if (prod(extent) > max_lattice_cells) {
     refuse_huge_lattice(xy, extent, rows)
   }
-  list(
-    column = as.integer(cells[[1L]]), row = as.integer(cells[[2L]]),
-    cellsize = cellsize, extent = extent
-  )
+  cells <- core("lattice_cells", list(xy = xy, origin = origin, cellsize = cellsize))
+  c(cells, list(cellsize = cellsize, extent = extent))
 }
 
 describe_cellsize <- function(cellsize) paste(signif(cellsize, 6L), collapse = " x ")

@@ -19,9 +19,9 @@ seconds <- function(expression, budget = 3) {
   median(times)
 }
 
-# The megabytes by which `work(setup())` raises the peak resident memory of a new R process over
-# what it holds after `setup()`, and that peak itself. Linux only.
-megabytes <- function(setup, work) {
+# One call of `work(setup())` in a new R process: its `seconds`, the `peak` of the resident memory
+# in megabytes, and what that `added` to the memory held after `setup()`. Linux only.
+first_call <- function(setup, work) {
   callr::r(args = list(setup, work), function(setup, work) {
     library(spacreg)
     status <- function(field) {
@@ -32,8 +32,8 @@ megabytes <- function(setup, work) {
     gc()
     writeLines("5", "/proc/self/clear_refs")
     before <- status("VmRSS")
-    work(data)
-    c(added = status("VmHWM") - before, peak = status("VmHWM"))
+    time <- system.time(work(data))[["elapsed"]]
+    c(seconds = time, added = status("VmHWM") - before, peak = status("VmHWM"))
   })
 }
 

@@ -16,7 +16,7 @@ data <- setup()
 fitting <- seconds(fit <- fit_ours(data))
 predicting <- seconds(kriged <- predict(fit, data$test, interval = "prediction"))
 covered <- mean(kriged[, "lwr"] <= data$test$TrueTemp & data$test$TrueTemp <= kriged[, "upr"])
-memory <- megabytes(setup, eval(bquote(function(data) {
+memory <- first_call(setup, eval(bquote(function(data) {
   predict(.(fit_ours)(data), data$test, interval = "prediction")
 })))
 cat(sprintf(

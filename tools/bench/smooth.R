@@ -39,7 +39,7 @@ report("100,000 points, 20 knots", small, "bam, 22 x 22 te()", seconds(
 points <- poisson_points(1e6)
 report("1e6 points", seconds(fit_surface(points)), "1e5 points", small)
 
-memory <- function(n, work) megabytes(eval(bquote(function() .(poisson_points)(.(n)))), work)
+memory <- function(n, work) first_call(eval(bquote(function() .(poisson_points)(.(n)))), work)
 cat("1e6 points, peak of the whole process:", round(memory(1e6, fit_surface)[["peak"]]), "MB\n")
 report(
   "Boosting, 1e6 rows", memory(1e6, fit_boosted)[["added"]],

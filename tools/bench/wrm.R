@@ -23,20 +23,23 @@ report("1000 x 1000, la16 level 2", seconds(fit_wrm(cells, 2, "la16")), "glm", p
 report("1000 x 1000, auto", seconds(fit_wrm(cells, "auto")), "glm", plain)
 report("1000 x 1000, ten lags", seconds(correlogram(cells$count, cells[, 1:2])), "glm", plain)
 
-added <- function(side, ...) {
+fresh <- function(side, ...) {
   work <- eval(bquote(function(cells) .(fit_wrm)(cells, ..(list(...))), splice = TRUE))
-  megabytes(lattice_setup(side), work)[["added"]]
+  apply(replicate(3, first_call(lattice_setup(side), work)), 1, median)
 }
-plain <- megabytes(lattice_setup(1000), fit_glm)[["added"]]
-report("1000 x 1000, Haar level 1", added(1000), "glm", plain, "MB")
-report("1000 x 1000, la16 level 2", added(1000, 2, "la16"), "glm", plain, "MB")
-report("1000 x 1000, auto", added(1000, "auto"), "glm", plain, "MB")
+plain <- first_call(lattice_setup(1000), fit_glm)[["added"]]
+report("1000 x 1000, Haar level 1", fresh(1000)[["added"]], "glm", plain, "MB")
+report("1000 x 1000, la16 level 2", fresh(1000, 2, "la16")[["added"]], "glm", plain, "MB")
+report("1000 x 1000, auto", fresh(1000, "auto")[["added"]], "glm", plain, "MB")
 
+# Repeated calls favour the smaller lattice, whose memory the allocator keeps for the next call.
 for (level in list(1, "auto")) {
   task <- paste("1e7 cells, level", level)
-  report(task, added(3162, level), "1e6 cells", added(1000, level), "MB")
+  small <- fresh(1000, level)
+  large <- fresh(3162, level)
+  report(task, large[["added"]], "1e6 cells", small[["added"]], "MB")
+  report(paste(task, "(first call)"), large[["seconds"]], "1e6 cells", small[["seconds"]])
   small <- seconds(fit_wrm(cells, level))
   large <- poisson_lattice(3162)
-  report(task, seconds(fit_wrm(large, level), 12), "1e6 cells", small)
-  rm(large)
+  report(paste(task, "(repeated)"), seconds(fit_wrm(large, level), 20), "1e6 cells", small)
 }

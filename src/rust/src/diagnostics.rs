@@ -13,13 +13,16 @@ fn permutations(request: &Request) -> Permutations {
     Permutations { count: request.count("permutations"), seed: request.number("seed") as u64 }
 }
 
-/// On a lattice if the request has a cell size, and otherwise among sites.
+/// On a lattice, where there may be a `second` signal, if the request has a cell size. Otherwise
+/// among sites.
 pub fn pair_sums(request: &Request) -> Result<Reply> {
     let (values, classes, permutations) =
         (request.reals("values"), classes(request), permutations(request));
     let sums = match request.optional_reals("cellsize") {
         Some(size) => {
-            lags::pair_sums(request.cells(), (size[0], size[1]), values, classes, permutations)?
+            let signals: Vec<_> =
+                [values].into_iter().chain(request.optional_reals("second")).collect();
+            lags::pair_sums(request.cells(), (size[0], size[1]), &signals, classes, permutations)?
         }
         None => pairs::pair_sums(&request.sites("sites"), values, classes, permutations)?,
     };

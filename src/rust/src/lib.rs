@@ -4,6 +4,8 @@
 
 mod diagnostics;
 mod geostat;
+mod lattice;
+mod pages;
 mod request;
 mod runtime;
 mod simulate;
@@ -17,7 +19,9 @@ use spacreg_core::{Error as CoreError, Result as CoreResult};
 
 fn dispatch(task: &str, request: &Request) -> CoreResult<Reply> {
     match task {
-        "lattice_census" => wrm::census(request),
+        "lattice_axes" => lattice::distinct(request),
+        "lattice_cells" => lattice::cells(request),
+        "lattice_census" => lattice::census(request),
         "wrm_fixed" => wrm::fixed(request),
         "wrm_adaptive" => wrm::adaptive(request),
         "wrm_smooth" => wrm::smooth_values(request),

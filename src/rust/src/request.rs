@@ -116,6 +116,7 @@ impl<'a> Request<'a> {
 enum Value {
     Reals(Vec<f64>),
     Matrix(usize, usize, Vec<f64>),
+    Integers(Vec<i32>),
     Flags(Vec<bool>),
     Items(Vec<Reply>),
 }
@@ -132,6 +133,10 @@ impl Reply {
 
     pub fn reals(self, name: &'static str, values: Vec<f64>) -> Self {
         self.with(name, Value::Reals(values))
+    }
+
+    pub fn integers(self, name: &'static str, values: Vec<i32>) -> Self {
+        self.with(name, Value::Integers(values))
     }
 
     pub fn number(self, name: &'static str, value: f64) -> Self {
@@ -170,6 +175,7 @@ impl Reply {
     pub fn into_list(self) -> List {
         let convert = |value: Value| match value {
             Value::Reals(values) => copied(&values),
+            Value::Integers(values) => Robj::from(values),
             Value::Flags(values) => Robj::from(values),
             Value::Items(items) => {
                 List::from_values(items.into_iter().map(Self::into_list).collect::<Vec<_>>()).into()
@@ -191,6 +197,7 @@ impl Reply {
 fn copied(values: &[f64]) -> Robj {
     let mut vector: Robj = Doubles::new(values.len()).into();
     if let Some(slots) = vector.as_real_slice_mut().filter(|_| !values.is_empty()) {
+        crate::pages::prefer_huge(slots.as_mut_ptr().cast(), size_of_val(slots));
         slots.copy_from_slice(values);
     }
     vector

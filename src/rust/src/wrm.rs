@@ -2,19 +2,11 @@
 
 use crate::request::{Reply, Request};
 use crate::wavelet;
-use spacreg_core::lattice::Layout;
+
 use spacreg_core::wavelet::smoother::Placement;
 use spacreg_core::wrm::padding::Padding;
 use spacreg_core::wrm::{adaptive, fixed, Control, Fit};
 use spacreg_core::Result;
-
-/// The first row that repeats a cell (0 if none does), and how many rows have a neighbour.
-pub fn census(request: &Request) -> Result<Reply> {
-    let layout = Layout::new(request.cells());
-    Ok(Reply::default()
-        .count("first_repeat", layout.first_repeat().map_or(0, |row| row + 1))
-        .count("linked", layout.count_with_neighbours()))
-}
 
 fn control(request: &Request) -> Control {
     Control { tolerance: request.number("eps"), max_iterations: request.count("itmax") }

@@ -59,7 +59,7 @@ pub fn scatter(values: &[f64], places: &[u32], len: usize) -> Vec<f64> {
 
 /// Undoes `scatter`.
 pub fn gather(values: &[f64], places: &[u32]) -> Vec<f64> {
-    places.iter().map(|&place| values[place as usize]).collect()
+    places.par_iter().with_min_len(CHUNK).map(|&place| values[place as usize]).collect()
 }
 
 impl Regression {
@@ -67,14 +67,19 @@ impl Regression {
     pub fn new(data: &Observations<'_>, places: &[u32], len: usize) -> Result<Self> {
         let count = data.y.len();
         let place = |values: &[f64]| scatter(values, places, len);
-        let mut root_prior = vec![0.0; len];
-        for (i, &row) in places.iter().enumerate() {
-            root_prior[row as usize] = data.weights.map_or(1.0, |w| w[i].sqrt());
-        }
+        let roots = || {
+            let mut roots = vec![0.0; len];
+            for (i, &row) in places.iter().enumerate() {
+                roots[row as usize] = data.weights.map_or(1.0, |w| w[i].sqrt());
+            }
+            roots
+        };
+        let (y, root_prior) = rayon::join(|| place(data.y), roots);
+        let columns: Vec<Vec<f64>> = data.x.par_chunks_exact(count).map(place).collect();
         Ok(Self {
             family: data.family,
-            design: Design::new(data.x.chunks_exact(count).map(place))?,
-            y: place(data.y),
+            design: Design::new(columns.into_iter())?,
+            y,
             root_prior,
             offset: data.offset.map(place),
             count,

@@ -49,6 +49,26 @@ impl Run {
     }
 }
 
+/// The distinct values of an axis, in increasing order. A lattice has few, so a small table of
+/// those seen last passes over most repeats before the sort.
+pub fn distinct_values(axis: &[f64]) -> Vec<f64> {
+    let bits = axis.len().max(2).ilog2().min(16);
+    let mut recent = vec![f64::NAN; 1 << bits];
+    let is_new = |value: &f64| {
+        let slot = value.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (64 - bits);
+        std::mem::replace(&mut recent[slot as usize], *value) != *value
+    };
+    let mut values: Vec<f64> = axis.iter().copied().filter(is_new).collect();
+    values.sort_unstable_by(f64::total_cmp);
+    values.dedup();
+    values
+}
+
+/// The number of the cell nearest to each value, where cell 0 is centred on `origin`.
+pub fn cell_numbers(axis: &[f64], origin: f64, step: f64) -> Vec<i32> {
+    axis.iter().map(|value| ((value - origin) / step + 0.5) as i32).collect()
+}
+
 /// A counting sort: the order of the items by key, and where each key starts in it.
 pub fn group_by_key(
     keys: impl Iterator<Item = usize> + Clone,

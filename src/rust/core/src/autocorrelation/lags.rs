@@ -2,7 +2,7 @@
 
 use super::{add_up, Classes, Classifier, PairSums, Permutations};
 use crate::lattice::{Cells, Layout};
-use crate::linalg::{dot, dot_inline, pieces, vectorised, CHUNK};
+use crate::linalg::{dot, dot_inline, mean, pieces, vectorised, CHUNK};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 
@@ -14,8 +14,16 @@ struct Lags {
 }
 
 impl Lags {
-    fn sums(&self, values: &[f64]) -> Result<Vec<f64>> {
-        let totals = self.layout.totals(values.iter().copied());
+    /// `totals` is scratch space.
+    fn sums(&self, values: impl Iterator<Item = f64>, totals: &mut Vec<f64>) -> Result<Vec<f64>> {
+        totals.clear();
+        totals.resize(self.layout.slots, 0.0);
+        let mut squares = 0.0;
+        for (&place, value) in self.layout.places.iter().zip(values) {
+            totals[place as usize] += value;
+            squares += value * value;
+        }
+        let totals = &totals[..];
         let rows_in_task = (CHUNK / self.layout.width).max(1);
         let parts = pieces(self.layout.height, rows_in_task).map(|rows| {
             let mut sums = vec![0.0; self.classifier.count()];
@@ -38,18 +46,18 @@ impl Lags {
         });
         let mut sums = add_up(self.classifier.count(), parts.collect::<Result<_>>()?);
         if let Some(class) = self.classifier.class(0.0) {
-            sums[class] += (dot(&totals, &totals) - dot(values, values)) / 2.0;
+            sums[class] += (dot(totals, totals) - squares) / 2.0;
         }
         Ok(sums)
     }
 }
 
-/// `step` is the size of a cell along x and y. Cells may hold several observations. Without
-/// permutations, `values` may hold several signals end to end, and their products follow suit.
+/// `step` is the size of a cell along x and y. Cells may hold several observations. Each signal
+/// is centred, and their products come end to end. Permutations are those of the first.
 pub fn pair_sums(
     cells: Cells<'_>,
     step: (f64, f64),
-    values: &[f64],
+    signals: &[&[f64]],
     classes: Classes<'_>,
     permutations: Permutations,
 ) -> Result<PairSums> {
@@ -66,14 +74,20 @@ pub fn pair_sums(
     };
     let lags = Lags { lags: half_plane.filter_map(classify).collect(), layout, classifier };
     monitor::expect(permutations.count);
-    let permuted = (0..permutations.count).into_par_iter().map(|index| {
+    let centred_sums = |values: &[f64], totals: &mut Vec<f64>| {
+        let centre = mean(values);
+        lags.sums(values.iter().map(|value| value - centre), totals)
+    };
+    let permuted = (0..permutations.count).into_par_iter().map_init(Vec::new, |totals, index| {
         monitor::advance(1);
-        lags.sums(&permutations.draw(index, values))
+        centred_sums(&permutations.draw(index, signals[0]), totals)
     });
-    let signals = values.chunks_exact(cells.x.len()).map(|signal| lags.sums(signal));
+    let mut totals = Vec::new();
+    let pairs = lags.sums(std::iter::repeat(1.0), &mut totals)?;
+    let products = signals.iter().map(|signal| centred_sums(signal, &mut totals));
     Ok(PairSums {
-        pairs: lags.sums(&vec![1.0; cells.x.len()])?,
-        products: signals.collect::<Result<Vec<_>>>()?.concat(),
+        pairs,
+        products: products.collect::<Result<Vec<_>>>()?.concat(),
         permuted: permuted.collect::<Result<Vec<_>>>()?.concat(),
     })
 }
@@ -91,8 +105,10 @@ mod tests {
         let values: Vec<f64> = (0..150).map(|i| f64::from(i).sin()).collect();
         let classes = Classes { breaks: &[0.0, 1.0, 5.0, 30.0], closed_above: true };
         let none = Permutations { count: 0, seed: 0 };
-        let by_lag = pair_sums(Cells { x: &x, y: &y }, (1.0, 2.0), &values, classes, none).unwrap();
-        let by_search = pairs::pair_sums(&sites, &values, classes, none).unwrap();
+        let by_lag =
+            pair_sums(Cells { x: &x, y: &y }, (1.0, 2.0), &[&values], classes, none).unwrap();
+        let centred: Vec<f64> = values.iter().map(|value| value - mean(&values)).collect();
+        let by_search = pairs::pair_sums(&sites, &centred, classes, none).unwrap();
         assert_eq!(by_lag.pairs, by_search.pairs);
         assert!(by_lag.products.iter().zip(&by_search.products).all(|(a, b)| (a - b).abs() < 1e-9));
     }

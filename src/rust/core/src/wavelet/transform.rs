@@ -50,6 +50,14 @@ impl Sampling {
     }
 }
 
+/// `out[t] += weight * input[t + offset]`, round the ends.
+fn add_rotated(out: &mut [f64], weight: f64, input: &[f64], offset: isize) {
+    let shift = offset.rem_euclid(input.len() as isize) as usize;
+    let (head, wrapped) = out.split_at_mut(input.len() - shift);
+    axpy(head, weight, &input[shift..]);
+    axpy(wrapped, weight, input);
+}
+
 impl Image {
     fn columns(&self) -> usize {
         self.values.len() / self.rows
@@ -71,19 +79,27 @@ impl Image {
         let rows = sampling.length(self.rows);
         let mut values = vec![0.0; rows * self.columns()];
         let columns = values.par_chunks_mut(rows).zip(self.values.par_chunks(self.rows));
-        columns.for_each(|(out, column)| {
-            for &(offset, weight) in taps {
-                if let Sampling::Same = sampling {
-                    let shift = offset.rem_euclid(rows as isize) as usize;
-                    let (head, wrapped) = out.split_at_mut(rows - shift);
-                    axpy(head, weight, &column[shift..]);
-                    axpy(wrapped, weight, column);
-                } else {
-                    for (t, out) in out.iter_mut().enumerate() {
-                        if let Some(row) = sampling.source(t, offset, self.rows) {
-                            *out += weight * column[row];
-                        }
-                    }
+        // Even and odd rows are filtered apart, so that every pass runs over adjacent values.
+        let half = rows.min(self.rows);
+        let phases = || [vec![0.0; half], vec![0.0; half]];
+        let phase = |offset: isize| offset.rem_euclid(2) as usize;
+        columns.for_each_init(phases, |phases, (out, column)| match sampling {
+            Sampling::Same => taps.iter().for_each(|tap| add_rotated(out, tap.1, column, tap.0)),
+            Sampling::Halve => {
+                for (t, pair) in column.chunks_exact(2).enumerate() {
+                    (phases[0][t], phases[1][t]) = (pair[0], pair[1]);
+                }
+                for &(offset, weight) in taps {
+                    add_rotated(out, weight, &phases[phase(offset)], offset.div_euclid(2));
+                }
+            }
+            Sampling::Double => {
+                phases.iter_mut().for_each(|phase| phase.fill(0.0));
+                for &(offset, weight) in taps {
+                    add_rotated(&mut phases[phase(offset)], weight, column, -offset.div_euclid(2));
+                }
+                for (t, pair) in out.chunks_exact_mut(2).enumerate() {
+                    (pair[0], pair[1]) = (phases[0][t], phases[1][t]);
                 }
             }
         });

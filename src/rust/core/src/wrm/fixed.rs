@@ -198,12 +198,12 @@ fn given_start(data: &Observations<'_>, problem: &Problem, start: &[f64]) -> Vec
 
 fn plain_fit(problem: &Problem, glm: Glm) -> Fit {
     let estimates = problem.regression.design.estimates(&glm.coefficients, glm.covariance.as_ref());
-    let residuals = gather(&problem.working.pearson, &problem.layout.places);
+    let residuals = || gather(&problem.working.pearson, &problem.layout.places);
     Fit {
         glm_coefficients: estimates.coefficients.clone(),
-        glm_residuals: residuals.clone(),
+        glm_residuals: residuals(),
         estimates,
-        residuals,
+        residuals: residuals(),
         iterations: glm.iterations,
         converged: glm.converged,
         glm,
