@@ -31,8 +31,9 @@ correlation_names <- c("matern", "exponential", "gaussian", "spherical", "indepe
 #' @section Many sites:
 #' Up to 2,000 sites the likelihood is exact. Above that, Vecchia's approximation conditions each
 #' site, in max-min order, on its 30 nearest predecessors; `print()` says so. Kriging then uses
-#' twice as many nearest sites, and a few more distant ones. The approximation suits rough fields
-#' best: with a large nugget or a very smooth field, raise `neighbours` until the fit settles.
+#' twice as many nearest sites and a few more distant ones, and estimates the mean of the residuals
+#' afresh among them. The approximation suits rough fields best: with a large nugget or a very
+#' smooth field, raise `neighbours` until the fit settles.
 #'
 #' @section Fitted values and residuals:
 #' `fitted()` is the trend, and `residuals()` by default what it leaves. `type = "pearson"` divides

@@ -4,7 +4,7 @@ source("tools/reproduce/common.R")
 runs <- runs_argument(2000)
 
 square <- expand.grid(x = 1:30, y = 1:30)
-snouter <- read.delim(file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", "snouter.tsv"))
+snouter <- reference_snouter()
 distances <- function(cells) as.matrix(dist(cells))
 exponential <- function(cells) 0.75^distances(cells)
 
@@ -62,7 +62,7 @@ one_case <- function(design, family) {
   )
 }
 
-cases <- expand.grid(family = c("gaussian", "binomial", "poisson"), design = names(designs), stringsAsFactors = FALSE)
+cases <- expand.grid(family = families, design = names(designs), stringsAsFactors = FALSE)
 cases <- cases[cases$design != "overdispersed counts" | cases$family == "poisson", 2:1]
 print_table(
   sprintf("Other designs, %d runs", runs),

@@ -4,6 +4,12 @@
 library(spacreg)
 options(spacreg.threads = 1)
 
+families <- c("gaussian", "binomial", "poisson")
+
+reference_snouter <- function() {
+  read.delim(file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", "snouter.tsv"))
+}
+
 runs_argument <- function(default) as.integer(c(commandArgs(trailingOnly = TRUE), default)[1])
 
 # Calls `one()` for each row of `cases`, in parallel, each from its own seed.

@@ -8,7 +8,7 @@ use super::fit::Trend;
 use super::likelihood::{Likelihood, Profile};
 use super::vecchia::{Local, Vecchia};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, dot, pieces, vectorised};
+use crate::linalg::{apply, axpy, dot, pieces, vectorised};
 use crate::sites::{distance, max_min_order, Site, Tree};
 use crate::{monitor, Error, Result};
 use faer::Mat;
@@ -48,6 +48,22 @@ struct Kriging<'a> {
 
 fn singular() -> Error {
     Error::Singular("The correlation matrix is singular. Refit with `nugget = TRUE`.".into())
+}
+
+/// Makes whitened simple-kriging weights sum to one, and returns the variance that they explain.
+///
+/// The residuals then have a mean of their own in each neighbourhood. A map too large for exact
+/// kriging seldom has one mean throughout: the freedom costs under 1 % in error where it does, and
+/// gains several where it does not.
+#[inline(always)]
+fn sum_to_one(local: &Local, weights: &mut [f64], ones: &mut Vec<f64>) -> f64 {
+    ones.clear();
+    ones.resize(weights.len(), 1.0);
+    local.whiten(ones);
+    let (shortfall, information) = (1.0 - dot(ones, weights), dot(ones, ones));
+    let explained = dot(weights, weights) - shortfall * shortfall / information;
+    axpy(weights, shortfall / information, ones);
+    explained
 }
 
 impl<'a> Kriging<'a> {
@@ -152,8 +168,8 @@ impl<'a> Kriging<'a> {
         let largest = searches.iter().map(|search| search.0).sum();
         let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
             let mut local = Local::new(largest);
-            let (mut found, mut chosen, mut members, mut weights) =
-                (vec![], vec![], vec![], vec![]);
+            let (mut found, mut chosen, mut members) = (vec![], vec![], vec![]);
+            let (mut weights, mut ones) = (vec![], vec![]);
             monitor::advance(block.len());
             let predict = |i: usize| {
                 monitor::checkpoint()?;
@@ -182,7 +198,7 @@ impl<'a> Kriging<'a> {
                             return Err(singular());
                         }
                         local.whiten(&mut weights);
-                        let explained = dot(&weights, &weights);
+                        let explained = sum_to_one(&local, &mut weights, &mut ones);
                         local.back_solve(&mut weights);
                         Ok(explained)
                     },

@@ -1,0 +1,58 @@
+# How far the maxima of geostat_lm() fall below those of nlme and fields, on meuse and on
+# simulations with flat and multi-modal likelihoods.
+
+source("tools/reproduce/common.R")
+suppressPackageStartupMessages(library(fields))
+runs <- runs_argument(200)
+
+simulated <- function() {
+  n <- sample(40:120, 1)
+  data <- data.frame(x = runif(n, 0, 10), y = runif(n, 0, 10), x1 = rnorm(n), x2 = rnorm(n))
+  data$z <- data$x1 + simulate_field(
+    data[1:2], 1, exp(runif(1, log(0.3), log(15))), sample(c(0.3, 0.5, 1, 2.5), 1),
+    nugget = sample(c(0, 0.1, 0.5, 3), 1)
+  )
+  data
+}
+meuse <- get(data("meuse", package = "sp"))
+meuse <- with(meuse, data.frame(x, y, x1 = sqrt(dist), x2 = elev, z = log(zinc)))
+
+# NA where the peer fails.
+attempt <- function(code) {
+  capture.output(value <- tryCatch(suppressWarnings(as.numeric(code)), error = function(e) NA))
+  value
+}
+structures <- list(exponential = nlme::corExp, gaussian = nlme::corGaus, spherical = nlme::corSpher)
+models <- expand.grid(
+  family = names(structures), nugget = c(TRUE, FALSE), method = c("ML", "REML"),
+  stringsAsFactors = FALSE
+)
+
+gains <- function(run) {
+  data <- if (run == 0) meuse else simulated()
+  ours <- function(...) logLik(suppressWarnings(geostat_lm(z ~ x1 + x2, data, ~ x + y, ...)))
+  over_gls <- function(family, nugget, method) {
+    correlation <- structures[[family]](form = ~ x + y, nugget = nugget)
+    theirs <- attempt(logLik(nlme::gls(z ~ x1 + x2, data, correlation, method = method)))
+    ours(family, nugget, method = method) - theirs
+  }
+  over_fields <- function(smoothness) {
+    ours("matern", smoothness = smoothness) - attempt(spatialProcess(
+      data[1:2], data$z,
+      Z = as.matrix(data[c("x1", "x2")]), mKrig.args = list(m = 1), smoothness = smoothness
+    )$summary[["lnProfileLike.FULL"]])
+  }
+  c(unlist(.mapply(over_gls, models, NULL)), over_fields(1))
+}
+
+gain <- do.call(rbind, over_cases(data.frame(run = 0:runs), gains))
+labels <- paste0("gls, ", models$family, ifelse(models$nugget, " + nugget", ""), ", ", models$method)
+print_table("Our log-likelihood less the peer's", data.frame(
+  Model = c(labels, "fields, Matern 1 + nugget, ML"),
+  Compared = colSums(!is.na(gain)),
+  Least = sprintf("%.1e", apply(gain, 2, min, na.rm = TRUE)),
+  "Below -1e-4" = colSums(gain < -1e-4, na.rm = TRUE),
+  "Above 0.01" = colSums(gain > 0.01, na.rm = TRUE),
+  check.names = FALSE
+))
+print(which(gain < -1e-4, arr.ind = TRUE))
