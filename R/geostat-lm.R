@@ -21,8 +21,9 @@ correlation_names <- c("matern", "exponential", "gaussian", "spherical", "indepe
 #' | fields | `range / (2 * sqrt(smoothness))` | `range` | `sigma2 = variance`; `tau^2 = nugget` |
 #' | spmodel | `range / sqrt(2)` | `range` | `de = variance`; `ie = nugget` |
 #'
-#' The smoothness is searched from 0.05 to 20, and the nugget from 1e-10 (in effect zero) to 1e4
-#' times the variance. A parameter on a bound draws a warning.
+#' The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the variance. Its
+#' lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
+#' A parameter on a bound draws a warning.
 #'
 #' For sf and terra data in longitude and latitude, \eqn{d} is the chord through the sphere in km.
 #' It is within 0.1 % of the great circle up to 1,000 km, and keeps every family a valid

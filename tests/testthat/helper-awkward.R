@@ -1,4 +1,4 @@
-# Seeded problems that are hard for a penalised surface.
+# Random problems that are hard to fit.
 
 awkward_sites <- function(n) {
   sites <- matrix(runif(2 * n), n)
@@ -47,4 +47,15 @@ awkward_outcome <- function(seed) {
     return("not finite")
   }
   if (warned) "warned" else if (fit$converged) "converged" else "failed in silence"
+}
+
+# A small Gaussian data set whose likelihood may be flat, or have several optima.
+awkward_field <- function() {
+  n <- sample(40:120, 1)
+  data <- data.frame(x = runif(n, 0, 10), y = runif(n, 0, 10), x1 = rnorm(n), x2 = rnorm(n))
+  data$z <- data$x1 + simulate_field(
+    data[1:2], 1, exp(runif(1, log(0.3), log(15))), sample(c(0.3, 0.5, 1, 2.5), 1),
+    nugget = sample(c(0, 0.1, 0.5, 3), 1)
+  )
+  data
 }

@@ -51,6 +51,25 @@ test_that("the spherical likelihood's best optimum is found among many", {
   expect_gt(max(spreads), 0.01)
 })
 
+test_that("narrow valleys and a linear variogram are followed to their end", {
+  skip_if_not_installed("nlme")
+  cases <- list(
+    list(seed = 115, "gaussian", nlme::corGaus, nugget = TRUE, method = "ML"),
+    list(seed = 127, "spherical", nlme::corSpher, nugget = FALSE, method = "ML"),
+    list(seed = 163, "exponential", nlme::corExp, nugget = TRUE, method = "REML")
+  )
+  for (case in cases) {
+    data <- withr::with_seed(case$seed, awkward_field())
+    fit <- off_bounds(
+      geostat_lm(z ~ x1 + x2, data, ~ x + y, case[[2]], case$nugget, method = case$method)
+    )
+    correlation <- case[[3]](form = ~ x + y, nugget = case$nugget)
+    expect_gte(
+      logLik(fit), logLik(nlme::gls(z ~ x1 + x2, data, correlation, method = case$method)) - 1e-4
+    )
+  }
+})
+
 test_that("meuse reaches the known maxima", {
   skip_if_not_installed("sp")
   data("meuse", package = "sp", envir = environment())

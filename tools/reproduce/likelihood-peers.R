@@ -5,15 +5,7 @@ source("tools/reproduce/common.R")
 suppressPackageStartupMessages(library(fields))
 runs <- runs_argument(200)
 
-simulated <- function() {
-  n <- sample(40:120, 1)
-  data <- data.frame(x = runif(n, 0, 10), y = runif(n, 0, 10), x1 = rnorm(n), x2 = rnorm(n))
-  data$z <- data$x1 + simulate_field(
-    data[1:2], 1, exp(runif(1, log(0.3), log(15))), sample(c(0.3, 0.5, 1, 2.5), 1),
-    nugget = sample(c(0, 0.1, 0.5, 3), 1)
-  )
-  data
-}
+source("tests/testthat/helper-awkward.R")
 meuse <- get(data("meuse", package = "sp"))
 meuse <- with(meuse, data.frame(x, y, x1 = sqrt(dist), x2 = elev, z = log(zinc)))
 
@@ -29,7 +21,7 @@ models <- expand.grid(
 )
 
 gains <- function(run) {
-  data <- if (run == 0) meuse else simulated()
+  data <- if (run == 0) meuse else awkward_field()
   ours <- function(...) logLik(suppressWarnings(geostat_lm(z ~ x1 + x2, data, ~ x + y, ...)))
   over_gls <- function(family, nugget, method) {
     correlation <- structures[[family]](form = ~ x + y, nugget = nugget)
@@ -55,4 +47,3 @@ print_table("Our log-likelihood less the peer's", data.frame(
   "Above 0.01" = colSums(gain > 0.01, na.rm = TRUE),
   check.names = FALSE
 ))
-print(which(gain < -1e-4, arr.ind = TRUE))

@@ -4,7 +4,7 @@ use super::correlation::{Parameters, Shape};
 use super::exact::Exact;
 use super::likelihood::{Likelihood, Moments};
 use super::optimise::{position, Bounds, Objective, Optimum};
-use super::search::{descend, Grid};
+use super::search::{descend, look_again, Grid};
 use super::vecchia::Vecchia;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::{Design, Estimates};
@@ -15,7 +15,7 @@ use faer::{Mat, Scale};
 use rayon::prelude::*;
 
 pub const SMOOTHNESS_BOUNDS: (f64, f64) = (0.05, 20.0);
-/// The lower bound keeps repeated sites and very smooth fields from a singular matrix.
+/// The lower bound keeps repeated sites and smooth fields from a singular matrix. Others need none.
 const NUGGET_BOUNDS: (f64, f64) = (1e-10, 1e4);
 /// Above this many sites the global search runs on a cheap approximation.
 const PILOT_FROM: usize = 300;
@@ -102,12 +102,27 @@ fn distance_scales(sites: &[Site]) -> (f64, f64) {
     (gaps.get(gaps.len() / 20).map_or(extent / 200.0, |gap| gap / 2.0), extent)
 }
 
-fn bounds(settings: &Settings, (spacing, extent): (f64, f64)) -> Bounds {
+/// The least distance between two sites.
+fn closest_pair(sites: &[Site]) -> f64 {
+    let tree = Tree::new(sites);
+    let gaps = sites.par_iter().map_init(Vec::new, |found, site| {
+        tree.nearest(site, 2, usize::MAX, found);
+        found.iter().fold(0.0, |farther, near| near.0.max(farther))
+    });
+    gaps.reduce(|| f64::INFINITY, f64::min).sqrt()
+}
+
+fn bounds(settings: &Settings, (spacing, extent): (f64, f64), closest: f64) -> Bounds {
     let smoothness = match (settings.shape, settings.smoothness) {
         (Shape::Matern, None) => SMOOTHNESS_BOUNDS,
         (_, fixed) => (fixed.unwrap_or(0.5), fixed.unwrap_or(0.5)),
     };
-    let nugget = if settings.nugget { NUGGET_BOUNDS } else { (0.0, 0.0) };
+    let rough = matches!(settings.shape, Shape::Exponential | Shape::Spherical);
+    let nugget = match settings.nugget {
+        true if rough && closest > 1e-7 * extent => (0.0, NUGGET_BOUNDS.1),
+        true => NUGGET_BOUNDS,
+        false => (0.0, 0.0),
+    };
     // Rough fields can tend to a linear variogram, which needs a range far beyond the map.
     let farthest = if settings.shape == Shape::Gaussian { 1e3 } else { 1e5 };
     Bounds {
@@ -183,7 +198,8 @@ pub fn fit_all(
     }
     let sites: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
     let scales = distance_scales(&sites);
-    let bounds = bounds(settings, scales);
+    let closest = closest_pair(&sites);
+    let bounds = bounds(settings, scales, closest);
     let likelihood: Box<dyn Likelihood> = match settings.neighbours {
         Some(neighbours) => Box::new(Vecchia::new(&sites, neighbours, usize::MAX)?),
         None => Box::new(Exact { sites: &sites }),
@@ -219,8 +235,10 @@ pub fn fit_all(
                 optima = descend(&objective(&*likelihood), &shorter, tolerance)?;
             }
         }
+        let best = optima.into_iter().next().ok_or_else(singular)?;
+        let best = look_again(&objective(&*likelihood), best, closest, tolerance)?;
         monitor::advance(1);
-        finish(&trend, Some(optima.into_iter().next().ok_or_else(singular)?), bounds, restricted)
+        finish(&trend, Some(best), bounds, restricted)
     };
     // Large exact fits are parallel inside, and several at once would multiply their memory.
     if sites.len() > 2 * PILOT_FROM {

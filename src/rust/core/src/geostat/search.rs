@@ -101,3 +101,25 @@ pub fn descend(
     optima.sort_by(|a, b| a.profile.deviance.total_cmp(&b.profile.deviance));
     Ok(optima)
 }
+
+/// Tries two valleys that are too narrow for the grid: a nugget of zero beside a tiny one, and a
+/// spherical range just beyond the `closest` pair of sites, below which the likelihood is flat.
+pub fn look_again(
+    objective: &Objective<'_>,
+    best: Optimum,
+    closest: f64,
+    tolerance: f64,
+) -> Result<Optimum> {
+    let (found, least) = (objective.bounds.parameters(best.position), objective.bounds.low.nugget);
+    let range = if objective.shape == Shape::Spherical && found.range <= closest {
+        1.02 * closest
+    } else if least < found.nugget && found.nugget < 0.01 {
+        found.range
+    } else {
+        return Ok(best);
+    };
+    let start = position(Parameters { range, nugget: least, ..found });
+    let known = |at: &Position, deviance: f64| deviance > best.profile.deviance && at[2] > start[2];
+    let other = objective.minimise(start, tolerance, known)?;
+    Ok(other.filter(|other| other.profile.deviance < best.profile.deviance).unwrap_or(best))
+}
