@@ -95,9 +95,6 @@ test_that("Vecchia's approximation nears the exact fit, and is disclosed", {
   expect_near(logLik(approximate), logLik(exact), 0.5)
   expect_near((coef(approximate) - coef(exact)) / errors_of(exact), c(0, 0), 0.1)
   expect_output(print(approximate), "Vecchia's approximation with 60 neighbours")
-  new <- point_data(30, seed = 2)
-  expect_near(predict(approximate, new), predict(exact, new), 0.05)
-  expect_near(residuals(approximate, "loo"), residuals(exact, "loo"), 0.05)
   expect_output(print(update(exact, data = point_data(2001))), "Vecchia")
 })
 

@@ -32,6 +32,19 @@ test_that("leave-one-out residuals agree with gstat", {
   expect_near(residuals(fit, "loo_standardised"), theirs$zscore, 1e-6)
 })
 
+test_that("local kriging is exact with every site, and loses little with fewer", {
+  exact <- geostat_lm(gaussian ~ x1, point_data(300), ~ x + y, "exponential")
+  whole <- replace(exact, "neighbours", 299)
+  expect_equal(predict(whole, new, se.fit = TRUE), predict(exact, new, se.fit = TRUE))
+  local <- replace(exact, "neighbours", 30)
+  errors <- function(fit) predict(fit, new, "signal", se.fit = TRUE)$se.fit
+  expect_near(errors(local) / errors(exact), rep(1, 28), 0.02)
+  for (type in c("loo", "loo_standardised")) {
+    expect_near(sd(residuals(local, type)) / sd(residuals(exact, type)), 1, 0.01)
+    expect_gt(cor(residuals(local, type), residuals(exact, type)), 0.998)
+  }
+})
+
 test_that("the signal leaves out the nugget, and intervals use the matching error", {
   fit <- geostat_lm(gaussian ~ x1, points, ~ x + y, "exponential")
   response <- predict(fit, new[1:25, ], se.fit = TRUE, interval = "prediction")
