@@ -24,7 +24,9 @@ acpart <- function(x, y, fpart, ftotal) {
   for (name in names(given)) {
     check_axis(given[[name]], paste0("`", name, "`"), seq_along(x))
     if (anyNA(given[[name]])) {
-      abort("`", name, "` is missing in ", name_rows(which(is.na(given[[name]]))), ". Drop those rows.")
+      abort(
+        "`", name, "` is missing in ", name_rows(which(is.na(given[[name]]))), ". Drop those rows."
+      )
     }
   }
   if (mean_square(ftotal) == 0) {

@@ -32,7 +32,8 @@
 #' plot(chosen)
 #' smooth_glm(formula(chosen), "poisson", meadow, ~ x + y)
 #' @export
-boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset, na.action) {
+boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset,
+                      na.action) {
   distribution <- read_family(family)
   if (startsWith(distribution[["family"]], "quasi")) {
     abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
@@ -67,7 +68,10 @@ new_boost_glm <- function(call, input, settings, reply) {
   gaussian <- input$distribution[["family"]] == "gaussian"
   dispersion <- if (gaussian) reply$loss[reply$stop] / max(n - edf - 1, 1) else 1
   estimates <- named_estimates(
-    list(coefficients = c(sum(centred * uncentre), centred[-1L]), covariance = covariance, estimable = TRUE),
+    list(
+      coefficients = c(sum(centred * uncentre), centred[-1L]), covariance = covariance,
+      estimable = TRUE
+    ),
     labels, dispersion
   )
   fit <- new_fit("boost_glm", call, input, estimates, list(
@@ -86,14 +90,18 @@ new_boost_glm <- function(call, input, settings, reply) {
   ))
   criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
   aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
-  fit$path <- data.frame(column = labels[reply$column], change = reply$change, df = reply$df, AIC = aic)
+  fit$path <- data.frame(
+    column = labels[reply$column], change = reply$change, df = reply$df, AIC = aic
+  )
   fit
 }
 
 # The formula of `terms` with only the given labels, and with its offsets.
 reduced_formula <- function(terms, labels) {
   offsets <- vapply(as.list(attr(terms, "variables"))[attr(terms, "offset") + 1L], deparse1, "")
-  stats::reformulate(c(if (length(labels)) labels else "1", offsets), terms[[2L]], env = environment(terms))
+  stats::reformulate(
+    c(if (length(labels)) labels else "1", offsets), terms[[2L]], env = environment(terms)
+  )
 }
 
 #' @rdname boost_glm
@@ -103,7 +111,11 @@ formula.boost_glm <- function(x, ...) reduced_formula(x$terms, x$selected)
 #' @export
 fit_problems.boost_glm <- function(fit) {
   if (fit$on_bound) {
-    c(boundary = paste0("The AIC is least at the last step, ", fit$mstop, ". Raise `mstop` to find its minimum."))
+    c(
+      boundary = paste0(
+        "The AIC is least at the last step, ", fit$mstop, ". Raise `mstop` to find its minimum."
+      )
+    )
   }
 }
 
@@ -115,21 +127,26 @@ describe_fit.boost_glm <- function(fit, digits) {
       describe_family(fit),
       sprintf("Stopped by AIC at step %d of %d, nu %s", fit$mstop, fit$iterations, format(fit$nu)),
       paste("Selected:", if (length(fit$selected)) first_few(fit$selected, 20L) else "nothing"),
-      if (fit$shortened) sprintf("%d steps were shortened to keep them from overshooting", fit$shortened)
+      if (fit$shortened) {
+        sprintf("%d steps were shortened to keep them from overshooting", fit$shortened)
+      }
     ),
-    notes = "Estimates are shrunk, and their errors ignore the selection. For tests, refit formula() of this fit."
+    notes = "The estimates are shrunk, and their errors too small. For tests, refit formula(fit)."
   )
 }
 
 plot_boost_path <- function(fit, ...) {
   x <- stats::model.matrix(fit)
   moved <- intersect(colnames(x)[-1L], fit$path$column)
-  path <- function(label) stats::sd(x[, label]) * cumsum(c(0, fit$path$change * (fit$path$column == label)))
+  path <- function(label) {
+    stats::sd(x[, label]) * cumsum(c(0, fit$path$change * (fit$path$column == label)))
+  }
   steps <- nrow(fit$path)
   paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)
   colours <- grDevices::hcl.colors(ncol(paths), "Dark 3")
   with_defaults(graphics::matplot, list(...), list(
-    x = 0:steps, y = paths, type = "l", lty = 1L, lwd = 1.5, col = colours, xlim = c(0, 1.25 * steps),
+    x = 0:steps, y = paths, type = "l", lty = 1L, lwd = 1.5, col = colours,
+    xlim = c(0, 1.25 * steps),
     xlab = "Step", ylab = "Standardised coefficient", main = "Boosting path"
   ))
   if (length(moved)) {
@@ -152,7 +169,8 @@ plot.boost_glm <- function(x, which = c("path", "aic"), ...) {
       plot_boost_path(x, ...)
     } else {
       with_defaults(graphics::plot, list(...), list(
-        x = x$path$AIC, type = "l", xlab = "Step", ylab = "AIC", main = paste("Least AIC at step", x$mstop)
+        x = x$path$AIC, type = "l", xlab = "Step", ylab = "AIC",
+        main = paste("Least AIC at step", x$mstop)
       ))
     }
     graphics::abline(v = x$mstop, lty = 2L)

@@ -80,10 +80,15 @@ correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) 
   if (is.null(breaks) && !is.null(lattice)) {
     # Lags then count whole cells, even if the coordinates were rounded.
     lattice$exact <- TRUE
-    breaks <- 0:10 * max(lattice$cellsize) * if (lattice$cellsize[1L] == lattice$cellsize[2L]) 1 else 1.001
+    slack <- if (lattice$cellsize[1L] == lattice$cellsize[2L]) 1 else 1.001
+    breaks <- 0:10 * max(lattice$cellsize) * slack
   }
   breaks <- check_breaks(breaks %||% as_arc(default_breaks(sites, 10L), signal$lonlat))
-  where <- if (isTRUE(lattice$exact)) lattice[c("column", "row", "cellsize")] else site_arguments(sites)
+  where <- if (isTRUE(lattice$exact)) {
+    lattice[c("column", "row", "cellsize")]
+  } else {
+    site_arguments(sites)
+  }
   sums <- core("pair_sums", c(where, permutation_arguments(permutations), list(
     values = signal$values, breaks = as_chord(breaks, signal$lonlat), closed_above = TRUE
   )))
@@ -114,7 +119,9 @@ plot.spacreg_correlogram <- function(x, ...) {
   if (!is.null(filled$envelope_low)) {
     band <- c(filled$envelope_low, rev(filled$envelope_high))
     graphics::polygon(c(middle, rev(middle)), band, col = "grey85", border = "grey85")
-    graphics::legend("topright", "95 % permutation envelope", fill = "grey85", border = NA, bty = "n")
+    graphics::legend(
+      "topright", "95 % permutation envelope", fill = "grey85", border = NA, bty = "n"
+    )
   }
   graphics::abline(h = 0, lty = 3L)
   graphics::lines(middle, filled$moran, type = "b", pch = 16L, col = line_colours[2L])

@@ -65,6 +65,7 @@ permutation_arguments <- function(permutations) {
 # The observed statistic counts as one of the permutations, and ties count against it.
 permutation_p <- function(observed, permuted, alternative) {
   slack <- 1e-10 * abs(observed)
-  tails <- (1 + c(sum(permuted >= observed - slack), sum(permuted <= observed + slack))) / (length(permuted) + 1)
+  beyond <- c(sum(permuted >= observed - slack), sum(permuted <= observed + slack))
+  tails <- (1 + beyond) / (length(permuted) + 1)
   switch(alternative, greater = tails[1L], less = tails[2L], two.sided = min(1, 2 * min(tails)))
 }

@@ -24,7 +24,9 @@
 #' ))
 #' @export
 fit_many <- function(responses, formula, fitter = WRM, ...) {
-  fitter <- tryCatch(match.fun(fitter), error = function(e) abort("`fitter` must be a function, such as WRM."))
+  fitter <- tryCatch(match.fun(fitter), error = function(e) {
+    abort("`fitter` must be a function, such as WRM.")
+  })
   if (!inherits(formula, "formula")) {
     abort("`formula` must give the predictors, as in ~ x1 + x2.")
   }
@@ -32,7 +34,9 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   located <- arguments$data
   responses <- response_columns(responses, located)
   # Only the columns in use go to each fit: the others would join a `.`, and travel to workers.
-  in_use <- c(all.vars(formula[[length(formula)]]), if (is.character(arguments$coord)) arguments$coord)
+  in_use <- c(
+    all.vars(formula[[length(formula)]]), if (is.character(arguments$coord)) arguments$coord
+  )
   in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))
   arguments$data[setdiff(intersect(names(responses), names(located)), in_use)] <- NULL
   job <- list(
@@ -51,7 +55,8 @@ shared_arguments <- function(fitter, frame, caller) {
   capture <- fitter
   formals(capture) <- formals(args(fitter))
   body(capture) <- quote(list(frame = environment(), names = names(match.call())[-1L]))
-  matched <- tryCatch(eval(as.call(list(capture, formula = NULL, quote(...))), frame), error = function(e) {
+  call <- as.call(list(capture, formula = NULL, quote(...)))
+  matched <- tryCatch(eval(call, frame), error = function(e) {
     abort("The arguments do not suit `fitter`: ", conditionMessage(e), ".")
   })
   formal <- setdiff(intersect(matched$names, names(formals(capture))), "formula")
@@ -81,10 +86,12 @@ response_columns <- function(responses, data) {
     }
     responses <- stats::setNames(as.list(data)[responses], responses)
   } else {
-    responses <- as.list(if (is.matrix(responses)) as.data.frame(responses) else plain_data(responses, "responses"))
+    table <- if (is.matrix(responses)) as.data.frame(responses) else responses
+    responses <- as.list(plain_data(table, "responses"))
   }
-  if (!length(responses) || any(vapply(responses, NROW, 0) != nrow(data)) || anyDuplicated(names(responses))) {
-    abort("`responses` must have one or more columns, with distinct names and a row for each row of `data`.")
+  aligned <- all(vapply(responses, NROW, 0) == nrow(data))
+  if (!length(responses) || !aligned || anyDuplicated(names(responses))) {
+    abort("`responses` must have columns with distinct names, and a row for each row of `data`.")
   }
   responses
 }
@@ -102,9 +109,11 @@ all_calls <- function(expression) setdiff(all.names(expression), all.vars(expres
 
 fit_one_response <- function(name, values, job) {
   arguments <- job$arguments
-  column <- if (name %in% names(arguments$data)) make.unique(c(names(arguments$data), name))[ncol(arguments$data) + 1L] else name
+  column <- utils::tail(make.unique(c(names(arguments$data), name)), 1L)
   arguments$data[[column]] <- values
-  arguments$formula <- stats::as.formula(call("~", as.name(column), job$formula[[length(job$formula)]]), environment(job$formula))
+  arguments$formula <- stats::as.formula(
+    call("~", as.name(column), job$formula[[length(job$formula)]]), environment(job$formula)
+  )
   warnings <- messages <- character()
   fit <- withCallingHandlers(
     tryCatch(
@@ -148,7 +157,9 @@ response_rows <- function(name, fit, warnings) {
 }
 
 fit_responses <- function(responses, job, threads, advance = function() NULL) {
-  old <- options(spacreg.threads = threads, spacreg.convention = job$convention, spacreg.progress = FALSE)
+  old <- options(
+    spacreg.threads = threads, spacreg.convention = job$convention, spacreg.progress = FALSE
+  )
   on.exit(options(old))
   lapply(names(responses), function(name) {
     on.exit(advance())
@@ -160,7 +171,9 @@ fit_responses <- function(responses, job, threads, advance = function() NULL) {
 run_on_plan <- function(responses, job) {
   workers <- if (isNamespaceLoaded("future")) min(future::nbrOfWorkers(), length(responses)) else 1
   done <- 0
-  bar <- if (shows_progress()) utils::txtProgressBar(0, length(responses), style = 3L, file = stderr())
+  bar <- if (shows_progress()) {
+    utils::txtProgressBar(0, length(responses), style = 3L, file = stderr())
+  }
   on.exit(if (!is.null(bar)) close(bar))
   advance <- function(count = 1) {
     done <<- done + count
@@ -170,11 +183,15 @@ run_on_plan <- function(responses, job) {
     return(fit_responses(responses, job, thread_count(), advance))
   }
   threads <- max(1, thread_count() %/% workers)
-  chunks <- split(responses, ceiling(seq_along(responses) * min(4 * workers, length(responses)) / length(responses)))
+  count <- min(4 * workers, length(responses))
+  chunks <- split(responses, ceiling(seq_along(responses) * count / length(responses)))
   # A user's own fitter may call their other functions, which future finds from the closure.
   needs <- future::getGlobalsAndPackages(quote(fitter), list2env(job["fitter"]), globals = TRUE)
   futures <- lapply(chunks, function(chunk) {
-    globals <- c(as.list(needs$globals), list(.run = fit_responses, .chunk = chunk, .job = job, .threads = threads))
+    globals <- c(
+      as.list(needs$globals),
+      list(.run = fit_responses, .chunk = chunk, .job = job, .threads = threads)
+    )
     future <- future::future(
       quote(.run(.chunk, .job, .threads)),
       substitute = FALSE, globals = globals, packages = c("spacreg", needs$packages), seed = NULL
@@ -197,13 +214,17 @@ report_failures <- function(table) {
   warned <- unique(table$response[!is.na(table$warning)])
   if (length(failed)) {
     warn(
-      length(failed), " of ", length(unique(table$response)), " responses failed (", first_few(failed),
+      length(failed), " of ", length(unique(table$response)), " responses failed (",
+      first_few(failed),
       "); see the `error` column. The first: ", stats::na.omit(table$error)[1L],
       kind = "failed"
     )
   }
   if (length(warned)) {
-    warn(length(warned), " responses gave warnings (", first_few(warned), "); see the `warning` column.", kind = "failed")
+    warn(
+      length(warned), " responses gave warnings (", first_few(warned),
+      "); see the `warning` column.", kind = "failed"
+    )
   }
   table
 }

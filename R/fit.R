@@ -52,7 +52,9 @@ new_fit <- function(class, call, input, estimates, fields, surface = NULL) {
 
 check_format <- function(fit) {
   if (fit$format_version > fit_format_version) {
-    abort("This fit was saved by a newer spacreg (format ", fit$format_version, "). Update spacreg.")
+    abort(
+      "This fit was saved by a newer spacreg (format ", fit$format_version, "). Update spacreg."
+    )
   }
 }
 

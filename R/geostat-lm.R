@@ -70,9 +70,10 @@ correlation_names <- c("matern", "exponential", "gaussian", "spherical", "indepe
 #' predict(fit, meadow[2:3, ], interval = "prediction")
 #' @export
 geostat_lm <- function(formula, data, coord,
-                       correlation = c("matern", "exponential", "gaussian", "spherical", "independent"),
-                       nugget = TRUE, smoothness = NULL, method = c("ML", "REML"), neighbours = NULL,
-                       offset, subset, na.action, ...) {
+                       correlation = c("matern", "exponential", "gaussian", "spherical",
+                                       "independent"),
+                       nugget = TRUE, smoothness = NULL, method = c("ML", "REML"),
+                       neighbours = NULL, offset, subset, na.action, ...) {
   check_no_dots(...)
   settings <- geostat_settings(correlation, nugget, smoothness, method)
   input <- geostat_input(model_arguments(environment(), parent.frame()))
@@ -86,7 +87,10 @@ check_smoothness <- function(smoothness) check_number(smoothness, "smoothness", 
 geostat_settings <- function(correlation, nugget, smoothness, method) {
   correlation <- check_choice(correlation, "correlation", correlation_names)
   if (!is.null(smoothness) && correlation != "matern") {
-    abort("`smoothness` belongs to correlation = \"matern\", and the family is ", quoted(correlation), ".")
+    abort(
+      "`smoothness` belongs to correlation = \"matern\", and the family is ", quoted(correlation),
+      "."
+    )
   }
   spatial <- correlation != "independent"
   nugget <- check_flag(nugget, "nugget") && spatial
@@ -95,7 +99,9 @@ geostat_settings <- function(correlation, nugget, smoothness, method) {
     nugget = nugget,
     smoothness = if (!is.null(smoothness)) check_smoothness(smoothness),
     restricted = check_choice(method, "method", c("ML", "REML")) == "REML",
-    free = c(range = spatial, smoothness = correlation == "matern" && is.null(smoothness), nugget = nugget)
+    free = c(
+      range = spatial, smoothness = correlation == "matern" && is.null(smoothness), nugget = nugget
+    )
   )
 }
 
@@ -104,7 +110,8 @@ geostat_input <- function(arguments) model_input(arguments, read_family("gaussia
 check_exact_size <- function(n, advice) {
   if (n > 20000) {
     abort(
-      "An exact covariance matrix is limited to 20,000 sites, and there are ", with_commas(n), ". ", advice,
+      "An exact covariance matrix is limited to 20,000 sites, and there are ", with_commas(n), ". ",
+      advice,
       kind = "limit"
     )
   }
@@ -117,7 +124,8 @@ choose_neighbours <- function(neighbours, n, settings) {
     return(NULL)
   }
   if (is.numeric(neighbours) && isTRUE(neighbours >= n - 1)) {
-    return(check_exact_size(n, "Leave `neighbours` unset, or give a size such as 30, for Vecchia's approximation."))
+    advice <- "Leave `neighbours` unset, or give a size such as 30, for Vecchia's approximation."
+    return(check_exact_size(n, advice))
   }
   check_number(neighbours, "neighbours", 1, 500, whole = TRUE)
 }
@@ -127,8 +135,10 @@ check_geostat_sites <- function(input, settings) {
   keys <- if (!settings$nugget) site_keys(input$xy)
   if (anyDuplicated(keys)) {
     abort(
-      "Repeated sites need a nugget: ", name_rows(row.names(input$frame)[keys == keys[anyDuplicated(keys)]]),
-      " share a site (", sum(duplicated(keys)), " repeated in all). Use nugget = TRUE, or average them."
+      "Repeated sites need a nugget: ",
+      name_rows(row.names(input$frame)[keys == keys[anyDuplicated(keys)]]),
+      " share a site (", sum(duplicated(keys)),
+      " repeated in all). Use nugget = TRUE, or average them."
     )
   }
 }
@@ -140,7 +150,9 @@ fit_candidates <- function(input, settings, members) {
   }
   needed <- ncol(input$x) + sum(settings$free) + 2L
   if (length(input$y) < needed) {
-    abort("Too few rows: ", length(input$y), " can be used, and this model needs at least ", needed, ".")
+    abort(
+      "Too few rows: ", length(input$y), " can be used, and this model needs at least ", needed, "."
+    )
   }
   core("geostat_fit", c(
     site_arguments(metric_sites(input$xy, input$source$lonlat)),
@@ -170,7 +182,9 @@ new_geostat_lm <- function(call, input, settings, reply) {
       smoothness = if (settings$correlation == "matern") reply$smoothness else NA,
       nugget = reply$variance * reply$relative_nugget
     ),
-    likelihood = new_loglik(reply$logLik, rank + sum(settings$free) + 1, n - rank * settings$restricted),
+    likelihood = new_loglik(
+      reply$logLik, rank + sum(settings$free) + 1, n - rank * settings$restricted
+    ),
     df.residual = n - rank,
     test_df = n - rank,
     predicts_by_site = settings$correlation != "independent",
@@ -182,10 +196,10 @@ new_geostat_lm <- function(call, input, settings, reply) {
 }
 
 bound_meanings <- c(
-  "range lower" = "the residuals show no spatial correlation, so consider correlation = \"independent\"",
+  "range lower" = "the residuals are uncorrelated, so consider correlation = \"independent\"",
   "range upper" = "the variogram does not level off within the map, so a trend may be missing",
   "smoothness lower" = "the field is hardly rougher with distance than a nugget",
-  "smoothness upper" = "the field is as smooth as correlation = \"gaussian\", which has one parameter less",
+  "smoothness upper" = "the field is as smooth as correlation = \"gaussian\", which is simpler",
   "nugget lower" = "it is in effect zero, so consider nugget = FALSE",
   "nugget upper" = "the field has next to no variance, so consider correlation = \"independent\""
 )
@@ -198,15 +212,24 @@ fit_problems.geostat_lm <- function(fit) {
 }
 
 describe_likelihood <- function(neighbours) {
-  if (is.finite(neighbours)) sprintf("Vecchia's approximation with %d neighbours", neighbours) else "exact"
+  if (is.finite(neighbours)) {
+    sprintf("Vecchia's approximation with %d neighbours", neighbours)
+  } else {
+    "exact"
+  }
 }
 
 #' @export
 describe_fit.geostat_lm <- function(fit, digits) {
   list(
-    title = sprintf("Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method),
+    title = sprintf(
+      "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
+    ),
     details = c(
-      paste0("Covariance: ", format_named(fit$spatial_parameters, digits), if (fit$coord_source$lonlat) " (distances in km)"),
+      paste0(
+        "Covariance: ", format_named(fit$spatial_parameters, digits),
+        if (fit$coord_source$lonlat) " (distances in km)"
+      ),
       paste("Likelihood:", describe_likelihood(fit$neighbours))
     )
   )

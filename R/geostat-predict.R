@@ -3,16 +3,19 @@
 kernel_arguments <- function(fit) {
   parameters <- replace(fit$spatial_parameters, is.na(fit$spatial_parameters), 1)
   list(
-    correlation = fit$correlation, range = parameters[["range"]], smoothness = parameters[["smoothness"]],
+    correlation = fit$correlation, range = parameters[["range"]],
+    smoothness = parameters[["smoothness"]],
     relative_nugget = parameters[["nugget"]] / parameters[["variance"]]
   )
 }
 
 # `targets` are the core's arguments for new sites; without them each observation is left out.
-krige <- function(fit, targets = NULL, x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0)) {
+krige <- function(fit, targets = NULL) {
   reply <- core("geostat_predict", c(
-    site_arguments(metric_sites(fit_coord(fit), fit$coord_source$lonlat)), kernel_arguments(fit), targets,
-    list(x = x, y = y, neighbours = if (is.finite(fit$neighbours)) fit$neighbours)
+    site_arguments(metric_sites(fit_coord(fit), fit$coord_source$lonlat)), kernel_arguments(fit),
+    targets,
+    list(x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0)),
+    list(neighbours = if (is.finite(fit$neighbours)) fit$neighbours)
   ))
   list(fit = reply$mean, variance = fit$spatial_parameters[["variance"]] * reply$variance)
 }
@@ -42,12 +45,17 @@ leave_one_out <- function(fit) {
     return(list(error = fit$y - (fit$offset %||% 0) - kriged$fit, variance = kriged$variance))
   }
   spare <- 1 - stats::hat(stats::model.matrix(fit), intercept = FALSE)
-  list(error = (fit$y - fit$linear.predictors) / spare, variance = fit$spatial_parameters[["variance"]] / spare)
+  list(
+    error = (fit$y - fit$linear.predictors) / spare,
+    variance = fit$spatial_parameters[["variance"]] / spare
+  )
 }
 
 #' @export
 frame_residuals.geostat_lm <- function(fit, type) {
-  type <- check_choice(type %||% "response", "type", c(glm_residual_types, "loo", "loo_standardised"))
+  type <- check_choice(
+    type %||% "response", "type", c(glm_residual_types, "loo", "loo_standardised")
+  )
   if (startsWith(type, "loo")) {
     loo <- leave_one_out(fit)
     # A row that alone determines a coefficient cannot be predicted without itself.
@@ -65,17 +73,19 @@ plot_variogram <- function(fit, ...) {
     values = fit$y - fit$linear.predictors, breaks = breaks, closed_above = TRUE
   )))
   distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
-  correlation <- core("correlation", c(kernel_arguments(fit), list(distance = distance)))$correlation
-  model <- fit$spatial_parameters[["nugget"]] + fit$spatial_parameters[["variance"]] * (1 - correlation)
+  kernel <- core("correlation", c(kernel_arguments(fit), list(distance = distance)))
+  parameters <- fit$spatial_parameters
+  model <- parameters[["nugget"]] + parameters[["variance"]] * (1 - kernel$correlation)
   with_defaults(graphics::plot, list(...), list(
     x = empirical$distance, y = empirical$semivariance, pch = 16L, col = line_colours[2L],
     cex = 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1)), xlim = c(0, max(breaks)),
-    ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE)), main = "Variogram of the residuals",
+    ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE)),
+    main = "Variogram of the residuals",
     xlab = if (fit$coord_source$lonlat) "Distance (km)" else "Distance", ylab = "Semivariance"
   ))
   graphics::lines(distance, model, col = line_colours[1L], lwd = 2)
   graphics::legend(
-    "bottomright", c("Empirical (area: pairs)", "Fitted"),
+    "bottomright", c("Empirical, sized by pairs", "Fitted"),
     pch = c(16L, NA), lty = c(NA, 1L), lwd = 2, col = rev(line_colours), bty = "n"
   )
 }
@@ -112,7 +122,8 @@ plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 
   }
   if ("residuals" %in% which) {
     with_defaults(draw_map, list(...), list(
-      fit = x, values = x$y - x$linear.predictors, where = fit_coord(x), main = "Residuals from the trend"
+      fit = x, values = x$y - x$linear.predictors, where = fit_coord(x),
+      main = "Residuals from the trend"
     ))
   }
   maps <- intersect(c("field", "se"), which)

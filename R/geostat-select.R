@@ -32,7 +32,8 @@
 #' )
 #' @export
 geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "MDL"), keep = NULL,
-                           correlation = c("matern", "exponential", "gaussian", "spherical", "independent"),
+                           correlation = c("matern", "exponential", "gaussian", "spherical",
+                                           "independent"),
                            nugget = TRUE, smoothness = NULL, method = "ML", neighbours = NULL,
                            offset, subset, na.action, ...) {
   check_no_dots(...)
@@ -111,12 +112,17 @@ candidate_table <- function(fits, subsets, settings, n, criterion) {
   df <- rank + sum(settings$free) + 1
   criteria <- information_criteria(loglik, df, n)
   if (anyNA(criteria[[criterion]])) {
-    abort("Too few rows: AICC needs at least ", max(df) + 2, " for the largest candidate, and there are ", n, ".")
+    abort(
+      "Too few rows: AICC needs at least ", max(df) + 2,
+      " for the largest candidate, and there are ", n, "."
+    )
   }
   delta <- criteria[[criterion]] - min(criteria[[criterion]])
   support <- exp(-delta / if (criterion == "MDL") 1 else 2)
   independent <- information_criteria(vapply(fits, `[[`, 0, "independent_logLik"), rank + 1, n)$AICC
-  describe <- function(k) if (any(subsets[, k])) paste(rownames(subsets)[subsets[, k]], collapse = " + ") else "1"
+  describe <- function(k) {
+    if (any(subsets[, k])) paste(rownames(subsets)[subsets[, k]], collapse = " + ") else "1"
+  }
   data.frame(
     terms = vapply(seq_along(fits), describe, ""), logLik = loglik, df = df,
     criteria[c("AIC", "AICC", "MDL")], delta = delta, weight = support / sum(support),
@@ -128,7 +134,9 @@ average_coefficients <- function(fits, members, weights, input) {
   n <- length(input$y)
   estimates <- variances <- 0 * members
   estimates[members] <- unlist(lapply(fits, `[[`, "coefficients"))
-  variances[members] <- unlist(lapply(fits, function(fit) diag(fit$covariance) * n / (n - sum(fit$estimable))))
+  variances[members] <- unlist(
+    lapply(fits, function(fit) diag(fit$covariance) * n / (n - sum(fit$estimable)))
+  )
   mean <- drop(estimates %*% weights)
   error <- sqrt(drop((variances + (estimates - mean)^2) %*% weights))
   data.frame(term = colnames(input$x), estimate = mean, std.error = error, row.names = NULL)
@@ -152,12 +160,17 @@ best_candidate <- function(call, arguments, input, settings, chosen) {
 }
 
 #' @export
-coef.geostat_select <- function(object, ...) stats::setNames(object$averaged$estimate, object$averaged$term)
+coef.geostat_select <- function(object, ...) {
+  stats::setNames(object$averaged$estimate, object$averaged$term)
+}
 
 #' @export
 print.geostat_select <- function(x, digits = max(3L, getOption("digits") - 3L), rows = 10L, ...) {
-  print_heading(sprintf("Selection among %d geostatistical models by %s", nrow(x$table), x$criterion), x$call)
-  shown <- utils::head(x$table, rows)[c("terms", "df", x$criterion, "delta", "weight", "independent_rank")]
+  print_heading(
+    sprintf("Selection among %d geostatistical models by %s", nrow(x$table), x$criterion), x$call
+  )
+  columns <- c("terms", "df", x$criterion, "delta", "weight", "independent_rank")
+  shown <- utils::head(x$table, rows)[columns]
   shown[3:5] <- Map(round, shown[3:5], c(2L, 2L, 3L))
   print(shown, right = FALSE)
   cat("\nImportance of the terms:\n")
@@ -165,10 +178,14 @@ print.geostat_select <- function(x, digits = max(3L, getOption("digits") - 3L), 
   cat("\nModel-averaged coefficients:\n")
   print(x$averaged, digits = digits, row.names = FALSE)
   dropped <- stats::naprint(x$best$na.action)
-  cat("\n", x$best$n, " observations", if (nzchar(dropped)) paste0(" (", dropped, ")"), "\n", sep = "")
+  cat(
+    "\n", x$best$n, " observations", if (nzchar(dropped)) paste0(" (", dropped, ")"), "\n", sep = ""
+  )
   writeLines(paste("Likelihood:", describe_likelihood(x$best$neighbours)))
   if (any(x$flags$on_bound)) {
-    cat(sum(x$flags$on_bound), "candidates have a correlation parameter on a bound; see `$flags`.\n")
+    cat(
+      sum(x$flags$on_bound), "candidates have a correlation parameter on a bound; see `$flags`.\n"
+    )
   }
   invisible(x)
 }

@@ -5,9 +5,11 @@ earth_radius_km <- 6371.0088
 coordinate_columns <- function(coord, data, name) {
   if (inherits(coord, "formula")) {
     terms <- stats::terms(coord)
-    absent <- Filter(function(v) !exists(v, environment(coord)), setdiff(all.vars(coord), names(data)))
+    absent <- Filter(
+      function(v) !exists(v, environment(coord)), setdiff(all.vars(coord), names(data))
+    )
     if (length(absent)) {
-      abort("`", name, "` names ", first_few(absent), ", which the data do not have.", absent_hint(data))
+      refuse_absent(name, absent, data)
     }
     columns <- eval(attr(terms, "variables"), data, environment(coord))
     return(stats::setNames(columns, vapply(attr(terms, "variables"), deparse1, "")[-1L]))
@@ -15,7 +17,7 @@ coordinate_columns <- function(coord, data, name) {
   if (is.character(coord) && is.null(dim(coord))) {
     absent <- setdiff(coord, names(data))
     if (length(absent)) {
-      abort("`", name, "` names ", first_few(absent), ", which the data do not have.", absent_hint(data))
+      refuse_absent(name, absent, data)
     }
     return(as.list(data)[coord])
   }
@@ -23,6 +25,10 @@ coordinate_columns <- function(coord, data, name) {
     return(stats::setNames(lapply(seq_len(ncol(coord)), function(j) coord[, j]), colnames(coord)))
   }
   if (is.list(coord)) as.list(coord) else list(coord)
+}
+
+refuse_absent <- function(name, absent, data) {
+  abort("`", name, "` names ", first_few(absent), ", which the data lack.", absent_hint(data))
 }
 
 absent_hint <- function(data) {
@@ -43,7 +49,10 @@ check_axis <- function(values, label, rows) {
     abort(label, " must be numeric; it is ", class(values)[1L], ".")
   }
   if (is.double(values) && !is.finite(sum(values)) && any(is.infinite(values))) {
-    abort(label, " is infinite in ", name_rows(rows[is.infinite(values)]), ". Correct it, or set it to NA.")
+    abort(
+      label, " is infinite in ", name_rows(rows[is.infinite(values)]),
+      ". Correct it, or set it to NA."
+    )
   }
 }
 

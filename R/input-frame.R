@@ -68,7 +68,9 @@ full_frame <- function(formula, data) {
   check_text_columns(stats::formula(terms), data)
   tryCatch(stats::model.frame(terms, data, na.action = NULL), error = function(e) {
     absent <- length(setdiff(all.vars(terms), names(data))) > 0L
-    abort("`formula` cannot be evaluated: ", conditionMessage(e), ".", if (absent) absent_hint(data))
+    abort(
+      "`formula` cannot be evaluated: ", conditionMessage(e), ".", if (absent) absent_hint(data)
+    )
   })
 }
 
@@ -196,7 +198,10 @@ model_input <- function(arguments, distribution, wide = FALSE) {
 }
 
 used_rows <- function(values, used) {
-  if (is.null(used)) values else if (is.matrix(values)) values[used, , drop = FALSE] else values[used]
+  if (is.null(used)) {
+    return(values)
+  }
+  if (is.matrix(values)) values[used, , drop = FALSE] else values[used]
 }
 
 # The regression, as the core reads it.

@@ -29,7 +29,8 @@ detect_cellsize <- function(axes) {
 }
 
 check_cellsize <- function(cellsize) {
-  if (!is.numeric(cellsize) || !length(cellsize) %in% 1:2 || !all(is.finite(cellsize) & cellsize > 0)) {
+  positive <- is.numeric(cellsize) && all(is.finite(cellsize) & cellsize > 0)
+  if (!positive || !length(cellsize) %in% 1:2) {
     abort("`cellsize` must be one positive number, or two for x and y.")
   }
   rep_len(as.double(cellsize), 2L)
@@ -92,7 +93,7 @@ check_lattice <- function(lattice, rows) {
     abort(
       "Two rows lie in one cell: ", name_rows(rows[key == key[census$first_repeat]]), " (",
       sum(duplicated(key)), " repeated in all, at cell size ", describe_cellsize(lattice$cellsize),
-      "). Aggregate them, give a smaller `cellsize`, or use smooth_glm(), which takes repeated sites."
+      "). Aggregate them, give a smaller `cellsize`, or use smooth_glm(), which allows them."
     )
   }
   if (census$linked < 0.5 * n) {

@@ -36,7 +36,9 @@ text_diagnosis <- function(values, rows) {
   }
   example <- values[bad[1L]]
   mend <- if (!looks_numeric(example)) {
-    paste0("If that means missing, read the file with na.strings = c(\"NA\", ", quoted(example), ")")
+    paste0(
+      "If that means missing, read the file with na.strings = c(\"NA\", ", quoted(example), ")"
+    )
   } else if (grepl(",", example, fixed = TRUE, useBytes = TRUE)) {
     "For decimal commas, read the file with dec = \",\" or read.csv2(); remove thousands separators"
   } else {

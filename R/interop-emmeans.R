@@ -33,7 +33,9 @@ fit_emm_basis <- function(object, trms, xlev, grid, ...) {
 # An orthonormal basis of the combinations of coefficients that the data cannot estimate.
 null_space <- function(x, estimable) {
   basis <- matrix(0, ncol(x), sum(!estimable))
-  basis[estimable, ] <- qr.coef(qr(x[, estimable, drop = FALSE], tol = 0), x[, !estimable, drop = FALSE])
+  basis[estimable, ] <- qr.coef(
+    qr(x[, estimable, drop = FALSE], tol = 0), x[, !estimable, drop = FALSE]
+  )
   basis[!estimable, ] <- -diag(ncol(basis))
   qr.Q(qr(basis))
 }

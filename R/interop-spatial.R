@@ -24,9 +24,15 @@ raster_data <- function(raster) {
 
 feature_data <- function(features) {
   need_package("sf", "to use vector data")
-  features <- if (inherits(features, "sfc")) sf::st_sf(geometry = features) else sf::st_as_sf(features)
+  features <- if (inherits(features, "sfc")) {
+    sf::st_sf(geometry = features)
+  } else {
+    sf::st_as_sf(features)
+  }
   geometry <- sf::st_geometry(features)
-  types <- as.character(sf::st_geometry_type(geometry, by_geometry = inherits(geometry, "sfc_GEOMETRY")))
+  types <- as.character(
+    sf::st_geometry_type(geometry, by_geometry = inherits(geometry, "sfc_GEOMETRY"))
+  )
   if (!all(types %in% c("POINT", "POLYGON", "MULTIPOLYGON"))) {
     abort(
       "The geometry must be points or polygons, and it has ", first_few(unique(types)),

@@ -24,7 +24,11 @@
 NULL
 
 as_tidy <- function(table) {
-  if (!inherits(table, "sf") && requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
+  if (!inherits(table, "sf") && requireNamespace("tibble", quietly = TRUE)) {
+    tibble::as_tibble(table)
+  } else {
+    table
+  }
 }
 
 coefficient_frame <- function(fit) {
@@ -73,12 +77,22 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   x$na.action <- NULL
   type <- type.predict %||% if (own && inherits(x, "geostat_lm")) "trend"
   prediction <- predict.spacreg_fit(x, newdata, type, se.fit = se_fit, ...)
-  columns <- if (se_fit) list(.fitted = prediction$fit, .se.fit = prediction$se.fit) else list(.fitted = prediction)
+  columns <- if (se_fit) {
+    list(.fitted = prediction$fit, .se.fit = prediction$se.fit)
+  } else {
+    list(.fitted = prediction)
+  }
   if (own) {
-    columns <- lapply(c(columns, list(.resid = frame_residuals(x, type.residuals))), `[`, frame_positions(x, table))
+    columns <- lapply(
+      c(columns, list(.resid = frame_residuals(x, type.residuals))), `[`, frame_positions(x, table)
+    )
   }
   for (name in names(columns)) {
-    table[[name]] <- if (is.vector(columns[[name]])) unname(columns[[name]]) else terra::values(columns[[name]])[, 1L]
+    table[[name]] <- if (is.vector(columns[[name]])) {
+      unname(columns[[name]])
+    } else {
+      terra::values(columns[[name]])[, 1L]
+    }
   }
   attr(table, "terms") <- NULL
   as_tidy(table)

@@ -2,7 +2,7 @@
 
 wald_table <- function(fit, labels) {
   if (isTRUE(fit$untested)) {
-    abort("Boosted coefficients are selected and shrunk, and have no valid test. Test in smooth_glm().")
+    abort("Boosted coefficients are selected and shrunk, and have no valid test. Use smooth_glm().")
   }
   test <- function(label) {
     columns <- fit$assign == match(label, attr(fit$terms, "term.labels")) & !is.na(fit$coefficients)
@@ -19,7 +19,9 @@ wald_table <- function(fit, labels) {
   exact <- is.finite(fit$test_df)
   table <- data.frame(df, tests[2L, ] / if (exact) df else 1, p, row.names = labels)
   names(table) <- c("Df", if (exact) c("F", "Pr(>F)") else c("Chisq", "Pr(>Chisq)"))
-  heading <- c("Wald tests of each term, given all others\n", paste("Response:", names(fit$model)[1L]))
+  heading <- c(
+    "Wald tests of each term, given all others\n", paste("Response:", names(fit$model)[1L])
+  )
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
@@ -36,7 +38,7 @@ wald_table <- function(fit, labels) {
 #' @param ... Not used. To compare several fits, use [fit_criteria()].
 #' @return An `"anova"` table.
 #' @examples
-#' fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto", quiet = TRUE)
+#' fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
 #' anova(fit)
 #' @export
 anova.spacreg_fit <- function(object, ..., test = NULL) {
@@ -50,7 +52,11 @@ anova.spacreg_fit <- function(object, ..., test = NULL) {
 #' @export
 drop1.spacreg_fit <- function(object, scope, test = NULL, ...) {
   check_no_dots(...)
-  labels <- if (missing(scope)) stats::drop.scope(object$terms) else term_labels(scope, object$terms, "scope")
+  labels <- if (missing(scope)) {
+    stats::drop.scope(object$terms)
+  } else {
+    term_labels(scope, object$terms, "scope")
+  }
   wald_table(object, labels)
 }
 
@@ -61,11 +67,17 @@ term_labels <- function(given, terms, name) {
     given <- attr(stats::terms(stats::update(stats::formula(terms), given)), "term.labels")
   }
   canonical <- function(labels) {
-    vapply(strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE), function(v) paste(sort(v), collapse = ":"), "")
+    vapply(
+      strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE),
+      function(v) paste(sort(v), collapse = ":"), ""
+    )
   }
   found <- match(canonical(as.character(given)), canonical(known))
   if (anyNA(found)) {
-    abort("`", name, "` has ", first_few(given[is.na(found)]), ", and the terms are ", first_few(known, 20L), ".")
+    abort(
+      "`", name, "` has ", first_few(given[is.na(found)]), ", and the terms are ",
+      first_few(known, 20L), "."
+    )
   }
   known[found]
 }

@@ -7,7 +7,10 @@ response_loglik <- function(fit) {
   mean <- keep(fit_mean(fit))
   weights <- keep(fit_weights(fit))
   switch(fit$distribution[["family"]],
-    gaussian = (sum(log(weights)) - fit$n * (log(2 * pi * sum(weights * (y - mean)^2) / fit$n) + 1)) / 2,
+    gaussian = {
+      variance <- sum(weights * (y - mean)^2) / fit$n
+      (sum(log(weights)) - fit$n * (log(2 * pi * variance) + 1)) / 2
+    },
     binomial = sum(weights * (y * log(mean) + (1 - y) * log1p(-mean))) + loglik_constant(fit),
     poisson = sum(weights * (y * log(mean) - mean)) + loglik_constant(fit),
     NA_real_

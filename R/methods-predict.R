@@ -77,7 +77,9 @@ predict_complete_rows <- function(fit, new, type, se) {
   complete <- Reduce(`&`, lapply(parts, function(part) is.finite(rowSums(as.matrix(part)))))
   result <- list(fit = rep(NA_real_, length(complete)), variance = rep(NA_real_, length(complete)))
   if (any(complete)) {
-    link <- predict_link(fit, lapply(parts, used_rows, if (!all(complete)) which(complete)), type, se)
+    link <- predict_link(
+      fit, lapply(parts, used_rows, if (!all(complete)) which(complete)), type, se
+    )
     result$fit[complete] <- link$fit
     result$variance[complete] <- pmax(link$variance %||% NA_real_, 0)
   }
@@ -121,8 +123,9 @@ interval_type <- function(fit, type, interval) {
 #' new <- data.frame(x = c(10.5, 20), y = c(8, 15.5), moisture = 0)
 #' predict(fit, new, type = "response", se.fit = TRUE)
 #' @export
-predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FALSE, newcoord = NULL,
-                                interval = c("none", "confidence", "prediction"), level = 0.95, ...) {
+predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FALSE,
+                                newcoord = NULL, interval = c("none", "confidence", "prediction"),
+                                level = 0.95, ...) {
   check_format(object)
   check_no_dots(...)
   types <- prediction_types(object)
@@ -149,7 +152,9 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
 }
 
 shape_prediction <- function(layers, labels, omitted) {
-  layers <- lapply(layers, function(values) stats::napredict(omitted, stats::setNames(values, labels)))
+  layers <- lapply(
+    layers, function(values) stats::napredict(omitted, stats::setNames(values, labels))
+  )
   fit <- if (is.null(layers$lwr)) layers$fit else do.call(cbind, layers[c("fit", "lwr", "upr")])
   if (is.null(layers$se.fit)) fit else list(fit = fit, se.fit = layers$se.fit)
 }

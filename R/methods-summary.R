@@ -8,7 +8,9 @@ coefficient_table <- function(fit) {
   statistic <- fit$coefficients / error
   table <- cbind(fit$coefficients, error, statistic, 2 * stats::pt(-abs(statistic), fit$test_df))
   letter <- if (is.finite(fit$test_df)) "t" else "z"
-  colnames(table) <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
+  colnames(table) <- c(
+    "Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter)
+  )
   if (isTRUE(fit$untested)) {
     table[, 3:4] <- NA
   }
@@ -80,7 +82,9 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
     stats::printCoefmat(x$coefficients, digits = digits, ...)
   }
   writeLines(c("", x$description$details))
-  left_out <- c(stats::naprint(x$na.action), if (x$weightless) paste(x$weightless, "more have weight zero"))
+  left_out <- c(
+    stats::naprint(x$na.action), if (x$weightless) paste(x$weightless, "more have weight zero")
+  )
   cat(x$n, " observations", sprintf(" (%s)", left_out[nzchar(left_out)]), "\n", sep = "")
   criteria <- x$criteria[c("logLik", "df", "AIC", "AICC", "GCV")]
   if (!all(is.na(criteria))) {

@@ -38,7 +38,11 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   method <- check_choice(method, "method", c("randomisation", "normal", "permutation"))
   style <- check_choice(style, "style", c("W", "B"))
   alternative <- check_choice(alternative, "alternative", c("greater", "less", "two.sided"))
-  count <- if (method == "permutation") check_number(permutations, "permutations", 2, whole = TRUE) else 0
+  count <- if (method == "permutation") {
+    check_number(permutations, "permutations", 2, whole = TRUE)
+  } else {
+    0
+  }
   signal <- read_signal(x, if (!missing(coord)) coord, type)
   sites <- metric_sites(signal$xy, signal$lonlat)
   if (missing(max_dist)) {
@@ -60,7 +64,9 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
 
 check_neighbourhood <- function(sums, n, max_dist) {
   if (sums$linked < 4) {
-    abort("Only ", sums$linked, " sites have a neighbour within `max_dist` = ", max_dist, ". Raise it.")
+    abort(
+      "Only ", sums$linked, " sites have a neighbour within `max_dist` = ", max_dist, ". Raise it."
+    )
   }
   if (sums$normal < 1e-10 * sums$expectation^2) {
     abort("Every site is a neighbour of every other within `max_dist` = ", max_dist, ". Lower it.")
@@ -72,12 +78,21 @@ check_neighbourhood <- function(sums, n, max_dist) {
 
 moran_inference <- function(sums, method, alternative) {
   permuted <- method == "permutation"
-  moments <- if (permuted) c(mean(sums$permuted), stats::var(sums$permuted)) else c(sums$expectation, sums[[method]])
+  moments <- if (permuted) {
+    c(mean(sums$permuted), stats::var(sums$permuted))
+  } else {
+    c(sums$expectation, sums[[method]])
+  }
   deviate <- (sums$statistic - moments[1L]) / sqrt(moments[2L])
-  tails <- stats::pnorm(c(greater = -deviate, less = deviate, two.sided = -abs(deviate))) * c(1, 1, 2)
+  tails <- stats::pnorm(c(greater = -deviate, less = deviate))
+  tails[["two.sided"]] <- 2 * min(tails)
   list(
     statistic = c(z = deviate),
-    p.value = if (permuted) permutation_p(sums$statistic, sums$permuted, alternative) else tails[[alternative]],
+    p.value = if (permuted) {
+      permutation_p(sums$statistic, sums$permuted, alternative)
+    } else {
+      tails[[alternative]]
+    },
     estimate = c("Moran's I" = sums$statistic, Expectation = moments[1L], Variance = moments[2L])
   )
 }

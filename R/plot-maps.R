@@ -26,7 +26,9 @@ colour_scale <- function(values, signed) {
   if (limits[1L] == limits[2L]) {
     limits <- limits + c(-1, 1)
   }
-  list(limits = limits, colours = grDevices::hcl.colors(63L, if (signed) "Blue-Red 3" else "viridis"))
+  list(
+    limits = limits, colours = grDevices::hcl.colors(63L, if (signed) "Blue-Red 3" else "viridis")
+  )
 }
 
 draw_colour_key <- function(scale) {
@@ -34,7 +36,10 @@ draw_colour_key <- function(scale) {
   line <- diff(graphics::grconvertX(0:1, "lines"))
   edges <- seq(box[3L], box[4L], length.out = length(scale$colours) + 1L)
   left <- box[2L] + 0.5 * line
-  graphics::rect(left, edges[-length(edges)], left + 0.8 * line, edges[-1L], col = scale$colours, border = NA, xpd = NA)
+  graphics::rect(
+    left, edges[-length(edges)], left + 0.8 * line, edges[-1L], col = scale$colours, border = NA,
+    xpd = NA
+  )
   ticks <- pretty(scale$limits)
   ticks <- ticks[ticks >= scale$limits[1L] & ticks <= scale$limits[2L]]
   heights <- box[3L] + (ticks - scale$limits[1L]) / diff(scale$limits) * (box[4L] - box[3L])
@@ -53,7 +58,9 @@ draw_map <- function(fit, values, where, main, signed = TRUE, sites = NULL, ...)
   if (is.matrix(where)) {
     colours <- scale$colours[1L + round(62 * (values - scale$limits[1L]) / diff(scale$limits))]
     size <- min(1.4, 30 / sqrt(length(values)))
-    points <- list(x = where, pch = 21L, bg = colours, col = if (size > 1) "grey40" else colours, cex = size)
+    points <- list(
+      x = where, pch = 21L, bg = colours, col = if (size > 1) "grey40" else colours, cex = size
+    )
     with_defaults(graphics::plot, list(...), c(frame, points))
   } else {
     # A screen has no more pixels than this, and a sparse lattice may have far more cells.
@@ -61,8 +68,12 @@ draw_map <- function(fit, values, where, main, signed = TRUE, sites = NULL, ...)
     sides <- ceiling(where$extent / merged)
     grid <- matrix(NA_real_, sides[1L], sides[2L])
     grid[cbind(where$column, where$row) %/% merged + 1] <- values
-    edges <- lapply(1:2, function(k) where$corner[k] + (0:sides[k] * merged - 0.5) * where$cellsize[k])
-    cells <- list(x = edges[[1L]], y = edges[[2L]], z = grid, zlim = scale$limits, col = scale$colours)
+    edges <- lapply(
+      1:2, function(k) where$corner[k] + (0:sides[k] * merged - 0.5) * where$cellsize[k]
+    )
+    cells <- list(
+      x = edges[[1L]], y = edges[[2L]], z = grid, zlim = scale$limits, col = scale$colours
+    )
     raster <- identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
     with_defaults(graphics::image, list(...), c(frame, cells, list(useRaster = raster)))
     graphics::box()
@@ -99,7 +110,8 @@ map_grid <- function(fit, resolution, too_far) {
   corner <- apply(xy, 2L, min) - 2 * size
   cells <- cbind(seq_len(extent[1L]) - 1, rep(seq_len(extent[2L]) - 1, each = extent[1L]))
   centres <- cbind(corner[1L] + size * cells[, 1L], corner[2L] + size * cells[, 2L])
-  near <- nearest_distance(xy, centres) <= max(check_positive(too_far, "too_far") * max(spans), size)
+  reach <- max(check_positive(too_far, "too_far") * max(spans), size)
+  near <- nearest_distance(xy, centres) <= reach
   if (fit$coord_source$lonlat) {
     near <- near & abs(centres[, 2L]) <= 90
   }

@@ -64,7 +64,11 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   arguments <- list(
     correlation = correlation,
     range = check_positive(if (!missing(range)) range, "range"),
-    smoothness = if (correlation == "matern") check_smoothness(if (!missing(smoothness)) smoothness) else 1,
+    smoothness = if (correlation == "matern") {
+      check_smoothness(if (!missing(smoothness)) smoothness)
+    } else {
+      1
+    },
     relative_nugget = 0,
     nsim = check_number(nsim, "nsim", 1, whole = TRUE)
   )
@@ -74,9 +78,11 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   }
   keys <- site_keys(place$xy)
   check_exact_size(max(keys), "Simulate at fewer sites, or on a lattice with simulate_lattice().")
-  sites <- metric_sites(place$xy[match(seq_len(max(keys)), keys), , drop = FALSE], place$source$lonlat)
-  fields <- core("simulate_field", c(site_arguments(sites), arguments, list(seed = draw_seed())))$fields
-  values <- sqrt(variance) * fields[keys, , drop = FALSE]
+  sites <- metric_sites(
+    place$xy[match(seq_len(max(keys)), keys), , drop = FALSE], place$source$lonlat
+  )
+  drawn <- core("simulate_field", c(site_arguments(sites), arguments, list(seed = draw_seed())))
+  values <- sqrt(variance) * drawn$fields[keys, , drop = FALSE]
   if (nugget > 0) {
     values <- values + stats::rnorm(length(values), sd = sqrt(nugget))
   }

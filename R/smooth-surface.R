@@ -115,7 +115,10 @@ plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too
   which <- check_figures(which, c("surface", "se"))
   grid <- map_grid(x, resolution, too_far)
   surface <- evaluate_surface(x, grid$xy, numeric())
-  titles <- c(surface = if (is.null(x$surface)) "No spatial surface" else "Spatial surface", se = "Standard error")
+  titles <- c(
+    surface = if (is.null(x$surface)) "No spatial surface" else "Spatial surface",
+    se = "Standard error"
+  )
   draw_field(x, grid, list(fit = surface$value, variance = surface$variance), which, titles, ...)
   invisible(x)
 }

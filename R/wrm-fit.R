@@ -62,7 +62,7 @@ fit_fixed_level <- function(input, lattice, settings, start) {
   df <- n - rank - if (level > 0 && !spind) round(n / 4^level) else 0
   scaled <- has_dispersion(input$distribution)
   if (scaled && df < 1) {
-    abort("Too few rows: the filter leaves no degrees of freedom for the errors. Simplify the formula.")
+    abort("Too few rows: the filter leaves no degrees of freedom. Simplify the formula.")
   }
   dispersion <- if (scaled) sum(reply$residuals^2) / df else 1
   estimates <- named_estimates(reply, colnames(input$x), dispersion)
@@ -87,7 +87,9 @@ fit_adaptive <- function(input, lattice, settings) {
     core_observations(input), lattice[c("column", "row")], settings[c("eps", "itmax")]
   ))
   n <- length(lattice$row)
-  scales <- c("identity", "level1_x", "level1_y", paste0("level", seq_len(length(reply$weights) - 3L)))
+  scales <- c(
+    "identity", "level1_x", "level1_y", paste0("level", seq_len(length(reply$weights) - 3L))
+  )
   df <- n - sum(reply$estimable)
   list(reply = reply, estimates = named_estimates(reply, colnames(input$x)), fields = list(
     test_df = if (has_dispersion(input$distribution)) df else Inf,
@@ -117,7 +119,9 @@ with_script_fields <- function(fit) {
   dim(fitted) <- c(length(fitted), 1L)
   dimnames(fitted) <- list(row.names(fit$model), NULL)
   script <- c(
-    list(call = fit$call, b = fit$coefficients, s.e. = table[, 2L], z = table[, 3L], p = table[, 4L]),
+    list(
+      call = fit$call, b = fit$coefficients, s.e. = table[, 2L], z = table[, 3L], p = table[, 4L]
+    ),
     list(fitted = fitted), fit[c("resid", "w.ac", "ac.glm", "ac")]
   )
   structure(c(script, fit[setdiff(names(fit), names(script))]), class = class(fit))

@@ -23,7 +23,8 @@ filter_correlation <- function(fit) {
 leftover_note <- function(fit) {
   residuals <- used_rows(fit$resid, fit$used)
   adjacent <- list(breaks = c(0, 1), closed_above = TRUE)
-  observed <- lagged_means(fit_lattice(fit), list(residuals), adjacent)[[1L]] / mean_square(residuals)
+  product <- lagged_means(fit_lattice(fit), list(residuals), adjacent)[[1L]]
+  observed <- product / mean_square(residuals)
   expected <- filter_correlation(fit)
   # There are about 2n adjacent pairs, so the second bound is three standard errors.
   if (isTRUE(observed - expected > max(0.07, 3 / sqrt(2 * fit$n)))) {
@@ -39,7 +40,10 @@ leftover_note <- function(fit) {
 }
 
 describe_lattice <- function(fit) {
-  sprintf("Lattice: %d x %d, cell size %s", fit$extent[1L], fit$extent[2L], describe_cellsize(fit$cellsize))
+  sprintf(
+    "Lattice: %d x %d, cell size %s", fit$extent[1L], fit$extent[2L],
+    describe_cellsize(fit$cellsize)
+  )
 }
 
 #' @export
@@ -61,10 +65,16 @@ describe_fit.wrm <- function(fit, digits) {
   }
   filter <- sprintf("%s %s, level %d", fit$wavelet, toupper(fit$wtrafo), fit$level)
   list(
-    title = paste0("Wavelet-revised model: ", if (fit$level == 0) "level 0, a plain GLM" else filter),
-    details = c(details, if (is.finite(fit$test_df)) format_named(c("Dispersion:" = fit$dispersion), digits)),
+    title = paste0(
+      "Wavelet-revised model: ", if (fit$level == 0) "level 0, a plain GLM" else filter
+    ),
+    details = c(
+      details, if (is.finite(fit$test_df)) format_named(c("Dispersion:" = fit$dispersion), digits)
+    ),
     notes = c(
-      if (fit$intercept_held) "The filter removes the intercept: it is the GLM's, and has no error.",
+      if (fit$intercept_held) {
+        "The filter removes the intercept: it is the GLM's, and has no error."
+      },
       leftover_note(fit)
     )
   )
@@ -75,12 +85,15 @@ plot_wrm_correlograms <- function(fit, ...) {
   lags <- if (closed_above) fit$lag_breaks[-1L] else fit$lag_breaks[-11L]
   with_defaults(graphics::matplot, list(...), list(
     x = lags, y = cbind(fit$ac.glm, fit$ac), type = "b", lty = 1L, pch = c(1L, 17L),
-    col = line_colours, ylim = range(0, fit$ac.glm, fit$ac, finite = TRUE) + c(-0.05, 0.05), las = 1L,
+    col = line_colours, ylim = range(0, fit$ac.glm, fit$ac, finite = TRUE) + c(-0.05, 0.05),
+    las = 1L,
     xlab = "Lag distance (cells)", ylab = "Autocorrelation of residuals",
     main = paste("Residual autocorrelation, level", fit$level)
   ))
   graphics::abline(h = 0, lty = 3L)
-  graphics::legend("topright", c("GLM", "WRM"), pch = c(1L, 17L), col = line_colours, lty = 1L, bty = "n")
+  graphics::legend(
+    "topright", c("GLM", "WRM"), pch = c(1L, 17L), col = line_colours, lty = 1L, bty = "n"
+  )
 }
 
 plot_wrm_smooths <- function(fit, levels, ...) {

@@ -21,7 +21,9 @@ check_level <- function(level) {
     return(level)
   }
   if (!is_number(level) || level < 0 || level != round(level)) {
-    abort("`level` must be \"auto\" or a whole number, 0 or more; it is ", describe_value(level), ".")
+    abort(
+      "`level` must be \"auto\" or a whole number, 0 or more; it is ", describe_value(level), "."
+    )
   }
   as.double(level)
 }
@@ -46,7 +48,8 @@ wrm_settings <- function(rules, level, wavelet, wtrafo, pad, control, moran.para
     ),
     given = list(pad = pad, control = control, moran.params = lags)
   )
-  if (settings$level == "auto" && any(wavelet != "haar", settings$padform != 0, settings$padzone != 1)) {
+  shaped <- any(wavelet != "haar", settings$padform != 0, settings$padzone != 1)
+  if (settings$level == "auto" && shaped) {
     warn("`wavelet` and `pad` are ignored: level = \"auto\" uses Haar scales and no padding.")
   }
   settings

@@ -90,7 +90,9 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   if (missing(level)) {
     level <- default_level(rules)
   }
-  show <- Map(check_flag, list(plot = plot, graph = graph, quiet = quiet), c("plot", "graph", "quiet"))
+  show <- Map(
+    check_flag, list(plot = plot, graph = graph, quiet = quiet), c("plot", "graph", "quiet")
+  )
   settings <- wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params)
   input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
   fit <- fit_wrm(match.call(), input, cellsize, settings, b.ini)
@@ -98,7 +100,7 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
     fit <- as_spind(fit, settings, b.ini)
   }
   if (!is.null(customize_plot)) {
-    warn("`customize_plot` is ignored: spacreg draws with base graphics. Pass `main` and the like to plot().")
+    warn("`customize_plot` is ignored: the plots are base graphics. Style them through plot().")
   }
   warn_of_problems(fit)
   report_wrm(fit, rules, show, is.null(cellsize))

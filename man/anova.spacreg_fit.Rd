@@ -28,6 +28,6 @@ Each term is tested given all the others, with the fit's own covariance and with
 tests that do not depend on the contrasts.
 }
 \examples{
-fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto", quiet = TRUE)
+fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
 anova(fit)
 }

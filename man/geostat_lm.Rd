@@ -69,8 +69,9 @@ observation with itself. With \code{range} \eqn{r} and \code{smoothness} \eqn{\n
 }
 
 
-The smoothness is searched from 0.05 to 20, and the nugget from 1e-10 (in effect zero) to 1e4
-times the variance. A parameter on a bound draws a warning.
+The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the variance. Its
+lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
+A parameter on a bound draws a warning.
 
 For sf and terra data in longitude and latitude, \eqn{d} is the chord through the sphere in km.
 It is within 0.1 \% of the great circle up to 1,000 km, and keeps every family a valid
@@ -81,8 +82,9 @@ covariance, which the great circle does not.
 
 Up to 2,000 sites the likelihood is exact. Above that, Vecchia's approximation conditions each
 site, in max-min order, on its 30 nearest predecessors; \code{print()} says so. Kriging then uses
-twice as many nearest sites, and a few more distant ones. The approximation suits rough fields
-best: with a large nugget or a very smooth field, raise \code{neighbours} until the fit settles.
+twice as many nearest sites and a few more distant ones, and estimates the mean of the residuals
+afresh among them. The approximation suits rough fields best: with a large nugget or a very
+smooth field, raise \code{neighbours} until the fit settles.
 }
 
 \section{Fitted values and residuals}{

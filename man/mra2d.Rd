@@ -29,7 +29,8 @@ or \code{"mb24"}. The \code{mb} filters are published to seven digits, and recon
 }
 \value{
 \code{mra2d()} and \code{dwt2d()}: a list of matrices named \code{LH1}, \code{HL1}, \code{HH1}, and so on, with
-the smooth \verb{LL<J>} last. \code{idwt2d()}: a matrix.
+the smooth last. As in waveslim, \code{dwt2d()} names the smooth \verb{LL<J>} and \code{mra2d()} always
+\code{LL1}, and \code{LH} and \code{HL} of the MODWT are the DWT's \code{HL} and \code{LH}. \code{idwt2d()}: a matrix.
 }
 \description{
 \code{mra2d()} splits a matrix into parts of its own size that add up to it: three details for each

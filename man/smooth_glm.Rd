@@ -70,7 +70,8 @@ Longitude and latitude are first projected about their centre, to km.
 
 \code{"grf"} is a Gaussian random field with correlation \eqn{(1 + h/r) \exp(-h/r)}, for distance
 \eqn{h} and \code{range} \eqn{r}. \strong{Away from the knots it returns to its mean, and its error grows
-to include the whole of \code{tau2}.} A knot that the others determine to nine digits is left out.
+to include the whole of \code{tau2}}: predicted errors count the part of the field that the knots
+cannot express. A knot that the others determine to nine digits is left out.
 
 Errors come from the inverse penalised information, and take \code{tau2} as known. The two methods
 coincide for Gaussian data. For sparse counts and binary data \code{"pql"} gives a smaller \code{tau2}.

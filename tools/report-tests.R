@@ -2,7 +2,10 @@
 report_tests <- function(results) {
   results <- as.data.frame(results)
   failed <- results$failed > 0 | results$error
-  cat(sum(!failed & !results$skipped), "passed,", sum(failed), "failed,", sum(results$skipped), "skipped\n")
+  cat(
+    sum(!failed & !results$skipped), "passed,", sum(failed), "failed,", sum(results$skipped),
+    "skipped\n"
+  )
   if (any(failed)) {
     quit(status = 1)
   }

@@ -12,7 +12,9 @@ naive_correlogram <- function(values, sites, breaks) {
 test_that("lattices and scattered, repeated sites match the formula over all pairs", {
   cells <- lattice_data("gaussian")[-(30:36), ]
   points <- point_data()[c(1:120, 1:9), ]
-  layouts <- list(cells[1:2], cbind(cells$x * 0.5, cells$y * 2), cells[c(1:200, 3), 1:2], points[1:2])
+  layouts <- list(
+    cells[1:2], cbind(cells$x * 0.5, cells$y * 2), cells[c(1:200, 3), 1:2], points[1:2]
+  )
   for (sites in layouts) {
     values <- withr::with_seed(1, rnorm(nrow(sites)) + sites[, 1])
     for (breaks in list(c(0, 1, 2, 3.5, 30, 40), c(2, 5))) {

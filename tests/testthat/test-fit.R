@@ -21,7 +21,9 @@ test_that("a saved fit prints and predicts the same in a new process", {
   })
   here <- lapply(fits, shown, new)
   # testthat prints plain quotes, and a new process curly ones.
-  unquoted <- function(x) rapply(x, gsub, "character", how = "replace", pattern = "[^ -&(-~]", replacement = "")
+  unquoted <- function(x) {
+    rapply(x, gsub, "character", how = "replace", pattern = "[^ -&(-~]", replacement = "")
+  }
   expect_equal(unquoted(reopened), unquoted(here))
 })
 

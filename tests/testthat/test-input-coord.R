@@ -13,7 +13,9 @@ test_that("every form of `coord` gives the same fit", {
 
 test_that("bad coordinates are refused, with their rows and the mend", {
   fit <- function(coord) quiet_wrm(family = "gaussian", data = cells, coord = coord)
-  expect_refusal(fit(data.frame(x = paste0(cells$x, ",5"), y = cells$y)), "x of `coord`.*dec = \",\"")
+  expect_refusal(
+    fit(data.frame(x = paste0(cells$x, ",5"), y = cells$y)), "x of `coord`.*dec = \",\""
+  )
   expect_refusal(fit(cbind(replace(cells$x, 8, Inf), cells$y)), "infinite in row 8")
   expect_refusal(fit(cells[1:3]), "two columns")
   expect_refusal(fit(cells[-1, 1:2]), "119 rows and `data` has 120")

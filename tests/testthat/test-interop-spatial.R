@@ -44,7 +44,9 @@ test_that("longitude and latitude give distances on the sphere, in km", {
   breaks <- c(0, 50, 100, 400)
   expect_equal(correlogram(points$x1, features, breaks)$pairs, as.vector(table(cut(km, breaks))))
 
-  projected <- sf::st_transform(features, "+proj=aeqd +lon_0=180 +lat_0=62.5 +R=6371008.8 +units=km")
+  projected <- sf::st_transform(
+    features, "+proj=aeqd +lon_0=180 +lat_0=62.5 +R=6371008.8 +units=km"
+  )
   for (model in located_models[c("pspline", "grf", "geostat")]) {
     expect_equal(
       spatial_parameters(model(gaussian ~ x1, features)),

@@ -27,7 +27,9 @@ test_that("permutations follow the seed, and have the randomisation moments", {
   test <- function(...) withr::with_seed(1, moran_test(points$x1, points[1:2], 2, ...))
   permuted <- test(permutations = 9999)
   expect_s3_class(permuted, "htest")
-  expect_identical(withr::with_options(list(spacreg.threads = 1), test(permutations = 9999)), permuted)
+  expect_identical(
+    withr::with_options(list(spacreg.threads = 1), test(permutations = 9999)), permuted
+  )
   expect_near(permuted$estimate[["Variance"]] / test()$estimate[["Variance"]], 1, 0.06)
   expect_near(permuted$p.value, test()$p.value, 0.06)
 })

@@ -71,7 +71,9 @@ test_that("any mask gives a converged fit with a positive definite variance", {
   withr::local_seed(3)
   for (run in 1:45) {
     family <- c("gaussian", "binomial", "poisson")[run %% 3 + 1]
-    cells <- lattice_data(family, sample(c(1, 3, 15, 40), 1), sample(70:90, 1), runif(1, 0, 0.8), run)
+    cells <- lattice_data(
+      family, sample(c(1, 3, 15, 40), 1), sample(70:90, 1), runif(1, 0, 0.8), run
+    )
     cells <- cells[runif(nrow(cells)) < runif(1, 0.75, 1), ]
     cells$y <- cells$y + 5000 * (cells$y > 40) * (run %% 2)
     fit <- adaptive(family, cells)

@@ -21,7 +21,8 @@ memory <- first_call(setup, eval(bquote(function(data) {
 })))
 cat(sprintf(
   "%d cells in %.1f s, %d predicted in %.1f s; RMSE %.4f, coverage %.1f %%, peak %.0f MB\n",
-  nobs(fit), fitting, nrow(kriged), predicting, rmse(kriged[, "fit"]), 100 * covered, memory[["peak"]]
+  nobs(fit), fitting, nrow(kriged), predicting, rmse(kriged[, "fit"]), 100 * covered,
+  memory[["peak"]]
 ))
 
 if (have_peer("GpGp")) {

@@ -7,7 +7,9 @@ test_that("surfaces match BayesX to 0.1 %", {
     rows <- reference[labels == label, ]
     case <- rows[1, ]
     knots <- if (!is.na(case$knots)) case$knots
-    fit <- smooth_glm(as.formula(case$formula), case$family, birds, ~ x_gk + y_gk, case$spatial, knots)
+    fit <- smooth_glm(
+      as.formula(case$formula), case$family, birds, ~ x_gk + y_gk, case$spatial, knots
+    )
     criteria <- fit_criteria(fit, constant = FALSE)
     ours <- c(
       coef(fit)[rows$term], sqrt(diag(vcov(fit)))[rows$term], fit$tau2,
@@ -25,6 +27,9 @@ test_that("boosting matches mboost to 1e-6", {
     expect_identical(fit$selected, rows$term[-1])
     expect_equal(fit$mstop, rows$mstop[1])
     theirs <- c(rows$estimate, rows$AIC[1], rows$df[1])
-    expect_within(c(coef(fit)[rows$term], AIC(fit), fit$edf), theirs, 1e-6 * pmin(abs(theirs), 1), rows$formula[1])
+    expect_within(
+      c(coef(fit)[rows$term], AIC(fit), fit$edf), theirs, 1e-6 * pmin(abs(theirs), 1),
+      rows$formula[1]
+    )
   }
 })

@@ -18,12 +18,18 @@ varying <- function(cells) {
 designs <- list(
   "snouter mask" = list(cells = data.frame(x = snouter$X, y = snouter$Y)),
   "30 % missing" = list(kept = 0.7),
-  "anisotropic, 4:1 along x" = list(error = function(cells) exponential(cbind(cells$x / 2, cells$y * 2))),
+  "anisotropic, 4:1 along x" = list(
+    error = function(cells) exponential(cbind(cells$x / 2, cells$y * 2))
+  ),
   "anisotropic, 4:1 diagonal" = list(error = function(cells) {
     exponential(cbind((cells$x + cells$y) / 2, (cells$x - cells$y) * 2) / sqrt(2))
   }),
-  "range and variance vary" = list(error = varying, spread = function(cells) 0.4 * 4^((cells$y - 1) / 29)),
-  "smooth (Matern 1.5)" = list(error = function(cells) (1 + distances(cells) / 2) * exp(-distances(cells) / 2)),
+  "range and variance vary" = list(
+    error = varying, spread = function(cells) 0.4 * 4^((cells$y - 1) / 29)
+  ),
+  "smooth (Matern 1.5)" = list(
+    error = function(cells) (1 + distances(cells) / 2) * exp(-distances(cells) / 2)
+  ),
   "overdispersed counts" = list(size = 2)
 )
 
@@ -31,7 +37,11 @@ respond <- function(eta, error, family, size) {
   switch(family,
     gaussian = eta + error,
     binomial = qbinom(pnorm(error), 1, plogis(eta)),
-    poisson = if (is.null(size)) qpois(pnorm(error), exp(eta)) else qnbinom(pnorm(error), size, mu = exp(eta))
+    poisson = if (is.null(size)) {
+      qpois(pnorm(error), exp(eta))
+    } else {
+      qnbinom(pnorm(error), size, mu = exp(eta))
+    }
   )
 }
 
@@ -39,7 +49,9 @@ one_case <- function(design, family) {
   defaults <- list(cells = square, kept = 1, error = exponential, spread = function(cells) 1)
   design <- replace(defaults, names(designs[[design]]), designs[[design]])
   cells <- design$cells
-  draw <- function(correlation) crossprod(chol(correlation), matrix(rnorm(nrow(cells) * runs), ncol = runs))
+  draw <- function(correlation) {
+    crossprod(chol(correlation), matrix(rnorm(nrow(cells) * runs), ncol = runs))
+  }
   x1 <- draw(exponential(cells))
   x2 <- draw(exponential(cells))
   # Binary and count margins fix the variance, so only Gaussian errors take the changing spread.

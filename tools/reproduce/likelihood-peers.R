@@ -38,7 +38,9 @@ gains <- function(run) {
 }
 
 gain <- do.call(rbind, over_cases(data.frame(run = 0:runs), gains))
-labels <- paste0("gls, ", models$family, ifelse(models$nugget, " + nugget", ""), ", ", models$method)
+labels <- paste0(
+  "gls, ", models$family, ifelse(models$nugget, " + nugget", ""), ", ", models$method
+)
 print_table("Our log-likelihood less the peer's", data.frame(
   Model = c(labels, "fields, Matern 1 + nugget, ML"),
   Compared = colSums(!is.na(gain)),

@@ -1,0 +1,75 @@
+# Sourced from the repository's root by the scripts that need R, Rust or the installed package.
+
+PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+# Kept between builds, which then take seconds.
+CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$PWD/.build/target}"
+export PATH CARGO_TARGET_DIR
+
+have() {
+  command -v "$1" >/dev/null 2>&1
+}
+
+fail() {
+  echo "ERROR: $1" >&2
+  exit 1
+}
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+# Installs those of the packages that apt has, and leaves the caller to check the result.
+apt_install() {
+  have apt-get || return 0
+  [ -n "${apt_updated:-}" ] || as_root apt-get update -qq || true
+  apt_updated=yes
+  offered=$(apt-cache show "$@" 2>/dev/null | sed -n 's/^Package: //p' | sort -u)
+  # shellcheck disable=SC2086
+  [ -z "$offered" ] ||
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $offered
+}
+
+# need_command COMMAND APT_PACKAGE...
+need_command() {
+  wanted=$1
+  shift
+  have "$wanted" || apt_install "$@"
+  have "$wanted" || fail "'$wanted' is missing. Install it (on Debian: $*), and run this again."
+}
+
+need_toolchain() {
+  need_command Rscript r-base-core r-base-dev r-recommended libopenblas0-pthread
+  need_command make build-essential
+  need_command cc build-essential
+  # Debian's -web packages are its current Rust. Elsewhere, configure says what to do.
+  have cargo || apt_install cargo-web rustc-web rustfmt-web rust-web-clippy
+  have cargo || apt_install cargo rustc rustfmt rust-clippy
+  # R uses the user's library once it exists.
+  Rscript -e 'if (file.access(.libPaths()[1], 2))
+    invisible(dir.create(Sys.getenv("R_LIBS_USER"), FALSE, recursive = TRUE))'
+}
+
+absent_r_packages() {
+  Rscript -e 'cat(Filter(function(p) !nzchar(system.file(package = p)), commandArgs(TRUE)))' "$@"
+}
+
+# From apt where there is one, and otherwise from CRAN.
+# shellcheck disable=SC2046,SC2086
+need_r_packages() {
+  absent=$(absent_r_packages "$@")
+  [ -z "$absent" ] || apt_install $(printf 'r-cran-%s\n' $absent | tr '[:upper:]' '[:lower:]')
+  absent=$(absent_r_packages "$@")
+  [ -z "$absent" ] || Rscript -e 'repos <- sub("@CRAN@", "https://cloud.r-project.org", getOption("repos"))
+    install.packages(commandArgs(TRUE), repos = repos)' $absent
+  absent=$(absent_r_packages "$@")
+  [ -z "$absent" ] || fail "These R packages could not be installed: $absent"
+}
+
+need_suggested_packages() {
+  # shellcheck disable=SC2046
+  need_r_packages $(Rscript -e 'cat(gsub("\\(.*?\\)|[,\n]", " ", read.dcf("DESCRIPTION", "Suggests")))')
+}
+
+install_spacreg() {
+  R CMD INSTALL --preclean .
+}
