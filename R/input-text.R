@@ -20,7 +20,7 @@ plain_variables <- function(expression) {
 bare_text <- function(text) gsub("[^!-~]", "", text, useBytes = TRUE)
 
 looks_numeric <- function(text) {
-  grepl("^[-+(<>$'=\"]*[.,]?[0-9][0-9.,']*([eE][-+]?[0-9]+)?[%)\"*]?$", bare_text(text))
+  grepl("^[-+(<>$'=\"]*[.,]?[0-9][0-9.,']*([eE][-+]?[0-9]+)?[-%)\"*]?$", bare_text(text))
 }
 
 is_plain_number <- function(text) {
@@ -35,7 +35,11 @@ text_diagnosis <- function(values, rows) {
     return("Convert it with as.numeric(as.character())")
   }
   example <- values[bad[1L]]
-  mend <- if (!looks_numeric(example)) {
+  # A typographic minus, an en dash, accountants' brackets or a minus at the end.
+  negative <- "^ *(\xe2\x88\x92|\xe2\x80\x93|[(])[0-9.,]+[)]? *$|^ *[0-9.,]+- *$"
+  mend <- if (grepl(negative, example, useBytes = TRUE)) {
+    "Write negative numbers with a plain - in front"
+  } else if (!looks_numeric(example)) {
     paste0(
       "If that means missing, read the file with na.strings = c(\"NA\", ", quoted(example), ")"
     )

@@ -24,7 +24,7 @@ spind_smooth_fields <- function(fit) {
   }
   predictor <- replace(rep(NA_real_, length(fit$y)), fit$used %||% TRUE, fit$smooth_predictor)
   list(
-    b.sm = replace(fit$smooth_coefficients, is.na(fit$b), NA),
+    b.sm = replace(fit$b, !is.na(fit$b), fit$smooth_coefficients[!is.na(fit$b)]),
     fitted.sm = as_family(fit$distribution)$linkinv(predictor + (fit$offset %||% 0))
   )
 }
@@ -38,7 +38,7 @@ as_spind <- function(fit, settings, start) {
   fields <- c(spind_smooth_fields(fit), settings$given, list(
     formula = stats::formula(fit),
     family = fit$distribution[["family"]],
-    coord = `colnames<-`(fit_coord(fit), fit$coord_source$names),
+    coord = stats::setNames(as.data.frame(fit_coord(fit)), fit$coord_source$names %||% c("x", "y")),
     it = fit$iterations,
     n.eff = effective,
     likelihood = likelihood,

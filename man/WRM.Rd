@@ -112,7 +112,11 @@ overdispersion, so a quasi family gives the same fit. See \code{vignette("adapti
 The intercept's error is less reliable than the slopes'. It depends on the correlation at long
 distances, which one map shows poorly: its intervals cover too rarely when the correlation
 reaches across more than about a tenth of the map. The same holds for a covariate that is
-little more than a gradient across the map.
+little more than a gradient across the map. In simulations on 30 x 30 cells with adjacent
+errors correlated at 0.75, 95 \% intervals held the intercept in 80 to 96 \% of runs.
+
+For binary and count data under such strong autocorrelation, tests of a zero slope keep their
+level, but the interval of a large slope is too short: it held the truth in 80 to 93 \% of runs.
 }
 
 \section{Input}{

@@ -33,6 +33,13 @@ test_that("a missing-value word in a number column is named, with its row", {
   }
 })
 
+test_that("other ways to write a minus are named, and never taken for decoration", {
+  for (form in c("\u2212%s", "(%s)", "%s-")) {
+    written <- transform(cells, x1 = ifelse(x1 < 0, sprintf(form, -x1), x1))
+    expect_refusal(quiet_wrm(model, data = written), "`x1`.*plain - in front")
+  }
+})
+
 test_that("categories that differ only by padding are refused", {
   padded <- transform(cells, soil = replace(soil, 3, "sand "))
   expect_refusal(fit_file(lines_of(padded)), "differ only by spaces")
