@@ -34,6 +34,14 @@ test_that("tests keep their level where the published method fails, and estimate
   expect_lt(mean(runs["b.auto", ]^2), 0.15 * mean(runs["b.glm", ]^2))
 })
 
+test_that("a rare species with independent errors has the GLM's errors", {
+  ratios <- vapply(1:40, function(seed) {
+    cells <- withr::with_seed(seed, simulate_lattice(30, 30, 0, "binomial", c(-5, 2.5, 0)))
+    adaptive("binomial", cells)$s.e.[3] / errors_of(glm(response ~ x1 + x2, binomial, cells))[3]
+  }, 0)
+  expect_near(median(ratios), 1, 0.05)
+})
+
 test_that("independent errors give nearly the GLM", {
   for (family in c("gaussian", "binomial", "poisson")) {
     cells <- lattice_data(family, 60, 60, 0)

@@ -30,7 +30,9 @@ designs <- list(
   "smooth (Matern 1.5)" = list(
     error = function(cells) (1 + distances(cells) / 2) * exp(-distances(cells) / 2)
   ),
-  "overdispersed counts" = list(size = 2)
+  "overdispersed counts" = list(size = 2, families = "poisson"),
+  "rare: intercept -3" = list(beta = c(-3, 1, 0), families = families[-1]),
+  "rare: intercept -4.5, slope 2" = list(beta = c(-4.5, 2, 0), families = "binomial")
 )
 
 respond <- function(eta, error, family, size) {
@@ -46,7 +48,9 @@ respond <- function(eta, error, family, size) {
 }
 
 one_case <- function(design, family) {
-  defaults <- list(cells = square, kept = 1, error = exponential, spread = function(cells) 1)
+  defaults <- list(
+    cells = square, kept = 1, error = exponential, spread = function(cells) 1, beta = c(0, 1, 0)
+  )
   design <- replace(defaults, names(designs[[design]]), designs[[design]])
   cells <- design$cells
   draw <- function(correlation) {
@@ -57,10 +61,11 @@ one_case <- function(design, family) {
   # Binary and count margins fix the variance, so only Gaussian errors take the changing spread.
   error <- draw(design$error(cells)) * if (family == "gaussian") design$spread(cells) else 1
   outcomes <- vapply(seq_len(runs), function(run) {
-    response <- respond(x1[, run], error[, run], family, design$size)
+    eta <- design$beta[1] + design$beta[2] * x1[, run]
+    response <- respond(eta, error[, run], family, design$size)
     data <- cbind(cells, x1 = x1[, run], x2 = x2[, run], response)
     data <- data[runif(nrow(cells)) <= design$kept, ]
-    c(wrm_outcome(data, family, "auto"), glm = wrm_outcome(data, family, 0))
+    c(wrm_outcome(data, family, "auto", truth = design$beta), glm = wrm_outcome(data, family, 0))
   }, numeric(10))
   means <- rowMeans(outcomes)
   data.frame(
@@ -74,8 +79,10 @@ one_case <- function(design, family) {
   )
 }
 
-cases <- expand.grid(family = families, design = names(designs), stringsAsFactors = FALSE)
-cases <- cases[cases$design != "overdispersed counts" | cases$family == "poisson", 2:1]
+cases <- do.call(rbind, lapply(names(designs), function(design) {
+  chosen <- designs[[design]]$families
+  data.frame(design, family = if (is.null(chosen)) families else chosen)
+}))
 print_table(
   sprintf("Other designs, %d runs", runs),
   cbind(Design = cases$design, Family = cases$family, do.call(rbind, over_cases(cases, one_case)))

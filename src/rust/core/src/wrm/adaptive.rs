@@ -2,7 +2,7 @@
 
 use super::overdispersion::Evening;
 use super::root::{find_root, Root, Step};
-use super::sandwich::Covariance;
+use super::sandwich::{cell_shares, Covariance};
 use super::scales::Scales;
 use super::{Control, Fit};
 use crate::glm::{gather, Glm, Observations, Regression, Working};
@@ -160,7 +160,8 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Resul
     let information = equation.information()?;
     let Equation { working, mut scales, filtered, .. } = equation;
     let residuals = gather(&scales.whiten(&working.pearson)?, &layout.places);
-    let covariance = Covariance::new(&working.pearson, &scales.mask, width, extent)?;
+    let counted = cell_shares(data.family, &working.root_weight);
+    let covariance = Covariance::new(&working.pearson, &counted, width, extent)?;
     let variance = covariance.sandwich(&information, &filtered)?;
     let fit = Fit {
         estimates: regression.design.estimates(&coefficients, variance.as_ref()),

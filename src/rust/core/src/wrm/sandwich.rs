@@ -1,5 +1,6 @@
 //! The variance of the adaptive WRM's estimates, from the residuals' own variogram.
 
+use crate::family::Family;
 use crate::fourier::{Complex64, Torus};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::long_dot;
@@ -25,7 +26,7 @@ pub struct Covariance {
     pub died_out: bool,
 }
 
-/// One lag, with its number of pairs and their half squared differences summed.
+/// One lag, with its weighted number of pairs and their half squared differences summed.
 struct Lag {
     index: usize,
     distance: f64,
@@ -33,27 +34,38 @@ struct Lag {
     semivariance: f64,
 }
 
+/// How much each cell's residual says about the covariance; zero off the mask.
+///
+/// Where an event is rare, the Pearson residual is nearly always small and now and then huge, so a
+/// plain variogram is mostly too low. Its square has a variance of about 2 + 1 / w at working
+/// weight w, and each cell counts by the inverse of that.
+pub fn cell_shares(family: Family, root_weight: &[f64]) -> Vec<f64> {
+    let excess = if family == Family::Gaussian { 0.0 } else { 0.5 };
+    let share = |&root: &f64| if root > 0.0 { 1.0 / (1.0 + excess / (root * root)) } else { 0.0 };
+    root_weight.iter().map(share).collect()
+}
+
 impl Covariance {
-    /// `extent` is that of the observed cells, within a grid of rows of `width`.
+    /// `extent` is that of the observed cells, within a grid of rows of `width`. A pair of cells
+    /// counts by the product of their `shares`.
     pub fn new(
         residuals: &[f64],
-        mask: &[f64],
+        shares: &[f64],
         width: usize,
         extent: (usize, usize),
     ) -> Result<Self> {
         let longest = (extent.0.max(extent.1) / 4).clamp(1, LONGEST_REACH);
         let span = ((2 * longest).min(extent.0 - 1), (2 * longest).min(extent.1 - 1));
-        let size = ((extent.0 + span.0).max(width), (extent.1 + span.1).max(mask.len() / width));
+        let size = ((extent.0 + span.0).max(width), (extent.1 + span.1).max(shares.len() / width));
         let torus = Torus::at_least(size.0, size.1);
-        let count = long_dot(mask, mask);
-        let mean = long_dot(residuals, mask) / count;
+        let count: f64 = shares.iter().sum();
+        let mean = long_dot(residuals, shares) / count;
         // At unit variance the pair counts and the differences can share one transform.
-        let variance =
-            (long_dot(residuals, residuals) / count - mean * mean).max(f64::MIN_POSITIVE);
+        let squares = residuals.iter().zip(shares).map(|(r, m)| m * (r - mean).powi(2));
+        let variance = (squares.sum::<f64>() / count).max(f64::MIN_POSITIVE);
         let unit = variance.sqrt();
-        let standard: Vec<f64> =
-            residuals.iter().zip(mask).map(|(r, m)| m * (r - mean) / unit).collect();
-        let lags = variogram(torus, &standard, mask, width, span)?;
+        let standard: Vec<f64> = residuals.iter().map(|r| (r - mean) / unit).collect();
+        let lags = variogram(torus, &standard, shares, width, span)?;
 
         let mut rings = vec![(0.0, 0.0); longest + 1];
         for lag in &lags {
@@ -121,13 +133,15 @@ impl Covariance {
 fn variogram(
     torus: Torus,
     values: &[f64],
-    mask: &[f64],
+    shares: &[f64],
     width: usize,
     span: (usize, usize),
 ) -> Result<Vec<Lag>> {
-    let squares: Vec<f64> = values.iter().map(|v| v * v).collect();
-    let mut combined = torus.spectrum(mask, width)?;
-    let (first, second) = (torus.spectrum(values, width)?, torus.spectrum(&squares, width)?);
+    let mut weighted: Vec<f64> = values.iter().zip(shares).map(|(v, m)| v * m).collect();
+    let first = torus.spectrum(&weighted, width)?;
+    weighted.iter_mut().zip(values).for_each(|(w, v)| *w *= v);
+    let mut combined = torus.spectrum(shares, width)?;
+    let second = torus.spectrum(&weighted, width)?;
     for ((m, v), s) in combined.iter_mut().zip(first).zip(second) {
         *m = Complex64::new(m.norm_sqr(), (*m * s.conj()).re - v.norm_sqr());
     }
@@ -136,7 +150,7 @@ fn variogram(
     let lags = (-y..=y).flat_map(|dy| (-x..=x).map(move |dx| (dx, dy))).map(|(dx, dy)| {
         let index = torus.index(dx, dy);
         let distance = ((dx * dx + dy * dy) as f64).sqrt();
-        Lag { index, distance, pairs: sums[index].re.round(), semivariance: sums[index].im }
+        Lag { index, distance, pairs: sums[index].re, semivariance: sums[index].im }
     });
-    Ok(lags.filter(|lag| lag.pairs > 0.0).collect())
+    Ok(lags.filter(|lag| lag.pairs > 1e-9 * sums[0].re).collect())
 }
