@@ -45,18 +45,20 @@ optional_argument <- function(name, fitter) {
 }
 
 # The data arguments of the fitting function whose frame is `fitter`, evaluated.
-model_arguments <- function(fitter, caller) {
+model_arguments <- function(fitter, caller, needs_coord = TRUE) {
   formula <- read_formula(optional_argument("formula", fitter), caller)
   data <- plain_data(optional_argument("data", fitter))
   by_row <- lapply(
     c(weights = "weights", offset = "offset", subset = "subset"),
     row_argument, fitter, data, list(caller, environment(formula))
   )
-  located <- exists("coord", fitter, inherits = FALSE)
+  coord <- optional_argument("coord", fitter)
+  located <- exists("coord", fitter, inherits = FALSE) &&
+    any(needs_coord, !is.null(coord), !is.null(attr(data, "spacreg_geometry")))
   c(by_row, list(
     formula = formula,
     data = data,
-    place = if (located) read_coord(optional_argument("coord", fitter), data),
+    place = if (located) read_coord(coord, data),
     na.action = optional_argument("na.action", fitter) %||% getOption("na.action", "na.omit")
   ))
 }

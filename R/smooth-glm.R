@@ -21,7 +21,7 @@
 #'
 #' @inheritSection spacreg-package Input
 #' @inheritParams WRM
-#' @param spatial The surface: `"pspline"`, `"grf"` or `"none"`.
+#' @param spatial The surface: `"pspline"`, `"grf"` or `"none"`, which needs no `coord`.
 #' @param knots For `"pspline"`, the knots on each axis: 20 by default, at most 150. For `"grf"`,
 #'   the number of space-filling knots, at most 2,000, or their coordinates. By default every
 #'   distinct site is a knot, up to 400.
@@ -57,10 +57,12 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
   if (!is.null(range) && spatial == "pspline") {
     warn("`range` is ignored: it belongs to spatial = \"grf\".")
   }
-  input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
+  arguments <- model_arguments(environment(), parent.frame(), needs_coord = spatial != "none")
+  input <- model_input(arguments, read_family(family))
   geometry <- surface_geometry(input, spatial)
-  sites <- surface_sites(geometry, used_rows(input$xy, input$used))
+  sites <- matrix(0, 1L, 2L)
   if (spatial != "none") {
+    sites <- surface_sites(geometry, used_rows(input$xy, input$used))
     check_spread(sites)
   }
   reply <- core("smooth_fit", c(

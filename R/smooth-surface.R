@@ -2,7 +2,7 @@
 
 # A tensor product needs a plane, so a P-spline on the sphere has a `centre` to project about.
 surface_geometry <- function(input, spatial) {
-  lonlat <- input$source$lonlat
+  lonlat <- isTRUE(input$source$lonlat)
   centre <- if (lonlat && spatial == "pspline") colMeans(metric_sites(input$xy, TRUE))
   list(lonlat = lonlat, centre = centre)
 }
@@ -113,6 +113,9 @@ describe_fit.smooth_glm <- function(fit, digits) {
 #' @export
 plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...) {
   which <- check_figures(which, c("surface", "se"))
+  if (is.null(fit_coord(x))) {
+    abort("This fit has no `coord`, so there is nothing to map.")
+  }
   grid <- map_grid(x, resolution, too_far)
   surface <- evaluate_surface(x, grid$xy, numeric())
   titles <- c(

@@ -32,7 +32,7 @@ as a name, a function or a family object. Binomial links may be logit, probit or
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
 
-\item{spatial}{The surface: \code{"pspline"}, \code{"grf"} or \code{"none"}.}
+\item{spatial}{The surface: \code{"pspline"}, \code{"grf"} or \code{"none"}, which needs no \code{coord}.}
 
 \item{knots}{For \code{"pspline"}, the knots on each axis: 20 by default, at most 150. For \code{"grf"},
 the number of space-filling knots, at most 2,000, or their coordinates. By default every

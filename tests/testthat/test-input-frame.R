@@ -70,6 +70,32 @@ test_that("order, origin and units do not change the fit", {
   }
 })
 
+test_that("the units and origin of the response, and the size of the weights, only rescale the fit", {
+  for (model in located_models) {
+    plain <- model(response ~ x1 + x2, cells, ~ x + y)
+    for (unit in c(1e-8, 1e4, 1e12)) {
+      fit <- expect_silent(model(unit * (response + 1e6) ~ x1 + x2, cells, ~ x + y))
+      expect_equal(coef(fit)[-1] / unit, coef(plain)[-1], tolerance = 1e-4)
+      expect_equal(errors_of(fit) / unit, errors_of(plain), tolerance = 1e-4)
+    }
+  }
+  counts <- lattice_data()
+  slopes <- function(unit, weight) {
+    data <- transform(counts, response = unit * response, w = weight)
+    model <- response ~ x1 + x2
+    fits <- list(
+      WRM(model, "quasipoisson", data, ~ x + y, 1, weights = w, quiet = TRUE),
+      smooth_glm(model, "quasipoisson", data, ~ x + y, knots = 6, weights = w),
+      WRM(model, "quasipoisson", data, ~ x + y, "auto", weights = w, quiet = TRUE)
+    )
+    sapply(fits, function(fit) c(coef(fit)[-1], errors_of(fit)[-1]))
+  }
+  for (size in c(1e-8, 1e8)) {
+    expect_equal(expect_silent(slopes(size, 1)), slopes(1, 1), tolerance = 1e-4)
+    expect_equal(expect_silent(slopes(1, size)), slopes(1, 1), tolerance = 1e-4)
+  }
+})
+
 test_that("unusable data are refused, with the cause", {
   for (model in located_models) {
     expect_refusal(model(response ~ x1 + x2, cells[1:3, ], ~ x + y), "Too few rows")

@@ -91,6 +91,15 @@ test_that("with no spatial signal the fit is the GLM, and summary() says so", {
   }
 })
 
+test_that("a model without a surface needs no coordinates", {
+  fit <- smooth_glm(poisson ~ x1, "poisson", points, spatial = "none")
+  reference <- converged_glm(poisson ~ x1, poisson, points)
+  expect_same_fit(fit, reference)
+  expect_equal(predict(fit, points[1:3, ]), predict(reference, points[1:3, ]))
+  expect_equal(correlogram(fit, points[1:2]), correlogram(reference, points[1:2]))
+  expect_refusal(plot(fit), "no `coord`")
+})
+
 test_that("outside the fitted area a P-spline holds its edge, and a GRF returns to its mean", {
   far <- data.frame(x = c(50, 500), y = 5)
   fit <- smooth_glm(poisson ~ x1, "poisson", points, ~ x + y)

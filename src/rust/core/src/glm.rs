@@ -159,6 +159,9 @@ impl Regression {
     pub fn fit_glm(&self, working: &mut Working) -> Result<Glm> {
         let mut coefficients = self.start(working)?;
         let mut loss = self.update_with_loss(&coefficients, working)?;
+        // Tiny weights or rates make every gain small.
+        let events = self.y.iter().zip(&self.root_prior).map(|(y, root)| y * root * root);
+        let flat = 1e-9 * events.sum::<f64>().min(1.0);
         let mut covariance = None;
         let (mut iterations, mut converged, mut separated) = (1, false, false);
         while iterations < 100 {
@@ -170,7 +173,7 @@ impl Regression {
             let reach = dot(&scoring.step, &scoring.step).sqrt();
             let linear = self.family == Family::Gaussian;
             converged = reach < 1e-10 || (linear && iterations > 1);
-            separated = !linear && iterations > 10 && scoring.gain < 1e-9 && reach > 1e-3;
+            separated = !linear && iterations > 10 && scoring.gain < flat && reach > 1e-3;
             if converged || separated {
                 break;
             }

@@ -95,7 +95,7 @@ impl Search<'_, '_> {
         let balance = data.max(1e-12) / self.model.contract(term, |i, j| f64::from(i == j));
         let least = match self.model.regression.family {
             Family::Gaussian => balance * 1e-7,
-            _ => (balance * 1e-7).max(1.0 / LARGEST_VARIANCE),
+            _ => (balance * 1e-7).max(self.unit / LARGEST_VARIANCE),
         };
         least.ln()..=(balance * 1e8).max(10.0 * least).ln()
     }

@@ -5,6 +5,7 @@ use super::root::{find_root, Root, Step};
 use super::sandwich::{cell_shares, Covariance};
 use super::scales::Scales;
 use super::{Control, Fit};
+use crate::family::Family;
 use crate::glm::{gather, Glm, Observations, Regression, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
@@ -87,7 +88,7 @@ impl Equation<'_> {
         self.scales
             .fit_weights(&self.working.pearson, floor / regression.mean_square(&self.working))?;
         let information = self.information()?;
-        let root = find_root(start, control, |coefficients| {
+        let mut step = |coefficients: &[f64]| {
             self.move_to(coefficients)?;
             self.scales.precision(&self.working.pearson, &mut self.scratch)?;
             self.scratch.iter_mut().zip(&self.working.root_weight).for_each(|(p, w)| *p *= w);
@@ -95,7 +96,11 @@ impl Equation<'_> {
                 regression.design.columns.iter().map(|c| long_dot(c, &self.scratch)).collect();
             let direction = information.solve(&score);
             Ok(Some(Step { gain: dot(&direction, &score), direction }))
-        })?;
+        };
+        let root = match regression.family {
+            Family::Gaussian => step(start)?.map(|step| Root::after(&step, start)),
+            _ => find_root(start, control, step)?,
+        };
         Ok(root.unwrap_or(Root {
             position: start.to_vec(),
             gain: f64::INFINITY,
@@ -160,7 +165,7 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Resul
     let information = equation.information()?;
     let Equation { working, mut scales, filtered, .. } = equation;
     let residuals = gather(&scales.whiten(&working.pearson)?, &layout.places);
-    let counted = cell_shares(data.family, &working.root_weight);
+    let counted = cell_shares(data.family, &working.root_weight, regression.mean_square(&working));
     let covariance = Covariance::new(&working.pearson, &counted, width, extent)?;
     let variance = covariance.sandwich(&information, &filtered)?;
     let fit = Fit {

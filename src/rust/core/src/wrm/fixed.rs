@@ -7,7 +7,7 @@ use crate::family::Family;
 use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, axpy, moved};
+use crate::linalg::{apply, axpy, long_dot, moved};
 use crate::wavelet::smoother::{Placement, Smoother};
 use crate::wavelet::{filters, Method};
 use crate::{Error, Result};
@@ -144,10 +144,7 @@ impl Problem {
             }))
         };
         let root = if linear {
-            step(start)?.map(|step| {
-                let position = moved(start, 1.0, &step.direction);
-                Root { position, gain: 0.0, iterations: 1, converged: true }
-            })
+            step(start)?.map(|step| Root::after(&step, start))
         } else {
             find_root(start, settings.control, step)?
         };
@@ -214,7 +211,10 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -
     let lay_out = |at| Problem::new(data, cells, settings.padding, at);
     let mut problem = lay_out(settings.placement)?;
     let glm = problem.regression.fit_glm(&mut problem.working)?;
-    let dispersion = problem.regression.mean_square(&problem.working).max(1.0);
+    // Steps are measured in standard errors, which a nearly exact fit would shrink below rounding.
+    let weights = &problem.working.root_weight;
+    let least = 1e-6 * long_dot(weights, weights) / data.y.len() as f64;
+    let dispersion = problem.regression.mean_square(&problem.working).max(least);
     let mut fit = plain_fit(&problem, glm);
     if settings.level == 0 {
         let placement = settings.placement;

@@ -32,6 +32,18 @@ struct Point {
     step: Step,
 }
 
+impl Root {
+    /// The root of a linear equation, which one full step reaches at any scale of the response.
+    pub fn after(step: &Step, start: &[f64]) -> Self {
+        Self {
+            position: moved(start, 1.0, &step.direction),
+            gain: 0.0,
+            iterations: 1,
+            converged: true,
+        }
+    }
+}
+
 /// `None` if `evaluate` gives no step at the start. Without convergence, the best point seen.
 pub fn find_root(
     start: &[f64],
