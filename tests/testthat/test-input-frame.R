@@ -70,7 +70,7 @@ test_that("order, origin and units do not change the fit", {
   }
 })
 
-test_that("the units and origin of the response, and the size of the weights, only rescale the fit", {
+test_that("the units of the response and the size of the weights only rescale the fit", {
   for (model in located_models) {
     plain <- model(response ~ x1 + x2, cells, ~ x + y)
     for (unit in c(1e-8, 1e4, 1e12)) {
