@@ -60,13 +60,17 @@ one_case <- function(design, family) {
   x2 <- draw(exponential(cells))
   # Binary and count margins fix the variance, so only Gaussian errors take the changing spread.
   error <- draw(design$error(cells)) * if (family == "gaussian") design$spread(cells) else 1
-  outcomes <- vapply(seq_len(runs), function(run) {
+  outcomes <- do.call(cbind, lapply(seq_len(runs), function(run) {
     eta <- design$beta[1] + design$beta[2] * x1[, run]
     response <- respond(eta, error[, run], family, design$size)
     data <- cbind(cells, x1 = x1[, run], x2 = x2[, run], response)
     data <- data[runif(nrow(cells)) <= design$kept, ]
-    c(wrm_outcome(data, family, "auto", truth = design$beta), glm = wrm_outcome(data, family, 0))
-  }, numeric(10))
+    # Nobody would model a species with fewer presences.
+    if (sum(data$response != 0) >= 10) {
+      auto <- wrm_outcome(data, family, "auto", truth = design$beta)
+      c(auto, glm = wrm_outcome(data, family, 0))
+    }
+  }))
   means <- rowMeans(outcomes)
   data.frame(
     "Type I, %" = percent(1 - means[["covers3"]]),

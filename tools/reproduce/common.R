@@ -18,7 +18,9 @@ over_cases <- function(cases, one) {
     set.seed(k)
     do.call(one, as.list(cases[k, , drop = FALSE]))
   }, mc.cores = parallel::detectCores(), mc.preschedule = FALSE)
-  stopifnot(!vapply(results, inherits, NA, "try-error"))
+  for (result in Filter(function(result) inherits(result, "try-error"), results)) {
+    stop(result)
+  }
   results
 }
 
