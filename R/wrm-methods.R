@@ -31,7 +31,7 @@ leftover_note <- function(fit) {
     sprintf(
       paste(
         "Clear autocorrelation is left in the residuals: adjacent cells have Moran's I %.2f, where",
-        "independent errors would give %.2f. The standard errors are probably too small. Refit",
+        "independent errors would give %.2f. The standard errors cannot be trusted. Refit",
         "with level = \"auto\"."
       ),
       observed, expected

@@ -9,9 +9,10 @@
 #' is removed at each scoring step. Level 0 removes nothing, and is `glm()`.
 #'
 #' The errors assume that the filter leaves no autocorrelation. Under strong autocorrelation they
-#' are too small: on its authors' own design the Haar level-1 model rejects a true null about a
-#' quarter of the time. `summary()` says when clear autocorrelation is left. The filter removes a
-#' constant except at the edge of the region, so that edge alone informs the intercept.
+#' are wrong: on its authors' own design the Haar level-1 model rejects a true null in a fifth of
+#' Gaussian runs, and too seldom for binary and count data. `summary()` says when clear
+#' autocorrelation is left. The filter removes a constant except at the edge of the region, so that
+#' edge alone informs the intercept.
 #'
 #' @section The adaptive model:
 #' `level = "auto"` learns a weight for each Haar scale and direction from the residuals, uses
@@ -22,10 +23,12 @@
 #' distances, which one map shows poorly: its intervals cover too rarely when the correlation
 #' reaches across more than about a tenth of the map. The same holds for a covariate that is
 #' little more than a gradient across the map. In simulations on 30 x 30 cells with adjacent
-#' errors correlated at 0.75, 95 % intervals held the intercept in 80 to 96 % of runs.
+#' errors correlated at 0.75, 95 % intervals held the intercept in about 85 % of runs, and in as
+#' few as 76 %.
 #'
 #' For binary and count data under such strong autocorrelation, tests of a zero slope keep their
-#' level, but the interval of a large slope is too short: it held the truth in 80 to 93 % of runs.
+#' level, but the interval of a large slope is too short: it held the truth in 78 to 92 % of runs.
+#' For a rare species, tests at 5 % rejected a true null in up to 11 % of runs.
 #'
 #' @inheritSection spacreg-package Input
 #'
