@@ -80,10 +80,7 @@ shared_arguments <- function(fitter, frame, caller) {
 
 response_columns <- function(responses, data) {
   if (is.character(responses) && is.null(dim(responses))) {
-    absent <- setdiff(responses, names(data))
-    if (length(absent)) {
-      abort("`responses` names ", first_few(absent), ", which the data do not have.")
-    }
+    refuse_absent("responses", setdiff(responses, names(data)), data)
     responses <- stats::setNames(as.list(data)[responses], responses)
   } else {
     table <- if (is.matrix(responses)) as.data.frame(responses) else responses

@@ -8,17 +8,12 @@ coordinate_columns <- function(coord, data, name) {
     absent <- Filter(
       function(v) !exists(v, environment(coord)), setdiff(all.vars(coord), names(data))
     )
-    if (length(absent)) {
-      refuse_absent(name, absent, data)
-    }
+    refuse_absent(name, absent, data)
     columns <- eval(attr(terms, "variables"), data, environment(coord))
     return(stats::setNames(columns, vapply(attr(terms, "variables"), deparse1, "")[-1L]))
   }
   if (is.character(coord) && is.null(dim(coord))) {
-    absent <- setdiff(coord, names(data))
-    if (length(absent)) {
-      refuse_absent(name, absent, data)
-    }
+    refuse_absent(name, setdiff(coord, names(data)), data)
     return(as.list(data)[coord])
   }
   if (is.matrix(coord)) {
@@ -28,7 +23,9 @@ coordinate_columns <- function(coord, data, name) {
 }
 
 refuse_absent <- function(name, absent, data) {
-  abort("`", name, "` names ", first_few(absent), ", which the data lack.", absent_hint(data))
+  if (length(absent)) {
+    abort("`", name, "` names ", first_few(absent), ", which the data lack.", absent_hint(data))
+  }
 }
 
 absent_hint <- function(data) {
@@ -88,7 +85,7 @@ read_coord <- function(coord, data = NULL, name = "coord") {
 # The coordinates of new data, found the way the fit found its own.
 read_new_coord <- function(source, newdata, newcoord) {
   if (is.null(newcoord) && is.null(attr(newdata, "spacreg_geometry"))) {
-    wanted <- all.vars(source$formula) %||% character()
+    wanted <- all.vars(source$formula)
     wanted <- if (length(wanted)) wanted else source$names
     if (!length(wanted) || !all(wanted %in% names(newdata))) {
       abort(

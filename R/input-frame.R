@@ -22,7 +22,7 @@ free_variables <- function(expression) {
 # The value of an argument such as `weights`, which may name columns of the data.
 row_argument <- function(name, fitter, data, envs) {
   symbol <- as.name(name)
-  if (!exists(name, fitter, inherits = FALSE) || eval(call("missing", symbol), fitter)) {
+  if (!is_given(name, fitter)) {
     return(NULL)
   }
   expression <- eval(call("substitute", symbol), fitter)
@@ -39,10 +39,11 @@ row_argument <- function(name, fitter, data, envs) {
   abort("`", name, "` cannot be evaluated: ", conditionMessage(value), ".")
 }
 
-optional_argument <- function(name, fitter) {
-  given <- exists(name, fitter, inherits = FALSE) && !eval(call("missing", as.name(name)), fitter)
-  if (given) get(name, fitter)
+is_given <- function(name, fitter) {
+  exists(name, fitter, inherits = FALSE) && !eval(call("missing", as.name(name)), fitter)
 }
+
+optional_argument <- function(name, fitter) if (is_given(name, fitter)) get(name, fitter)
 
 # The data arguments of the fitting function whose frame is `fitter`, evaluated.
 model_arguments <- function(fitter, caller, needs_coord = TRUE) {

@@ -2,7 +2,6 @@
 
 use crate::request::{Reply, Request};
 use crate::wavelet;
-
 use spacreg_core::wavelet::smoother::Placement;
 use spacreg_core::wrm::padding::Padding;
 use spacreg_core::wrm::{adaptive, fixed, Control, Fit};
@@ -34,7 +33,6 @@ fn reply(fit: Fit) -> Reply {
     Reply::default()
         .estimates(fit.estimates)
         .reals("residuals", fit.residuals)
-        .reals("glm_coefficients", fit.glm_coefficients)
         .reals("glm_residuals", fit.glm_residuals)
         .count("iterations", fit.iterations)
         .flag("converged", fit.converged)
@@ -43,10 +41,7 @@ fn reply(fit: Fit) -> Reply {
 
 pub fn fixed(request: &Request) -> Result<Reply> {
     let result = fixed::fit(&request.observations(), request.cells(), &settings(request))?;
-    let (x, y) = result.placement.origin;
-    let reply = reply(result.fit)
-        .reals("origin", vec![x as f64, y as f64])
-        .flag("intercept_held", result.intercept_held);
+    let reply = reply(result.fit).flag("intercept_held", result.intercept_held);
     Ok(match result.smooth_parts {
         Some(parts) => reply
             .reals("smooth_coefficients", parts.coefficients)

@@ -88,10 +88,10 @@ impl Trend {
 }
 
 /// A small distance between neighbouring sites, and the extent of them all.
-fn distance_scales(sites: &[Site]) -> (f64, f64) {
+fn distance_scales(sites: &[Site], tree: &Tree) -> (f64, f64) {
     let (low, high) = bounding_box(sites.iter());
     let extent = distance(&low, &high);
-    let (tree, mut found) = (Tree::new(sites), Vec::new());
+    let mut found = Vec::new();
     let mut gaps: Vec<f64> = (sites.iter().step_by(sites.len().div_ceil(2000)))
         .filter_map(|site| {
             tree.nearest(site, 8, usize::MAX, &mut found);
@@ -103,8 +103,7 @@ fn distance_scales(sites: &[Site]) -> (f64, f64) {
 }
 
 /// The least distance between two sites.
-fn closest_pair(sites: &[Site]) -> f64 {
-    let tree = Tree::new(sites);
+fn closest_pair(sites: &[Site], tree: &Tree) -> f64 {
     let gaps = sites.par_iter().map_init(Vec::new, |found, site| {
         tree.nearest(site, 2, usize::MAX, found);
         found.iter().fold(0.0, |farther, near| near.0.max(farther))
@@ -197,8 +196,10 @@ pub fn fit_all(
         return candidates.par_iter().map(fit).collect();
     }
     let sites: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
-    let scales = distance_scales(&sites);
-    let closest = closest_pair(&sites);
+    let (scales, closest) = {
+        let tree = Tree::new(&sites);
+        (distance_scales(&sites, &tree), closest_pair(&sites, &tree))
+    };
     let bounds = bounds(settings, scales, closest);
     let likelihood: Box<dyn Likelihood> = match settings.neighbours {
         Some(neighbours) => Box::new(Vecchia::new(&sites, neighbours, usize::MAX)?),
