@@ -14,7 +14,7 @@
 #' acpart(meadow$x, meadow$y, meadow$height, meadow$height)
 #' @export
 acpart <- function(x, y, fpart, ftotal) {
-  given <- list(x = x, y = y, fpart = fpart, ftotal = ftotal)
+  given <- lapply(list(x = x, y = y, fpart = fpart, ftotal = ftotal), bare_numbers)
   if (any(lengths(given) != length(x)) || length(x) < 2L) {
     abort(
       "`x`, `y`, `fpart` and `ftotal` must have one length, of 2 or more; they have ",
@@ -29,24 +29,21 @@ acpart <- function(x, y, fpart, ftotal) {
       )
     }
   }
-  if (mean_square(ftotal) == 0) {
+  if (mean_square(given$ftotal) == 0) {
     abort("`ftotal` is constant, so it has no autocorrelation.")
   }
-  lattice <- lattice_cells(cbind(as.double(x), as.double(y)))
-  lagged_means(lattice, list(fpart), paper_lags)[[1L]] / mean_square(ftotal)
+  lattice <- lattice_cells(cbind(as.double(given$x), as.double(given$y)))
+  lagged_means(lattice, list(given$fpart), paper_lags)[[1L]] / mean_square(given$ftotal)
 }
 
 mean_square <- function(values) stats::var(as.double(values)) * (1 - 1 / length(values))
 
 paper_lags <- list(breaks = as.double(1:11), closed_above = FALSE)
 
-# For each of one or two `signals`, the mean product of its centred values in each class of lags.
+# For each of the `signals`, the mean product of its centred values in each class of lags.
 lagged_means <- function(lattice, signals, lags) {
-  named <- stats::setNames(lapply(signals, as.double), c("values", "second")[seq_along(signals)])
-  sums <- core("pair_sums", c(
-    lattice[c("column", "row")], lags, named,
-    list(cellsize = c(1, 1), permutations = 0L, seed = 0)
-  ))
+  unpermuted <- list(count = 0, seed = 0)
+  sums <- core_lag_sums(core_cells(lattice), c(1, 1), lapply(signals, as.double), lags, unpermuted)
   sums$pairs[sums$pairs == 0] <- NA
   lapply(seq_along(signals), function(k) sums$products[, k] / sums$pairs)
 }

@@ -9,7 +9,8 @@
 #' that would overshoot, as with large counts, is halved until it does not.
 #'
 #' The coefficients are shrunk towards zero. Their errors treat the path as given and leave out
-#' that bias, so there are no tests. For inference, refit `formula()` of the result.
+#' that bias, so there are no tests, and every interval is `NA`, with a warning. For inference,
+#' refit `formula()` of the result.
 #'
 #' @inheritParams WRM
 #' @param family `"gaussian"`, `"binomial"` or `"poisson"`, in any form that [WRM()] takes.
@@ -34,7 +35,7 @@
 #' @export
 boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset,
                       na.action) {
-  distribution <- read_family(family)
+  distribution <- read_family(family, classical_families)
   if (startsWith(distribution[["family"]], "quasi")) {
     abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
   }
@@ -42,14 +43,16 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
     mstop = check_number(mstop, "mstop", 1, 1e7, whole = TRUE),
     nu = check_number(check_positive(nu, "nu"), "nu", 0, 1)
   )
-  input <- model_input(model_arguments(environment(), parent.frame()), distribution, wide = TRUE)
+  arguments <- model_arguments(environment(), parent.frame())
+  refuse_special_terms(arguments, "boost_glm()", "Use smooth_glm() or geostat_glm().")
+  input <- model_input(arguments, distribution, wide = TRUE)
   if (attr(input$terms, "intercept") == 0L) {
     abort("Boosting starts from the intercept, so `formula` must keep it.")
   }
   observations <- core_observations(input)
   observations$x <- observations$x[, -1L, drop = FALSE]
-  reply <- core("boost", c(observations, settings))
-  warn_of_problems(new_boost_glm(match.call(), input, settings, reply))
+  reply <- core_boost(observations, settings$mstop, settings$nu)
+  finish_fit(new_boost_glm(match.call(), input, settings, reply))
 }
 
 new_boost_glm <- function(call, input, settings, reply) {
@@ -88,6 +91,8 @@ new_boost_glm <- function(call, input, settings, reply) {
     converged = TRUE,
     on_bound = reply$stop == settings$mstop
   ))
+  residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
+  fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
   criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
   aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
   fit$path <- data.frame(
@@ -96,27 +101,15 @@ new_boost_glm <- function(call, input, settings, reply) {
   fit
 }
 
-# The formula of `terms` with only the given labels, and with its offsets.
-reduced_formula <- function(terms, labels) {
-  offsets <- vapply(as.list(attr(terms, "variables"))[attr(terms, "offset") + 1L], deparse1, "")
-  stats::reformulate(
-    c(if (length(labels)) labels else "1", offsets), terms[[2L]], env = environment(terms)
-  )
-}
-
 #' @rdname boost_glm
 #' @export
 formula.boost_glm <- function(x, ...) reduced_formula(x$terms, x$selected)
 
 #' @export
 fit_problems.boost_glm <- function(fit) {
-  if (fit$on_bound) {
-    c(
-      boundary = paste0(
-        "The AIC is least at the last step, ", fit$mstop, ". Raise `mstop` to find its minimum."
-      )
-    )
-  }
+  c(NextMethod(), boundary = if (fit$on_bound) {
+    paste0("The AIC is least at the last step, ", fit$mstop, ". Raise `mstop` to find its minimum.")
+  })
 }
 
 #' @export
@@ -124,7 +117,7 @@ describe_fit.boost_glm <- function(fit, digits) {
   list(
     title = "Boosted generalised linear model",
     details = c(
-      describe_family(fit),
+      describe_family(fit, digits),
       sprintf("Stopped by AIC at step %d of %d, nu %s", fit$mstop, fit$iterations, format(fit$nu)),
       paste("Selected:", if (length(fit$selected)) first_few(fit$selected, 20L) else "nothing"),
       if (fit$shortened) {

@@ -1,13 +1,51 @@
 # Classed errors and warnings, and the checks of single arguments.
 
-abort <- function(..., kind = "input") {
+abort <- function(..., kind = "input", fields = list()) {
   classes <- c(paste0("spacreg_error_", kind), "spacreg_error")
-  stop(errorCondition(paste0(...), class = classes))
+  stop(do.call(errorCondition, c(list(paste0(...), class = classes), fields)))
 }
 
 warn <- function(..., kind = "input") {
   classes <- c(paste0("spacreg_warning_", kind), "spacreg_warning")
   warning(warningCondition(paste0(...), class = classes))
+}
+
+abort_memory <- function(bytes) {
+  abort(
+    "Out of memory: a block of ", format(structure(bytes, class = "object_size"), units = "auto"),
+    " could not be allocated. Free some memory, or use fewer rows or a simpler model.",
+    kind = "memory", fields = list(bytes = bytes)
+  )
+}
+
+# Whether `condition` has the message of one of R's own `templates`, in the session's language.
+is_r_message <- function(condition, templates) {
+  any(startsWith(conditionMessage(condition), sub("%.*", "", gettext(templates, domain = "R"))))
+}
+
+is_time_limit <- function(condition) {
+  limits <- c("elapsed", "CPU", "session elapsed", "session CPU")
+  is_r_message(condition, paste("reached", limits, "time limit"))
+}
+
+# Raises R's failure to allocate as a classed error. TRUE for other errors that are no fault of
+# the input or of the code.
+class_resource_error <- function(condition) {
+  units <- c("Kb", "Mb", "Gb")
+  sizes <- sprintf("cannot allocate vector of size %%0.%sf %s", c("", 1, 1), units)
+  text <- conditionMessage(condition)
+  size <- regmatches(text, regexec("([0-9.]+) *([KMG])", text))[[1L]]
+  if (length(size) && is_r_message(condition, sizes)) {
+    abort_memory(as.double(size[2L]) * 1024^match(size[3L], c("K", "M", "G")))
+  }
+  inherits(condition, "spacreg_error_memory") || is_time_limit(condition)
+}
+
+with_memory_errors <- function(code) withCallingHandlers(code, error = class_resource_error)
+
+# As tryCatch(code, error = handler), but a lack of time or memory is not blamed on `code`.
+attempt <- function(code, handler = function(e) NULL) {
+  tryCatch(code, error = function(e) if (class_resource_error(e)) stop(e) else handler(e))
 }
 
 `%||%` <- function(x, y) if (is.null(x)) y else x
@@ -100,5 +138,13 @@ check_no_dots <- function(...) {
 need_package <- function(package, purpose) {
   if (!requireNamespace(package, quietly = TRUE)) {
     abort("Install the ", package, " package ", purpose, ".")
+  }
+}
+
+# Arguments of the method for glm() fits that a method here does not honour.
+refuse_arguments <- function(given, refused, advice) {
+  found <- refused[pmatch(given, refused, nomatch = 0L)]
+  if (length(found)) {
+    abort("`", found[1L], "` is not available for this fit. ", advice)
   }
 }

@@ -1,4 +1,4 @@
-# The one door to the Rust core.
+# What every call of the Rust core shares. R/core-wrappers.R has a function for each entry point.
 
 thread_count <- function() {
   threads <- getOption("spacreg.threads") %||% available_cores()
@@ -17,25 +17,38 @@ available_cores <- local({
   }
 })
 
-# `arguments` is a named list of double, integer, logical or character vectors.
-core <- function(task, arguments) {
-  reply <- .Call(wrap__run_task, task, arguments, thread_count(), shows_progress())
-  failure <- reply[["failure"]]
-  if (is.null(failure)) {
-    return(reply)
-  }
-  switch(failure,
-    interrupt = {
-      signalCondition(structure(list(), class = c("interrupt", "condition")))
-      invokeRestart("abort")
-    },
-    internal = abort(
-      "spacreg failed internally in the task ", task, ". This is a bug: please report it ",
-      "with the call and the data.",
-      kind = "internal"
-    ),
-    abort(reply$message, kind = failure)
+# Runs `call` for a wrapper whose frame is `arguments`, and raises any failure as a condition.
+enter_core <- function(arguments, call) {
+  # An error in an argument is R's own, so all are evaluated before the handler is in place.
+  as.list(arguments)
+  runner <- list(threads = thread_count(), progress = shows_progress())
+  reply <- withCallingHandlers(call(runner), error = function(e) {
+    if (!class_resource_error(e)) abort_internal(list(message = conditionMessage(e)))
+  })
+  switch(reply$status,
+    done = reply$value,
+    stopped = resume_stop(reply$value),
+    internal = abort_internal(reply$value),
+    memory = abort_memory(reply$value),
+    abort(reply$value, kind = reply$status)
   )
+}
+
+abort_internal <- function(fault) {
+  abort(
+    "spacreg failed internally. This is a bug: please report it with the call, the data and ",
+    "the `fault` field of this error.",
+    kind = "internal", fields = list(fault = fault)
+  )
+}
+
+# Raises the interrupt or the time-limit error that was held back while the workers stopped.
+resume_stop <- function(condition) {
+  if (inherits(condition, "error")) {
+    stop(condition)
+  }
+  signalCondition(condition %||% structure(list(), class = c("interrupt", "condition")))
+  invokeRestart("abort")
 }
 
 shows_progress <- function() isTRUE(getOption("spacreg.progress", interactive()))

@@ -13,9 +13,20 @@ dense_lattice <- function(signal) {
   c(lattice, list(exact = all(strays < 1e-6)))
 }
 
+# Leaves out the sites that lie far beyond the box of nearly all others.
+without_remote <- function(sites) {
+  box <- apply(sites, 2L, stats::quantile, c(0.02, 0.98), names = FALSE, type = 1L)
+  if (nrow(sites) <= 50L) {
+    box <- apply(sites, 2L, function(axis) sort(axis)[c(2L, length(axis) - 1L)])
+  }
+  reach <- 1.5 * max(box[2L, ] - box[1L, ])
+  near <- colSums(abs(t(sites) - colMeans(box)) > reach) == 0
+  if (reach > 0) sites[near, , drop = FALSE] else sites
+}
+
 # Classes up to a third of the map, or to where a site has about 3,000 neighbours.
 default_breaks <- function(sites, classes) {
-  limit <- sqrt(sum(site_spans(sites)^2)) / 3
+  limit <- sqrt(sum(site_spans(without_remote(sites))^2)) / 3
   if (nrow(sites) > 6000L) {
     sample <- sites[seq(1L, nrow(sites), length.out = 21L), , drop = FALSE]
     crowded <- stats::median(nearest_distance(sites, sample, 3000L))
@@ -52,15 +63,16 @@ permutation_columns <- function(moran, permuted) {
 #' at one site. Every pair has the same weight. For sf and terra data in longitude and latitude,
 #' distances are great circles in km.
 #'
-#' @param x A numeric vector, or a fit: one of spacreg, [lm()] or [glm()].
+#' @param x A numeric vector, or a fit: one of spacreg, [lm()], [glm()], mgcv or glmmTMB.
 #' @param coord The coordinates, as a matrix, a data frame or an sf object. A spacreg fit brings
-#'   its own, without the rows that it dropped.
+#'   its own. For a fit, `coord` may also name columns of its data, or have a row for each row of
+#'   them: each residual is paired with its own row, and an error says if that cannot be done.
 #' @param breaks The limits of the classes, in the units of the coordinates. By default there are
-#'   ten: of one cell on a lattice; otherwise up to a third of the map's diagonal, or less if a
-#'   site would have more than about 3,000 neighbours.
+#'   ten: of one cell on a lattice; otherwise up to a third of the map's diagonal without its remote
+#'   sites, or less if a site would have more than about 3,000 neighbours.
 #' @param permutations The number of random permutations for the envelope and the p-values.
-#' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], and
-#'   otherwise Pearson's.
+#' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], the
+#'   `"normalised"` ones of a [geostat_lm()], and otherwise Pearson's.
 #' @param ... Graphical parameters.
 #' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
 #'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With
@@ -84,14 +96,13 @@ correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) 
     breaks <- 0:10 * max(lattice$cellsize) * slack
   }
   breaks <- check_breaks(breaks %||% as_arc(default_breaks(sites, 10L), signal$lonlat))
-  where <- if (isTRUE(lattice$exact)) {
-    lattice[c("column", "row", "cellsize")]
+  classes <- list(breaks = as_chord(breaks, signal$lonlat), closed_above = TRUE)
+  shuffles <- permutation_arguments(permutations)
+  sums <- if (isTRUE(lattice$exact)) {
+    core_lag_sums(core_cells(lattice), lattice$cellsize, list(signal$values), classes, shuffles)
   } else {
-    site_arguments(sites)
+    core_pair_sums(sites, signal$values, classes, shuffles)
   }
-  sums <- core("pair_sums", c(where, permutation_arguments(permutations), list(
-    values = signal$values, breaks = as_chord(breaks, signal$lonlat), closed_above = TRUE
-  )))
   scale <- replace(sums$pairs, sums$pairs == 0, NA) * mean(signal$values^2)
   table <- data.frame(
     lower = breaks[-length(breaks)], upper = breaks[-1L], pairs = sums$pairs,

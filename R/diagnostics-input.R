@@ -1,46 +1,126 @@
 # Values with their sites, from a vector or from a fit.
 
-fit_signal <- function(fit, coord, type) {
-  type <- type %||% if (!inherits(fit, "wrm")) "pearson"
-  place <- if (is.null(coord) && !is.null(fit_coord(fit))) {
-    list(xy = fit_coord(fit), source = fit$coord_source)
-  } else {
-    read_coord(coord, if (!is_spatial(coord)) fit_data(fit))
-  }
-  if (nrow(place$xy) > length(fit$y) && nrow(place$xy) >= max(fit$model[["(row)"]])) {
-    place$xy <- place$xy[fit$model[["(row)"]], , drop = FALSE]
-  }
-  check_coord_rows(place$xy, length(fit$y), "coord", "x")
-  place$xy <- used_rows(place$xy, fit$used)
-  list(values = used_rows(frame_residuals(fit, type), fit$used), place = place)
-}
+fit_frame <- function(fit) if (inherits(fit, "spacreg_fit")) fit$model else stats::model.frame(fit)
 
-# The data named in a fit's call, or NULL if they are gone.
+# The data named in a fit's call, or NULL if they are gone. A glm() fit keeps its own copy.
 fit_data <- function(fit) {
-  tryCatch(plain_data(eval(fit$call$data, environment(fit$terms))), error = function(e) NULL)
+  if (inherits(fit, "glm") && is.data.frame(fit[["data"]])) {
+    return(plain_data(fit[["data"]]))
+  }
+  attempt(plain_data(eval(stats::getCall(fit)$data, environment(attr(fit_frame(fit), "terms")))))
 }
 
-lm_signal <- function(fit, coord, type) {
-  place <- read_coord(coord, fit_data(fit))
-  if (length(fit$na.action) && nrow(place$xy) == length(fit$residuals) + length(fit$na.action)) {
-    place$xy <- place$xy[-fit$na.action, , drop = FALSE]
+# For each row of a model `frame`, its row in `data`; NULL unless its variables are still there.
+rows_in_data <- function(frame, data) {
+  rows <- match(row.names(frame), row.names(data))
+  if (is.null(data) || anyNA(rows)) {
+    return(NULL)
   }
-  fit$na.action <- NULL
-  list(values = stats::residuals(fit, type = type %||% "pearson"), place = place)
+  terms <- attr(frame, "terms")
+  variables <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
+  agrees <- function(variable, fitted) {
+    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    plain <- function(values) as.vector(bare_numbers(values))
+    NROW(now) != nrow(data) || isTRUE(all.equal(plain(used_rows(now, rows)), plain(fitted)))
+  }
+  if (all(unlist(Map(agrees, variables, frame[seq_along(variables)])))) rows
+}
+
+# The row names of a table of coordinates, unless they only count its rows.
+own_row_names <- function(coord) {
+  labels <- if (is.matrix(coord) || is.data.frame(coord)) rownames(coord)
+  if (!identical(labels, as.character(seq_along(labels)))) labels
+}
+
+refuse_pairing <- function(reason) {
+  abort(
+    "The residuals cannot be paired with their sites: ", reason, ". Refit, or give `coord` with ",
+    "one row for each residual, in their order."
+  )
+}
+
+# For each row of a fit's model frame, its row in the table `coord`, which has the coordinates `xy`.
+rows_in_table <- function(fit, frame, coord, xy) {
+  named <- match(row.names(frame), own_row_names(coord))
+  if (nrow(xy) == nrow(frame) && (anyNA(named) || !is.unsorted(named))) {
+    return(seq_len(nrow(frame)))
+  }
+  data <- fit_data(fit)
+  rows <- if (NROW(data) == nrow(xy)) rows_in_data(frame, data)
+  # Row names decide, unless the fit's own data show that the table is in their order.
+  aligned <- !is.null(rows) && identical(attempt(read_coord(colnames(coord), data)$xy), xy)
+  if (!anyNA(named) && !aligned) {
+    return(named)
+  }
+  rows <- rows %||% rows_from_record(fit, frame, nrow(xy))
+  rows %||% refuse_pairing(paste("`coord` has", nrow(xy), "rows and `x` has", nrow(frame)))
+}
+
+# The rows of its data that a fit says it used, if those had `count` rows.
+rows_from_record <- function(fit, frame, count) {
+  if (inherits(fit, "spacreg_fit")) {
+    rows <- frame[["(row)"]]
+    return(if (count == (attr(frame, "data_rows") %||% max(rows, count))) rows)
+  }
+  dropped <- attr(frame, "na.action")
+  if (is.null(stats::getCall(fit)$subset) && count == nrow(frame) + length(dropped)) {
+    setdiff(seq_len(count), dropped)
+  }
+}
+
+# The place of each row of a fit's model frame.
+fit_place <- function(fit, frame, coord) {
+  if (is.null(coord) && !is.null(frame[["(coord)"]])) {
+    return(list(xy = frame[["(coord)"]], source = fit$coord_source))
+  }
+  by_name <- inherits(coord, "formula") || (is.character(coord) && is.null(dim(coord)))
+  if (by_name && all(c(all.vars(coord), if (is.character(coord)) coord) %in% names(frame))) {
+    return(read_coord(coord, frame))
+  }
+  data <- if (by_name || is.null(coord)) fit_data(fit)
+  place <- read_coord(coord, data)
+  rows <- if (is.null(data)) {
+    rows_in_table(fit, frame, coord, place$xy)
+  } else {
+    rows_in_data(frame, data) %||% refuse_pairing("the fit's data have changed since the fit")
+  }
+  place$xy <- place$xy[rows, , drop = FALSE]
+  place
+}
+
+# The residuals that a model says are independent.
+independent_type <- function(fit) {
+  if (inherits(fit, "wrm")) "wavelet" else if (inherits(fit, "geostat_lm")) "normalised" else "pearson"
+}
+
+# Rows of weight zero were not fitted, and are left out.
+fit_signal <- function(fit, coord, type) {
+  frame <- fit_frame(fit)
+  type <- type %||% independent_type(fit)
+  if (inherits(fit, "spacreg_fit")) {
+    values <- frame_residuals(current_format(fit), type)
+    used <- fit$used
+  } else {
+    values <- stats::residuals(fit, type = type)
+    values <- if (length(values) > nrow(frame)) values[-attr(frame, "na.action")] else values
+    weights <- if (inherits(fit, "glm")) fit$prior.weights else stats::model.weights(frame)
+    used <- if (any(weights == 0)) which(weights > 0)
+  }
+  place <- fit_place(fit, frame, coord)
+  place$xy <- used_rows(place$xy, used)
+  list(values = used_rows(values, used), place = place)
 }
 
 # Centred `values`, their coordinates `xy` and `lonlat`.
 read_signal <- function(x, coord, type) {
-  signal <- if (inherits(x, "spacreg_fit")) {
+  signal <- if (inherits(x, c("spacreg_fit", "lm", "glmmTMB"))) {
     fit_signal(x, coord, type)
-  } else if (inherits(x, "lm")) {
-    lm_signal(x, coord, type)
   } else if ((is.numeric(x) || is.logical(x)) && NCOL(x) == 1L) {
     list(values = x, place = read_coord(coord))
   } else {
     abort("`x` must be a numeric vector or a fit; it is ", describe_value(x), ".")
   }
-  values <- as.double(signal$values)
+  values <- as.double(bare_numbers(signal$values))
   xy <- signal$place$xy
   check_coord_rows(xy, length(values), "coord", "x")
   check_axis(values, "`x`", seq_along(values))
@@ -59,7 +139,7 @@ read_signal <- function(x, coord, type) {
 
 permutation_arguments <- function(permutations) {
   count <- check_number(permutations, "permutations", 0, 1e7, whole = TRUE)
-  list(permutations = count, seed = if (count > 0) draw_seed() else 0)
+  list(count = count, seed = if (count > 0) draw_seed() else 0)
 }
 
 # The observed statistic counts as one of the permutations, and ties count against it.

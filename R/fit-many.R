@@ -5,13 +5,16 @@
 #'
 #' The work follows your [future::plan()], so the same code runs on a cluster, whose workers need
 #' spacreg installed. The threads of `options(spacreg.threads)` are shared out among the workers.
+#' The table is the same under every plan: options, your own functions and terra objects travel
+#' with the work, and each response has its own random seed, which follows [set.seed()].
 #'
 #' @param responses Names of columns of `data`, or a matrix or data frame with a column for each
 #'   response and a row for each row of `data`.
-#' @param formula The predictors, as in `~ x1 + x2`. A left side is replaced by each response. A
-#'   `.` on the right leaves out all the responses.
-#' @param fitter [WRM()], [smooth_glm()], [geostat_lm()], [boost_glm()], or a function of
-#'   `formula` and `data` that returns one of their fits.
+#' @param formula The predictors, as in `~ x1 + x2`. On the left, `.` stands for each response, as
+#'   in `log(.) ~ x1` or `cbind(., visits - .) ~ x1`; a plain name is replaced. A `.` on the right
+#'   leaves out all the responses.
+#' @param fitter [WRM()], [smooth_glm()], [geostat_glm()], [geostat_lm()], [boost_glm()], or a
+#'   function of `formula` and `data` that returns one of their fits.
 #' @param ... Arguments of `fitter`, such as `family`, `data`, `coord` and `level`.
 #' @return A data frame with a row for each response and coefficient: `response`, `term`,
 #'   `estimate`, `std.error`, `statistic`, `p.value`, `nobs`, `converged`, and the text of any
@@ -24,7 +27,7 @@
 #' ))
 #' @export
 fit_many <- function(responses, formula, fitter = WRM, ...) {
-  fitter <- tryCatch(match.fun(fitter), error = function(e) {
+  fitter <- attempt(match.fun(fitter), function(e) {
     abort("`fitter` must be a function, such as WRM.")
   })
   if (!inherits(formula, "formula")) {
@@ -34,16 +37,18 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   located <- arguments$data
   responses <- response_columns(responses, located)
   # Only the columns in use go to each fit: the others would join a `.`, and travel to workers.
+  side <- response_side(formula, names(responses), ".")
   in_use <- c(
-    all.vars(formula[[length(formula)]]), if (is.character(arguments$coord)) arguments$coord
+    all.vars(side), all.vars(formula[[length(formula)]]), all.vars(arguments$varying),
+    if (is.character(arguments$coord)) arguments$coord
   )
   in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))
   arguments$data[setdiff(intersect(names(responses), names(located)), in_use)] <- NULL
-  job <- list(
-    fitter = fitter, formula = portable_formula(formula, names(located)), arguments = arguments,
-    convention = getOption("spacreg.convention", "2008")
-  )
-  results <- run_on_plan(responses, job)
+  job <- list(fitter = fitter, formula = formula, responses = names(responses), arguments = arguments)
+  items <- Map(list, name = names(responses), values = responses)
+  results <- Map(function(result, name) {
+    if (inherits(result, "error")) list(table = response_rows(name, result, NULL)) else result
+  }, run_on_plan(items, fit_one_response, job), names(responses))
   for (text in unique(unlist(lapply(results, `[[`, "messages")))) {
     message(text, appendLF = FALSE)
   }
@@ -56,7 +61,7 @@ shared_arguments <- function(fitter, frame, caller) {
   formals(capture) <- formals(args(fitter))
   body(capture) <- quote(list(frame = environment(), names = names(match.call())[-1L]))
   call <- as.call(list(capture, formula = NULL, quote(...)))
-  matched <- tryCatch(eval(call, frame), error = function(e) {
+  matched <- attempt(eval(call, frame), function(e) {
     abort("The arguments do not suit `fitter`: ", conditionMessage(e), ".")
   })
   formal <- setdiff(intersect(matched$names, names(formals(capture))), "formula")
@@ -68,9 +73,6 @@ shared_arguments <- function(fitter, frame, caller) {
   arguments$data <- plain_data(arguments[["data"]]) %||% abort("`data` is missing.")
   for (name in by_row) {
     arguments[[name]] <- row_argument(name, matched$frame, arguments$data, list(caller))
-  }
-  if (inherits(arguments$coord, "formula")) {
-    arguments$coord <- portable_formula(arguments$coord, names(arguments$data))
   }
   if ("quiet" %in% setdiff(names(formals(capture)), formal)) {
     arguments$quiet <- TRUE
@@ -93,24 +95,29 @@ response_columns <- function(responses, data) {
   responses
 }
 
-# A worker has no copy of the user's workspace, so the formula takes what it needs along.
-portable_formula <- function(formula, columns) {
-  wanted <- setdiff(all.names(formula[[length(formula)]]), setdiff(columns, all_calls(formula)))
-  found <- mget(wanted, environment(formula), inherits = TRUE, ifnotfound = list(NULL))
-  found <- Filter(function(value) !is.null(value) && !is.primitive(value), found)
-  environment(formula) <- list2env(found, parent = globalenv())
-  formula
+# The left side for one response, whose values are in `column`.
+response_side <- function(formula, responses, column) {
+  if (length(formula) == 2L || is.name(formula[[2L]])) {
+    return(as.name(column))
+  }
+  side <- formula[[2L]]
+  stand_in <- intersect(c(".", responses), all.vars(side))
+  if (!length(stand_in) || (length(stand_in) > 1L && stand_in[1L] != ".")) {
+    abort(
+      "The left side of `formula` is ", deparse1(side), ". Write `.` where each response goes, ",
+      "as in log(.) ~ x1."
+    )
+  }
+  eval(call("substitute", side, stats::setNames(list(as.name(column)), stand_in[1L])))
 }
 
-all_calls <- function(expression) setdiff(all.names(expression), all.vars(expression))
-
-fit_one_response <- function(name, values, job) {
+fit_one_response <- function(response, job) {
+  name <- response$name
   arguments <- job$arguments
   column <- utils::tail(make.unique(c(names(arguments$data), name)), 1L)
-  arguments$data[[column]] <- values
-  arguments$formula <- stats::as.formula(
-    call("~", as.name(column), job$formula[[length(job$formula)]]), environment(job$formula)
-  )
+  arguments$data[[column]] <- response$values
+  sides <- list(response_side(job$formula, job$responses, column), job$formula[[length(job$formula)]])
+  arguments$formula <- stats::as.formula(as.call(c(quote(`~`), sides)), environment(job$formula))
   warnings <- messages <- character()
   fit <- withCallingHandlers(
     tryCatch(
@@ -122,7 +129,7 @@ fit_one_response <- function(name, values, job) {
         check_fit(fit)
         fit
       },
-      error = identity
+      error = function(e) if (is_time_limit(e)) stop(e) else e
     ),
     warning = function(w) {
       warnings <<- c(warnings, conditionMessage(w))
@@ -151,58 +158,6 @@ response_rows <- function(name, fit, warnings) {
     warning = if (length(warnings)) paste(warnings, collapse = " ") else NA_character_,
     error = if (failed) conditionMessage(fit) else NA_character_
   )
-}
-
-fit_responses <- function(responses, job, threads, advance = function() NULL) {
-  old <- options(
-    spacreg.threads = threads, spacreg.convention = job$convention, spacreg.progress = FALSE
-  )
-  on.exit(options(old))
-  lapply(names(responses), function(name) {
-    on.exit(advance())
-    fit_one_response(name, responses[[name]], job)
-  })
-}
-
-# Without the future package loaded, no plan but the sequential one can have been set.
-run_on_plan <- function(responses, job) {
-  workers <- if (isNamespaceLoaded("future")) min(future::nbrOfWorkers(), length(responses)) else 1
-  done <- 0
-  bar <- if (shows_progress()) {
-    utils::txtProgressBar(0, length(responses), style = 3L, file = stderr())
-  }
-  on.exit(if (!is.null(bar)) close(bar))
-  advance <- function(count = 1) {
-    done <<- done + count
-    if (!is.null(bar)) utils::setTxtProgressBar(bar, done)
-  }
-  if (workers <= 1 && !(isNamespaceLoaded("future") && inherits(future::plan(), "cluster"))) {
-    return(fit_responses(responses, job, thread_count(), advance))
-  }
-  threads <- max(1, thread_count() %/% workers)
-  count <- min(4 * workers, length(responses))
-  chunks <- split(responses, ceiling(seq_along(responses) * count / length(responses)))
-  # A user's own fitter may call their other functions, which future finds from the closure.
-  needs <- future::getGlobalsAndPackages(quote(fitter), list2env(job["fitter"]), globals = TRUE)
-  futures <- lapply(chunks, function(chunk) {
-    globals <- c(
-      as.list(needs$globals),
-      list(.run = fit_responses, .chunk = chunk, .job = job, .threads = threads)
-    )
-    future <- future::future(
-      quote(.run(.chunk, .job, .threads)),
-      substitute = FALSE, globals = globals, packages = c("spacreg", needs$packages), seed = NULL
-    )
-    advance(length(chunk) / 2)
-    future
-  })
-  collect <- function(future, chunk) {
-    on.exit(advance(length(chunk) / 2))
-    tryCatch(future::value(future), error = function(e) {
-      lapply(names(chunk), function(name) list(table = response_rows(name, e, NULL)))
-    })
-  }
-  unlist(unname(Map(collect, futures, chunks)), recursive = FALSE)
 }
 
 report_failures <- function(table) {

@@ -1,7 +1,5 @@
 # The parent class of all fits.
 
-fit_format_version <- 1L
-
 # Coefficients and their covariance from a reply of the core, named, with NA for aliased columns.
 named_estimates <- function(reply, labels, scale = 1) {
   coefficients <- stats::setNames(reply$coefficients, labels)
@@ -9,7 +7,8 @@ named_estimates <- function(reply, labels, scale = 1) {
   dimnames(covariance) <- list(labels, labels)
   coefficients[!reply$estimable] <- NA
   covariance[!reply$estimable, ] <- covariance[, !reply$estimable] <- NA
-  list(coefficients = coefficients, covariance = covariance)
+  basis <- list(transform = reply$transform, covariance = scale * reply$basis_covariance)
+  list(coefficients = coefficients, covariance = covariance, basis = if (length(reply$transform)) basis)
 }
 
 zero_if_na <- function(values) replace(values, is.na(values), 0)
@@ -21,14 +20,14 @@ trend <- function(x, coefficients, offset = NULL) {
 }
 
 # `fields` are the model's own. They include `test_df`, the degrees of freedom of its t tests,
-# which is Inf for z tests. `surface` is what the model adds to the linear predictor.
-new_fit <- function(class, call, input, estimates, fields, surface = NULL) {
-  eta <- trend(input$x, estimates$coefficients, input$offset)
+# which is Inf for z tests.
+new_fit <- function(class, call, input, estimates, fields) {
   shared <- list(
     call = call,
     coefficients = estimates$coefficients,
     covariance = estimates$covariance,
-    linear.predictors = if (is.null(surface)) eta else eta + surface,
+    linear.predictors = trend(input$x, estimates$coefficients, input$offset),
+    design_basis = estimates$basis,
     y = input$y,
     prior.weights = input$weights,
     trials = input$trials,
@@ -38,7 +37,10 @@ new_fit <- function(class, call, input, estimates, fields, surface = NULL) {
     rank = sum(!is.na(estimates$coefficients)),
     family = as_family(input$distribution),
     distribution = input$distribution,
+    family_parameters = family_parameters(input$distribution),
     terms = input$terms,
+    whole_formula = input$whole_formula,
+    units = input$units,
     model = input$frame,
     assign = attr(input$x, "assign"),
     contrasts = attr(input$x, "contrasts"),
@@ -50,19 +52,16 @@ new_fit <- function(class, call, input, estimates, fields, surface = NULL) {
   structure(c(shared, fields), class = c(class, "spacreg_fit"))
 }
 
-check_format <- function(fit) {
-  if (fit$format_version > fit_format_version) {
-    abort(
-      "This fit was saved by a newer spacreg (format ", fit$format_version, "). Update spacreg."
-    )
-  }
-}
-
 fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))
 
 fit_mean <- function(fit) as_family(fit$distribution)$linkinv(fit$linear.predictors)
+
+working_weights <- function(fit) {
+  family <- as_family(fit$distribution)
+  fit_weights(fit) * family$mu.eta(fit$linear.predictors)^2 / family$variance(fit_mean(fit))
+}
 
 # What is doubtful about a fit, as sentences named by the kind of warning.
 fit_problems <- function(fit) UseMethod("fit_problems")
@@ -75,15 +74,36 @@ fit_problems.spacreg_fit <- function(fit) {
       "infinite and their errors mean nothing. Drop or merge the term responsible."
     )))
   }
-  if (!fit$converged) {
-    c(convergence = paste(
-      "The fit did not converge in", fit$iterations, "iterations, so its estimates may be wrong.",
-      "The response may be too sparse for this model."
-    ))
-  }
+  c(
+    convergence = if (!fit$converged) {
+      paste(
+        "The fit did not converge in", fit$iterations, "iterations, so its estimates may be wrong.",
+        "The response may be too sparse for this model."
+      )
+    },
+    overdispersion = if (!is.null(fit$overdispersion)) describe_overdispersion(fit),
+    latent_problems(fit)
+  )
 }
 
-warn_of_problems <- function(fit) {
+describe_overdispersion <- function(fit) {
+  counts <- fit$distribution[["family"]] == "poisson"
+  quasi <- sprintf("family = \"quasi%s\"", fit$distribution[["family"]])
+  mend <- switch(class(fit)[1L],
+    boost_glm = "Too many terms are selected; refit them with a family that allows for it.",
+    geostat_glm = paste0("Use nugget = TRUE", if (counts) " or family = \"negbin\"", "."),
+    smooth_glm = paste0("Use geostat_glm(), ", if (counts) "family = \"negbin\" or ", quasi, "."),
+    paste0("Use level = \"auto\", ", if (counts) "family = \"negbin\" or ", quasi, ".")
+  )
+  sprintf(
+    "Overdispersion: the residual variance is %.3g times that of the %s family, so the errors are too small. %s",
+    fit$overdispersion, fit$distribution[["family"]], mend
+  )
+}
+
+# Evaluates the making of a fit, and warns of its problems.
+finish_fit <- function(making) {
+  fit <- with_memory_errors(making)
   problems <- fit_problems(fit)
   for (k in seq_along(problems)) {
     warn(problems[[k]], kind = names(problems)[k])

@@ -1,5 +1,3 @@
-correlation_names <- c("matern", "exponential", "gaussian", "spherical", "independent")
-
 #' Geostatistical linear models
 #'
 #' Fits a linear model whose errors are a stationary Gaussian field plus, optionally, an
@@ -25,6 +23,10 @@ correlation_names <- c("matern", "exponential", "gaussian", "spherical", "indepe
 #' lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
 #' A parameter on a bound draws a warning.
 #'
+#' With `anisotropy`, `range` is the longest range, `angle` its direction in degrees clockwise from
+#' the y axis, and `ratio` the shortest range over it, as in gstat's `anis`. It needs planar
+#' coordinates.
+#'
 #' For sf and terra data in longitude and latitude, \eqn{d} is the chord through the sphere in km.
 #' It is within 0.1 % of the great circle up to 1,000 km, and keeps every family a valid
 #' covariance, which the great circle does not.
@@ -36,15 +38,21 @@ correlation_names <- c("matern", "exponential", "gaussian", "spherical", "indepe
 #' afresh among them. The approximation suits rough fields best: with a large nugget or a very
 #' smooth field, raise `neighbours` until the fit settles.
 #'
+#' With many visits to each site, and with [smooth or random terms][spacreg-terms], the field is a
+#' latent one as in [geostat_glm()], and the limit of 2,000 counts distinct sites.
+#'
 #' @section Fitted values and residuals:
 #' `fitted()` is the trend, and `residuals()` by default what it leaves. `type = "pearson"` divides
-#' that by its standard deviation. `"loo"` is each observation minus its kriging from all others,
+#' that by its standard deviation. These are correlated by design. `"normalised"` residuals are
+#' independent under the model, so [moran_test()] and [correlogram()] use them: each is a residual
+#' less its prediction from those before it in max-min order, over its error. `"loo"` is each observation minus its kriging from all others,
 #' at the fitted correlation parameters, and `"loo_standardised"` divides that by its error.
 #' `predict()` kriges; see [predict.spacreg_fit()]. All errors take the correlation parameters as
 #' known. As in nlme, the coefficients' errors under ML carry the factor \eqn{\sqrt{n / (n - p)}}.
 #'
 #' @inheritSection spacreg-package Input
-#' @inheritParams WRM
+#' @inheritParams smooth_glm
+#' @param anisotropy Whether the range may differ by direction.
 #' @param correlation The family of the correlation function.
 #' @param nugget Whether to estimate a nugget. Repeated sites need one.
 #' @param smoothness A fixed Matérn smoothness, from 0.05 to 20; by default it is estimated.
@@ -73,151 +81,119 @@ geostat_lm <- function(formula, data, coord,
                        correlation = c("matern", "exponential", "gaussian", "spherical",
                                        "independent"),
                        nugget = TRUE, smoothness = NULL, method = c("ML", "REML"),
-                       neighbours = NULL, offset, subset, na.action, ...) {
+                       neighbours = NULL, offset, subset, na.action, anisotropy = FALSE,
+                       varying = NULL, ...) {
   check_no_dots(...)
-  settings <- geostat_settings(correlation, nugget, smoothness, method)
-  input <- geostat_input(model_arguments(environment(), parent.frame()))
-  settings$neighbours <- choose_neighbours(neighbours, length(input$y), settings)
-  reply <- fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
-  warn_of_problems(new_geostat_lm(match.call(), input, settings, reply))
+  settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
+  input <- model_input(model_arguments(environment(), parent.frame()), read_family("gaussian"))
+  finish_fit(fit_geostat_lm(match.call(), input, settings))
 }
 
-check_smoothness <- function(smoothness) check_number(smoothness, "smoothness", 0.05, 20)
-
-geostat_settings <- function(correlation, nugget, smoothness, method) {
-  correlation <- check_choice(correlation, "correlation", correlation_names)
-  if (!is.null(smoothness) && correlation != "matern") {
-    abort(
-      "`smoothness` belongs to correlation = \"matern\", and the family is ", quoted(correlation),
-      "."
-    )
+# Terms need a latent field. So do many visits to a site, which would fill each other's
+# neighbourhoods in Vecchia's approximation of the responses.
+needs_latent_field <- function(input, settings) {
+  if (length(input$penalised)) {
+    return(TRUE)
   }
-  spatial <- correlation != "independent"
-  nugget <- check_flag(nugget, "nugget") && spatial
-  list(
-    correlation = correlation,
-    nugget = nugget,
-    smoothness = if (!is.null(smoothness)) check_smoothness(smoothness),
-    restricted = check_choice(method, "method", c("ML", "REML")) == "REML",
-    free = c(
-      range = spatial, smoothness = correlation == "matern" && is.null(smoothness), nugget = nugget
-    )
-  )
+  n <- length(input$y)
+  approximate <- if (is.null(settings$neighbours)) n > 2000 else n > 20000 || isTRUE(settings$neighbours < n - 1)
+  if (!approximate || !settings$nugget) {
+    return(FALSE)
+  }
+  sites <- max(site_keys(input$xy))
+  sites <= n / 2 || (sites <= 2000 && sites < 0.9 * n && is.null(settings$neighbours))
 }
 
-geostat_input <- function(arguments) model_input(arguments, read_family("gaussian"))
-
-check_exact_size <- function(n, advice) {
-  if (n > 20000) {
-    abort(
-      "An exact covariance matrix is limited to 20,000 sites, and there are ", with_commas(n), ". ",
-      advice,
-      kind = "limit"
-    )
+fit_geostat_lm <- function(call, input, settings) {
+  check_geostat_input(input, settings)
+  if (needs_latent_field(input, settings)) {
+    return(new_latent_lm(call, input, settings, fit_latent_lm(input, settings)))
   }
+  new_geostat_lm(call, input, settings, fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]])
 }
 
-# NULL for the exact likelihood.
-choose_neighbours <- function(neighbours, n, settings) {
-  neighbours <- neighbours %||% if (n <= 2000) Inf else 30
-  if (settings$correlation == "independent") {
-    return(NULL)
-  }
-  if (is.numeric(neighbours) && isTRUE(neighbours >= n - 1)) {
-    advice <- "Leave `neighbours` unset, or give a size such as 30, for Vecchia's approximation."
-    return(check_exact_size(n, advice))
-  }
-  check_number(neighbours, "neighbours", 1, 500, whole = TRUE)
-}
-
-check_geostat_sites <- function(input, settings) {
-  check_spread(input$xy)
-  keys <- if (!settings$nugget) site_keys(input$xy)
-  if (anyDuplicated(keys)) {
-    abort(
-      "Repeated sites need a nugget: ",
-      name_rows(row.names(input$frame)[keys == keys[anyDuplicated(keys)]]),
-      " share a site (", sum(duplicated(keys)),
-      " repeated in all). Use nugget = TRUE, or average them."
-    )
+lm_neighbours <- function(settings, sites) {
+  if (settings$correlation != "independent") {
+    choose_neighbours(settings$neighbours %||% if (sites <= 2000) Inf else 30, sites)
   }
 }
 
 # `members` has a column for each candidate, and a row for each column of the model matrix.
 fit_candidates <- function(input, settings, members) {
-  if (settings$correlation != "independent") {
-    check_geostat_sites(input, settings)
-  }
-  needed <- ncol(input$x) + sum(settings$free) + 2L
-  if (length(input$y) < needed) {
-    abort(
-      "Too few rows: ", length(input$y), " can be used, and this model needs at least ", needed, "."
-    )
-  }
-  core("geostat_fit", c(
-    site_arguments(metric_sites(input$xy, input$source$lonlat)),
-    settings[setdiff(names(settings), "free")],
-    list(x = input$x, y = input$y - (input$offset %||% 0), members = as.integer(members))
-  ))$fits
-}
-
-bound_sides <- function(reply, settings) {
-  sides <- stats::setNames(c("lower", NA, "upper")[reply$bounds + 2], names(settings$free))
-  sides[settings$free & !is.na(sides)]
-}
-
-new_geostat_lm <- function(call, input, settings, reply) {
-  n <- length(input$y)
-  rank <- sum(reply$estimable)
-  inflation <- if (settings$restricted) 1 else n / (n - rank)
-  bounds <- bound_sides(reply, settings)
-  new_fit("geostat_lm", call, input, named_estimates(reply, colnames(input$x), inflation), list(
-    correlation = settings$correlation,
-    method = if (settings$restricted) "REML" else "ML",
-    neighbours = settings$neighbours %||% Inf,
-    estimated = settings$free,
-    spatial_parameters = c(
-      variance = reply$variance,
-      range = if (settings$correlation == "independent") NA else reply$range,
-      smoothness = if (settings$correlation == "matern") reply$smoothness else NA,
-      nugget = reply$variance * reply$relative_nugget
-    ),
-    likelihood = new_loglik(
-      reply$logLik, rank + sum(settings$free) + 1, n - rank * settings$restricted
-    ),
-    df.residual = n - rank,
-    test_df = n - rank,
-    predicts_by_site = settings$correlation != "independent",
-    iterations = reply$iterations,
-    converged = reply$converged,
-    on_bound = length(bounds) > 0L,
-    bounds = bounds
+  data <- list(
+    sites = metric_sites(input$xy, input$source$lonlat), x = input$x, y = input$y - (input$offset %||% 0)
+  )
+  candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
+  core_geostat_fit(data, candidates, list(
+    shape = settings$correlation, nugget = settings$nugget, smoothness = settings$smoothness,
+    anisotropy = settings$anisotropy, restricted = settings$restricted,
+    neighbours = lm_neighbours(settings, length(input$y))
   ))
 }
 
-bound_meanings <- c(
-  "range lower" = "the residuals are uncorrelated, so consider correlation = \"independent\"",
-  "range upper" = "the variogram does not level off within the map, so a trend may be missing",
-  "smoothness lower" = "the field is hardly rougher with distance than a nugget",
-  "smoothness upper" = "the field is as smooth as correlation = \"gaussian\", which is simpler",
-  "nugget lower" = "it is in effect zero, so consider nugget = FALSE",
-  "nugget upper" = "the field has next to no variance, so consider correlation = \"independent\""
-)
+# Without a nugget the noise is held at this share of the field's variance.
+trace_of_noise <- 1e-7
+
+fit_latent_lm <- function(input, settings) {
+  field <- if (settings$correlation != "independent") {
+    field_term(input, settings, function(sites) lm_neighbours(settings, sites))
+  }
+  if (!is.null(field) && !settings$nugget) {
+    field[c("variance", "role")] <- list(1, "held")
+    input$weights <- rep(1 / trace_of_noise, length(input$y))
+  }
+  terms <- with_spatial_term(input$penalised, field)
+  fit_latent(input, terms, latent_settings(input, "laplace", settings$restricted))
+}
+
+lm_fields <- function(input, settings, rank, parameters, fields) {
+  n <- length(input$y)
+  fields <- geostat_fields(settings, n, rank, parameters + sum(settings$free) + 1, fields)
+  c(fields, list(df.residual = n - rank, test_df = n - rank))
+}
+
+# As in nlme, errors under ML are those that REML's variance would give.
+ml_inflation <- function(settings, n, rank) if (settings$restricted) 1 else n / (n - rank)
+
+new_geostat_lm <- function(call, input, settings, reply) {
+  rank <- sum(reply$estimates$estimable)
+  inflation <- ml_inflation(settings, length(input$y), rank)
+  estimates <- named_estimates(reply$estimates, colnames(input$x), inflation)
+  new_fit("geostat_lm", call, input, estimates, lm_fields(input, settings, rank, 0, list(
+    neighbours = lm_neighbours(settings, length(input$y)),
+    variance = reply$variance,
+    correlation = reply$parameters,
+    nugget = reply$variance * reply$parameters$nugget,
+    log_likelihood = reply$log_likelihood,
+    bounds = bound_sides(reply$bounds, settings),
+    rest = reply[c("iterations", "converged")]
+  )))
+}
+
+new_latent_lm <- function(call, input, settings, reply) {
+  scale <- reply$profiled_scale
+  spatial <- settings$correlation != "independent"
+  field <- if (spatial) reply$terms[[1L]]
+  # The field's variance is relative to the nugget here, so its bounds are the nugget's, turned round.
+  sides <- if (spatial) replace(field$correlation_sides * (field$side >= 0), 3L, -field$side) else integer(5L)
+  fields <- lm_fields(input, settings, reply$fixed_df, term_parameters(reply$terms, settings), list(
+    neighbours = field$basis$field$neighbours,
+    variance = scale * (field$variance %||% 1),
+    correlation = field$basis$field$parameters %||% core_correlation(1, 1),
+    nugget = if (settings$nugget) scale else 0,
+    log_likelihood = reply$log_likelihood,
+    bounds = bound_sides(sides, settings)
+  ))
+  others <- reply$terms[term_names(reply$terms) != "field"]
+  fields$df.residual <- fields$test_df <- max(fields$df.residual - sum(vapply(others, `[[`, 0, "df")), 1)
+  inflation <- ml_inflation(settings, length(input$y), reply$fixed_df)
+  fit <- new_latent_fit("geostat_lm", call, input, reply, fields, scale, inflation)
+  fit$linear.predictors <- fit$linear.predictors - fitted_field(fit)
+  fit
+}
 
 #' @export
-fit_problems.geostat_lm <- function(fit) {
-  meanings <- bound_meanings[paste(names(fit$bounds), fit$bounds)]
-  sentences <- sprintf("The %s is on its %s bound: %s.", names(fit$bounds), fit$bounds, meanings)
-  c(NextMethod(), if (fit$on_bound) c(boundary = paste(sentences, collapse = " ")))
-}
-
-describe_likelihood <- function(neighbours) {
-  if (is.finite(neighbours)) {
-    sprintf("Vecchia's approximation with %d neighbours", neighbours)
-  } else {
-    "exact"
-  }
-}
+fit_problems.geostat_lm <- function(fit) c(NextMethod(), bound_problems(fit))
 
 #' @export
 describe_fit.geostat_lm <- function(fit, digits) {
@@ -225,12 +201,6 @@ describe_fit.geostat_lm <- function(fit, digits) {
     title = sprintf(
       "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
-    details = c(
-      paste0(
-        "Covariance: ", format_named(fit$spatial_parameters, digits),
-        if (fit$coord_source$lonlat) " (distances in km)"
-      ),
-      paste("Likelihood:", describe_likelihood(fit$neighbours))
-    )
+    details = c(describe_covariance(fit, digits), paste("Likelihood:", describe_likelihood(fit$neighbours)))
   )
 }

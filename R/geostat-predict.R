@@ -1,45 +1,76 @@
-# Kriging, residuals and plots of geostat_lm().
+# Kriging and residuals of geostat_lm().
 
-kernel_arguments <- function(fit) {
-  parameters <- replace(fit$spatial_parameters, is.na(fit$spatial_parameters), 1)
-  list(
-    correlation = fit$correlation, range = parameters[["range"]],
-    smoothness = parameters[["smoothness"]],
-    relative_nugget = parameters[["nugget"]] / parameters[["variance"]]
-  )
+fit_correlation <- function(fit) {
+  parameters <- fit$spatial_parameters
+  unnamed_correlation(parameters, min(parameters[["nugget"]] / parameters[["variance"]], 1e12))
 }
 
-# `targets` are the core's arguments for new sites; without them each observation is left out.
-krige <- function(fit, targets = NULL) {
-  reply <- core("geostat_predict", c(
-    site_arguments(metric_sites(fit_coord(fit), fit$coord_source$lonlat)), kernel_arguments(fit),
-    targets,
-    list(x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0)),
-    list(neighbours = if (is.finite(fit$neighbours)) fit$neighbours)
-  ))
+core_covariance <- function(fit) {
+  neighbours <- if (length(fit$penalised) && fit$n > 2000) min(fit$neighbours, 30) else fit$neighbours
+  list(shape = fit$correlation, parameters = fit_correlation(fit), neighbours = if (is.finite(neighbours)) neighbours)
+}
+
+fit_sites <- function(fit, xy = fit_coord(fit)) metric_sites(xy, fit$coord_source$lonlat)
+
+# Without `new` sites, each observation is left out.
+krige <- function(fit, new = NULL) {
+  data <- list(sites = fit_sites(fit), x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0))
+  reply <- core_krige(data, core_covariance(fit), new)
   list(fit = reply$mean, variance = fit$spatial_parameters[["variance"]] * reply$variance)
 }
 
-kriging_targets <- function(fit, xy, x, with_nugget) {
-  list(targets = metric_sites(xy, fit$coord_source$lonlat), new_x = x, with_nugget = with_nugget)
+#' @export
+prediction_types.geostat_lm <- function(fit) {
+  c("response", "link", "signal", "trend", "field", "terms", "varying")
 }
 
-#' @export
-prediction_types.geostat_lm <- function(fit) c("response", "link", "signal", "trend")
+# The variance of a new observation about its signal.
+noise_variance <- function(fit) {
+  if (fit$correlation != "independent") {
+    return(fit$spatial_parameters[["nugget"]])
+  }
+  stats::deviance(fit) / fit$df.residual
+}
 
 #' @export
 predict_link.geostat_lm <- function(fit, new, type, se) {
-  observation <- type %in% c("response", "link")
-  if (type == "trend" || fit$correlation == "independent") {
-    linear <- NextMethod()
-    noise <- if (observation) stats::deviance(fit) / fit$df.residual else 0
-    return(list(fit = linear$fit, variance = if (se) linear$variance + noise))
+  with_data <- type %in% c("response", "link")
+  if (length(fit$penalised) || type == "trend" || fit$correlation == "independent") {
+    link <- NextMethod()
+    if (with_data || type == "observation") {
+      link$variance <- if (se) link$variance + noise_variance(fit)
+    }
+    return(if (with_data && identical(term_names(fit$penalised), "field")) with_own_nugget(fit, new, link) else link)
   }
-  kriged <- krige(fit, kriging_targets(fit, new$xy, new$x, observation))
-  list(fit = kriged$fit + (new$offset %||% 0), variance = kriged$variance)
+  # With a row of zeros for the covariates, universal kriging predicts the field alone.
+  x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
+  kriged <- krige(fit, list(sites = fit_sites(fit, new$xy), x = x, with_nugget = with_data))
+  noise <- if (type == "observation") noise_variance(fit) else 0
+  list(fit = kriged$fit + (new$offset %||% 0), variance = kriged$variance + noise)
+}
+
+# At a data site an observation is the mean of those made there, moved to the new covariates.
+with_own_nugget <- function(fit, new, link) {
+  keys <- site_keys(rbind(fit_coord(fit), new$xy))
+  own <- keys[seq_len(fit$n)]
+  site <- match(keys[-seq_len(fit$n)], sort(unique(own)))
+  known <- which(!is.na(site))
+  means <- function(values) (rowsum(values, own) / c(rowsum(rep(1, fit$n), own)))[site[known], , drop = FALSE]
+  gap <- new$x[known, , drop = FALSE] - means(stats::model.matrix(fit))
+  link$fit[known] <- means(fit$y - (fit$offset %||% 0)) + trend(gap, fit$coefficients, new$offset[known])
+  if (!is.null(link$variance)) {
+    link$variance[known] <- linear_variance(fit, gap)
+  }
+  link
 }
 
 leave_one_out <- function(fit) {
+  if (length(fit$penalised)) {
+    signal <- latent_link(fit, own_input(fit, rep(TRUE, length(fit$penalised))), TRUE)
+    noise <- fit$scale / fit$working_weights
+    spare <- 1 - signal$variance / noise
+    return(list(error = (fit$y - signal$fit) / spare, variance = noise / spare))
+  }
   if (fit$correlation != "independent") {
     kriged <- krige(fit)
     return(list(error = fit$y - (fit$offset %||% 0) - kriged$fit, variance = kriged$variance))
@@ -54,81 +85,20 @@ leave_one_out <- function(fit) {
 #' @export
 frame_residuals.geostat_lm <- function(fit, type) {
   type <- check_choice(
-    type %||% "response", "type", c(glm_residual_types, "loo", "loo_standardised")
+    sub("^normalized$", "normalised", type %||% "response"), "type",
+    c(glm_residual_types, "normalised", "loo", "loo_standardised")
   )
+  variance <- fit$spatial_parameters[["variance"]]
+  total <- variance + fit$spatial_parameters[["nugget"]]
   if (startsWith(type, "loo")) {
     loo <- leave_one_out(fit)
     # A row that alone determines a coefficient cannot be predicted without itself.
-    loo$error[!loo$variance < 1e10 * sum(fit$spatial_parameters[c("variance", "nugget")])] <- NA
-    return(if (type == "loo") loo$error else loo$error / sqrt(loo$variance))
+    loo$error[!(loo$variance < 1e10 * total & loo$variance > 0)] <- NA
+    return(if (type == "loo") loo$error else loo$error / sqrt(abs(loo$variance)))
   }
-  spread <- if (type == "pearson") sqrt(sum(fit$spatial_parameters[c("variance", "nugget")])) else 1
-  (fit$y - fit$linear.predictors) / spread
-}
-
-plot_variogram <- function(fit, ...) {
-  sites <- metric_sites(fit_coord(fit), fit$coord_source$lonlat)
-  breaks <- default_breaks(sites, 15L)
-  empirical <- core("variogram", c(site_arguments(sites), list(
-    values = fit$y - fit$linear.predictors, breaks = breaks, closed_above = TRUE
-  )))
-  distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
-  kernel <- core("correlation", c(kernel_arguments(fit), list(distance = distance)))
-  parameters <- fit$spatial_parameters
-  model <- parameters[["nugget"]] + parameters[["variance"]] * (1 - kernel$correlation)
-  with_defaults(graphics::plot, list(...), list(
-    x = empirical$distance, y = empirical$semivariance, pch = 16L, col = line_colours[2L],
-    cex = 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1)), xlim = c(0, max(breaks)),
-    ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE)),
-    main = "Variogram of the residuals",
-    xlab = if (fit$coord_source$lonlat) "Distance (km)" else "Distance", ylab = "Semivariance"
-  ))
-  graphics::lines(distance, model, col = line_colours[1L], lwd = 2)
-  graphics::legend(
-    "bottomright", c("Empirical, sized by pairs", "Fitted"),
-    pch = c(16L, NA), lty = c(NA, 1L), lwd = 2, col = rev(line_colours), bty = "n"
-  )
-}
-
-plot_kriged_field <- function(fit, which, resolution, too_far, ...) {
-  if (fit$correlation == "independent") {
-    abort("A model with correlation = \"independent\" has no field to map.")
+  errors <- fit$y - fit$linear.predictors
+  if (type == "normalised" && fit$correlation != "independent" && variance > 0) {
+    return(core_innovations(fit_sites(fit), core_covariance(fit), errors) / sqrt(variance))
   }
-  grid <- map_grid(fit, resolution, too_far)
-  # With a row of zeros for the covariates, universal kriging predicts the field alone.
-  zeros <- matrix(0, nrow(grid$xy), length(fit$coefficients))
-  field <- krige(fit, kriging_targets(fit, grid$xy, zeros, FALSE))
-  draw_field(fit, grid, field, which, c(field = "Kriged spatial field", se = "Standard error"), ...)
-}
-
-#' Plot a geostatistical model
-#'
-#' @param x A fit of [geostat_lm()].
-#' @param which `"variogram"`: the empirical variogram of the residuals against the fitted one.
-#'   `"residuals"`: their map. `"field"` and `"se"`: maps of the kriged spatial field, without the
-#'   trend, and of its error. Several may be given.
-#' @inheritParams plot.smooth_glm
-#' @return `x`, invisibly.
-#' @examples
-#' plots <- meadow[seq(1, nrow(meadow), by = 3), ]
-#' fit <- geostat_lm(height ~ moisture, plots, ~ x + y, "exponential", nugget = FALSE)
-#' plot(fit)
-#' plot(fit, c("field", "se"), resolution = 60)
-#' @export
-plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...) {
-  which <- check_figures(which, c("variogram", "residuals", "field", "se"))
-  if ("variogram" %in% which) {
-    plot_variogram(x, ...)
-  }
-  if ("residuals" %in% which) {
-    with_defaults(draw_map, list(...), list(
-      fit = x, values = x$y - x$linear.predictors, where = fit_coord(x),
-      main = "Residuals from the trend"
-    ))
-  }
-  maps <- intersect(c("field", "se"), which)
-  if (length(maps)) {
-    plot_kriged_field(x, maps, resolution, too_far, ...)
-  }
-  invisible(x)
+  errors / if (type %in% c("pearson", "normalised")) sqrt(total) else 1
 }

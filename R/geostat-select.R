@@ -3,13 +3,16 @@
 #' Fits every subset of the terms by maximum likelihood, each with its own correlation parameters,
 #' and ranks them as in Hoeting et al. (2006). A factor is one term, an interaction enters only
 #' with the terms that it contains, and all candidates use the rows that are complete for the
-#' full formula. There may be up to 65,536 candidates.
+#' full formula. There may be up to 65,536 candidates. Smooth and random terms stay in all.
 #'
 #' The weights are \eqn{\exp(-\Delta / 2)} for AIC and AICC and \eqn{\exp(-\Delta)} for MDL, which
 #' is half of BIC, scaled to sum to one. An averaged coefficient counts as zero in the candidates
 #' without it, and its error includes the spread between candidates.
 #'
 #' @inheritParams geostat_lm
+#' @param family With one of the other [families][spacreg-families], the candidates are fits of
+#'   [geostat_glm()], with its defaults for `correlation` and `nugget`.
+#' @param approximation,weights As for [geostat_glm()].
 #' @param criterion `"AICC"`, `"AIC"` or `"MDL"`; see [fit_criteria()].
 #' @param keep Terms that stay in every candidate, as labels or a one-sided formula.
 #' @param method Only `"ML"`: restricted likelihoods of different trends are not comparable.
@@ -18,7 +21,7 @@
 #'   \item{`table`}{A row for each candidate, best first: `terms`, `logLik`, `df`, `AIC`, `AICC`,
 #'     `MDL`, `delta`, `weight`, and the `independent_AICC` and `independent_rank` that ignoring
 #'     the correlation would give.}
-#'   \item{`best`}{The best candidate, as a fit of [geostat_lm()].}
+#'   \item{`best`}{The best candidate, as a fit of [geostat_lm()] or [geostat_glm()].}
 #'   \item{`importance`}{For each term, the total weight of the candidates that have it.}
 #'   \item{`averaged`}{Model-averaged estimates and errors; `coef()` gives the estimates.}
 #'   \item{`flags`}{`converged` and `on_bound` for each row of the table.}
@@ -35,10 +38,21 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
                            correlation = c("matern", "exponential", "gaussian", "spherical",
                                            "independent"),
                            nugget = TRUE, smoothness = NULL, method = "ML", neighbours = NULL,
-                           offset, subset, na.action, ...) {
+                           offset, subset, na.action, family = NULL, anisotropy = FALSE,
+                           approximation = NULL, weights, ...) {
   check_no_dots(...)
   criterion <- check_choice(criterion, "criterion", c("AICC", "AIC", "MDL"))
-  settings <- geostat_settings(correlation, nugget, smoothness, method)
+  distribution <- read_family(family %||% "gaussian")
+  arguments <- model_arguments(environment(), parent.frame())
+  input <- model_input(arguments, distribution)
+  settings <- if (distribution[["family"]] == "gaussian" && is.null(input$weights)) {
+    geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
+  } else {
+    glm_settings(
+      input, if (missing(correlation)) "exponential" else correlation, if (!missing(nugget)) nugget,
+      smoothness, method, neighbours, anisotropy, approximation
+    )
+  }
   if (settings$restricted) {
     abort(
       "Selection by REML is refused: each set of fixed terms gives the restricted likelihood of ",
@@ -46,17 +60,13 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
       "with update(result$best, method = \"REML\")."
     )
   }
-  arguments <- model_arguments(environment(), parent.frame())
-  input <- geostat_input(arguments)
   subsets <- candidate_subsets(input$terms, term_labels(keep, input$terms, "keep"))
-  settings$neighbours <- choose_neighbours(neighbours, length(input$y), settings)
   members <- rbind(TRUE, subsets)[attr(input$x, "assign") + 1L, , drop = FALSE]
-  fits <- fit_candidates(input, settings, members)
-  table <- candidate_table(fits, subsets, settings, length(input$y), criterion)
+  fits <- with_memory_errors(compared_fits(input, settings, members))
+  table <- candidate_table(fits, subsets, length(input$used %||% input$y), criterion)
   ranking <- order(table[[criterion]])
   flags <- data.frame(
-    converged = vapply(fits, `[[`, NA, "converged"),
-    on_bound = vapply(fits, function(fit) length(bound_sides(fit, settings)) > 0L, NA)
+    converged = vapply(fits, `[[`, NA, "converged"), on_bound = vapply(fits, `[[`, NA, "on_bound")
   )
   if (!all(flags$converged)) {
     warn(sum(!flags$converged), " candidates did not converge; see `$flags`.", kind = "convergence")
@@ -106,10 +116,50 @@ candidate_subsets <- function(terms, keep) {
   subsets
 }
 
-candidate_table <- function(fits, subsets, settings, n, criterion) {
-  rank <- vapply(fits, function(fit) sum(fit$estimable), 0)
-  loglik <- vapply(fits, `[[`, 0, "logLik")
-  df <- rank + sum(settings$free) + 1
+# For each candidate: its `coefficients` and their `variances`, its `logLik` and `df` with the
+# field and without (`independent_`), and its flags.
+compared_fits <- function(input, settings, members) {
+  latent <- !is.null(settings$approximation)
+  check_geostat_input(input, settings, latent || settings$nugget)
+  if (latent || needs_latent_field(input, settings)) {
+    return(lapply(seq_len(ncol(members)), function(k) {
+      input$x <- structure(input$x[, members[, k], drop = FALSE], assign = attr(input$x, "assign")[members[, k]])
+      compared_latent_fit(input, settings)
+    }))
+  }
+  lapply(fit_candidates(input, settings, members), function(fit) {
+    rank <- sum(fit$estimates$estimable)
+    list(
+      coefficients = fit$estimates$coefficients,
+      variances = diag(fit$estimates$covariance) * ml_inflation(settings, length(input$y), rank),
+      logLik = fit$log_likelihood, df = rank + sum(settings$free) + 1,
+      independent_logLik = fit$independent_log_likelihood, independent_df = rank + 1,
+      converged = fit$converged, on_bound = length(bound_sides(fit$bounds, settings)) > 0L
+    )
+  })
+}
+
+fit_geostat <- function(call, input, settings) {
+  if (is.null(settings$approximation)) fit_geostat_lm(call, input, settings) else fit_geostat_glm(call, input, settings)
+}
+
+compared_latent_fit <- function(input, settings) {
+  fit <- fit_geostat(NULL, input, settings)
+  plain <- fit_latent(input, input$penalised, latent_settings(input, "laplace", FALSE))
+  own <- unlist(plain$settings[c("profile_scale", "estimate_dispersion", "estimate_power")])
+  list(
+    coefficients = zero_if_na(fit$coefficients), variances = zero_if_na(diag(fit$covariance)),
+    logLik = as.numeric(fit$likelihood), df = attr(fit$likelihood, "df"),
+    independent_logLik = plain$log_likelihood + binomial_constant(fit),
+    independent_df = plain$fixed_df + sum(own) + length(input$penalised),
+    converged = fit$converged, on_bound = fit$on_bound
+  )
+}
+
+candidate_table <- function(fits, subsets, n, criterion) {
+  field <- function(name) vapply(fits, `[[`, 0, name)
+  loglik <- field("logLik")
+  df <- field("df")
   criteria <- information_criteria(loglik, df, n)
   if (anyNA(criteria[[criterion]])) {
     abort(
@@ -119,7 +169,7 @@ candidate_table <- function(fits, subsets, settings, n, criterion) {
   }
   delta <- criteria[[criterion]] - min(criteria[[criterion]])
   support <- exp(-delta / if (criterion == "MDL") 1 else 2)
-  independent <- information_criteria(vapply(fits, `[[`, 0, "independent_logLik"), rank + 1, n)$AICC
+  independent <- information_criteria(field("independent_logLik"), field("independent_df"), n)$AICC
   describe <- function(k) {
     if (any(subsets[, k])) paste(rownames(subsets)[subsets[, k]], collapse = " + ") else "1"
   }
@@ -131,12 +181,9 @@ candidate_table <- function(fits, subsets, settings, n, criterion) {
 }
 
 average_coefficients <- function(fits, members, weights, input) {
-  n <- length(input$y)
   estimates <- variances <- 0 * members
   estimates[members] <- unlist(lapply(fits, `[[`, "coefficients"))
-  variances[members] <- unlist(
-    lapply(fits, function(fit) diag(fit$covariance) * n / (n - sum(fit$estimable)))
-  )
+  variances[members] <- unlist(lapply(fits, `[[`, "variances"))
   mean <- drop(estimates %*% weights)
   error <- sqrt(drop((variances + (estimates - mean)^2) %*% weights))
   data.frame(term = colnames(input$x), estimate = mean, std.error = error, row.names = NULL)
@@ -145,18 +192,28 @@ average_coefficients <- function(fits, members, weights, input) {
 # A full fit of the chosen terms, on the rows that all candidates used.
 best_candidate <- function(call, arguments, input, settings, chosen) {
   arguments$formula <- reduced_formula(input$terms, chosen)
+  if (!is.null(arguments$whole_formula)) {
+    whole <- stats::terms(arguments$whole_formula)
+    left_out <- setdiff(attr(input$terms, "term.labels"), chosen)
+    labels <- sub("^(.*[|].*)$", "(\\1)", setdiff(attr(whole, "term.labels"), left_out))
+    arguments$whole_formula <- reduced_formula(whole, labels)
+  }
   dropped <- -input$frame[["(row)"]]
   arguments$place$xy[dropped, ] <- NA
-  reduced <- suppressWarnings(geostat_input(arguments), classes = "spacreg_warning")
-  call[[1L]] <- if (is.call(call[[1L]])) quote(spacreg::geostat_lm) else quote(geostat_lm)
-  call$formula <- arguments$formula
-  call[intersect(c("criterion", "keep"), names(call))] <- NULL
+  reduced <- suppressWarnings(model_input(arguments, input$distribution), classes = "spacreg_warning")
+  gaussian <- is.null(settings$approximation)
+  fitter <- if (gaussian) quote(geostat_lm) else quote(geostat_glm)
+  call[[1L]] <- if (is.call(call[[1L]])) call("::", quote(spacreg), fitter) else fitter
+  call$formula <- arguments$whole_formula %||% arguments$formula
+  call[intersect(c("criterion", "keep", if (gaussian) c("family", "approximation")), names(call))] <- NULL
+  if (!gaussian) {
+    call[c("family", "method")] <- list(call$family %||% "gaussian", "ML")
+  }
   if (length(attr(input$frame, "na.action")) && is.null(call$subset)) {
     # update() must not bring back the rows that only the dropped terms lacked.
     call$subset <- -as.vector(attr(input$frame, "na.action"))
   }
-  reply <- fit_candidates(reduced, settings, matrix(TRUE, ncol(reduced$x)))[[1L]]
-  warn_of_problems(new_geostat_lm(call, reduced, settings, reply))
+  finish_fit(fit_geostat(call, reduced, settings))
 }
 
 #' @export

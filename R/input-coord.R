@@ -2,15 +2,20 @@
 
 earth_radius_km <- 6371.0088
 
+# The columns of a formula have its `terms` as an attribute, with their constants frozen.
 coordinate_columns <- function(coord, data, name) {
   if (inherits(coord, "formula")) {
     terms <- stats::terms(coord)
     absent <- Filter(
-      function(v) !exists(v, environment(coord)), setdiff(all.vars(coord), names(data))
+      function(v) !exists(v, environment(coord)), setdiff(free_variables(coord), names(data))
     )
     refuse_absent(name, absent, data)
-    columns <- eval(attr(terms, "variables"), data, environment(coord))
-    return(stats::setNames(columns, vapply(attr(terms, "variables"), deparse1, "")[-1L]))
+    frozen <- attr(terms, "predvars")
+    columns <- attempt(eval(frozen %||% attr(terms, "variables"), data, environment(coord)), function(e) {
+      abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".")
+    })
+    names(columns) <- variable_names(term_variables(terms))
+    return(structure(columns, terms = if (is.null(frozen)) freeze_terms(terms, data, columns)))
   }
   if (is.character(coord) && is.null(dim(coord))) {
     refuse_absent(name, setdiff(coord, names(data)), data)
@@ -53,18 +58,8 @@ check_axis <- function(values, label, rows) {
   }
 }
 
-# A list of `xy`, a two-column double matrix, and `source`, which says how it was found.
-read_coord <- function(coord, data = NULL, name = "coord") {
-  if (is_spatial(coord)) {
-    return(attr(plain_data(coord), "spacreg_geometry"))
-  }
-  if (is.null(coord)) {
-    return(attr(data, "spacreg_geometry") %||% abort(
-      "`", name, "` is missing. Give the coordinates, as in ", name, " = ~ x + y, ",
-      "or use sf or terra data."
-    ))
-  }
-  columns <- coordinate_columns(coord, data, name)
+# Two columns as a double matrix, in the `units` of the first if they have any.
+coordinate_matrix <- function(columns, data, name, units = NULL) {
   if (length(columns) != 2L || length(columns[[1L]]) != length(columns[[2L]])) {
     abort(
       "`", name, "` must give two columns of equal length, x and y; it gives ", length(columns),
@@ -74,30 +69,54 @@ read_coord <- function(coord, data = NULL, name = "coord") {
   n <- length(columns[[1L]])
   labels <- paste0("Column ", names(columns) %||% 1:2, " of `", name, "`")
   for (k in 1:2) {
+    columns[[k]] <- bare_numbers(in_units(columns[[k]], units, labels[k]))
     check_axis(columns[[k]], labels[k], if (NROW(data) == n) row.names(data) else seq_len(n))
   }
   xy <- c(unclass(columns[[1L]]), unclass(columns[[2L]]), numeric(), use.names = FALSE)
   dim(xy) <- c(n, 2L)
-  formula <- if (inherits(coord, "formula")) coord
-  list(xy = xy, source = list(formula = formula, names = names(columns), lonlat = FALSE))
+  xy
 }
 
-# The coordinates of new data, found the way the fit found its own.
-read_new_coord <- function(source, newdata, newcoord) {
-  if (is.null(newcoord) && is.null(attr(newdata, "spacreg_geometry"))) {
-    wanted <- all.vars(source$formula)
-    wanted <- if (length(wanted)) wanted else source$names
-    if (!length(wanted) || !all(wanted %in% names(newdata))) {
-      abort(
-        "The coordinates of `newdata` are needed. Give `newcoord`",
-        if (length(wanted)) paste0(", or add the columns ", first_few(wanted)), "."
-      )
-    }
-    newcoord <- source$formula %||% source$names
+# A list of `xy`, a two-column double matrix, and `source`, which says how it was found.
+read_coord <- function(coord, data = NULL, name = "coord") {
+  if (is_spatial(coord)) {
+    return(attr(plain_data(coord), "spacreg_geometry"))
   }
-  found <- read_coord(newcoord, newdata, "newcoord")
-  check_coord_rows(found$xy, nrow(newdata), "newcoord", "newdata")
-  reproject(found$xy, found$source$crs, source$crs)
+  geometry <- attr(data, "spacreg_geometry")
+  if (is.null(coord)) {
+    return(geometry %||% abort(
+      "`", name, "` is missing. Give the coordinates, as in ", name, " = ~ x + y, ",
+      "or use sf or terra data."
+    ))
+  }
+  columns <- coordinate_columns(coord, data, name)
+  units <- if (length(columns)) unit_of(columns[[1L]])
+  xy <- coordinate_matrix(columns, data, name, units)
+  source <- list(formula = if (inherits(coord, "formula")) coord, names = names(columns), lonlat = FALSE)
+  source$terms <- attr(columns, "terms")
+  source$units <- units
+  source$columns <- intersect(all.vars(source$formula), names(data))
+  if (!is.null(geometry)) {
+    # Columns that repeat the geometry share its reference system. Others have nothing to do with it.
+    source$apart <- !isTRUE(all.equal(xy, geometry$xy, tolerance = 1e-9))
+    source[c("crs", "degrees")] <- if (!source$apart) geometry$source[c("crs", "degrees")]
+  }
+  list(xy = xy, source = source)
+}
+
+# A map that lies across the end of the longitudes is made whole, so that its cells touch.
+unwrap_longitudes <- function(place) {
+  known <- if (place$source$lonlat) range(place$xy[, 1L], 0, finite = TRUE)
+  if (!length(known) || diff(known) < 340) {
+    return(place)
+  }
+  longitudes <- sort(unique(place$xy[, 1L]))
+  gaps <- diff(longitudes)
+  if (length(gaps) && max(gaps) > 2 * (360 - diff(range(longitudes)))) {
+    west <- which(place$xy[, 1L] <= longitudes[which.max(gaps)])
+    place$xy[west, 1L] <- place$xy[west, 1L] + 360
+  }
+  place
 }
 
 check_coord_rows <- function(xy, rows, name, other) {
@@ -122,8 +141,6 @@ metric_sites <- function(xy, lonlat) {
   earth_radius_km * cbind(ring * cospi(turns[, 1L]), ring * sinpi(turns[, 1L]), sinpi(turns[, 2L]))
 }
 
-site_arguments <- function(sites) list(sites = sites, axes = ncol(sites))
-
 # A great-circle distance as the straight one that the core measures.
 as_chord <- function(distance, lonlat) {
   if (!lonlat) {
@@ -146,7 +163,7 @@ check_spread <- function(sites) {
 
 # The distance from each target to its `rank`-th nearest site.
 nearest_distance <- function(sites, targets, rank = 1L) {
-  core("nearest_distance", c(site_arguments(sites), list(targets = targets, rank = rank)))$distance
+  core_nearest_distance(sites, targets, rank)
 }
 
 # A number for each row that is the same for rows at one site.

@@ -1,116 +1,191 @@
-# Families, and responses as glm() reads them.
+#' Families
+#'
+#' Every model takes `family` as a name, a function or a family object.
+#'
+#' | Name | Links | Variance | Objects that stand for it |
+#' | --- | --- | --- | --- |
+#' | `"gaussian"` | identity | \eqn{\phi} | `gaussian()` |
+#' | `"binomial"` | logit, probit, cloglog | \eqn{\mu(1 - \mu)} | `binomial()` |
+#' | `"poisson"` | log | \eqn{\mu} | `poisson()` |
+#' | `"quasibinomial"`, `"quasipoisson"` | As above | Times \eqn{\phi} | Those of stats |
+#' | `"negbin"` | log | \eqn{\mu + \mu^2 / size} | MASS, mgcv's `nb()`, glmmTMB's `nbinom2()` |
+#' | `"Gamma"` | log | \eqn{\phi\mu^2} | `Gamma("log")` |
+#' | `"tweedie"` | log | \eqn{\phi\mu^{power}} | statmod, glmmTMB, mgcv's `tw()` and `Tweedie()` |
+#' | `"beta"` | As binomial | \eqn{\mu(1 - \mu) / (1 + precision)} | glmmTMB, mgcv's `betar()` |
+#'
+#' A family's own parameters are estimated, unless the object fixes them, as
+#' `MASS::negative.binomial(2)` and `statmod::tweedie(1.5, 0)` do. A fit has them in
+#' `family_parameters`. The Tweedie power lies between 1 and 2. Prior weights multiply the
+#' log-likelihood; for Gaussian data they divide the variance.
+#'
+#' [smooth_glm()] takes all families, and [geostat_glm()] all but the quasi ones. [WRM()] takes all
+#' but the last two, and holds a negative binomial's size at that of the plain GLM.
+#'
+#' @section Overdispersion:
+#' The Poisson and binomial families fix the variance. Where the Pearson residuals clearly exceed
+#' it and the model does not allow for that, the fit warns, and has their mean square in
+#' `overdispersion`.
+#' @examples
+#' smooth_glm(count ~ moisture, "negbin", meadow, spatial = "none")$family_parameters
+#' @name spacreg-families
+NULL
+
+share_links <- c("logit", "probit", "cloglog")
 
 supported_links <- list(
-  gaussian = "identity",
-  binomial = c("logit", "probit", "cloglog"),
-  poisson = "log",
-  quasibinomial = c("logit", "probit", "cloglog"),
-  quasipoisson = "log"
+  gaussian = "identity", binomial = share_links, poisson = "log", quasibinomial = share_links,
+  quasipoisson = "log", negbin = "log", Gamma = "log", tweedie = "log", beta = share_links
 )
 
-# The family's name and link.
-read_family <- function(family) {
+classical_families <- names(supported_links)[1:5]
+
+# What other packages call a family, in lower case and without its parameter.
+family_aliases <- c(
+  "negative binomial" = "negbin", negative.binomial = "negbin", nbinom2 = "negbin", nb = "negbin",
+  gamma = "Gamma", tweedie = "tweedie", tw = "tweedie", beta = "beta", "beta regression" = "beta",
+  betar = "beta"
+)
+
+# The parameter that a family object fixes, as the core's dispersion or power; NA if it is free.
+fixed_parameter <- function(family, name) {
+  if (inherits(family, "extended.family")) {
+    theta <- if (isTRUE(family$n.theta == 0)) family$getTheta(TRUE)[1L] else NA_real_
+    return(if (name == "tweedie") theta else 1 / theta)
+  }
+  # MASS, mgcv and statmod write these names with a capital, and glmmTMB does not.
+  switch(sub(" *[(].*", "", family$family),
+    "Negative Binomial" = family$variance(1) - 1,
+    Tweedie = log2(family$variance(2)),
+    NA_real_
+  )
+}
+
+# A distribution is a family's name and link. Its attribute `parameters`, if it has any, holds the
+# `dispersion` and the `power` as the core takes them: NA where they are still to be estimated.
+read_family <- function(family, allowed = names(supported_links)) {
   if (missing(family)) {
     abort("`family` is missing. Give \"gaussian\", \"binomial\" or \"poisson\".")
   }
   if (is.function(family)) {
-    family <- tryCatch(family(), error = function(e) NULL)
+    family <- attempt(family(), function(e) {
+      abort("`family` is a function that needs its arguments: ", conditionMessage(e), ".")
+    })
   }
-  name <- if (inherits(family, "family")) family$family else family
-  name <- check_choice(name, "family", names(supported_links), partial = FALSE)
+  object <- inherits(family, "family")
+  name <- if (object) family$family else family
+  if (is.character(name) && length(name) == 1L) {
+    alias <- unname(family_aliases[tolower(sub(" *[(].*", "", name))])
+    name <- if (is.na(alias)) name else alias
+  }
+  name <- check_choice(name, "family", allowed, partial = FALSE)
   links <- supported_links[[name]]
-  link <- if (inherits(family, "family")) family$link else links[1L]
+  link <- if (object) sub("^mu\\^0$", "log", family$link) else links[1L]
   if (!link %in% links) {
     abort(
       "`family` has the link ", quoted(link), ", and ", name, " models take ",
       paste(quoted(links), collapse = ", "), "."
     )
   }
-  c(family = name, link = link)
-}
-
-as_family <- function(distribution) {
-  getExportedValue("stats", distribution[["family"]])(link = distribution[["link"]])
-}
-
-has_dispersion <- function(distribution) !distribution[["family"]] %in% c("binomial", "poisson")
-
-refuse_rows <- function(bad, frame, ...) {
-  if (any(bad)) {
-    abort(sub("%rows", name_rows(row.names(frame)[bad]), paste0(...), fixed = TRUE))
+  distribution <- c(family = name, link = link)
+  if (!name %in% classical_families) {
+    attr(distribution, "parameters") <- given_parameters(name, if (object) family)
   }
+  distribution
 }
 
-# Proportions, with the numbers of trials.
-binomial_response <- function(y, frame, label) {
-  if (NCOL(y) == 1L) {
-    refuse_rows(
-      y < 0 | y > 1, frame, "A binomial response lies between 0 and 1, and ", label,
-      " does not in %rows. Give counts as cbind(successes, failures)."
-    )
-    return(list(y = y))
+given_parameters <- function(name, object) {
+  fixed <- if (is.null(object)) NA_real_ else fixed_parameter(object, name)
+  if (name != "tweedie") {
+    if (isTRUE(fixed <= 0 || is.infinite(fixed))) {
+      abort("`family` must have a positive, finite parameter.")
+    }
+    return(c(dispersion = fixed, power = 1.5))
   }
-  refuse_rows(
-    y[, 1L] < 0 | y[, 2L] < 0, frame, label, " has negative counts in %rows. ",
-    "The columns are successes and failures, not successes and trials."
+  if (isTRUE(fixed <= 1 || fixed >= 2)) {
+    abort("A Tweedie power lies between 1 and 2, and that of `family` is ", fixed, ".")
+  }
+  c(dispersion = NA, power = fixed)
+}
+
+estimates_family <- function(distribution) anyNA(attr(distribution, "parameters"))
+
+# Without `whole`, a dispersion that only scales the variance is left out.
+core_family <- function(distribution, whole = FALSE) {
+  parameters <- attr(distribution, "parameters") %||% c(dispersion = 1, power = 1.5)
+  scale_only <- !whole && distribution[["family"]] == "Gamma"
+  list(
+    distribution = sub("^quasi", "", distribution[["family"]]),
+    link = distribution[["link"]],
+    dispersion = if (scale_only) 1 else replace(parameters, is.na(parameters), NaN)[["dispersion"]],
+    power = replace(parameters, is.na(parameters), 1.5)[["power"]]
   )
-  trials <- as.double(y[, 1L] + y[, 2L])
-  list(y = ifelse(trials > 0, y[, 1L] / trials, 0), trials = trials)
 }
 
-numeric_response <- function(y, binomial, label) {
-  if (is.factor(y) && binomial) {
-    return(y != levels(y)[1L])
-  }
-  if (!is.numeric(y) && !is.logical(y)) {
-    abort(
-      "The response ", label, " is ", class(y)[1L], ", not numeric. Convert it with ",
-      if (binomial) "factor(); the first level is failure." else "as.numeric()."
-    )
-  }
-  if (NCOL(y) > 1L + binomial) {
-    abort(
-      "The response ", label, " has ", NCOL(y), " columns. Only a binomial response may have ",
-      "two; for several responses use fit_many()."
-    )
-  }
-  y
+# A family's own parameters, under the names that users know.
+family_parameters <- function(distribution) {
+  own <- attr(distribution, "parameters")
+  switch(distribution[["family"]],
+    negbin = c(size = 1 / own[["dispersion"]]),
+    beta = c(precision = 1 / own[["dispersion"]]),
+    Gamma = if (!is.na(own[["dispersion"]])) c(shape = 1 / own[["dispersion"]]),
+    tweedie = own
+  )
 }
 
-check_whole_counts <- function(counts, family, label) {
-  if (family %in% c("binomial", "poisson") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)) {
-    warn(
-      "The response ", label, " does not give whole counts. ",
-      if (family == "binomial") "Give the numbers of trials as `weights`, or use" else "Use",
-      " family = \"quasi", family, "\"."
-    )
-  }
+has_dispersion <- function(distribution) {
+  !distribution[["family"]] %in% c("binomial", "poisson", "negbin", "beta")
 }
 
-# The response as a double vector, with the prior weights that go with it.
-read_response <- function(frame, distribution) {
-  label <- paste0("`", names(frame)[1L], "`")
-  family <- distribution[["family"]]
-  binomial <- endsWith(family, "binomial")
-  response <- list(y = numeric_response(frame[[1L]], binomial, label))
-  if (binomial) {
-    response <- binomial_response(response$y, frame, label)
-  } else if (family != "gaussian" && min(response$y) < 0) {
-    refuse_rows(
-      response$y < 0, frame, "Counts cannot be negative, and ", label, " is in %rows. ",
-      "If these stand for missing values, set them to NA."
-    )
+log_densities <- function(distribution, y, eta) {
+  core_log_densities(core_family(distribution, whole = TRUE), as.double(y), as.double(eta))
+}
+
+# A family object, whose variance and deviance leave out a dispersion that only scales them.
+as_family <- function(distribution) {
+  name <- distribution[["family"]]
+  if (name %in% c(classical_families, "Gamma")) {
+    return(getExportedValue("stats", name)(link = distribution[["link"]]))
   }
-  weights <- frame[["(weights)"]]
-  if (!is.null(weights)) {
-    refuse_rows(weights < 0, frame, "`weights` is negative in %rows.")
+  dispersion <- attr(distribution, "parameters")[["dispersion"]]
+  power <- attr(distribution, "parameters")[["power"]]
+  link <- stats::make.link(distribution[["link"]])
+  variance <- switch(name,
+    negbin = function(mu) mu + dispersion * mu^2,
+    tweedie = function(mu) mu^power,
+    beta = function(mu) mu * (1 - mu) * dispersion / (1 + dispersion)
+  )
+  dev.resids <- function(y, mu, wt) {
+    at <- function(mean) log_densities(distribution, y, link$linkfun(rep_len(mean, length(y))))
+    2 * wt * (at(pmax(y, 1e-300)) - at(mu)) * if (name == "tweedie") dispersion else 1
   }
-  if (!is.null(response$trials)) {
-    weights <- response$trials * (weights %||% 1)
+  label <- switch(name,
+    negbin = sprintf("Negative Binomial(%s)", signif(1 / dispersion, 5L)),
+    tweedie = sprintf("Tweedie(%s)", signif(power, 5L)),
+    beta = name
+  )
+  structure(class = "family", c(
+    list(family = label, link = link$name, variance = variance, dev.resids = dev.resids),
+    link[c("linkfun", "linkinv", "mu.eta", "valideta")]
+  ))
+}
+
+# The mean square of Pearson `residuals`, if the family fixes it at 1 and it is clearly larger.
+overdispersion <- function(input, residuals, df) {
+  family <- input$distribution[["family"]]
+  if (!(family == "poisson" || (family == "binomial" && has_trials(input))) || df < 1) {
+    return(NULL)
   }
-  y <- as.double(response$y)
-  if (binomial || !is.integer(response$y)) {
-    check_whole_counts(if (binomial) y * (weights %||% 1) else y, family, label)
-  }
-  list(y = y, weights = if (!is.null(weights)) as.double(weights), trials = response$trials)
+  weights <- used_rows(input$weights, input$used)
+  # Weights on counts scale the residuals, and say nothing of their scatter.
+  squares <- residuals^2 / if (family == "poisson" && length(weights)) weights else 1
+  ratio <- sum(squares) / df
+  # A few huge residuals of rare events must not pass for evidence, so the test uses their spread.
+  error <- ratio * stats::sd(squares) / mean(squares) / sqrt(df)
+  capped <- sum(pmin(squares, 10)) / df
+  if (ratio > 1.2 && (ratio - 1 > 3 * error || capped - 1 > 4 * sqrt(2.5 / df))) ratio
+}
+
+# Whether a binomial response has several trials in some row.
+has_trials <- function(input) {
+  any(input$trials > 1) || (!is.null(input$weights) && any(input$y > 0 & input$y < 1))
 }

@@ -1,24 +1,5 @@
 # One checked model frame for every model.
 
-read_formula <- function(formula, env) {
-  if (is.character(formula) && length(formula) == 1L) {
-    formula <- tryCatch(stats::as.formula(formula, env), error = function(e) formula)
-  }
-  if (!inherits(formula, "formula") || length(formula) != 3L) {
-    abort("`formula` must have a response and predictors, as in y ~ x1 + x2.")
-  }
-  formula
-}
-
-# As all.vars(), without the names after `$`.
-free_variables <- function(expression) {
-  if (!is.call(expression)) {
-    return(all.vars(expression))
-  }
-  parts <- if (identical(expression[[1L]], quote(`$`))) 2L else -1L
-  unlist(lapply(as.list(expression)[parts], free_variables))
-}
-
 # The value of an argument such as `weights`, which may name columns of the data.
 row_argument <- function(name, fitter, data, envs) {
   symbol <- as.name(name)
@@ -30,10 +11,10 @@ row_argument <- function(name, fitter, data, envs) {
   as_given <- function() eval(symbol, fitter)
   uses_data <- any(free_variables(expression) %in% names(data))
   attempts <- if (uses_data) in_data else c(as_given, in_data)
-  for (attempt in attempts) {
-    value <- tryCatch(attempt(), error = identity)
+  for (evaluate in attempts) {
+    value <- attempt(evaluate(), identity)
     if (!inherits(value, "error")) {
-      return(value)
+      return(bare_numbers(value))
     }
   }
   abort("`", name, "` cannot be evaluated: ", conditionMessage(value), ".")
@@ -56,25 +37,29 @@ model_arguments <- function(fitter, caller, needs_coord = TRUE) {
   coord <- optional_argument("coord", fitter)
   located <- exists("coord", fitter, inherits = FALSE) &&
     any(needs_coord, !is.null(coord), !is.null(attr(data, "spacreg_geometry")))
-  c(by_row, list(
-    formula = formula,
+  c(by_row, split_formula(formula, data, optional_argument("varying", fitter)), list(
     data = data,
-    place = if (located) read_coord(coord, data),
+    place = if (located) unwrap_longitudes(read_coord(coord, data)),
     na.action = optional_argument("na.action", fitter) %||% getOption("na.action", "na.omit")
   ))
 }
 
-full_frame <- function(formula, data) {
-  terms <- tryCatch(stats::terms(formula, data = data), error = function(e) {
-    abort("`formula` cannot be read: ", conditionMessage(e), ".")
-  })
-  check_text_columns(stats::formula(terms), data)
-  tryCatch(stats::model.frame(terms, data, na.action = NULL), error = function(e) {
+# All rows of every variable of the formula, those of its special terms included.
+full_frame <- function(arguments) {
+  data <- arguments$data
+  terms <- read_terms(arguments$formula, data)
+  check_text_columns(with_variables(terms, special_variables(arguments$specials, "numbers")), data)
+  if (length(arguments$specials)) {
+    terms <- read_terms(with_variables(terms, special_variables(arguments$specials)), data)
+  }
+  frame <- attempt(stats::model.frame(terms, data, na.action = NULL), function(e) {
     absent <- length(setdiff(all.vars(terms), names(data))) > 0L
     abort(
       "`formula` cannot be evaluated: ", conditionMessage(e), ".", if (absent) absent_hint(data)
     )
   })
+  attr(frame, "terms") <- freeze_terms(attr(frame, "terms"), data, frame)
+  bare_columns(frame)
 }
 
 add_row_values <- function(frame, values, name) {
@@ -112,7 +97,7 @@ drop_missing <- function(frame, na.action) {
     rows <- row.names(frame)[!stats::complete.cases(frame)]
     abort("There are missing values in ", first_few(where), " (", name_rows(rows), "), ", reason)
   }
-  kept <- tryCatch(match.fun(na.action)(frame), error = function(e) NULL)
+  kept <- attempt(match.fun(na.action)(frame))
   if (is.null(kept) || anyNA(kept, recursive = TRUE)) {
     incomplete("and `na.action` does not drop them. Use na.omit or na.exclude.")
   }
@@ -137,7 +122,8 @@ check_variable <- function(values, name, frame) {
 
 model_frame <- function(arguments) {
   force(arguments)
-  frame <- full_frame(arguments$formula, arguments$data)
+  frame <- full_frame(arguments)
+  rows <- nrow(frame)
   frame <- add_row_values(frame, arguments$weights, "weights")
   frame <- add_row_values(frame, arguments$offset, "offset")
   if (!is.null(arguments$place)) {
@@ -158,6 +144,7 @@ model_frame <- function(arguments) {
       frame[[name]] <- droplevels(frame[[name]])
     }
   }
+  attr(frame, "data_rows") <- rows
   frame
 }
 
@@ -176,8 +163,15 @@ check_fittable <- function(y, columns, label) {
 # Everything that a model needs. Rows of weight zero stay in the frame but not in `used`, which
 # is NULL when there are none. A `wide` model may have more columns than rows.
 model_input <- function(arguments, distribution, wide = FALSE) {
+  with_memory_errors(read_model(arguments, distribution, wide))
+}
+
+read_model <- function(arguments, distribution, wide) {
   frame <- model_frame(arguments)
   terms <- attr(frame, "terms")
+  if (length(arguments$specials)) {
+    terms <- terms_within(arguments$formula, terms)
+  }
   response <- read_response(frame, distribution)
   x <- stats::model.matrix(terms, frame)
   if (!ncol(x)) {
@@ -187,6 +181,8 @@ model_input <- function(arguments, distribution, wide = FALSE) {
   input <- c(response, list(
     frame = frame,
     terms = terms,
+    whole_formula = arguments$whole_formula,
+    units = column_units(arguments$data),
     x = x,
     xlevels = stats::.getXlevels(terms, frame),
     offset = if (!is.null(offset)) as.double(offset),
@@ -195,7 +191,8 @@ model_input <- function(arguments, distribution, wide = FALSE) {
     distribution = distribution,
     used = if (any(response$weights == 0)) which(response$weights > 0)
   ))
-  check_blank_categories(input$xlevels)
+  input$penalised <- formula_terms(arguments$specials, input)
+  check_categories(c(input$xlevels, grouping_levels(input$penalised)))
   check_fittable(used_rows(input$y, input$used), if (wide) 1L else ncol(x), names(frame)[1L])
   input
 }
@@ -210,5 +207,5 @@ used_rows <- function(values, used) {
 # The regression, as the core reads it.
 core_observations <- function(input) {
   by_row <- list(x = input$x, y = input$y, weights = input$weights, offset = input$offset)
-  c(lapply(by_row, used_rows, input$used), list(link = input$distribution[["link"]]))
+  c(lapply(by_row, used_rows, input$used), list(family = core_family(input$distribution)))
 }

@@ -60,11 +60,31 @@ refuse_huge_lattice <- function(xy, extent, rows) {
   )
 }
 
+# A few points off a lattice make its step seem a fraction of what it is. `cells` are the
+# points' numbers along one axis, at that false `step`.
+refuse_strays <- function(cells, axis, step, rows) {
+  counts <- tabulate(cells + 1L)
+  lines <- which(counts > 0L)
+  gaps <- diff(lines)
+  # The gaps between crowded lines outvote those beside a stray.
+  votes <- rowsum(pmin(counts[lines[-1L]], counts[lines[-length(lines)]]), gaps)
+  stride <- as.integer(rownames(votes))[which.max(votes)]
+  phases <- cells %% stride
+  strays <- which(phases != which.max(tabulate(phases + 1L)) - 1L)
+  if (length(strays) && length(strays) <= max(1, 0.05 * length(cells))) {
+    abort(
+      "Along ", axis, " the points lie on a lattice of step ", signif(stride * step, 6L),
+      ", but for ", name_rows(rows[strays]), ". Correct that, or give `cellsize` to snap the points."
+    )
+  }
+}
+
 # The zero-based `column` and `row` of each point, with `cellsize` and `extent`.
 lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy))) {
-  axes <- core("lattice_axes", list(xy = xy))
+  axes <- core_lattice_axes(xy)
   origin <- c(min(axes$x), min(axes$y))
-  if (is.null(cellsize)) {
+  detected <- is.null(cellsize)
+  if (detected) {
     cellsize <- detect_cellsize(axes)
   } else {
     cellsize <- check_cellsize(cellsize)
@@ -78,15 +98,20 @@ lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy))) {
   if (prod(extent) > max_lattice_cells) {
     refuse_huge_lattice(xy, extent, rows)
   }
-  cells <- core("lattice_cells", list(xy = xy, origin = origin, cellsize = cellsize))
+  cells <- core_lattice_cells(xy, origin, cellsize)
+  for (k in which(detected & lengths(axes) < 0.7 * extent)) {
+    refuse_strays(cells[[k]], c("x", "y")[k], cellsize[k], rows)
+  }
   c(cells, list(cellsize = cellsize, extent = extent))
 }
+
+core_cells <- function(lattice) list(x = lattice$column, y = lattice$row)
 
 describe_cellsize <- function(cellsize) paste(signif(cellsize, 6L), collapse = " x ")
 
 # A wavelet filter needs one row to a cell, and cells that touch.
 check_lattice <- function(lattice, rows) {
-  census <- core("lattice_census", lattice[c("column", "row")])
+  census <- core_lattice_census(core_cells(lattice))
   n <- length(lattice$row)
   if (census$first_repeat > 0) {
     key <- lattice$row * lattice$extent[1L] + lattice$column

@@ -90,12 +90,33 @@ check_text_columns <- function(formula, data) {
   }
 }
 
-check_blank_categories <- function(levels) {
+# The labels that differ from another only by case, a final full stop or Unicode form.
+lookalike_labels <- function(labels) {
+  text <- enc2utf8(labels)
+  text[!validUTF8(text)] <- iconv(labels[!validUTF8(text)], "latin1", "UTF-8")
+  keys <- sub("[.]$", "", tolower(text))
+  # Base R cannot normalise, so a letter with combining marks may stand for any accented letter.
+  marked <- "(?s).\\p{M}+"
+  for (k in grep(marked, keys, perl = TRUE)) {
+    pattern <- gsub(marked, "\\\\E[^ -~]\\\\Q", keys[k], perl = TRUE)
+    keys[grepl(paste0("^\\Q", pattern, "\\E$"), keys, perl = TRUE)] <- keys[k]
+  }
+  labels[keys %in% keys[duplicated(keys)]]
+}
+
+check_categories <- function(levels) {
   for (name in names(levels)) {
     if (!all(grepl("[^ ]", levels[[name]], useBytes = TRUE))) {
       warn(
         "`", name, "` has empty cells, which are fitted as a category of their own. ",
         "If they are missing values, read the file with na.strings = c(\"NA\", \"\")."
+      )
+    }
+    twins <- lookalike_labels(levels[[name]])
+    if (length(twins)) {
+      warn(
+        "`", name, "` has categories that differ only by case, a final full stop or Unicode form: ",
+        first_few(quoted(twins), 10L), ". They are fitted apart; merge any that are one."
       )
     }
   }

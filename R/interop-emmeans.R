@@ -2,31 +2,90 @@
 
 #' @rawNamespace S3method(emmeans::recover_data, spacreg_fit, recover_fit_data)
 recover_fit_data <- function(object, data = NULL, ...) {
-  terms <- stats::delete.response(object$terms)
+  terms <- grid_terms(object)
   variables <- all.vars(terms)
+  frame <- object$model
   # The model frame holds the data unless the formula transforms them.
-  if (is.null(data) && all(variables %in% names(object$model))) {
-    data <- object$model
+  if (is.null(data) && all(variables %in% names(frame))) {
+    data <- frame
   } else if (is.null(data)) {
-    data <- fit_data(object)[object$model[["(row)"]], , drop = FALSE]
+    data <- fit_data(object)
+    rows <- rows_in_data(frame, data)
+    if (is.null(rows)) {
+      return("The fit's data are gone or have changed. Give them as `data`.")
+    }
+    data <- data[rows, , drop = FALSE]
   }
-  call <- object$call[c(1L, match("formula", names(object$call)))]
+  call <- object$call[c(1L, match(c("formula", "offset"), names(object$call), 0L))]
   call$formula <- stats::formula(object$terms)
-  emmeans::recover_data(call, terms, NULL, data = data, ...)
+  if (nrow(data) != nrow(frame)) {
+    frame <- frame[1L, , drop = FALSE]
+    frame[["(offset)"]] <- if (!is.null(object$offset)) mean(object$offset)
+    attr(frame, "terms") <- NULL
+  }
+  emmeans::recover_data(call, terms, NULL, data = data, frame = frame, ...)
+}
+
+# The predictors of a reference grid: those of the fixed terms and of the smooth effects.
+grid_terms <- function(fit) {
+  whole <- attr(fit$model, "terms")
+  smooths <- Filter(function(term) term$kind == "smooth", fit$penalised)
+  if (!length(smooths)) {
+    return(stats::delete.response(fit$terms))
+  }
+  read <- term_variables(whole)[match(term_columns(smooths), names(fit$model))]
+  terms_within(with_variables(stats::delete.response(fit$terms), read), whole)
 }
 
 #' @rawNamespace S3method(emmeans::emm_basis, spacreg_fit, fit_emm_basis)
 fit_emm_basis <- function(object, trms, xlev, grid, ...) {
   frame <- stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev)
-  estimable <- !is.na(object$coefficients)
+  x <- stats::model.matrix(stats::delete.response(object$terms), frame, contrasts.arg = object$contrasts)
+  linear <- linear_form(object, x, frame)
+  estimable <- !is.na(linear$coefficients)
+  covariance <- if (is.null(list(...)[["vcov."]])) linear$covariance else emmeans::.my.vcov(object, ...)
+  if (!nrow(covariance) %in% c(length(estimable), sum(estimable))) {
+    abort("`vcov.` must have a row for each of the ", length(estimable), " coefficients.")
+  }
+  if (nrow(covariance) == length(estimable)) {
+    covariance <- covariance[estimable, estimable, drop = FALSE]
+  }
+  if (isTRUE(object$untested)) {
+    warn_untested()
+  }
+  own <- !is.na(object$coefficients)
+  aliased <- if (!all(own)) null_space(stats::model.matrix(object), own)
   list(
-    X = stats::model.matrix(trms, frame, contrasts.arg = object$contrasts),
-    bhat = unname(object$coefficients),
-    nbasis = if (all(estimable)) matrix(NA) else null_space(stats::model.matrix(object), estimable),
-    V = object$covariance[estimable, estimable, drop = FALSE],
+    X = linear$x,
+    bhat = unname(linear$coefficients),
+    nbasis = if (all(own)) matrix(NA) else rbind(aliased, matrix(0, length(estimable) - length(own), ncol(aliased))),
+    V = covariance,
     dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = object$test_df),
+    dfargs = list(df = if (isTRUE(object$untested)) NA_real_ else object$test_df),
     misc = emmeans::.std.link.labels(as_family(object$distribution), list())
+  )
+}
+
+# The fixed terms and the smooth effects in the rows of `frame`, as columns `x` with their
+# `coefficients` and `covariance`.
+linear_form <- function(fit, x, frame) {
+  smooths <- Filter(function(term) term$kind == "smooth", fit$penalised)
+  if (!length(smooths)) {
+    return(list(x = x, coefficients = fit$coefficients, covariance = fit$covariance))
+  }
+  rows <- lapply(smooths, term_rows, frame, NULL)
+  splines <- Map(function(term, rows) {
+    one <- function(j) {
+      unit <- replace(0 * term$coefficients, j, 1)
+      core_latent_values(list(term$basis), list(unit), list(x = x[, 0L, drop = FALSE], terms = list(rows)))
+    }
+    matrix(vapply(seq_along(term$coefficients), one, numeric(nrow(x))), nrow(x))
+  }, smooths, rows)
+  field <- function(name) unlist(lapply(smooths, `[[`, name))
+  list(
+    x = do.call(cbind, c(list(with_free_columns(x, smooths, rows)), splines)),
+    coefficients = c(fit$coefficients, zero_if_na(field("slopes")), field("coefficients")),
+    covariance = fit$smooth_covariance
   )
 }
 

@@ -2,13 +2,14 @@
 #'
 #' Methods for `tidy()`, `glance()` and `augment()` of the generics package, which broom
 #' re-exports. They are registered when that package is loaded. emmeans works on every fit too;
-#' for [smooth_glm()] and [geostat_lm()] its means are those of the trend, at the surface's average.
+#' its means are those of the fixed and smooth terms, with spatial and random effects at zero.
 #'
 #' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)` has a row for each
 #'   coefficient: `term`, `estimate`, `std.error`, `statistic` and `p.value`.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
-#' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE)` adds `.fitted` and,
-#'   for the fitted rows, `.resid` to the data. Rows that the fit dropped get `NA`. For the fitted
+#' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
+#'   conf.level = 0.95)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
+#'   `.resid` to the data. Rows that the fit dropped get `NA`. For the fitted
 #'   rows of a `geostat_lm()`, `.fitted` is by default the trend.
 #'
 #' @return A tibble if that package is installed, and otherwise a data frame.
@@ -57,43 +58,41 @@ glance_fit <- function(x, ...) {
 
 # For each row of `data`, its row in the fit's model frame.
 frame_positions <- function(fit, data) {
-  rows <- fit$model[["(row)"]]
-  if (nrow(data) == length(rows)) {
-    return(seq_along(rows))
+  rows <- rows_in_data(fit$model, data)
+  if (is.null(rows)) {
+    # A table may have lost its row names, and still have the rows in their order.
+    rows <- if (nrow(data) == nrow(fit$model)) seq_len(nrow(data)) else fit$model[["(row)"]]
+    rows <- if (nrow(data) >= max(rows)) rows[rows_in_data(fit$model, `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model)))]
   }
-  if (nrow(data) < max(rows)) {
+  if (!length(rows)) {
     abort("`data` must be the data that were fitted. For other rows use `newdata`.")
   }
   match(seq_len(nrow(data)), rows)
 }
 
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
-                        se_fit = FALSE, ...) {
+                        se_fit = FALSE, interval = "none", conf.level = 0.95, ...) {
   table <- newdata %||% data %||% x$model[setdiff(names(x$model), c("(coord)", "(row)"))]
   if (!is.data.frame(table)) {
     table <- plain_data(table)
   }
   own <- is.null(newdata)
+  x <- current_format(x)
   x$na.action <- NULL
-  type <- type.predict %||% if (own && inherits(x, "geostat_lm")) "trend"
-  prediction <- predict.spacreg_fit(x, newdata, type, se.fit = se_fit, ...)
-  columns <- if (se_fit) {
-    list(.fitted = prediction$fit, .se.fit = prediction$se.fit)
-  } else {
-    list(.fitted = prediction)
-  }
-  if (own) {
-    columns <- lapply(
-      c(columns, list(.resid = frame_residuals(x, type.residuals))), `[`, frame_positions(x, table)
-    )
-  }
+  type <- type.predict %||% if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
+  prediction <- predict.spacreg_fit(
+    x, plain_data(newdata), type, se_fit, interval = interval, level = conf.level, ...
+  )
+  fitted <- as.matrix(if (se_fit) prediction$fit else prediction)
+  columns <- c(
+    stats::setNames(split(fitted, col(fitted)), c(".fitted", ".lower", ".upper")[seq_len(ncol(fitted))]),
+    if (se_fit) list(.se.fit = prediction$se.fit),
+    if (own) list(.resid = frame_residuals(x, type.residuals))
+  )
+  positions <- if (own && !is.null(data)) frame_positions(x, plain_data(data)) else TRUE
   for (name in names(columns)) {
-    table[[name]] <- if (is.vector(columns[[name]])) {
-      unname(columns[[name]])
-    } else {
-      terra::values(columns[[name]])[, 1L]
-    }
+    table[[name]] <- unname(columns[[name]])[positions]
   }
-  attr(table, "terms") <- NULL
+  attr(table, "terms") <- attr(table, "data_rows") <- NULL
   as_tidy(table)
 }

@@ -1,9 +1,27 @@
 # Wald tests of whole terms.
 
-wald_table <- function(fit, labels) {
+refuse_untested <- function(fit) {
   if (isTRUE(fit$untested)) {
     abort("Boosted coefficients are selected and shrunk, and have no valid test. Use smooth_glm().")
   }
+}
+
+check_test <- function(test, fit) {
+  given <- if (is.finite(fit$test_df)) "F" else "Chisq"
+  if (!is.null(test) && !isFALSE(test) && !test[1L] %in% c(given, "Wald", "none")) {
+    warn("`test` = ", describe_value(test), " is not available: these are Wald tests, by ", given, ".")
+  }
+}
+
+all_labels <- function(fit) {
+  terms <- Filter(function(term) term$kind %in% c("smooth", "random"), fit$penalised)
+  list(fixed = attr(fit$terms, "term.labels"), penalised = term_names(terms))
+}
+
+wald_table <- function(fit, labels) {
+  penalised <- intersect(labels, all_labels(fit)$penalised)
+  labels <- setdiff(labels, penalised)
+  refuse_untested(fit)
   test <- function(label) {
     columns <- fit$assign == match(label, attr(fit$terms, "term.labels")) & !is.na(fit$coefficients)
     if (!any(columns)) {
@@ -16,11 +34,20 @@ wald_table <- function(fit, labels) {
   tests <- vapply(labels, test, numeric(2L))
   df <- tests[1L, ]
   p <- stats::pf(tests[2L, ] / df, df, fit$test_df, lower.tail = FALSE)
+  if (length(penalised)) {
+    others <- term_table(fit)[penalised, , drop = FALSE]
+    tests <- cbind(tests, t(others[, c("Ref.df", "Chisq"), drop = FALSE]))
+    df <- tests[1L, ]
+    p <- c(p, others[, "p-value"])
+    labels <- c(labels, penalised)
+  }
   exact <- is.finite(fit$test_df)
   table <- data.frame(df, tests[2L, ] / if (exact) df else 1, p, row.names = labels)
   names(table) <- c("Df", if (exact) c("F", "Pr(>F)") else c("Chisq", "Pr(>Chisq)"))
+  random <- if (any(startsWith(penalised, "("))) "; likelihood ratios for random effects"
   heading <- c(
-    "Wald tests of each term, given all others\n", paste("Response:", names(fit$model)[1L])
+    paste0("Wald tests of each term, given all others", random, "\n"),
+    paste("Response:", names(fit$model)[1L])
   )
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
@@ -29,12 +56,13 @@ wald_table <- function(fit, labels) {
 #'
 #' Each term is tested given all the others, with the fit's own covariance and without refitting.
 #' `anova()` tests every term. `drop1()` tests those that no interaction contains, which are the
-#' tests that do not depend on the contrasts.
+#' tests that do not depend on the contrasts. Smooth and random terms have
+#' [their own tests][spacreg-terms].
 #'
 #' @param object A fit.
 #' @param scope Term labels or a formula: the terms to test.
-#' @param test Accepted as for `glm()` fits, and not used: the test is F where the coefficients
-#'   have t tests, and chi-squared otherwise.
+#' @param test The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
+#'   for another draws a warning.
 #' @param ... Not used. To compare several fits, use [fit_criteria()].
 #' @return An `"anova"` table.
 #' @examples
@@ -42,33 +70,37 @@ wald_table <- function(fit, labels) {
 #' anova(fit)
 #' @export
 anova.spacreg_fit <- function(object, ..., test = NULL) {
+  refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
+  check_test(test, object)
   if (...length()) {
     abort("anova() tests the terms of one fit. Compare several fits with fit_criteria().")
   }
-  wald_table(object, attr(object$terms, "term.labels"))
+  wald_table(object, unlist(all_labels(object), use.names = FALSE))
 }
 
 #' @rdname anova.spacreg_fit
 #' @export
 drop1.spacreg_fit <- function(object, scope, test = NULL, ...) {
   check_no_dots(...)
+  check_test(test, object)
+  penalised <- all_labels(object)$penalised
   labels <- if (missing(scope)) {
-    stats::drop.scope(object$terms)
+    c(stats::drop.scope(object$terms), penalised)
   } else {
-    term_labels(scope, object$terms, "scope")
+    term_labels(scope, object$terms, "scope", penalised)
   }
   wald_table(object, labels)
 }
 
-# Labels or a formula, as labels of `terms`.
-term_labels <- function(given, terms, name) {
-  known <- attr(terms, "term.labels")
+# Labels or a formula, as labels of `terms` or among the `penalised` ones.
+term_labels <- function(given, terms, name, penalised = NULL) {
+  known <- c(attr(terms, "term.labels"), penalised)
   if (inherits(given, "formula")) {
     given <- attr(stats::terms(stats::update(stats::formula(terms), given)), "term.labels")
   }
   canonical <- function(labels) {
     vapply(
-      strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE),
+      strsplit(gsub("[` ]", "", sub("^[(](.*[|].*)[)]$", "\\1", labels)), ":", fixed = TRUE),
       function(v) paste(sort(v), collapse = ":"), ""
     )
   }

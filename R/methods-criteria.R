@@ -13,7 +13,15 @@ response_loglik <- function(fit) {
     },
     binomial = sum(weights * (y * log(mean) + (1 - y) * log1p(-mean))) + loglik_constant(fit),
     poisson = sum(weights * (y * log(mean) - mean)) + loglik_constant(fit),
-    NA_real_
+    quasibinomial = , quasipoisson = NA_real_,
+    {
+      distribution <- fit$distribution
+      if (distribution[["family"]] == "Gamma" && estimates_family(distribution)) {
+        # As in glm().
+        attr(distribution, "parameters")[["dispersion"]] <- stats::deviance(fit) / sum(weights)
+      }
+      sum(weights * log_densities(distribution, y, keep(fit$linear.predictors)))
+    }
   )
 }
 
@@ -24,21 +32,60 @@ loglik_constant <- function(fit) {
   trials <- if (any(fit$trials > 1)) fit$trials else weights
   switch(fit$distribution[["family"]],
     binomial = sum((weights / trials * lchoose(round(trials), round(trials * fit$y)))[weights > 0]),
-    poisson = -sum(weights * lgamma(fit$y + 1)),
+    poisson = , negbin = -sum(weights * lgamma(fit$y + 1)),
     0
   )
 }
+
+# The core's likelihoods leave the binomial coefficients out.
+binomial_constant <- function(fit) if (fit$distribution[["family"]] == "binomial") loglik_constant(fit) else 0
 
 new_loglik <- function(value, df, nobs) structure(value, df = df, nobs = nobs, class = "logLik")
 
 #' @rdname spacreg-methods
 #' @export
 logLik.spacreg_fit <- function(object, ...) {
+  refuse_arguments(...names(), "REML", "Refit with that `method`.")
   if (!is.null(object$likelihood)) {
     return(object$likelihood)
   }
-  variance <- object$distribution[["family"]] == "gaussian"
-  new_loglik(response_loglik(object), object$edf + variance, object$n)
+  own <- object$distribution[["family"]] %in% c("gaussian", "Gamma")
+  estimated <- sum(unlist(object$latent_settings[c("estimate_dispersion", "estimate_power")]), isTRUE(object$size_estimated))
+  new_loglik(response_loglik(object), object$edf + max(own, estimated), object$n)
+}
+
+# What a restricted likelihood is the likelihood of; NULL for any other.
+restriction <- function(fit) {
+  if (inherits(fit, "spacreg_fit") && identical(fit[["method"]], "REML")) {
+    x <- stats::model.matrix(fit)[, !is.na(fit$coefficients), drop = FALSE]
+    x <- with_free_columns(x, fit$penalised %||% list(), fitted_rows(fit$penalised, fit$model, NULL))
+    sort(colSums(x * sin(fit$y))) / nrow(x)
+  }
+}
+
+refuse_unlike_restrictions <- function(fits) {
+  fits <- Filter(function(fit) inherits(fit, "spacreg_fit"), fits)
+  alike <- function(other) isTRUE(all.equal(other, restriction(fits[[1L]]), check.attributes = FALSE))
+  if (!all(vapply(lapply(fits[-1L], restriction), alike, NA))) {
+    abort(
+      "A REML likelihood can be compared only with another of the same fixed terms. ",
+      "Refit with method = \"ML\"."
+    )
+  }
+}
+
+#' @rdname spacreg-methods
+#' @export
+AIC.spacreg_fit <- function(object, ..., k = 2) {
+  refuse_unlike_restrictions(list(object, ...))
+  NextMethod()
+}
+
+#' @rdname spacreg-methods
+#' @export
+BIC.spacreg_fit <- function(object, ...) {
+  refuse_unlike_restrictions(list(object, ...))
+  NextMethod()
 }
 
 information_criteria <- function(loglik, parameters, n) {
@@ -55,7 +102,7 @@ information_criteria <- function(loglik, parameters, n) {
 check_fit <- function(fit) {
   if (!inherits(fit, "spacreg_fit")) {
     abort(
-      "`fit` must come from WRM(), smooth_glm(), boost_glm() or geostat_lm(); it is ",
+      "`fit` must come from WRM(), smooth_glm(), boost_glm() or a geostatistical model; it is ",
       describe_value(fit), "."
     )
   }
@@ -82,8 +129,8 @@ criteria_of <- function(fit, constant) {
 #'
 #' For [smooth_glm()], [boost_glm()] and a level-0 [WRM()], `df` is the trace of the hat matrix;
 #' \eqn{K} is `df`, plus one for a Gaussian variance. The likelihood of `smooth_glm()` is
-#' conditional on the surface, so do not compare it with the marginal one of [geostat_lm()],
-#' whose `df` is \eqn{K}.
+#' conditional on the surface, so do not compare it with the marginal one of [geostat_lm()] or
+#' [geostat_glm()], whose `df` is \eqn{K}. REML fits with different fixed terms are refused.
 #'
 #' @param fit A fit.
 #' @param ... More fits of the same response. Names label the rows.
@@ -113,6 +160,8 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
   table <- as.data.frame(do.call(rbind, unname(lapply(fits, criteria_of, constant))))
   if (!all(vapply(fits, function(other) identical(other$y, fits[[1L]]$y), NA))) {
     warn("The fits do not share their responses and rows, so their criteria cannot be compared.")
+  } else {
+    refuse_unlike_restrictions(fits)
   }
   spelled <- vapply(written, function(e) if (is.language(e)) deparse1(e) else "fit", "")
   row.names(table) <- make.unique(ifelse(labels == "", spelled, labels))
@@ -122,8 +171,9 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
 #' The parameters of a fit's spatial part
 #'
 #' @param fit A fit.
-#' @return A named vector. For [smooth_glm()]: `tau2` and `range`. For [geostat_lm()]:
-#'   `variance`, `range`, `smoothness` and `nugget`. Those that the model lacks are `NA`. For
+#' @return A named vector. For [smooth_glm()]: `tau2` and `range`. For [geostat_lm()] and
+#'   [geostat_glm()]: `variance`, `range`, `smoothness` and `nugget`, then `angle` and `ratio`
+#'   under anisotropy. Those that the model lacks are `NA`. For
 #'   [WRM()] with `level = "auto"`, the weight of each scale; at a fixed level, the weights 1 and
 #'   0 of the details and the smooth. Empty for a model with no spatial part.
 #' @examples

@@ -1,7 +1,12 @@
 #' Methods that every fit has
 #'
-#' Fits of [WRM()], [smooth_glm()], [boost_glm()] and [geostat_lm()] share the class
-#' `"spacreg_fit"`, and answer the usual generics of `glm()` fits. [update()] works too.
+#' Fits of [WRM()], [smooth_glm()], [boost_glm()], [geostat_lm()] and [geostat_glm()] share the
+#' class `"spacreg_fit"`, and answer the usual generics of `glm()` fits. An argument of the `glm()`
+#' method that cannot be honoured is refused.
+#'
+#' `sigma()` is the root of the deviance over the fit's own residual degrees of freedom; for a
+#' [WRM()] at a fixed level, of the filtered residuals' squares. `update()` refuses to pair other
+#' rows with coordinates or weights that came from outside the data.
 #'
 #' A fit is a plain list with a `format_version`, and can be kept with [saveRDS()]. Its flags
 #' `converged`, `separated` and `on_bound` record what the fitting function warned of.
@@ -14,9 +19,14 @@
 #' @param level The confidence level of the Wald intervals.
 #' @param type The kind of residual. `"deviance"`, `"pearson"`, `"response"` and `"working"` are
 #'   as for `glm()`. [WRM()] fits add `"wavelet"`, their default, and [geostat_lm()] fits have
-#'   their own kinds.
+#'   their own kinds. For `weights()`, `"prior"` or `"working"`.
+#' @param complete Whether to keep the aliased coefficients.
+#' @param correlation Whether to add the correlations of the coefficients.
+#' @param data Other rows, read as `newdata` is.
+#' @param formula.,evaluate As for [update()].
 #' @param digits Significant digits to print.
-#' @param ... Not used.
+#' @param ... For `update()`, changed arguments; for `AIC()` and `BIC()`, more fits.
+#' @param k The penalty on each parameter.
 #' @return As for `glm()` fits. `summary()` returns a list whose `coefficients` is the table.
 #' @seealso [predict.spacreg_fit()], [anova.spacreg_fit()], [fit_criteria()], [spacreg-tidiers].
 #' @examples
@@ -29,11 +39,17 @@ NULL
 
 #' @rdname spacreg-methods
 #' @export
-coef.spacreg_fit <- function(object, ...) object$coefficients
+coef.spacreg_fit <- function(object, complete = TRUE, ...) {
+  object$coefficients[check_flag(complete, "complete") | !is.na(object$coefficients)]
+}
 
 #' @rdname spacreg-methods
 #' @export
-vcov.spacreg_fit <- function(object, ...) object$covariance
+vcov.spacreg_fit <- function(object, complete = TRUE, ...) {
+  refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
+  kept <- check_flag(complete, "complete") | !is.na(object$coefficients)
+  object$covariance[kept, kept, drop = FALSE]
+}
 
 #' @rdname spacreg-methods
 #' @export
@@ -41,7 +57,7 @@ nobs.spacreg_fit <- function(object, ...) object$n
 
 #' @rdname spacreg-methods
 #' @export
-formula.spacreg_fit <- function(x, ...) stats::formula(x$terms)
+formula.spacreg_fit <- function(x, ...) x$whole_formula %||% stats::formula(x$terms)
 
 #' @rdname spacreg-methods
 #' @export
@@ -49,19 +65,49 @@ family.spacreg_fit <- function(object, ...) as_family(object$distribution)
 
 #' @rdname spacreg-methods
 #' @export
-model.frame.spacreg_fit <- function(formula, ...) formula$model
+model.frame.spacreg_fit <- function(formula, data = NULL, ...) {
+  refuse_arguments(...names(), c("subset", "na.action"), "Take the rows from `data` first.")
+  if (is.null(data)) {
+    return(formula$model)
+  }
+  stats::na.omit(new_frame(attr(formula$model, "terms"), plain_data(data), formula, formula$xlevels))
+}
 
 #' @rdname spacreg-methods
 #' @export
-model.matrix.spacreg_fit <- function(object, ...) {
+model.matrix.spacreg_fit <- function(object, data = NULL, ...) {
+  refuse_arguments(...names(), c("subset", "na.action", "contrasts.arg", "xlev"), "Use update().")
+  if (!is.null(data)) {
+    terms <- stats::delete.response(object$terms)
+    frame <- stats::na.omit(new_frame(terms, plain_data(data), object, object$xlevels))
+    return(stats::model.matrix(terms, frame, contrasts.arg = object$contrasts))
+  }
   stats::model.matrix(object$terms, object$model, contrasts.arg = object$contrasts)
 }
 
 #' @rdname spacreg-methods
 #' @export
-weights.spacreg_fit <- function(object, ...) by_data_row(object, fit_weights(object))
+weights.spacreg_fit <- function(object, type = c("prior", "working"), ...) {
+  prior <- check_choice(type, "type", c("prior", "working")) == "prior"
+  by_data_row(object, if (prior) fit_weights(object) else working_weights(object))
+}
+
+#' @rdname spacreg-methods
+#' @export
+sigma.spacreg_fit <- function(object, ...) {
+  filtered <- inherits(object, "wrm") && !object$level %in% c(0, "auto")
+  sqrt((if (filtered) sum(object$resid^2) else stats::deviance(object)) / object$df.residual)
+}
+
+warn_untested <- function() {
+  warn("Boosted coefficients are selected and shrunk, and have no valid test or interval. Refit formula(fit).")
+}
 
 critical_value <- function(fit, level) {
+  if (isTRUE(fit$untested)) {
+    warn_untested()
+    return(NA_real_)
+  }
   stats::qt((1 + check_number(level, "level", 0, 1)) / 2, fit$test_df)
 }
 
@@ -74,7 +120,7 @@ confint.spacreg_fit <- function(object, parm, level = 0.95, ...) {
   if (missing(parm)) {
     return(limits)
   }
-  tryCatch(limits[parm, , drop = FALSE], error = function(e) {
+  attempt(limits[parm, , drop = FALSE], function(e) {
     abort("`parm` must be among ", first_few(rownames(limits), 10L), ".")
   })
 }
@@ -110,7 +156,7 @@ frame_residuals.spacreg_fit <- function(fit, type) {
 #' @rdname spacreg-methods
 #' @export
 residuals.spacreg_fit <- function(object, type = NULL, ...) {
-  by_data_row(object, frame_residuals(object, type))
+  by_data_row(object, frame_residuals(current_format(object), type))
 }
 
 #' @rdname spacreg-methods

@@ -1,119 +1,138 @@
 # predict(). Each model supplies its linear predictor through predict_link().
 
-# `new` has `x`, `offset` and, for models that need them, the coordinates `xy`; no value is
-# missing. The result has `fit` and, if `se` is TRUE, `variance`.
+# `new` has its `count` of rows, `x`, `offset`, and where the model needs them the coordinates `xy`
+# and the `rows` of its terms; no value is missing. The result has `fit` and, if `se` is TRUE,
+# `variance`.
 predict_link <- function(fit, new, type, se) UseMethod("predict_link")
 
 # The values of `type` that the model takes, the default first.
 prediction_types <- function(fit) UseMethod("prediction_types")
 
+# The layers `fit` and `se.fit` on the scale of the response, and `limit`, which takes a limit of the
+# linear predictor there.
+predict_response <- function(fit, link) UseMethod("predict_response")
+
 #' @export
-prediction_types.spacreg_fit <- function(fit) c("link", "response")
+prediction_types.spacreg_fit <- function(fit) c("link", "response", "terms")
+
+linear_variance <- function(fit, x) {
+  covariance <- fit$design_basis$covariance
+  if (is.null(covariance)) {
+    covariance <- fit$covariance
+    # A coefficient that is estimated without an error leaves every prediction without one.
+    covariance[is.na(fit$coefficients), ] <- covariance[, is.na(fit$coefficients)] <- 0
+  } else {
+    x <- x %*% fit$design_basis$transform
+  }
+  unname(rowSums((x %*% covariance) * x))
+}
 
 #' @export
 predict_link.spacreg_fit <- function(fit, new, type, se) {
-  covariance <- fit$covariance
-  # A coefficient that is estimated without an error leaves every prediction without one.
-  covariance[is.na(fit$coefficients), ] <- covariance[, is.na(fit$coefficients)] <- 0
+  if (length(fit$penalised)) {
+    return(latent_link(fit, new, se))
+  }
+  x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
+  list(fit = trend(x, fit$coefficients, new$offset), variance = if (se) linear_variance(fit, x))
+}
+
+#' @export
+predict_response.spacreg_fit <- function(fit, link) {
+  scale <- stats::make.link(fit$distribution[["link"]])
   list(
-    fit = trend(new$x, fit$coefficients, new$offset),
-    variance = if (se) unname(rowSums((new$x %*% covariance) * new$x))
+    fit = scale$linkinv(link$fit), se.fit = sqrt(link$variance) * abs(scale$mu.eta(link$fit)),
+    limit = scale$linkinv
   )
 }
 
-new_offset <- function(fit, frame, newdata) {
-  offset <- stats::model.offset(frame)
-  if (is.null(fit$model[["(offset)"]])) {
-    return(offset)
-  }
-  given <- if (is.language(fit$call$offset)) {
-    tryCatch(eval(fit$call$offset, newdata, environment(fit$terms)), error = function(e) NULL)
-  }
-  if (!is.numeric(given) || length(given) != nrow(newdata)) {
-    abort(
-      "The fit's `offset` cannot be computed for `newdata`. Add the columns that it uses, or ",
-      "refit with offset() in the formula."
-    )
-  }
-  given + (offset %||% 0)
-}
-
-new_design <- function(fit, newdata) {
-  terms <- stats::delete.response(fit$terms)
-  frame <- tryCatch(
-    {
-      frame <- stats::model.frame(terms, newdata, na.action = NULL, xlev = fit$xlevels)
-      stats::.checkMFClasses(attr(terms, "dataClasses"), frame)
-      frame
-    },
-    error = function(e) abort("`newdata` does not suit the fit: ", conditionMessage(e), ".")
-  )
-  if (nrow(frame) != nrow(newdata)) {
-    abort("`newdata` lacks ", first_few(setdiff(all.vars(terms), names(newdata))), ".")
-  }
-  list(
-    x = stats::model.matrix(terms, frame, contrasts.arg = fit$contrasts),
-    offset = new_offset(fit, frame, newdata)
-  )
-}
-
-prediction_input <- function(fit, newdata, newcoord, type) {
-  located <- isTRUE(fit$predicts_by_site) && type != "trend"
+prediction_input <- function(fit, newdata, newcoord, type, re.form = NULL, allow_new_levels = NULL) {
+  terms <- fit$penalised %||% list()
+  kept <- terms_of_type(terms, type) & kept_by_re_form(terms, re.form)
+  spatial_only <- type %in% c("surface", "field", "varying")
   if (is.null(newdata) && is.null(newcoord)) {
-    x <- stats::model.matrix(fit)
-    return(list(x = x, offset = fit$offset, xy = fit_coord(fit), labels = rownames(x), own = TRUE))
+    new <- c(own_input(fit, kept), list(labels = row.names(fit$model), own = TRUE))
+    return(if (spatial_only) new[setdiff(names(new), c("x", "offset"))] else new)
   }
   newdata <- plain_data(newdata, "newdata") %||%
     data.frame(row.names = seq_len(nrow(read_coord(newcoord, NULL, "newcoord")$xy)))
-  new <- if (type == "surface") list(x = matrix(0, nrow(newdata), 0L)) else new_design(fit, newdata)
-  new$xy <- if (located) read_new_coord(fit$coord_source, newdata, newcoord)
-  c(new, list(labels = row.names(newdata), own = FALSE))
+  new <- if (spatial_only) list() else new_design(fit, newdata)
+  if (isTRUE(fit$predicts_by_site) && type != "trend") {
+    new$xy <- read_new_coord(fit, newdata, newcoord)
+  }
+  if (type == "varying") {
+    fit$penalised <- lapply(terms, replace, "by", list(NULL))
+  }
+  new$rows <- if (length(terms)) new_term_rows(fit, kept, newdata, new$xy, allow_new_levels)
+  c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))
 }
 
-# Rows with a missing value get NA.
-predict_complete_rows <- function(fit, new, type, se) {
-  parts <- new[intersect(c("x", "offset", "xy"), names(new))]
-  parts <- parts[!vapply(parts, is.null, NA)]
-  complete <- Reduce(`&`, lapply(parts, function(part) is.finite(rowSums(as.matrix(part)))))
-  result <- list(fit = rep(NA_real_, length(complete)), variance = rep(NA_real_, length(complete)))
+# Calls `predict(new)` on the rows that have no missing value. The others get NA.
+on_complete_rows <- function(new, predict) {
+  parts <- new[intersect(c("x", "offset", "xy", "rows"), names(new))]
+  complete <- rep(TRUE, new$count)
+  rapply(parts, function(part) {
+    if (!is.finite(sum(part, 0))) complete <<- complete & is.finite(rowSums(as.matrix(part)))
+  }, c("numeric", "integer", "matrix"))
+  result <- list(fit = rep(NA_real_, new$count), variance = rep(NA_real_, new$count))
   if (any(complete)) {
-    link <- predict_link(
-      fit, lapply(parts, used_rows, if (!all(complete)) which(complete)), type, se
-    )
+    subset <- function(part) if (is.list(part)) lapply(part, subset) else used_rows(part, if (!all(complete)) which(complete))
+    link <- predict(c(subset(parts), list(count = sum(complete))))
     result$fit[complete] <- link$fit
     result$variance[complete] <- pmax(link$variance %||% NA_real_, 0)
   }
   result
 }
 
-# The type whose variance an interval needs.
+# The type whose variance an interval needs. An "observation" is a new one, also at a fitted site.
 interval_type <- function(fit, type, interval) {
   kriged <- inherits(fit, "geostat_lm") && type %in% c("response", "link")
   if (interval == "prediction" && !kriged) {
     abort("Prediction intervals are for the response of geostat_lm(). Use \"confidence\".")
   }
-  if (interval == "confidence" && kriged) "signal" else type
+  if (kriged) switch(interval, confidence = "signal", prediction = "observation", type) else type
+}
+
+prediction_layers <- function(fit, link, on_response, se.fit, margin) {
+  scaled <- if (on_response && length(link$fit)) {
+    predict_response(fit, link)
+  } else {
+    list(fit = link$fit, se.fit = sqrt(link$variance), limit = identity)
+  }
+  c(scaled["fit"], if (!is.null(margin)) {
+    list(lwr = scaled$limit(link$fit - margin), upr = scaled$limit(link$fit + margin))
+  }, if (se.fit) scaled["se.fit"])
 }
 
 #' Predict from a fit
 #'
 #' @param object A fit.
-#' @param newdata A data frame, an sf object or a terra raster; by default the fitted rows.
+#' @param newdata A data frame, an sf object or a raster; by default the fitted rows.
 #'   Spatial data in another reference system are transformed to the fit's.
-#' @param type `"link"` (the default, as for `glm()`) or `"response"`.
+#' @param type `"link"` (the default, as for `glm()`) or `"response"`. For [geostat_glm()] the
+#'   response is the mean over the uncertainty of the field and over the nugget.
 #'
-#'   [smooth_glm()] adds `"surface"`, the centred spatial surface alone, which needs no
-#'   covariates.
+#'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
+#'   alone, which needs no covariates.
 #'
 #'   For [geostat_lm()], `"response"` (the default) and `"link"` krige an observation, nugget
-#'   included: at a data site this is the datum itself, with error zero. `"signal"` filters the
-#'   nugget out, and so smooths the data; `"trend"` is the regression part alone.
+#'   included: at a data site this is the datum itself, with error zero, unless the model has
+#'   smooth or random terms. `"signal"` filters the nugget out, and so smooths the data; `"trend"`
+#'   is all but the spatial part.
+#'
+#'   `"terms"` gives a column for each term, centred as for `glm()`, and `"varying"` one for each
+#'   varying coefficient.
 #' @param se.fit Whether to return standard errors.
 #' @param newcoord The coordinates of `newdata`, in any form that `coord` takes. By default they
-#'   are found as the fit found its own: by formula, by column names or from the geometry.
+#'   are found as the fit found its own: by formula, by column names or from the geometry. Named
+#'   columns are matched by name.
 #' @param interval `"confidence"` for the mean (for `geostat_lm()`, the signal), or
-#'   `"prediction"` for a new observation of a `geostat_lm()`.
+#'   `"prediction"` for a new observation of a `geostat_lm()`, whose nugget is new at a fitted
+#'   site too.
 #' @param level The level of the interval.
+#' @param re.form The random effects to keep: `NULL` for all, `NA` for none, or a formula.
+#' @param allow.new.levels Whether a random effect may have new levels, which get the effect zero.
+#'   By default they draw a warning.
+#' @param terms The labels of the columns to keep, for `"terms"` and `"varying"`.
 #' @param ... Not used.
 #' @return A vector in the order of `newdata`, `NA` where a value is missing there. With an
 #'   `interval`, a matrix of `fit`, `lwr` and `upr`. With `se.fit`, a list of `fit` and `se.fit`.
@@ -125,30 +144,30 @@ interval_type <- function(fit, type, interval) {
 #' @export
 predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FALSE,
                                 newcoord = NULL, interval = c("none", "confidence", "prediction"),
-                                level = 0.95, ...) {
-  check_format(object)
+                                level = 0.95, re.form = NULL, allow.new.levels = NULL,
+                                terms = NULL, ...) {
+  fit <- current_format(object)
   check_no_dots(...)
-  types <- prediction_types(object)
+  types <- prediction_types(fit)
   type <- check_choice(type %||% types, "type", types)
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
-  type <- interval_type(object, type, interval)
-  new <- prediction_input(object, newdata, newcoord, type)
-  link <- predict_complete_rows(object, new, type, se.fit || interval != "none")
-  scale <- stats::make.link(if (type == "response") object$distribution[["link"]] else "identity")
-  on_scale <- function(f, eta) if (length(eta)) f(eta) else eta
-  error <- sqrt(link$variance)
-  layers <- list(fit = on_scale(scale$linkinv, link$fit))
-  if (interval != "none") {
-    margin <- critical_value(object, level) * error
-    layers$lwr <- on_scale(scale$linkinv, link$fit - margin)
-    layers$upr <- on_scale(scale$linkinv, link$fit + margin)
+  type <- interval_type(fit, type, interval)
+  new <- with_memory_errors(prediction_input(fit, newdata, newcoord, type, re.form, allow.new.levels))
+  if (type %in% c("terms", "varying")) {
+    return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }
-  layers$se.fit <- if (se.fit) error * abs(on_scale(scale$mu.eta, link$fit))
-  if (inherits(newdata, "SpatRaster")) {
+  if (!is.null(terms)) {
+    abort("`terms` goes with type = \"terms\" or \"varying\".")
+  }
+  se <- se.fit || interval != "none" || (type == "response" && inherits(fit, "geostat_glm"))
+  link <- with_memory_errors(on_complete_rows(new, function(new) predict_link(fit, new, type, se)))
+  margin <- if (interval != "none") critical_value(fit, level) * sqrt(link$variance)
+  layers <- prediction_layers(fit, link, type == "response", se.fit, margin)
+  if (is_raster(newdata)) {
     return(as_raster(newdata, layers))
   }
-  shape_prediction(layers, new$labels, if (new$own) object$na.action)
+  shape_prediction(layers, new$labels, if (new$own) fit$na.action)
 }
 
 shape_prediction <- function(layers, labels, omitted) {

@@ -35,30 +35,46 @@ format_named <- function(values, digits) {
   paste(names(values), vapply(values, format, "", digits = digits), collapse = ", ")
 }
 
-describe_family <- function(fit) {
-  sprintf("Family: %s, %s link", fit$distribution[["family"]], fit$distribution[["link"]])
+describe_family <- function(fit, digits) {
+  own <- if (length(fit$family_parameters)) format_named(fit$family_parameters, digits)
+  line <- sprintf("Family: %s, %s link", fit$distribution[["family"]], fit$distribution[["link"]])
+  paste(c(line, own), collapse = ", ")
+}
+
+describe_terms <- function(terms) {
+  terms <- Filter(function(term) !term$label %in% c("surface", "field", "nugget"), terms)
+  if (length(terms)) {
+    shown <- paste(sprintf("%s %.1f", term_names(terms), term_df(terms)), collapse = ", ")
+    paste("Terms, with their df:", shown)
+  }
 }
 
 #' @rdname spacreg-methods
 #' @export
 print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
-  check_format(x)
-  description <- describe_fit(x, digits)
+  fit <- current_format(x)
+  description <- describe_fit(fit, digits)
   print_heading(description$title, x$call)
   cat("Coefficients:\n")
   print(format(x$coefficients, digits = digits), print.gap = 2L, quote = FALSE)
-  writeLines(c("", description$details))
-  print_paragraphs(fit_problems(x))
+  writeLines(c("", description$details, describe_terms(fit$penalised)))
+  print_paragraphs(fit_problems(fit))
   invisible(x)
 }
 
 #' @rdname spacreg-methods
 #' @export
-summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L), ...) {
-  check_format(object)
+summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L),
+                                correlation = FALSE, ...) {
+  refuse_arguments(...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion.")
+  object <- current_format(object)
   summary <- list(
     call = object$call,
     coefficients = coefficient_table(object),
+    terms = term_table(object),
+    correlation = if (check_flag(correlation, "correlation")) {
+      stats::cov2cor(stats::vcov(object, complete = FALSE))
+    },
     description = describe_fit(object, digits),
     spatial_parameters = spatial_parameters(object),
     criteria = fit_criteria(object),
@@ -80,6 +96,17 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
     print(x$coefficients[, 1:2, drop = FALSE], digits = digits)
   } else {
     stats::printCoefmat(x$coefficients, digits = digits, ...)
+  }
+  if (!is.null(x$terms)) {
+    cat("\nSmooth, random and varying terms:\n")
+    stats::printCoefmat(
+      x$terms, digits = digits, cs.ind = NULL, tst.ind = 4L, has.Pvalue = TRUE, na.print = "",
+      signif.legend = FALSE
+    )
+  }
+  if (!is.null(x$correlation)) {
+    cat("\nCorrelation of the coefficients:\n")
+    print(round(x$correlation, 2L))
   }
   writeLines(c("", x$description$details))
   left_out <- c(

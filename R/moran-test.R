@@ -10,7 +10,8 @@
 #'
 #' @inheritParams correlogram
 #' @param max_dist The largest distance between neighbours; in km for longitude and latitude. By
-#'   default, the least that gives every site a neighbour.
+#'   default, the least that gives every distinct site a neighbour; up to 2 % of the sites are left
+#'   without one, with a warning, if they would make it three times as long.
 #' @param style `"W"`: each site's weights sum to one. `"B"`: each neighbour has weight one.
 #' @param method The null distribution: a normal one with the variance under `"randomisation"` or
 #'   for `"normal"` data, or that of random `"permutation"`s. Giving `permutations` chooses the
@@ -46,12 +47,10 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   signal <- read_signal(x, if (!missing(coord)) coord, type)
   sites <- metric_sites(signal$xy, signal$lonlat)
   if (missing(max_dist)) {
-    max_dist <- as_arc(max(nearest_distance(sites, sites, 2L)), signal$lonlat)
+    max_dist <- as_arc(default_radius(signal$xy, sites), signal$lonlat)
   }
   radius <- as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat)
-  sums <- core("moran", c(site_arguments(sites), permutation_arguments(count), list(
-    values = signal$values, radius = radius, row_standardised = style == "W"
-  )))
+  sums <- core_moran_sums(sites, signal$values, radius, style == "W", permutation_arguments(count))
   check_neighbourhood(sums, nrow(sites), max_dist)
   test <- c(moran_inference(sums, method, alternative), list(
     parameter = c(max_dist = max_dist, if (count > 0) c(permutations = count)),
@@ -62,13 +61,21 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   structure(test, class = "htest")
 }
 
+# The least radius that gives each distinct site a neighbour, but for a few that are so remote
+# that they would make it three times as long.
+default_radius <- function(xy, sites) {
+  sites <- sites[!duplicated(site_keys(xy)), , drop = FALSE]
+  gaps <- sort(nearest_distance(sites, sites, 2L))
+  max(gaps[gaps <= 3 * gaps[max(1L, floor(0.98 * length(gaps)))]])
+}
+
 check_neighbourhood <- function(sums, n, max_dist) {
   if (sums$linked < 4) {
     abort(
       "Only ", sums$linked, " sites have a neighbour within `max_dist` = ", max_dist, ". Raise it."
     )
   }
-  if (sums$normal < 1e-10 * sums$expectation^2) {
+  if (sums$normal_variance < 1e-10 * sums$expectation^2) {
     abort("Every site is a neighbour of every other within `max_dist` = ", max_dist, ". Lower it.")
   }
   if (sums$linked < n) {
@@ -81,7 +88,7 @@ moran_inference <- function(sums, method, alternative) {
   moments <- if (permuted) {
     c(mean(sums$permuted), stats::var(sums$permuted))
   } else {
-    c(sums$expectation, sums[[method]])
+    c(sums$expectation, sums[[paste0(method, "_variance")]])
   }
   deviate <- (sums$statistic - moments[1L]) / sqrt(moments[2L])
   tails <- stats::pnorm(c(greater = -deviate, less = deviate))

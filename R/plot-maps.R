@@ -78,8 +78,9 @@ draw_map <- function(fit, values, where, main, signed = TRUE, sites = NULL, ...)
     with_defaults(graphics::image, list(...), c(frame, cells, list(useRaster = raster)))
     graphics::box()
   }
-  if (!is.null(sites)) {
-    graphics::points(sites, pch = 16L, cex = min(0.4, 8 / sqrt(nrow(sites))), col = "#00000099")
+  # Thousands of markers would hide the surface, whose outline shows where the sites are.
+  if (!is.null(sites) && nrow(sites) <= 1000L) {
+    graphics::points(sites, pch = 16L, cex = min(0.4, 6 / sqrt(nrow(sites))), col = "#00000080")
   }
   draw_colour_key(scale)
 }

@@ -28,10 +28,8 @@ simulate_lattice <- function(nx, ny = nx, rho, family = "gaussian", beta = c(0, 
   if (nx * ny < 2 || nx * ny > 16e6) {
     abort("`nx` times `ny` must be between 2 and 16 million.", kind = "limit")
   }
-  drawn <- core("simulate_lattice", list(
-    nx = nx, ny = ny, rho = as.double(rho), link = read_family(family)[["link"]],
-    beta = as.double(beta), seed = draw_seed()
-  ))
+  family <- core_family(read_family(family, classical_families))
+  drawn <- core_simulate_lattice(c(nx, ny), rho, family, as.double(beta), draw_seed())
   if (anyNA(drawn$response)) {
     abort("`beta` gives mean counts above 1e15. Use smaller values.")
   }
@@ -61,17 +59,11 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   correlation <- check_choice(correlation, "correlation", setdiff(correlation_names, "independent"))
   variance <- check_number(if (!missing(variance)) variance, "variance", 0)
   nugget <- check_number(nugget, "nugget", 0)
-  arguments <- list(
-    correlation = correlation,
-    range = check_positive(if (!missing(range)) range, "range"),
-    smoothness = if (correlation == "matern") {
-      check_smoothness(if (!missing(smoothness)) smoothness)
-    } else {
-      1
-    },
-    relative_nugget = 0,
-    nsim = check_number(nsim, "nsim", 1, whole = TRUE)
+  parameters <- core_correlation(
+    check_positive(if (!missing(range)) range, "range"),
+    if (correlation == "matern") check_smoothness(if (!missing(smoothness)) smoothness) else 1
   )
+  nsim <- check_number(nsim, "nsim", 1, whole = TRUE)
   place <- read_coord(if (!missing(coord)) coord)
   if (anyNA(place$xy) || !nrow(place$xy)) {
     abort("`coord` must have at least one row, and no missing values.")
@@ -81,8 +73,8 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   sites <- metric_sites(
     place$xy[match(seq_len(max(keys)), keys), , drop = FALSE], place$source$lonlat
   )
-  drawn <- core("simulate_field", c(site_arguments(sites), arguments, list(seed = draw_seed())))
-  values <- sqrt(variance) * drawn$fields[keys, , drop = FALSE]
+  fields <- core_simulate_field(sites, correlation, parameters, nsim, draw_seed())
+  values <- sqrt(variance) * fields[keys, , drop = FALSE]
   if (nugget > 0) {
     values <- values + stats::rnorm(length(values), sd = sqrt(nugget))
   }

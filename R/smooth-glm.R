@@ -17,15 +17,24 @@
 #'
 #' Errors come from the inverse penalised information, and take `tau2` as known. The two methods
 #' coincide for Gaussian data. For sparse counts and binary data `"pql"` gives a smaller `tau2`.
-#' With a probit or cloglog link, `"laplace"` uses the expected information.
+#' For a surface alone with a probit or cloglog link, `"laplace"` uses the expected information.
+#'
+#' @section When its tests fail:
+#' A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
+#' of spatial covariates reject too often. The fit warns when the residuals of near sites are
+#' correlated, when counts are overdispersed, and when a quasi family's surface takes up so many
+#' degrees of freedom that it fits the noise. [geostat_glm()] is the mend in each case.
 #'
 #' @inheritSection spacreg-package Input
 #' @inheritParams WRM
+#' @param formula A model formula, which may have [smooth and random terms][spacreg-terms].
+#' @param family Any of the [families][spacreg-families].
+#' @param varying Covariates whose coefficients vary over space, as in `~ grazing`.
 #' @param spatial The surface: `"pspline"`, `"grf"` or `"none"`, which needs no `coord`.
 #' @param knots For `"pspline"`, the knots on each axis: 20 by default, at most 150. For `"grf"`,
 #'   the number of space-filling knots, at most 2,000, or their coordinates. By default every
 #'   distinct site is a knot, up to 400.
-#' @param method How `tau2` is estimated: `"pql"`, REML on the working model, as in BayesX; or
+#' @param method How `tau2` and the other variances are estimated: `"pql"`, REML on the working model, as in BayesX; or
 #'   `"laplace"`, the Laplace marginal likelihood, as in mgcv.
 #' @param tau2 A fixed variance of the surface, in place of an estimate.
 #' @param range The range of the `"grf"`. By default the correlation at the largest distance
@@ -45,11 +54,12 @@
 #' @export
 smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf", "none"),
                        knots = NULL, method = c("pql", "laplace"), tau2 = NULL, range = NULL,
-                       weights, offset, subset, na.action, ...) {
+                       weights, offset, subset, na.action, varying = NULL, ...) {
   check_no_dots(...)
   spatial <- check_choice(spatial, "spatial", c("pspline", "grf", "none"))
   settings <- list(
     spatial = spatial,
+    knots = knots,
     method = check_choice(method, "method", c("pql", "laplace")),
     tau2 = if (!is.null(tau2)) check_number(tau2, "tau2", 0),
     range = if (!is.null(range)) check_positive(range, "range")
@@ -58,64 +68,142 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
     warn("`range` is ignored: it belongs to spatial = \"grf\".")
   }
   arguments <- model_arguments(environment(), parent.frame(), needs_coord = spatial != "none")
-  input <- model_input(arguments, read_family(family))
-  geometry <- surface_geometry(input, spatial)
-  sites <- matrix(0, 1L, 2L)
-  if (spatial != "none") {
-    sites <- surface_sites(geometry, used_rows(input$xy, input$used))
-    check_spread(sites)
-  }
-  reply <- core("smooth_fit", c(
-    core_observations(input), site_arguments(sites), settings,
-    knot_arguments(knots, spatial, geometry, input$source),
-    list(estimate_dispersion = has_dispersion(input$distribution))
-  ))
-  warn_of_problems(new_smooth_glm(match.call(), input, settings, geometry, reply))
+  finish_fit(fit_smooth_glm(match.call(), model_input(arguments, read_family(family)), settings))
 }
 
-knot_arguments <- function(knots, spatial, geometry, source) {
-  if (spatial == "none") {
-    return(list())
+new_surface <- function(input, settings, geometry) {
+  sites <- surface_sites(geometry, used_rows(input$xy, input$used))
+  check_spread(sites)
+  basis <- if (settings$spatial == "pspline") {
+    spline_basis(sites, settings$knots)
+  } else {
+    grf_basis(sites, settings$knots, settings$range, geometry, input$source)
   }
-  if (spatial == "pspline") {
-    return(list(knots = check_number(knots %||% 20, "knots", 2, 150, whole = TRUE)))
-  }
-  if (is.null(dim(knots)) && !is_spatial(knots)) {
-    return(list(knots = check_number(knots %||% 400, "knots", 2, 2000, whole = TRUE)))
-  }
-  place <- read_coord(knots, NULL, "knots")
-  if (anyNA(place$xy) || !nrow(place$xy) %in% 2:2000) {
-    abort("`knots` must have 2 to 2,000 rows, and no missing values.")
-  }
-  xy <- reproject(place$xy, place$source$crs, source$crs)
-  list(knots = nrow(xy), knot_sites = surface_sites(geometry, xy))
+  c(surface_term(basis, geometry), if (!is.null(settings$tau2)) list(variance = settings$tau2, role = "absolute"))
 }
 
-new_smooth_glm <- function(call, input, settings, geometry, reply) {
-  basis <- unlist(reply$basis, recursive = FALSE)
-  surface <- if (length(reply$surface)) c(basis, reply$surface[[1L]])
-  edf <- sum(reply$estimable) + reply$surface_df
-  df <- length(input$used %||% input$y) - edf
-  tau2 <- settings$tau2 %||% surface$tau2 %||% 0
+smooth_settings <- function(input, terms, method) {
+  family <- input$distribution[["family"]]
+  alone <- length(terms) == 1L && term_kinds(terms) == "surface" && family %in% classical_families
+  latent_settings(
+    input, if (method == "laplace" && alone) "fisher" else if (length(terms)) method else "laplace",
+    restricted = length(terms) > 0L,
+    profile = family %in% profiled_families || (family == "Gamma" && (method == "pql" || !length(terms)))
+  )
+}
+
+fit_smooth_glm <- function(call, input, settings) {
+  geometry <- surface_geometry(input, settings$spatial)
+  surface <- if (settings$spatial != "none") new_surface(input, settings, geometry)
+  terms <- with_spatial_term(input$penalised, surface)
+  if (identical(settings$tau2, 0) && !is.null(surface)) {
+    terms <- terms[-1L]
+  }
+  reply <- fit_latent(input, terms, smooth_settings(input, terms, settings$method))
+  fit <- new_smooth_glm(call, input, settings, surface, reply)
+  fit$geometry <- geometry
+  with_residual_checks(fit, input)
+}
+
+new_smooth_glm <- function(call, input, settings, surface, reply) {
+  # The errors of a Tweedie model whose power is estimated go by its likelihood, as in mgcv.
+  scaled <- has_dispersion(input$distribution)
+  scale <- if (scaled && !reply$settings$estimate_power) reply$pearson_scale else 1
+  term <- Filter(function(term) term$label == "surface", reply$terms)
+  term <- if (length(term)) term[[1L]] else list(variance = 0, df = 0, side = 0)
+  tau2 <- term$variance * if (reply$settings$profile_scale) scale else 1
+  basis <- surface$basis[[1L]]
+  basis$knots <- if (!is.null(basis)) basis[["knots"]] %||% as.double(nrow(basis$knot_sites))
+  edf <- sum(reply$estimates$estimable) + sum(term_df(reply$terms))
+  df <- length(reply$predictor) - edf
   fields <- list(
     spatial = settings$spatial,
     method = if (is.null(settings$tau2)) settings$method else "fixed",
-    knots = basis$knots,
-    tau2 = if (settings$spatial == "none") 0 else tau2,
-    surface = surface,
-    geometry = geometry,
-    surface_df = reply$surface_df,
+    knots = basis[["knots"]],
+    tau2 = if (is.null(surface)) 0 else settings$tau2 %||% tau2,
+    surface = if (tau2 > 0) c(basis, list(alpha = term$coefficients, level = term$level, tau2 = tau2)),
+    surface_df = term$df,
     edf = edf,
     df.residual = df,
-    test_df = if (has_dispersion(input$distribution)) max(df, 1e-3) else Inf,
-    dispersion = reply$dispersion,
-    predicts_by_site = settings$spatial != "none",
-    iterations = reply$iterations,
-    converged = reply$converged && !reply$separated,
-    separated = reply$separated,
-    on_bound = reply$bound != 0
+    test_df = if (scaled) max(df, 1e-3) else Inf,
+    dispersion = if (scaled) scale * reply$dispersion else 1,
+    predicts_by_site = !is.null(surface),
+    on_bound = term$side != 0 || any(reply$family_sides != 0)
   )
   fields$spatial_parameters <- c(tau2 = fields$tau2, range = basis$range %||% NA_real_)
-  values <- if (!is.null(surface)) evaluate_surface(fields, input$xy)$value
-  new_fit("smooth_glm", call, input, named_estimates(reply, colnames(input$x)), fields, values)
+  new_latent_fit("smooth_glm", call, input, reply, fields, scale)
+}
+
+#' @export
+prediction_types.smooth_glm <- function(fit) c("link", "response", "surface", "terms", "varying")
+
+#' @export
+fit_problems.smooth_glm <- function(fit) {
+  top <- Filter(function(term) term$label == "surface" && term$side > 0, fit$penalised)
+  c(
+    NextMethod(),
+    boundary = if (length(top)) {
+      paste(
+        "tau2 is on its upper bound: the surface all but interpolates or separates the responses.",
+        "Use fewer `knots`, or fix `tau2`."
+      )
+    },
+    if (!fit$separated) residual_problems(fit)
+  )
+}
+
+#' @export
+describe_fit.smooth_glm <- function(fit, digits) {
+  surface <- switch(fit$spatial,
+    pspline = sprintf("a P-spline surface, %d x %d knots", fit$knots, fit$knots),
+    grf = sprintf("a Gaussian random field, %d knots", fit$knots),
+    none = "no spatial surface"
+  )
+  parameters <- format_named(c(fit$spatial_parameters, df = fit$surface_df), digits)
+  list(
+    title = paste("Generalised linear model with", surface),
+    details = c(
+      describe_family(fit, digits),
+      if (fit$spatial != "none") sprintf("Surface (%s): %s", fit$method, parameters),
+      if (is.finite(fit$test_df)) format_named(c("Dispersion:" = fit$dispersion), digits)
+    ),
+    notes = if (fit$spatial != "none" && fit$method != "fixed" && fit$tau2 == 0) {
+      paste0(
+        "No spatial signal was found: tau2 is on its boundary of zero",
+        if (length(fit$penalised) < 2L) ", and the fit equals the GLM", "."
+      )
+    }
+  )
+}
+
+#' Plot a penalised spatial GLM
+#'
+#' @param x A fit of [smooth_glm()].
+#' @param which `"surface"`, on the link scale; its standard error `"se"`; `"effects"`, each smooth
+#'   effect with its 95 % band and the random effects; and `"varying"`, a map of each varying
+#'   coefficient. Several may be given. By default, all that the fit has.
+#' @param resolution Cells along the longer side of the map.
+#' @param too_far Cells farther than this share of that side from every site are left blank.
+#' @param ... Graphical parameters.
+#' @return `x`, invisibly.
+#' @examples
+#' plot(smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y), "surface")
+#' @export
+plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...) {
+  fit <- current_format(x)
+  if (missing(which)) {
+    extras <- term_figures(fit)
+    which <- c(if (fit$spatial != "none" || !length(extras)) which, extras)
+  }
+  which <- check_figures(which, c("surface", "se", "effects", "varying"))
+  maps <- which[which %in% c("surface", "se")]
+  if (length(maps) && is.null(fit_coord(fit))) {
+    abort("This fit has no `coord`, so there is nothing to map.")
+  }
+  if (length(maps)) {
+    title <- if (fit$tau2 > 0) "Spatial surface" else "No spatial surface"
+    plot_spatial_term(fit, maps, c(surface = title, se = "Standard error"), resolution, too_far, ...)
+  }
+  plot_terms(fit, which, resolution, too_far, ...)
+  invisible(x)
 }

@@ -3,7 +3,8 @@
 #' | Data | Function |
 #' | --- | --- |
 #' | A lattice; Gaussian, binomial or count response | [WRM()] with `level = "auto"` |
-#' | Any locations and family; a map of the spatial effect | [smooth_glm()], after [boost_glm()] |
+#' | Any locations; counts, presences, biomass or cover | [geostat_glm()] |
+#' | Any locations and family; a broad spatial trend | [smooth_glm()], after [boost_glm()] |
 #' | Any locations, Gaussian response; selection and kriging | [geostat_lm()], [geostat_select()] |
 #' | Residuals to check | [correlogram()], [moran_test()] |
 #' | Many species on the same sites | [fit_many()] |
@@ -11,10 +12,15 @@
 #' @section Input:
 #' Formulas, responses and missing values are read as by `glm()`. A row with a missing coordinate
 #' is dropped like any other, and `summary()` counts them. Aliased columns get `NA` coefficients.
-#' A column of numbers that was read as text is reported, with its first bad rows.
+#' A column of numbers that was read as text is reported, with its first bad rows. So are
+#' categories that differ only by case, a final full stop or Unicode form. integer64 columns are
+#' read as numbers, and columns with units in the units that they have.
 #'
 #' sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
-#' planar coordinates; only sf and terra data can be longitude and latitude.
+#' planar coordinates; only spatial objects can be longitude and latitude.
+#'
+#' New data are read as the fit's were: in its units and its reference system, and with the fitted
+#' constants of `scale(x)` or `I(x - mean(x))`. A variable from outside `newdata` is refused.
 #'
 #' @section Options:
 #' \describe{
@@ -24,18 +30,21 @@
 #'   \item{`spacreg.convention`}{`"2008"`, the default, or `"spind"`; see [WRM()].}
 #'   \item{`spacreg.progress`}{Whether long work shows progress; by default when interactive.}
 #' }
-#' Every long call can be interrupted.
+#' Every long call can be interrupted, and obeys [setTimeLimit()]. Where no thread can start, the
+#' work runs on R's own; it then cannot be interrupted, nor survive a lack of memory.
 #'
 #' @section Conditions:
-#' Errors have the class `spacreg_error`, and one of `spacreg_error_input`, `_limit`, `_singular`
-#' and `_internal`. Warnings have `spacreg_warning`, and one of `spacreg_warning_input`,
-#' `_separation`, `_convergence`, `_boundary`, `_extrapolation` and `_failed`.
+#' Errors have the class `spacreg_error`, and one of `spacreg_error_input`, `_limit`, `_singular`,
+#' `_memory` (with the `bytes` that were refused) and `_internal` (with the `fault`, for a bug
+#' report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
+#' `_convergence`, `_boundary`, `_overdispersion`, `_autocorrelation`, `_extrapolation` and
+#' `_failed`.
 #'
 #' @examples
 #' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")
 #' @useDynLib spacreg, .registration = TRUE
 #' @importFrom stats anova coef confint deviance drop1 family fitted formula logLik model.frame
-#' @importFrom stats model.matrix nobs predict residuals vcov weights
+#' @importFrom stats AIC BIC model.matrix nobs predict residuals sigma update vcov weights
 #' @keywords internal
 "_PACKAGE"
 

@@ -19,6 +19,7 @@ check_image <- function(x, name) {
   if (!is.matrix(x) || !(is.numeric(x) || is.logical(x)) || !length(x)) {
     abort("`", name, "` must be a numeric matrix; it is ", describe_value(x), ".")
   }
+  x <- bare_numbers(x)
   storage.mode(x) <- "double"
   if (!is.finite(sum(x))) {
     abort(
@@ -39,12 +40,10 @@ wavelet_bands <- function(x, wf, levels, method, boundary) {
       nrow(x), " x ", ncol(x), ". Pad it, lower `J`, or use mra2d(method = \"modwt\")."
     )
   }
-  reply <- core("wavelet_analysis", list(
-    x = x, rows = nrow(x), wavelet = check_wavelet(wf, "wf"), levels = levels, method = method
-  ))
+  bands <- core_wavelet_analysis(x, check_wavelet(wf, "wf"), levels, method)
   smooth <- paste0("LL", if (is.null(method)) levels else 1)
   labels <- c(paste0(c("LH", "HL", "HH"), rep(seq_len(levels), each = 3L)), smooth)
-  stats::setNames(lapply(reply$bands, `[[`, "band"), labels)
+  stats::setNames(bands, labels)
 }
 
 #' Two-dimensional wavelet transforms
@@ -95,8 +94,5 @@ idwt2d <- function(y) {
   if (any(sides != outer(sides[, 1L], 2^-c(rep(seq_len(levels), each = 3L) - 1, levels - 1)))) {
     abort("The bands of `y` must keep the sizes that dwt2d() gave them.")
   }
-  core("wavelet_synthesis", list(
-    x = unlist(bands), rows = sides[1L, ], columns = sides[2L, ],
-    wavelet = check_wavelet(attr(y, "wavelet"), "wf")
-  ))$band
+  core_wavelet_synthesis(bands, check_wavelet(attr(y, "wavelet"), "wf"))
 }

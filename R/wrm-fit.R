@@ -4,6 +4,11 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
   delayedAssign("rows", used_rows(row.names(input$frame), input$used))
   lattice <- lattice_cells(used_rows(input$xy, input$used), cellsize, rows)
   check_lattice(lattice, rows)
+  size_estimated <- input$distribution[["family"]] == "negbin" && estimates_family(input$distribution)
+  if (size_estimated) {
+    # It is that of the plain GLM, and is then held.
+    input$distribution <- fit_latent(input, list(), latent_settings(input, "laplace", FALSE))$distribution
+  }
   gaussian <- input$distribution[["family"]] == "gaussian"
   if (settings$level %in% c(0, "auto") || (!gaussian && attr(input$terms, "intercept") == 1L)) {
     settings$padform <- 0
@@ -28,11 +33,12 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
     convention = settings$rules$name,
     lag_breaks = settings$lags$breaks,
     cellsize = lattice$cellsize,
+    size_estimated = size_estimated,
     snapped = !is.null(cellsize),
     extent = lattice$extent,
     iterations = reply$iterations,
-    converged = reply$converged && !reply$separated,
-    separated = reply$separated
+    converged = reply$converged && !reply$glm$separated,
+    separated = reply$glm$separated
   ))
   with_script_fields(new_fit("wrm", call, input, result$estimates, fields))
 }
@@ -52,53 +58,55 @@ no_likelihood <- function(n) new_loglik(NA_real_, NA_real_, n)
 fit_fixed_level <- function(input, lattice, settings, start) {
   spind <- settings$rules$spind
   level <- settings$level
-  reply <- core("wrm_fixed", c(core_observations(input), filter_arguments(lattice, settings), list(
-    start = start,
+  result <- core_wrm_fixed(
+    core_observations(input), core_cells(lattice), core_filter(lattice, settings), start,
     may_hold_intercept = attr(input$terms, "intercept") == 1L && (spind || settings$padform != 0),
     fit_smooth_parts = spind
-  )))
+  )
+  reply <- result$fit
   n <- length(lattice$row)
-  rank <- sum(reply$estimable)
+  rank <- sum(reply$estimates$estimable)
   df <- n - rank - if (level > 0 && !spind) round(n / 4^level) else 0
   scaled <- has_dispersion(input$distribution)
   if (scaled && df < 1) {
     abort("Too few rows: the filter leaves no degrees of freedom. Simplify the formula.")
   }
   dispersion <- if (scaled) sum(reply$residuals^2) / df else 1
-  estimates <- named_estimates(reply, colnames(input$x), dispersion)
-  if (reply$intercept_held) {
+  estimates <- named_estimates(reply$estimates, colnames(input$x), dispersion)
+  if (result$intercept_held) {
     estimates$covariance[1L, ] <- estimates$covariance[, 1L] <- NA
+    estimates$basis <- NULL
   }
   list(reply = reply, estimates = estimates, fields = list(
     test_df = if (scaled) df else Inf,
     df.residual = df,
     dispersion = dispersion,
+    overdispersion = overdispersion(input, reply$residuals, df),
     edf = if (level == 0) rank,
     likelihood = if (level > 0) no_likelihood(n),
     spatial_parameters = if (level > 0) c(details = 1, smooth = 0),
-    intercept_held = reply$intercept_held,
-    smooth_coefficients = reply$smooth_coefficients,
-    smooth_predictor = reply$smooth_predictor
+    intercept_held = result$intercept_held,
+    smooth_coefficients = result$smooth_parts$coefficients,
+    smooth_predictor = result$smooth_parts$predictor
   ))
 }
 
 fit_adaptive <- function(input, lattice, settings) {
-  reply <- core("wrm_adaptive", c(
-    core_observations(input), lattice[c("column", "row")], settings[c("eps", "itmax")]
-  ))
+  result <- core_wrm_adaptive(core_observations(input), core_cells(lattice), core_control(settings))
+  reply <- result$fit
   n <- length(lattice$row)
   scales <- c(
-    "identity", "level1_x", "level1_y", paste0("level", seq_len(length(reply$weights) - 3L))
+    "identity", "level1_x", "level1_y", paste0("level", seq_len(length(result$weights) - 3L))
   )
-  df <- n - sum(reply$estimable)
-  list(reply = reply, estimates = named_estimates(reply, colnames(input$x)), fields = list(
+  df <- n - sum(reply$estimates$estimable)
+  list(reply = reply, estimates = named_estimates(reply$estimates, colnames(input$x)), fields = list(
     test_df = if (has_dispersion(input$distribution)) df else Inf,
     df.residual = df,
     likelihood = no_likelihood(n),
-    spatial_parameters = stats::setNames(reply$weights, scales),
-    scale_shares = stats::setNames(reply$shares, scales),
-    correlation_reach = reply$reach,
-    correlation_died_out = reply$died_out
+    spatial_parameters = stats::setNames(result$weights, scales),
+    scale_shares = stats::setNames(result$shares, scales),
+    correlation_reach = result$reach,
+    correlation_died_out = result$correlation_died_out
   ))
 }
 
@@ -138,7 +146,6 @@ fit_filter <- function(fit, level = fit$level) {
   wrm_settings(wrm_convention(fit$convention), level, fit$wavelet, fit$wtrafo, pad, list(), list())
 }
 
-wavelet_smooth <- function(values, filter) {
-  flags <- list(may_hold_intercept = FALSE, fit_smooth_parts = FALSE)
-  core("wrm_smooth", c(filter, flags, list(values = as.double(values))))$smooth
+wavelet_smooth <- function(values, lattice, settings, ...) {
+  core_wrm_smooth(as.double(values), core_cells(lattice), core_filter(lattice, settings, ...))
 }

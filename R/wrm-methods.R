@@ -48,7 +48,7 @@ describe_lattice <- function(fit) {
 
 #' @export
 describe_fit.wrm <- function(fit, digits) {
-  details <- c(describe_family(fit), describe_lattice(fit))
+  details <- c(describe_family(fit, digits), describe_lattice(fit))
   if (fit$level == "auto") {
     return(list(
       title = "Adaptive wavelet-revised model",
@@ -102,7 +102,7 @@ plot_wrm_smooths <- function(fit, levels, ...) {
   levels <- levels %||% seq_len(min(3, log2(max(lattice$extent))))
   smooths <- lapply(levels, function(level) {
     level <- check_number(level, "levels", 1, whole = TRUE)
-    wavelet_smooth(residuals, filter_arguments(lattice, fit_filter(fit, level)))
+    wavelet_smooth(residuals, lattice, fit_filter(fit, level))
   })
   names(smooths) <- paste("Smooth part, level", levels)
   draw_maps(fit, c(list("GLM residuals" = residuals), smooths), lattice, ...)

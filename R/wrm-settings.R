@@ -76,10 +76,12 @@ wrm_square <- function(extent, settings, ends = settings$rules$ends) {
   list(side = side, origin = trunc((side - (extent - 1 + ends)) / 2))
 }
 
-# A filter, as the core reads it.
-filter_arguments <- function(lattice, settings, square = wrm_square(lattice$extent, settings)) {
-  c(
-    lattice[c("column", "row")], square,
-    settings[c("level", "wavelet", "method", "padform", "eps", "itmax")]
-  )
+core_control <- function(settings) list(tolerance = settings$eps, max_iterations = settings$itmax)
+
+core_filter <- function(lattice, settings, square = wrm_square(lattice$extent, settings)) {
+  c(settings[c("level", "wavelet", "method")], list(
+    padding = c("zero", "mean", "mirror")[settings$padform + 1],
+    placement = square,
+    control = core_control(settings)
+  ))
 }

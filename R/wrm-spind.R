@@ -97,9 +97,10 @@ predict_with_smooths <- function(fit, newdata, newcoord) {
   lattice <- lattice_cells(new$xy[known, , drop = FALSE], fit$cellsize)
   check_lattice(lattice, new$labels[known])
   settings <- fit_filter(fit)
-  filter <- filter_arguments(lattice, settings, wrm_square(lattice$extent, settings, ends = 0))
+  square <- wrm_square(lattice$extent, settings, ends = 0)
   eta <- trend(new$x, fit$b, new$offset)
-  eta[known] <- eta[known] + wavelet_smooth(trend(new$x, fit$b.sm - fit$b)[known], filter)
+  excess <- trend(new$x, fit$b.sm - fit$b)[known]
+  eta[known] <- eta[known] + wavelet_smooth(excess, lattice, settings, square)
   as_family(fit$distribution)$linkinv(replace(eta, !known, NA))
 }
 
@@ -129,5 +130,5 @@ predict.wrm_spind <- function(object, newdata = NULL, sm = FALSE, newcoord = NUL
   check_no_dots(...)
   check_choice(type, "type", "response")
   response <- predict_with_smooths(object, newdata, newcoord)
-  if (inherits(newdata, "SpatRaster")) as_raster(newdata, list(fit = response)) else response
+  if (is_raster(newdata)) as_raster(newdata, list(fit = response)) else response
 }

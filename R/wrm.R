@@ -35,7 +35,9 @@
 #' @param formula A model formula, as for [glm()].
 #' @param family `"gaussian"`, `"binomial"`, `"poisson"`, `"quasibinomial"` or `"quasipoisson"`,
 #'   as a name, a function or a family object. Binomial links may be logit, probit or cloglog.
-#' @param data A data frame, an sf object of points or polygons, or a terra raster.
+#'   Also `"negbin"` and `"Gamma"`; see [spacreg-families].
+#' @param data A data frame, an sf object of points or polygons, or a raster of terra, raster or
+#'   stars.
 #' @param coord The coordinates: `~ x + y`, `c("x", "y")`, or a matrix or data frame of two
 #'   columns. Not needed for sf and terra data.
 #' @param level `"auto"`, or the level of the smooth to remove. The default is 0, a plain GLM;
@@ -101,15 +103,18 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
     check_flag, list(plot = plot, graph = graph, quiet = quiet), c("plot", "graph", "quiet")
   )
   settings <- wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params)
-  input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
-  fit <- fit_wrm(match.call(), input, cellsize, settings, b.ini)
+  arguments <- model_arguments(environment(), parent.frame())
+  refuse_special_terms(
+    arguments, "WRM()", "For a curve use splines::ns(); for these terms, smooth_glm() or geostat_glm()."
+  )
+  input <- model_input(arguments, read_family(family, c(classical_families, "negbin", "Gamma")))
+  fit <- finish_fit(fit_wrm(match.call(), input, cellsize, settings, b.ini))
   if (rules$spind) {
     fit <- as_spind(fit, settings, b.ini)
   }
   if (!is.null(customize_plot)) {
     warn("`customize_plot` is ignored: the plots are base graphics. Style them through plot().")
   }
-  warn_of_problems(fit)
   report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)
 }

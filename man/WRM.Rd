@@ -32,9 +32,11 @@ WRM(
 \item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
 
 \item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"quasibinomial"} or \code{"quasipoisson"},
-as a name, a function or a family object. Binomial links may be logit, probit or cloglog.}
+as a name, a function or a family object. Binomial links may be logit, probit or cloglog.
+Also \code{"negbin"} and \code{"Gamma"}; see \link{spacreg-families}.}
 
-\item{data}{A data frame, an sf object of points or polygons, or a terra raster.}
+\item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
+stars.}
 
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
@@ -126,10 +128,15 @@ For a rare species, tests at 5 \% rejected a true null in up to 11 \% of runs.
 
 Formulas, responses and missing values are read as by \code{glm()}. A row with a missing coordinate
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
-A column of numbers that was read as text is reported, with its first bad rows.
+A column of numbers that was read as text is reported, with its first bad rows. So are
+categories that differ only by case, a final full stop or Unicode form. integer64 columns are
+read as numbers, and columns with units in the units that they have.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
-planar coordinates; only sf and terra data can be longitude and latitude.
+planar coordinates; only spatial objects can be longitude and latitude.
+
+New data are read as the fit's were: in its units and its reference system, and with the fitted
+constants of \code{scale(x)} or \code{I(x - mean(x))}. A variable from outside \code{newdata} is refused.
 }
 
 \examples{

@@ -14,8 +14,8 @@
 
 \item{...}{Not used. To compare several fits, use \code{\link[=fit_criteria]{fit_criteria()}}.}
 
-\item{test}{Accepted as for \code{glm()} fits, and not used: the test is F where the coefficients
-have t tests, and chi-squared otherwise.}
+\item{test}{The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
+for another draws a warning.}
 
 \item{scope}{Term labels or a formula: the terms to test.}
 }
@@ -25,7 +25,8 @@ An \code{"anova"} table.
 \description{
 Each term is tested given all the others, with the fit's own covariance and without refitting.
 \code{anova()} tests every term. \code{drop1()} tests those that no interaction contains, which are the
-tests that do not depend on the contrasts.
+tests that do not depend on the contrasts. Smooth and random terms have
+\link[=spacreg-terms]{their own tests}.
 }
 \examples{
 fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")

@@ -27,7 +27,8 @@ boost_glm(
 
 \item{family}{\code{"gaussian"}, \code{"binomial"} or \code{"poisson"}, in any form that \code{\link[=WRM]{WRM()}} takes.}
 
-\item{data}{A data frame, an sf object of points or polygons, or a terra raster.}
+\item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
+stars.}
 
 \item{mstop}{The largest number of steps. A warning says if the AIC is still falling there.}
 
@@ -60,7 +61,8 @@ Binomial coefficients are on the scale of \code{glm()}, twice that of mboost's \
 that would overshoot, as with large counts, is halved until it does not.
 
 The coefficients are shrunk towards zero. Their errors treat the path as given and leave out
-that bias, so there are no tests. For inference, refit \code{formula()} of the result.
+that bias, so there are no tests, and every interval is \code{NA}, with a warning. For inference,
+refit \code{formula()} of the result.
 }
 \examples{
 chosen <- boost_glm(count ~ moisture + grazing, "poisson", meadow)

@@ -10,19 +10,20 @@ correlogram(x, coord, breaks = NULL, permutations = 0, type = NULL)
 \method{plot}{spacreg_correlogram}(x, ...)
 }
 \arguments{
-\item{x}{A numeric vector, or a fit: one of spacreg, \code{\link[=lm]{lm()}} or \code{\link[=glm]{glm()}}.}
+\item{x}{A numeric vector, or a fit: one of spacreg, \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, mgcv or glmmTMB.}
 
 \item{coord}{The coordinates, as a matrix, a data frame or an sf object. A spacreg fit brings
-its own, without the rows that it dropped.}
+its own. For a fit, \code{coord} may also name columns of its data, or have a row for each row of
+them: each residual is paired with its own row, and an error says if that cannot be done.}
 
 \item{breaks}{The limits of the classes, in the units of the coordinates. By default there are
-ten: of one cell on a lattice; otherwise up to a third of the map's diagonal, or less if a
-site would have more than about 3,000 neighbours.}
+ten: of one cell on a lattice; otherwise up to a third of the map's diagonal without its remote
+sites, or less if a site would have more than about 3,000 neighbours.}
 
 \item{permutations}{The number of random permutations for the envelope and the p-values.}
 
-\item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, and
-otherwise Pearson's.}
+\item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
+\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
 
 \item{...}{Graphical parameters.}
 }

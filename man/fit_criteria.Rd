@@ -27,8 +27,8 @@ With log-likelihood \eqn{l}, \eqn{K} parameters, \eqn{n} observations and devian
 \details{
 For \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=boost_glm]{boost_glm()}} and a level-0 \code{\link[=WRM]{WRM()}}, \code{df} is the trace of the hat matrix;
 \eqn{K} is \code{df}, plus one for a Gaussian variance. The likelihood of \code{smooth_glm()} is
-conditional on the surface, so do not compare it with the marginal one of \code{\link[=geostat_lm]{geostat_lm()}},
-whose \code{df} is \eqn{K}.
+conditional on the surface, so do not compare it with the marginal one of \code{\link[=geostat_lm]{geostat_lm()}} or
+\code{\link[=geostat_glm]{geostat_glm()}}, whose \code{df} is \eqn{K}. REML fits with different fixed terms are refused.
 }
 \examples{
 plain <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y, spatial = "none")

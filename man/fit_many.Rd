@@ -10,11 +10,12 @@ fit_many(responses, formula, fitter = WRM, ...)
 \item{responses}{Names of columns of \code{data}, or a matrix or data frame with a column for each
 response and a row for each row of \code{data}.}
 
-\item{formula}{The predictors, as in \code{~ x1 + x2}. A left side is replaced by each response. A
-\code{.} on the right leaves out all the responses.}
+\item{formula}{The predictors, as in \code{~ x1 + x2}. On the left, \code{.} stands for each response, as
+in \code{log(.) ~ x1} or \code{cbind(., visits - .) ~ x1}; a plain name is replaced. A \code{.} on the right
+leaves out all the responses.}
 
-\item{fitter}{\code{\link[=WRM]{WRM()}}, \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=boost_glm]{boost_glm()}}, or a function of
-\code{formula} and \code{data} that returns one of their fits.}
+\item{fitter}{\code{\link[=WRM]{WRM()}}, \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=geostat_glm]{geostat_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=boost_glm]{boost_glm()}}, or a
+function of \code{formula} and \code{data} that returns one of their fits.}
 
 \item{...}{Arguments of \code{fitter}, such as \code{family}, \code{data}, \code{coord} and \code{level}.}
 }
@@ -30,6 +31,8 @@ A species that fails is reported in the table, and the others are kept.
 \details{
 The work follows your \code{\link[future:plan]{future::plan()}}, so the same code runs on a cluster, whose workers need
 spacreg installed. The threads of \code{options(spacreg.threads)} are shared out among the workers.
+The table is the same under every plan: options, your own functions and terra objects travel
+with the work, and each response has its own random seed, which follows \code{\link[=set.seed]{set.seed()}}.
 }
 \examples{
 species <- cbind(meadow, absent = 0)

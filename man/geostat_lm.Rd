@@ -16,13 +16,16 @@ geostat_lm(
   offset,
   subset,
   na.action,
+  anisotropy = FALSE,
+  varying = NULL,
   ...
 )
 }
 \arguments{
-\item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
+\item{formula}{A model formula, which may have \link[=spacreg-terms]{smooth and random terms}.}
 
-\item{data}{A data frame, an sf object of points or polygons, or a terra raster.}
+\item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
+stars.}
 
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
@@ -39,6 +42,10 @@ columns. Not needed for sf and terra data.}
 which is limited to 20,000 sites.}
 
 \item{offset, subset, na.action}{As for \code{\link[=lm]{lm()}}.}
+
+\item{anisotropy}{Whether the range may differ by direction.}
+
+\item{varying}{Covariates whose coefficients vary over space, as in \code{~ grazing}.}
 
 \item{...}{Not used.}
 }
@@ -73,6 +80,10 @@ The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the v
 lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
 A parameter on a bound draws a warning.
 
+With \code{anisotropy}, \code{range} is the longest range, \code{angle} its direction in degrees clockwise from
+the y axis, and \code{ratio} the shortest range over it, as in gstat's \code{anis}. It needs planar
+coordinates.
+
 For sf and terra data in longitude and latitude, \eqn{d} is the chord through the sphere in km.
 It is within 0.1 \% of the great circle up to 1,000 km, and keeps every family a valid
 covariance, which the great circle does not.
@@ -85,12 +96,17 @@ site, in max-min order, on its 30 nearest predecessors; \code{print()} says so. 
 twice as many nearest sites and a few more distant ones, and estimates the mean of the residuals
 afresh among them. The approximation suits rough fields best: with a large nugget or a very
 smooth field, raise \code{neighbours} until the fit settles.
+
+With many visits to each site, and with \link[=spacreg-terms]{smooth or random terms}, the field is a
+latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,000 counts distinct sites.
 }
 
 \section{Fitted values and residuals}{
 
 \code{fitted()} is the trend, and \code{residuals()} by default what it leaves. \code{type = "pearson"} divides
-that by its standard deviation. \code{"loo"} is each observation minus its kriging from all others,
+that by its standard deviation. These are correlated by design. \code{"normalised"} residuals are
+independent under the model, so \code{\link[=moran_test]{moran_test()}} and \code{\link[=correlogram]{correlogram()}} use them: each is a residual
+less its prediction from those before it in max-min order, over its error. \code{"loo"} is each observation minus its kriging from all others,
 at the fitted correlation parameters, and \code{"loo_standardised"} divides that by its error.
 \code{predict()} kriges; see \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}. All errors take the correlation parameters as
 known. As in nlme, the coefficients' errors under ML carry the factor \eqn{\sqrt{n / (n - p)}}.
@@ -100,10 +116,15 @@ known. As in nlme, the coefficients' errors under ML carry the factor \eqn{\sqrt
 
 Formulas, responses and missing values are read as by \code{glm()}. A row with a missing coordinate
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
-A column of numbers that was read as text is reported, with its first bad rows.
+A column of numbers that was read as text is reported, with its first bad rows. So are
+categories that differ only by case, a final full stop or Unicode form. integer64 columns are
+read as numbers, and columns with units in the units that they have.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
-planar coordinates; only sf and terra data can be longitude and latitude.
+planar coordinates; only spatial objects can be longitude and latitude.
+
+New data are read as the fit's were: in its units and its reference system, and with the fitted
+constants of \code{scale(x)} or \code{I(x - mean(x))}. A variable from outside \code{newdata} is refused.
 }
 
 \examples{

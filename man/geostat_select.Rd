@@ -18,13 +18,18 @@ geostat_select(
   offset,
   subset,
   na.action,
+  family = NULL,
+  anisotropy = FALSE,
+  approximation = NULL,
+  weights,
   ...
 )
 }
 \arguments{
-\item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
+\item{formula}{A model formula, which may have \link[=spacreg-terms]{smooth and random terms}.}
 
-\item{data}{A data frame, an sf object of points or polygons, or a terra raster.}
+\item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
+stars.}
 
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
@@ -46,6 +51,13 @@ which is limited to 20,000 sites.}
 
 \item{offset, subset, na.action}{As for \code{\link[=lm]{lm()}}.}
 
+\item{family}{With one of the other \link[=spacreg-families]{families}, the candidates are fits of
+\code{\link[=geostat_glm]{geostat_glm()}}, with its defaults for \code{correlation} and \code{nugget}.}
+
+\item{anisotropy}{Whether the range may differ by direction.}
+
+\item{approximation, weights}{As for \code{\link[=geostat_glm]{geostat_glm()}}.}
+
 \item{...}{Not used.}
 }
 \value{
@@ -54,7 +66,7 @@ A list of class \code{"geostat_select"}:
 \item{\code{table}}{A row for each candidate, best first: \code{terms}, \code{logLik}, \code{df}, \code{AIC}, \code{AICC},
 \code{MDL}, \code{delta}, \code{weight}, and the \code{independent_AICC} and \code{independent_rank} that ignoring
 the correlation would give.}
-\item{\code{best}}{The best candidate, as a fit of \code{\link[=geostat_lm]{geostat_lm()}}.}
+\item{\code{best}}{The best candidate, as a fit of \code{\link[=geostat_lm]{geostat_lm()}} or \code{\link[=geostat_glm]{geostat_glm()}}.}
 \item{\code{importance}}{For each term, the total weight of the candidates that have it.}
 \item{\code{averaged}}{Model-averaged estimates and errors; \code{coef()} gives the estimates.}
 \item{\code{flags}}{\code{converged} and \code{on_bound} for each row of the table.}
@@ -64,7 +76,7 @@ the correlation would give.}
 Fits every subset of the terms by maximum likelihood, each with its own correlation parameters,
 and ranks them as in Hoeting et al. (2006). A factor is one term, an interaction enters only
 with the terms that it contains, and all candidates use the rows that are complete for the
-full formula. There may be up to 65,536 candidates.
+full formula. There may be up to 65,536 candidates. Smooth and random terms stay in all.
 }
 \details{
 The weights are \eqn{\exp(-\Delta / 2)} for AIC and AICC and \eqn{\exp(-\Delta)} for MDL, which

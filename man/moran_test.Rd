@@ -17,13 +17,15 @@ moran_test(
 )
 }
 \arguments{
-\item{x}{A numeric vector, or a fit: one of spacreg, \code{\link[=lm]{lm()}} or \code{\link[=glm]{glm()}}.}
+\item{x}{A numeric vector, or a fit: one of spacreg, \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}}, mgcv or glmmTMB.}
 
 \item{coord}{The coordinates, as a matrix, a data frame or an sf object. A spacreg fit brings
-its own, without the rows that it dropped.}
+its own. For a fit, \code{coord} may also name columns of its data, or have a row for each row of
+them: each residual is paired with its own row, and an error says if that cannot be done.}
 
 \item{max_dist}{The largest distance between neighbours; in km for longitude and latitude. By
-default, the least that gives every site a neighbour.}
+default, the least that gives every distinct site a neighbour; up to 2 \% of the sites are left
+without one, with a warning, if they would make it three times as long.}
 
 \item{style}{\code{"W"}: each site's weights sum to one. \code{"B"}: each neighbour has weight one.}
 
@@ -35,8 +37,8 @@ last.}
 
 \item{permutations}{The number of permutations.}
 
-\item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, and
-otherwise Pearson's.}
+\item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
+\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
 
 \item{...}{Not used.}
 }

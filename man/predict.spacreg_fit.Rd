@@ -12,33 +12,50 @@
   newcoord = NULL,
   interval = c("none", "confidence", "prediction"),
   level = 0.95,
+  re.form = NULL,
+  allow.new.levels = NULL,
+  terms = NULL,
   ...
 )
 }
 \arguments{
 \item{object}{A fit.}
 
-\item{newdata}{A data frame, an sf object or a terra raster; by default the fitted rows.
+\item{newdata}{A data frame, an sf object or a raster; by default the fitted rows.
 Spatial data in another reference system are transformed to the fit's.}
 
-\item{type}{\code{"link"} (the default, as for \code{glm()}) or \code{"response"}.
+\item{type}{\code{"link"} (the default, as for \code{glm()}) or \code{"response"}. For \code{\link[=geostat_glm]{geostat_glm()}} the
+response is the mean over the uncertainty of the field and over the nugget.
 
-\code{\link[=smooth_glm]{smooth_glm()}} adds \code{"surface"}, the centred spatial surface alone, which needs no
-covariates.
+\code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical models are the spatial part
+alone, which needs no covariates.
 
 For \code{\link[=geostat_lm]{geostat_lm()}}, \code{"response"} (the default) and \code{"link"} krige an observation, nugget
-included: at a data site this is the datum itself, with error zero. \code{"signal"} filters the
-nugget out, and so smooths the data; \code{"trend"} is the regression part alone.}
+included: at a data site this is the datum itself, with error zero, unless the model has
+smooth or random terms. \code{"signal"} filters the nugget out, and so smooths the data; \code{"trend"}
+is all but the spatial part.
+
+\code{"terms"} gives a column for each term, centred as for \code{glm()}, and \code{"varying"} one for each
+varying coefficient.}
 
 \item{se.fit}{Whether to return standard errors.}
 
 \item{newcoord}{The coordinates of \code{newdata}, in any form that \code{coord} takes. By default they
-are found as the fit found its own: by formula, by column names or from the geometry.}
+are found as the fit found its own: by formula, by column names or from the geometry. Named
+columns are matched by name.}
 
 \item{interval}{\code{"confidence"} for the mean (for \code{geostat_lm()}, the signal), or
-\code{"prediction"} for a new observation of a \code{geostat_lm()}.}
+\code{"prediction"} for a new observation of a \code{geostat_lm()}, whose nugget is new at a fitted
+site too.}
 
 \item{level}{The level of the interval.}
+
+\item{re.form}{The random effects to keep: \code{NULL} for all, \code{NA} for none, or a formula.}
+
+\item{allow.new.levels}{Whether a random effect may have new levels, which get the effect zero.
+By default they draw a warning.}
+
+\item{terms}{The labels of the columns to keep, for \code{"terms"} and \code{"varying"}.}
 
 \item{...}{Not used.}
 }

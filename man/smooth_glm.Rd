@@ -18,16 +18,17 @@ smooth_glm(
   offset,
   subset,
   na.action,
+  varying = NULL,
   ...
 )
 }
 \arguments{
-\item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
+\item{formula}{A model formula, which may have \link[=spacreg-terms]{smooth and random terms}.}
 
-\item{family}{\code{"gaussian"}, \code{"binomial"}, \code{"poisson"}, \code{"quasibinomial"} or \code{"quasipoisson"},
-as a name, a function or a family object. Binomial links may be logit, probit or cloglog.}
+\item{family}{Any of the \link[=spacreg-families]{families}.}
 
-\item{data}{A data frame, an sf object of points or polygons, or a terra raster.}
+\item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
+stars.}
 
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
@@ -38,7 +39,7 @@ columns. Not needed for sf and terra data.}
 the number of space-filling knots, at most 2,000, or their coordinates. By default every
 distinct site is a knot, up to 400.}
 
-\item{method}{How \code{tau2} is estimated: \code{"pql"}, REML on the working model, as in BayesX; or
+\item{method}{How \code{tau2} and the other variances are estimated: \code{"pql"}, REML on the working model, as in BayesX; or
 \code{"laplace"}, the Laplace marginal likelihood, as in mgcv.}
 
 \item{tau2}{A fixed variance of the surface, in place of an estimate.}
@@ -47,6 +48,8 @@ distinct site is a knot, up to 400.}
 between sites is 1e-4.}
 
 \item{weights, offset, subset, na.action}{As for \code{\link[=glm]{glm()}}.}
+
+\item{varying}{Covariates whose coefficients vary over space, as in \code{~ grazing}.}
 
 \item{...}{Not used.}
 }
@@ -75,17 +78,30 @@ cannot express. A knot that the others determine to nine digits is left out.
 
 Errors come from the inverse penalised information, and take \code{tau2} as known. The two methods
 coincide for Gaussian data. For sparse counts and binary data \code{"pql"} gives a smaller \code{tau2}.
-With a probit or cloglog link, \code{"laplace"} uses the expected information.
+For a surface alone with a probit or cloglog link, \code{"laplace"} uses the expected information.
+}
+
+\section{When its tests fail}{
+
+A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
+of spatial covariates reject too often. The fit warns when the residuals of near sites are
+correlated, when counts are overdispersed, and when a quasi family's surface takes up so many
+degrees of freedom that it fits the noise. \code{\link[=geostat_glm]{geostat_glm()}} is the mend in each case.
 }
 
 \section{Input}{
 
 Formulas, responses and missing values are read as by \code{glm()}. A row with a missing coordinate
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
-A column of numbers that was read as text is reported, with its first bad rows.
+A column of numbers that was read as text is reported, with its first bad rows. So are
+categories that differ only by case, a final full stop or Unicode form. integer64 columns are
+read as numbers, and columns with units in the units that they have.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
-planar coordinates; only sf and terra data can be longitude and latitude.
+planar coordinates; only spatial objects can be longitude and latitude.
+
+New data are read as the fit's were: in its units and its reference system, and with the fitted
+constants of \code{scale(x)} or \code{I(x - mean(x))}. A variable from outside \code{newdata} is refused.
 }
 
 \examples{

@@ -9,7 +9,8 @@
 \tabular{ll}{
    Data \tab Function \cr
    A lattice; Gaussian, binomial or count response \tab \code{\link[=WRM]{WRM()}} with \code{level = "auto"} \cr
-   Any locations and family; a map of the spatial effect \tab \code{\link[=smooth_glm]{smooth_glm()}}, after \code{\link[=boost_glm]{boost_glm()}} \cr
+   Any locations; counts, presences, biomass or cover \tab \code{\link[=geostat_glm]{geostat_glm()}} \cr
+   Any locations and family; a broad spatial trend \tab \code{\link[=smooth_glm]{smooth_glm()}}, after \code{\link[=boost_glm]{boost_glm()}} \cr
    Any locations, Gaussian response; selection and kriging \tab \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=geostat_select]{geostat_select()}} \cr
    Residuals to check \tab \code{\link[=correlogram]{correlogram()}}, \code{\link[=moran_test]{moran_test()}} \cr
    Many species on the same sites \tab \code{\link[=fit_many]{fit_many()}} \cr
@@ -19,10 +20,15 @@
 
 Formulas, responses and missing values are read as by \code{glm()}. A row with a missing coordinate
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
-A column of numbers that was read as text is reported, with its first bad rows.
+A column of numbers that was read as text is reported, with its first bad rows. So are
+categories that differ only by case, a final full stop or Unicode form. integer64 columns are
+read as numbers, and columns with units in the units that they have.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
-planar coordinates; only sf and terra data can be longitude and latitude.
+planar coordinates; only spatial objects can be longitude and latitude.
+
+New data are read as the fit's were: in its units and its reference system, and with the fitted
+constants of \code{scale(x)} or \code{I(x - mean(x))}. A variable from outside \code{newdata} is refused.
 }
 
 \section{Options}{
@@ -34,14 +40,17 @@ that the processes do not compete.}
 \item{\code{spacreg.convention}}{\code{"2008"}, the default, or \code{"spind"}; see \code{\link[=WRM]{WRM()}}.}
 \item{\code{spacreg.progress}}{Whether long work shows progress; by default when interactive.}
 }
-Every long call can be interrupted.
+Every long call can be interrupted, and obeys \code{\link[=setTimeLimit]{setTimeLimit()}}. Where no thread can start, the
+work runs on R's own; it then cannot be interrupted, nor survive a lack of memory.
 }
 
 \section{Conditions}{
 
-Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input}, \verb{_limit}, \verb{_singular}
-and \verb{_internal}. Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input},
-\verb{_separation}, \verb{_convergence}, \verb{_boundary}, \verb{_extrapolation} and \verb{_failed}.
+Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input}, \verb{_limit}, \verb{_singular},
+\verb{_memory} (with the \code{bytes} that were refused) and \verb{_internal} (with the \code{fault}, for a bug
+report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
+\verb{_convergence}, \verb{_boundary}, \verb{_overdispersion}, \verb{_autocorrelation}, \verb{_extrapolation} and
+\verb{_failed}.
 }
 
 \examples{

@@ -9,15 +9,15 @@ A tibble if that package is installed, and otherwise a data frame.
 \description{
 Methods for \code{tidy()}, \code{glance()} and \code{augment()} of the generics package, which broom
 re-exports. They are registered when that package is loaded. emmeans works on every fit too;
-for \code{\link[=smooth_glm]{smooth_glm()}} and \code{\link[=geostat_lm]{geostat_lm()}} its means are those of the trend, at the surface's average.
+its means are those of the fixed and smooth terms, with spatial and random effects at zero.
 }
 \details{
 \itemize{
 \item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)} has a row for each
 coefficient: \code{term}, \code{estimate}, \code{std.error}, \code{statistic} and \code{p.value}.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
-\item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE)} adds \code{.fitted} and,
-for the fitted rows, \code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted
+\item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
+\code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted
 rows of a \code{geostat_lm()}, \code{.fitted} is by default the trend.
 }
 }

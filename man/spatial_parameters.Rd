@@ -10,8 +10,9 @@ spatial_parameters(fit)
 \item{fit}{A fit.}
 }
 \value{
-A named vector. For \code{\link[=smooth_glm]{smooth_glm()}}: \code{tau2} and \code{range}. For \code{\link[=geostat_lm]{geostat_lm()}}:
-\code{variance}, \code{range}, \code{smoothness} and \code{nugget}. Those that the model lacks are \code{NA}. For
+A named vector. For \code{\link[=smooth_glm]{smooth_glm()}}: \code{tau2} and \code{range}. For \code{\link[=geostat_lm]{geostat_lm()}} and
+\code{\link[=geostat_glm]{geostat_glm()}}: \code{variance}, \code{range}, \code{smoothness} and \code{nugget}, then \code{angle} and \code{ratio}
+under anisotropy. Those that the model lacks are \code{NA}. For
 \code{\link[=WRM]{WRM()}} with \code{level = "auto"}, the weight of each scale; at a fixed level, the weights 1 and
 0 of the details and the smooth. Empty for a model with no spatial part.
 }

@@ -58,7 +58,86 @@ test_that("an interrupt stops a long fit, and the process works afterwards", {
   expect_equal(child$run(refit), refit())
 })
 
-test_that("a fault in the core is a classed error, with no Rust text", {
-  error <- expect_error(core("moran", list()), class = "spacreg_error_internal")
-  expect_no_match(conditionMessage(error), "panic|\\.rs")
+test_that("a fault in the core is a classed error, with its Rust text in a field", {
+  too_few <- function() core_moran_sums(diag(2), 1, 1, TRUE, permutation_arguments(0))
+  error <- expect_error(too_few(), class = "spacreg_error_internal")
+  expect_no_match(conditionMessage(error), "panic|\\.rs|index")
+  expect_match(error$fault$message, "index out of bounds")
+  expect_match(error$fault$place, "\\.rs:[0-9]+")
+})
+
+test_that("the core refuses a misspelt field, a wrong type and an unknown link", {
+  family <- core_family(read_family("poisson"))
+  expect_equal(core_log_densities(family, 3, 0.5), dpois(3, exp(0.5), log = TRUE))
+  wrong <- list(
+    "expected the fields" = setNames(family, c("distribution", "lnk", "dispersion", "power")),
+    "power" = replace(family, "power", "two"),
+    "is no Link" = replace(family, "link", "sqrt"),
+    "unsupported" = replace(family, "link", "logit")
+  )
+  for (cause in names(wrong)) {
+    error <- expect_error(core_log_densities(wrong[[cause]], 3, 0.5), class = "spacreg_error_internal")
+    expect_match(error$fault$message, cause)
+  }
+})
+
+test_that("each wrapper has the arguments of its entry point", {
+  for (entry in .Call(wrap__get_spacreg_metadata)$functions) {
+    arguments <- vapply(entry$args, `[[`, "", "name")
+    if ("runner" %in% arguments) {
+      expect_named(formals(get(paste0("core_", entry$rust_name))), setdiff(arguments, "runner"))
+    }
+  }
+})
+
+test_that("a time limit raises R's own error, also inside fit_many()", {
+  skip_on_cran()
+  skip_if_not_installed("R.utils")
+  points <- data.frame(x = runif(4000), y = runif(4000), z = rnorm(4000), count = rpois(4000, 2))
+  long <- alist(
+    geostat_lm(z ~ 1, points, ~ x + y, neighbours = Inf),
+    geostat_glm(count ~ 1, "poisson", points, ~ x + y, neighbours = Inf),
+    fit_many("z", ~1, geostat_lm, data = points, coord = ~ x + y, neighbours = Inf)
+  )
+  for (call in long) {
+    expect_error(R.utils::withTimeout(eval(call), timeout = 0.5), class = "TimeoutException")
+  }
+  expect_length(coef(quiet_wrm()), 3)
+})
+
+# The last line that a new R process prints for `code`, after the shell has run `setup`.
+in_new_process <- function(code, setup) {
+  script <- withr::local_tempfile(lines = deparse(substitute(code)))
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = ":"), OPENBLAS_NUM_THREADS = 1)
+  command <- paste(setup, "&&", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
+  utils::tail(system(command, intern = TRUE), 1)
+}
+
+test_that("a failed allocation is a classed error with its size, and its memory comes back", {
+  skip_on_cran()
+  skip_if_not(Sys.info()[["sysname"]] == "Linux")
+  said <- in_new_process(setup = "ulimit -v 1100000", {
+    library(spacreg)
+    options(spacreg.threads = 2)
+    refused <- function(code) tryCatch(code, spacreg_error_memory = function(e) e$bytes)
+    points <- data.frame(x = runif(15000), y = runif(15000), z = rnorm(15000))
+    exact <- refused(geostat_lm(z ~ 1, points, ~ x + y, neighbours = Inf))
+    cells <- transform(expand.grid(x = 1:2000, y = 1:2000), z = rnorm(4e6))
+    auto <- refused(WRM(z ~ 1, "gaussian", cells, ~ x + y, "auto"))
+    cells <- cells[1:5e5, ]
+    after <- WRM(z ~ 1, "gaussian", cells, ~ x + y, "auto", quiet = TRUE)
+    cat(exact >= 8 * 15000^2, auto > 1e6, after$converged)
+  })
+  expect_identical(said, "TRUE TRUE TRUE")
+})
+
+test_that("where no thread can start, the work runs on R's own", {
+  skip_on_cran()
+  skip_if_not(Sys.info()[["sysname"]] == "Linux")
+  said <- in_new_process(setup = "export RUST_MIN_STACK=1000000000000000", {
+    fit <- function() spacreg::smooth_glm(count ~ 1, "poisson", spacreg::meadow, ~ x + y)$tau2
+    cat(sprintf("%.9f", (fit() + fit()) / 2))
+  })
+  expected <- suppressWarnings(smooth_glm(count ~ 1, "poisson", meadow, ~ x + y))$tau2
+  expect_equal(as.double(said), expected, tolerance = 1e-7)
 })

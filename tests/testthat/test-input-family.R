@@ -2,7 +2,8 @@ test_that("a family may be a name, a function or an object", {
   expect_same_fit(quiet_wrm(family = poisson), quiet_wrm(family = "poisson"), 0)
   expect_same_fit(quiet_wrm(family = poisson()), quiet_wrm(family = "poisson"), 0)
   expect_refusal(quiet_wrm(family = "Poisson"), "`family` must be one of")
-  expect_refusal(quiet_wrm(family = Gamma()), "`family` must be one of")
+  expect_refusal(quiet_wrm(family = inverse.gaussian()), "`family` must be one of")
+  expect_refusal(quiet_wrm(family = Gamma()), "link \"inverse\"")
   expect_refusal(quiet_wrm(family = poisson("sqrt")), "link \"sqrt\"")
 })
 

@@ -1,67 +1,115 @@
-//! Bindings of the autocorrelation diagnostics.
+//! Entry points of the autocorrelation diagnostics.
 
-use crate::request::{Reply, Request};
-use spacreg_core::autocorrelation::{lags, moran, pairs, Classes, Permutations};
+use crate::convert::{Arg, Columns, Matrix, Reals};
+use crate::runner::{Outcome, Runner};
+use extendr_api::prelude::*;
+use spacreg_core::autocorrelation::moran::{self, Moran};
+use spacreg_core::autocorrelation::{lags, pairs, Classes, PairSums, Permutations};
+use spacreg_core::lattice::Cells;
 use spacreg_core::sites::Tree;
-use spacreg_core::Result;
 
-fn classes<'a>(request: &Request<'a>) -> Classes<'a> {
-    Classes { breaks: request.reals("breaks"), closed_above: request.flag("closed_above") }
+accepts!(Classes<'static> { breaks: Reals, closed_above: bool });
+accepts!(Permutations { count: usize, seed: u64 });
+
+returns! {
+    /// A row for each class, and a column for each signal or permutation.
+    struct Sums { pairs: Vec<f64>, products: Columns, permuted: Columns }
 }
 
-fn permutations(request: &Request) -> Permutations {
-    Permutations { count: request.count("permutations"), seed: request.number("seed") as u64 }
-}
-
-/// On a lattice, where there may be a `second` signal, if the request has a cell size. Otherwise
-/// among sites.
-pub fn pair_sums(request: &Request) -> Result<Reply> {
-    let (values, classes, permutations) =
-        (request.reals("values"), classes(request), permutations(request));
-    let sums = match request.optional_reals("cellsize") {
-        Some(size) => {
-            let signals: Vec<_> =
-                [values].into_iter().chain(request.optional_reals("second")).collect();
-            lags::pair_sums(request.cells(), (size[0], size[1]), &signals, classes, permutations)?
+impl From<PairSums> for Sums {
+    fn from(sums: PairSums) -> Self {
+        let columns = |values| Columns { rows: sums.pairs.len(), values };
+        Self {
+            products: columns(sums.products),
+            permuted: columns(sums.permuted),
+            pairs: sums.pairs,
         }
-        None => pairs::pair_sums(&request.sites("sites"), values, classes, permutations)?,
-    };
-    Ok(Reply::default()
-        .columns("permuted", sums.pairs.len(), sums.permuted)
-        .columns("products", sums.pairs.len(), sums.products)
-        .reals("pairs", sums.pairs))
+    }
 }
 
-pub fn variogram(request: &Request) -> Result<Reply> {
-    let [pairs, distance, semivariance] =
-        pairs::variogram(&request.sites("sites"), request.reals("values"), classes(request))?;
-    Ok(Reply::default()
-        .reals("distance", distance)
-        .reals("semivariance", semivariance)
-        .reals("pairs", pairs))
+#[extendr]
+fn lag_sums(
+    cells: Arg<Cells<'static>>,
+    cellsize: Arg<[f64; 2]>,
+    signals: Arg<Vec<Reals>>,
+    classes: Arg<Classes<'static>>,
+    permutations: Arg<Permutations>,
+    runner: Runner,
+) -> Outcome<Sums> {
+    runner.run(move || {
+        lags::pair_sums(*cells, cellsize.0.into(), &signals, *classes, *permutations)
+            .map(Sums::from)
+    })
 }
 
-pub fn moran(request: &Request) -> Result<Reply> {
-    let (sites, values) = (request.sites("sites"), request.reals("values"));
-    let test = moran::moran(
-        &sites,
-        values,
-        request.number("radius"),
-        request.flag("row_standardised"),
-        permutations(request),
-    )?;
-    Ok(Reply::default()
-        .number("statistic", test.statistic)
-        .number("expectation", test.expectation)
-        .number("normal", test.normal_variance)
-        .number("randomisation", test.randomisation_variance)
-        .reals("permuted", test.permuted)
-        .count("linked", test.linked))
+#[extendr]
+fn pair_sums(
+    sites: Arg<Matrix>,
+    values: Reals,
+    classes: Arg<Classes<'static>>,
+    permutations: Arg<Permutations>,
+    runner: Runner,
+) -> Outcome<Sums> {
+    runner.run(move || {
+        pairs::pair_sums(&sites.sites(), values, *classes, *permutations).map(Sums::from)
+    })
+}
+
+returns! {
+    struct Variogram { pairs: Vec<f64>, distance: Vec<f64>, semivariance: Vec<f64> }
+}
+
+#[extendr]
+fn variogram(
+    sites: Arg<Matrix>,
+    values: Reals,
+    classes: Arg<Classes<'static>>,
+    runner: Runner,
+) -> Outcome<Variogram> {
+    runner.run(move || {
+        let [pairs, distance, semivariance] = pairs::variogram(&sites.sites(), values, *classes)?;
+        Ok(Variogram { pairs, distance, semivariance })
+    })
+}
+
+returns!(Moran {
+    statistic: f64,
+    expectation: f64,
+    normal_variance: f64,
+    randomisation_variance: f64,
+    permuted: Vec<f64>,
+    linked: usize,
+});
+
+#[extendr]
+fn moran_sums(
+    sites: Arg<Matrix>,
+    values: Reals,
+    radius: f64,
+    row_standardised: bool,
+    permutations: Arg<Permutations>,
+    runner: Runner,
+) -> Outcome<Moran> {
+    runner
+        .run(move || moran::moran(&sites.sites(), values, radius, row_standardised, *permutations))
 }
 
 /// The distance from each target to the site that is `rank`-th nearest to it.
-pub fn nearest_distance(request: &Request) -> Result<Reply> {
-    let distances = Tree::new(&request.sites("sites"))
-        .ranked_distances(&request.sites("targets"), request.count("rank"))?;
-    Ok(Reply::default().reals("distance", distances))
+#[extendr]
+fn nearest_distance(
+    sites: Arg<Matrix>,
+    targets: Arg<Matrix>,
+    rank: usize,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || Tree::new(&sites.sites()).ranked_distances(&targets.sites(), rank))
+}
+
+extendr_module! {
+    mod diagnostics;
+    fn lag_sums;
+    fn pair_sums;
+    fn variogram;
+    fn moran_sums;
+    fn nearest_distance;
 }

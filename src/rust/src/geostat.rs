@@ -1,93 +1,141 @@
-//! Bindings of the geostatistical models.
+//! Entry points of the Gaussian geostatistical models.
 
-use crate::request::{Reply, Request};
+use crate::convert::{Arg, Integers, IntoR, Items, Matrix, Reals};
+use crate::runner::{Outcome, Runner};
+use extendr_api::prelude::*;
 use spacreg_core::geostat::correlation::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
-use spacreg_core::Result;
+use spacreg_core::linalg::design::Estimates;
 
-pub fn shape(request: &Request) -> Shape {
-    match request.text("correlation") {
-        "matern" => Shape::Matern,
-        "exponential" => Shape::Exponential,
-        "gaussian" => Shape::Gaussian,
-        "spherical" => Shape::Spherical,
-        _ => Shape::Independent,
+choice!(Shape {
+    "matern" => Matern,
+    "exponential" => Exponential,
+    "gaussian" => Gaussian,
+    "spherical" => Spherical,
+    "independent" => Independent,
+});
+
+accepts!(Parameters { range: f64, smoothness: f64, nugget: f64, anisotropy: [f64; 2] });
+returns!(Parameters { range: f64, smoothness: f64, nugget: f64, anisotropy: [f64; 2] });
+
+impl IntoR for [f64; 2] {
+    fn into_r(self) -> Robj {
+        self.into()
     }
 }
 
-pub fn parameters(request: &Request) -> Parameters {
-    Parameters {
-        range: request.number("range"),
-        smoothness: request.number("smoothness"),
-        nugget: request.number("relative_nugget"),
-    }
+accepts!(Settings {
+    shape: Shape,
+    nugget: bool,
+    smoothness: Option<f64>,
+    anisotropy: bool,
+    restricted: bool,
+    neighbours: Option<usize>,
+});
+
+accepts! {
+    struct Data { sites: Matrix, x: Reals, y: Reals }
 }
 
-fn neighbours(request: &Request) -> Option<usize> {
-    request.has("neighbours").then(|| request.count("neighbours"))
+returns!(Fit {
+    estimates: Estimates,
+    parameters: Parameters,
+    variance: f64,
+    log_likelihood: f64,
+    independent_log_likelihood: f64,
+    bounds: Vec<i32>,
+    iterations: usize,
+    converged: bool,
+});
+
+/// Each of the `candidates` lists its columns of `x`, from zero.
+#[extendr]
+fn geostat_fit(
+    data: Arg<Data>,
+    candidates: Arg<Vec<Integers>>,
+    settings: Arg<Settings>,
+    runner: Runner,
+) -> Outcome<Items<Fit>> {
+    runner.run(move || {
+        let columns = |candidate: &Integers| candidate.iter().map(|&j| j as usize).collect();
+        let candidates: Vec<Vec<usize>> = candidates.iter().map(columns).collect();
+        fit_all(&data.sites.sites(), data.x, data.y, &candidates, &settings).map(Items)
+    })
 }
 
-fn reply(fit: Fit) -> Reply {
-    Reply::default()
-        .estimates(fit.estimates)
-        .number("range", fit.parameters.range)
-        .number("smoothness", fit.parameters.smoothness)
-        .number("relative_nugget", fit.parameters.nugget)
-        .number("variance", fit.variance)
-        .number("logLik", fit.log_likelihood)
-        .number("independent_logLik", fit.independent_log_likelihood)
-        .reals("bounds", fit.bounds.map(f64::from).to_vec())
-        .count("iterations", fit.iterations)
-        .flag("converged", fit.converged)
+accepts! {
+    struct Covariance { shape: Shape, parameters: Parameters, neighbours: Option<usize> }
 }
 
-/// `members` has, for each candidate, a 0 or 1 for each column of `x`.
-pub fn fit(request: &Request) -> Result<Reply> {
-    let (x, y) = (request.reals("x"), request.reals("y"));
-    let members = request.integers("members").chunks_exact(x.len() / y.len());
-    let candidates: Vec<Vec<usize>> =
-        members.map(|m| (0..m.len()).filter(|&j| m[j] == 1).collect()).collect();
-    let settings = Settings {
-        shape: shape(request),
-        nugget: request.flag("nugget"),
-        smoothness: request.optional_number("smoothness"),
-        restricted: request.flag("restricted"),
-        neighbours: neighbours(request),
-    };
-    let fits = fit_all(&request.sites("sites"), x, y, &candidates, &settings)?;
-    Ok(Reply::default().items("fits", fits.into_iter().map(reply).collect()))
+accepts! {
+    struct NewSites { sites: Matrix, x: Reals, with_nugget: bool }
 }
 
-/// At the `targets`, or without them by leaving out each observation in turn.
-pub fn predict(request: &Request) -> Result<Reply> {
-    let model = Model {
-        sites: &request.sites("sites"),
-        x: request.reals("x"),
-        y: request.reals("y"),
-        shape: shape(request),
-        parameters: parameters(request),
-        neighbours: neighbours(request),
-    };
-    let predictions = if request.has("targets") {
-        let sites = request.sites("targets");
-        kriging::predict(
-            &model,
-            &Targets {
-                sites: &sites,
-                x: request.reals("new_x"),
-                with_nugget: request.flag("with_nugget"),
-            },
-        )?
-    } else {
-        kriging::leave_one_out(&model)?
-    };
-    let (mean, variance) = predictions.iter().map(|p| (p.mean, p.variance)).unzip();
-    Ok(Reply::default().reals("mean", mean).reals("variance", variance))
+returns! {
+    struct Kriged { mean: Vec<f64>, variance: Vec<f64> }
 }
 
-pub fn correlation(request: &Request) -> Result<Reply> {
-    let kernel = Kernel::new(shape(request), parameters(request));
-    Ok(Reply::default()
-        .reals("correlation", request.reals("distance").iter().map(|&d| kernel.at(d)).collect()))
+/// At `new` sites, or without them by leaving out each observation in turn.
+#[extendr]
+fn krige(
+    data: Arg<Data>,
+    covariance: Arg<Covariance>,
+    new: Arg<Option<NewSites>>,
+    runner: Runner,
+) -> Outcome<Kriged> {
+    runner.run(move || {
+        let Covariance { shape, parameters, neighbours } = *covariance;
+        let model = Model {
+            sites: &data.sites.sites(),
+            x: data.x,
+            y: data.y,
+            shape,
+            parameters,
+            neighbours,
+        };
+        let predictions = match &*new {
+            Some(new) => kriging::predict(
+                &model,
+                &Targets { sites: &new.sites.sites(), x: new.x, with_nugget: new.with_nugget },
+            )?,
+            None => kriging::leave_one_out(&model)?,
+        };
+        let (mean, variance) = predictions.iter().map(|p| (p.mean, p.variance)).unzip();
+        Ok(Kriged { mean, variance })
+    })
+}
+
+#[extendr]
+fn innovations(
+    sites: Arg<Matrix>,
+    covariance: Arg<Covariance>,
+    residuals: Reals,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || {
+        let kernel = Kernel::new(covariance.shape, covariance.parameters);
+        kriging::innovations(&sites.sites(), &kernel, covariance.neighbours, residuals)
+    })
+}
+
+#[extendr]
+fn correlations(
+    shape: Arg<Shape>,
+    parameters: Arg<Parameters>,
+    distances: Reals,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || {
+        let kernel = Kernel::new(*shape, *parameters);
+        Ok(distances.iter().map(|&distance| kernel.at(distance)).collect())
+    })
+}
+
+extendr_module! {
+    mod geostat;
+    fn geostat_fit;
+    fn krige;
+    fn innovations;
+    fn correlations;
 }

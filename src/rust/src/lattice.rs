@@ -1,31 +1,66 @@
-//! Bindings that put coordinates on a lattice.
+//! Entry points that put coordinates on a lattice.
 
-use crate::request::{Reply, Request};
-use spacreg_core::lattice::{cell_numbers, distinct_values, Layout};
-use spacreg_core::Result;
+use crate::convert::{Arg, Matrix};
+use crate::runner::{Outcome, Runner};
+use extendr_api::prelude::*;
+use spacreg_core::lattice::{cell_numbers, distinct_values, Cells, Layout};
 
-fn axes<'a>(request: &Request<'a>) -> (&'a [f64], &'a [f64]) {
-    request.reals("xy").split_at(request.reals("xy").len() / 2)
+returns! {
+    /// The distinct values along each axis.
+    struct Axes { x: Vec<f64>, y: Vec<f64> }
 }
 
-pub fn distinct(request: &Request) -> Result<Reply> {
-    let (x, y) = axes(request);
-    let (x, y) = rayon::join(|| distinct_values(x), || distinct_values(y));
-    Ok(Reply::default().reals("x", x).reals("y", y))
+#[extendr]
+fn lattice_axes(xy: Arg<Matrix>, runner: Runner) -> Outcome<Axes> {
+    runner.run(move || {
+        let (x, y) = xy.values.split_at(xy.rows);
+        let (x, y) = rayon::join(|| distinct_values(x), || distinct_values(y));
+        Ok(Axes { x, y })
+    })
 }
 
-pub fn cells(request: &Request) -> Result<Reply> {
-    let ((x, y), origin, size) =
-        (axes(request), request.reals("origin"), request.reals("cellsize"));
-    Ok(Reply::default()
-        .integers("column", cell_numbers(x, origin[0], size[0]))
-        .integers("row", cell_numbers(y, origin[1], size[1])))
+returns! {
+    struct CellNumbers { column: Vec<i32>, row: Vec<i32> }
 }
 
-/// The first row that repeats a cell (0 if none does), and how many rows have a neighbour.
-pub fn census(request: &Request) -> Result<Reply> {
-    let layout = Layout::new(request.cells());
-    Ok(Reply::default()
-        .count("first_repeat", layout.first_repeat().map_or(0, |row| row + 1))
-        .count("linked", layout.count_with_neighbours()))
+#[extendr]
+fn lattice_cells(
+    xy: Arg<Matrix>,
+    origin: Arg<[f64; 2]>,
+    cellsize: Arg<[f64; 2]>,
+    runner: Runner,
+) -> Outcome<CellNumbers> {
+    runner.run(move || {
+        let numbers =
+            |k: usize| cell_numbers(&xy.values[k * xy.rows..][..xy.rows], origin[k], cellsize[k]);
+        let (column, row) = rayon::join(|| numbers(0), || numbers(1));
+        Ok(CellNumbers { column, row })
+    })
+}
+
+returns! {
+    struct Census {
+        /// The first row that repeats a cell, from 1; 0 if none does.
+        first_repeat: usize,
+        /// The rows that have a neighbour.
+        linked: usize,
+    }
+}
+
+#[extendr]
+fn lattice_census(cells: Arg<Cells<'static>>, runner: Runner) -> Outcome<Census> {
+    runner.run(move || {
+        let layout = Layout::new(*cells);
+        Ok(Census {
+            first_repeat: layout.first_repeat().map_or(0, |row| row + 1),
+            linked: layout.count_with_neighbours(),
+        })
+    })
+}
+
+extendr_module! {
+    mod lattice;
+    fn lattice_axes;
+    fn lattice_cells;
+    fn lattice_census;
 }

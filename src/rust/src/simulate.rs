@@ -1,20 +1,50 @@
-//! Bindings of the simulators.
+//! Entry points of the simulators.
 
-use crate::geostat::{parameters, shape};
-use crate::request::{Reply, Request};
-use spacreg_core::{simulate, Result};
+use crate::convert::{Arg, Columns, Matrix};
+use crate::runner::{Outcome, Runner};
+use extendr_api::prelude::*;
+use spacreg_core::family::Family;
+use spacreg_core::geostat::correlation::{Parameters, Shape};
+use spacreg_core::simulate;
 
-pub fn lattice(request: &Request) -> Result<Reply> {
-    let (beta, seed) = (request.reals("beta"), request.number("seed") as u64);
-    let (nx, ny, rho) = (request.count("nx"), request.count("ny"), request.number("rho"));
-    let [x1, x2, response] =
-        simulate::lattice(nx, ny, rho, request.family(), [beta[0], beta[1], beta[2]], seed)?;
-    Ok(Reply::default().reals("x1", x1).reals("x2", x2).reals("response", response))
+returns! {
+    struct Drawn { x1: Vec<f64>, x2: Vec<f64>, response: Vec<f64> }
 }
 
-pub fn field(request: &Request) -> Result<Reply> {
-    let (sites, seed) = (request.sites("sites"), request.number("seed") as u64);
-    let fields =
-        simulate::fields(&sites, shape(request), parameters(request), request.count("nsim"), seed)?;
-    Ok(Reply::default().columns("fields", sites.len(), fields.concat()))
+#[extendr]
+fn simulate_lattice(
+    sides: Arg<(usize, usize)>,
+    rho: f64,
+    family: Arg<Family>,
+    beta: Arg<[f64; 3]>,
+    seed: u64,
+    runner: Runner,
+) -> Outcome<Drawn> {
+    runner.run(move || {
+        let (nx, ny) = *sides;
+        let [x1, x2, response] = simulate::lattice(nx, ny, rho, *family, *beta, seed)?;
+        Ok(Drawn { x1, x2, response })
+    })
+}
+
+/// A column for each field.
+#[extendr]
+fn simulate_field(
+    sites: Arg<Matrix>,
+    shape: Arg<Shape>,
+    parameters: Arg<Parameters>,
+    count: usize,
+    seed: u64,
+    runner: Runner,
+) -> Outcome<Columns> {
+    runner.run(move || {
+        let fields = simulate::fields(&sites.sites(), *shape, *parameters, count, seed)?;
+        Ok(Columns { rows: sites.rows, values: fields.concat() })
+    })
+}
+
+extendr_module! {
+    mod simulate;
+    fn simulate_lattice;
+    fn simulate_field;
 }

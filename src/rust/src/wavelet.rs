@@ -1,46 +1,64 @@
-//! Bindings of the wavelet transforms.
+//! Entry points of the wavelet transforms.
 
-use crate::request::{Reply, Request};
+use crate::convert::{Arg, Columns, FromR, IntoR, Items, Matrix};
+use crate::runner::{Outcome, Runner};
+use extendr_api::prelude::*;
 use spacreg_core::wavelet::filters::scaling_filter;
 use spacreg_core::wavelet::transform::{dwt, inverse_dwt, multiresolution, Image};
 use spacreg_core::wavelet::Method;
-use spacreg_core::Result;
 
-pub fn filter(request: &Request) -> &'static [f64] {
-    scaling_filter(request.text("wavelet")).expect("R checks the wavelet's name")
-}
+choice!(Method { "dwt" => Dwt, "modwt" => Modwt });
 
-pub fn method(request: &Request) -> Method {
-    match request.text("method") {
-        "modwt" => Method::Modwt,
-        _ => Method::Dwt,
+/// A scaling filter, from the wavelet's name.
+#[derive(Clone, Copy)]
+pub struct Wavelet(pub &'static [f64]);
+
+impl FromR for Wavelet {
+    fn from_r(value: &Robj) -> extendr_api::Result<Self> {
+        scaling_filter(value.try_into()?).map(Self).ok_or("no such wavelet".into())
     }
 }
 
-fn reply(image: Image) -> Reply {
-    Reply::default().columns("band", image.rows, image.values)
+impl IntoR for Image {
+    fn into_r(self) -> Robj {
+        Columns { rows: self.rows, values: self.values }.into_r()
+    }
 }
 
-pub fn analysis(request: &Request) -> Result<Reply> {
-    let image = Image { rows: request.count("rows"), values: request.reals("x").to_vec() };
-    let (filter, levels) = (filter(request), request.count("levels"));
-    let bands = if request.has("method") {
-        multiresolution(image, filter, levels, method(request))?
-    } else {
-        dwt(image, filter, levels)?
-    };
-    Ok(Reply::default().items("bands", bands.into_iter().map(reply).collect()))
+fn image(matrix: &Matrix) -> Image {
+    Image { rows: matrix.rows, values: matrix.values.to_vec() }
 }
 
-/// The bands arrive end to end in `x`.
-pub fn synthesis(request: &Request) -> Result<Reply> {
-    let mut rest = request.reals("x");
-    let band = |(&rows, &columns): (&i32, &i32)| {
-        let (values, later) = rest.split_at(rows as usize * columns as usize);
-        rest = later;
-        Image { rows: rows as usize, values: values.to_vec() }
-    };
-    let bands: Vec<Image> =
-        request.integers("rows").iter().zip(request.integers("columns")).map(band).collect();
-    inverse_dwt(&bands, filter(request)).map(reply)
+/// The parts of a multiresolution analysis by `method`, or without one the DWT's coefficients.
+#[extendr]
+fn wavelet_analysis(
+    x: Arg<Matrix>,
+    wavelet: Arg<Wavelet>,
+    levels: usize,
+    method: Arg<Option<Method>>,
+    runner: Runner,
+) -> Outcome<Items<Image>> {
+    let Wavelet(filter) = *wavelet;
+    runner.run(move || {
+        Ok(Items(match *method {
+            Some(method) => multiresolution(image(&x), filter, levels, method)?,
+            None => dwt(image(&x), filter, levels)?,
+        }))
+    })
+}
+
+#[extendr]
+fn wavelet_synthesis(
+    bands: Arg<Vec<Matrix>>,
+    wavelet: Arg<Wavelet>,
+    runner: Runner,
+) -> Outcome<Image> {
+    let Wavelet(filter) = *wavelet;
+    runner.run(move || inverse_dwt(&bands.iter().map(image).collect::<Vec<_>>(), filter))
+}
+
+extendr_module! {
+    mod wavelet;
+    fn wavelet_analysis;
+    fn wavelet_synthesis;
 }

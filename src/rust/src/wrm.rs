@@ -1,66 +1,112 @@
-//! Bindings of the wavelet-revised models.
+//! Entry points of the wavelet-revised models.
 
-use crate::request::{Reply, Request};
-use crate::wavelet;
+use crate::convert::{Arg, Reals};
+use crate::runner::{Outcome, Runner};
+use crate::wavelet::Wavelet;
+use extendr_api::prelude::*;
+use spacreg_core::glm::{Glm, Observations};
+use spacreg_core::lattice::Cells;
+use spacreg_core::linalg::design::Estimates;
 use spacreg_core::wavelet::smoother::Placement;
+use spacreg_core::wavelet::Method;
+use spacreg_core::wrm::adaptive::{self, AdaptiveFit};
+use spacreg_core::wrm::fixed::{self, FixedFit, SmoothParts};
 use spacreg_core::wrm::padding::Padding;
-use spacreg_core::wrm::{adaptive, fixed, Control, Fit};
-use spacreg_core::Result;
+use spacreg_core::wrm::{Control, Fit};
 
-fn control(request: &Request) -> Control {
-    Control { tolerance: request.number("eps"), max_iterations: request.count("itmax") }
-}
+choice!(Padding { "zero" => Zero, "mean" => Mean, "mirror" => Mirror });
+accepts!(Control { tolerance: f64, max_iterations: usize });
+accepts!(Placement { side: usize, origin: (usize, usize) });
 
-fn settings<'a>(request: &Request<'a>) -> fixed::Settings<'a> {
-    let origin = request.reals("origin");
-    fixed::Settings {
-        level: request.count("level") as u32,
-        scaling: wavelet::filter(request),
-        method: wavelet::method(request),
-        padding: [Padding::Zero, Padding::Mean, Padding::Mirror][request.count("padform")],
-        placement: Placement {
-            side: request.count("side"),
-            origin: (origin[0] as usize, origin[1] as usize),
-        },
-        control: control(request),
-        start: request.optional_reals("start"),
-        may_hold_intercept: request.flag("may_hold_intercept"),
-        fit_smooth_parts: request.flag("fit_smooth_parts"),
+accepts! {
+    struct Filter {
+        level: u32,
+        wavelet: Wavelet,
+        method: Method,
+        padding: Padding,
+        placement: Placement,
+        control: Control,
     }
 }
 
-fn reply(fit: Fit) -> Reply {
-    Reply::default()
-        .estimates(fit.estimates)
-        .reals("residuals", fit.residuals)
-        .reals("glm_residuals", fit.glm_residuals)
-        .count("iterations", fit.iterations)
-        .flag("converged", fit.converged)
-        .flag("separated", fit.glm.separated)
+impl Filter {
+    fn settings(&self) -> fixed::Settings<'static> {
+        fixed::Settings {
+            level: self.level,
+            scaling: self.wavelet.0,
+            method: self.method,
+            padding: self.padding,
+            placement: self.placement,
+            control: self.control,
+            start: None,
+            may_hold_intercept: false,
+            fit_smooth_parts: false,
+        }
+    }
 }
 
-pub fn fixed(request: &Request) -> Result<Reply> {
-    let result = fixed::fit(&request.observations(), request.cells(), &settings(request))?;
-    let reply = reply(result.fit).flag("intercept_held", result.intercept_held);
-    Ok(match result.smooth_parts {
-        Some(parts) => reply
-            .reals("smooth_coefficients", parts.coefficients)
-            .reals("smooth_predictor", parts.predictor),
-        None => reply,
-    })
+returns!(Glm { separated: bool });
+returns!(Fit {
+    estimates: Estimates,
+    residuals: Vec<f64>,
+    glm: Glm,
+    glm_residuals: Vec<f64>,
+    iterations: usize,
+    converged: bool,
+});
+returns!(SmoothParts { coefficients: Vec<f64>, predictor: Vec<f64> });
+returns!(FixedFit { fit: Fit, intercept_held: bool, smooth_parts: Option<SmoothParts> });
+
+#[extendr]
+fn wrm_fixed(
+    data: Arg<Observations<'static>>,
+    cells: Arg<Cells<'static>>,
+    filter: Arg<Filter>,
+    start: Arg<Option<Reals>>,
+    may_hold_intercept: bool,
+    fit_smooth_parts: bool,
+    runner: Runner,
+) -> Outcome<FixedFit> {
+    let settings = fixed::Settings {
+        start: *start,
+        may_hold_intercept,
+        fit_smooth_parts,
+        ..filter.settings()
+    };
+    runner.run(move || fixed::fit(&data, *cells, &settings))
 }
 
-pub fn adaptive(request: &Request) -> Result<Reply> {
-    let result = adaptive::fit(&request.observations(), request.cells(), control(request))?;
-    Ok(reply(result.fit)
-        .reals("weights", result.weights)
-        .reals("shares", result.shares)
-        .count("reach", result.reach)
-        .flag("died_out", result.correlation_died_out))
+returns!(AdaptiveFit {
+    fit: Fit,
+    weights: Vec<f64>,
+    shares: Vec<f64>,
+    reach: usize,
+    correlation_died_out: bool,
+});
+
+#[extendr]
+fn wrm_adaptive(
+    data: Arg<Observations<'static>>,
+    cells: Arg<Cells<'static>>,
+    control: Arg<Control>,
+    runner: Runner,
+) -> Outcome<AdaptiveFit> {
+    runner.run(move || adaptive::fit(&data, *cells, *control))
 }
 
-pub fn smooth_values(request: &Request) -> Result<Reply> {
-    let smooth =
-        fixed::smooth_values(request.reals("values"), request.cells(), &settings(request))?;
-    Ok(Reply::default().reals("smooth", smooth))
+#[extendr]
+fn wrm_smooth(
+    values: Reals,
+    cells: Arg<Cells<'static>>,
+    filter: Arg<Filter>,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || fixed::smooth_values(values, *cells, &filter.settings()))
+}
+
+extendr_module! {
+    mod wrm;
+    fn wrm_fixed;
+    fn wrm_adaptive;
+    fn wrm_smooth;
 }

@@ -3,7 +3,6 @@
 //! The degrees of freedom are the trace of the boosting hat matrix B. Only X'B is carried, so
 //! memory is linear in the rows.
 
-use crate::family::Family;
 use crate::glm::{Observations, Regression, Working};
 use crate::linalg::{axpy, dot};
 use crate::{monitor, Result};
@@ -164,7 +163,7 @@ pub fn fit(data: &Observations<'_>, most_steps: usize, rate: f64) -> Result<Fit>
         steps.push(Step { column, change: length * slope, loss, df });
     }
     let misfit = |step: &Step| {
-        if data.family == Family::Gaussian {
+        if data.family.is_linear() {
             rows as f64 * step.loss.ln()
         } else {
             step.loss
@@ -180,12 +179,13 @@ pub fn fit(data: &Observations<'_>, most_steps: usize, rate: f64) -> Result<Fit>
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::family::{Distribution, Family, Link};
 
     #[test]
     fn one_column_approaches_least_squares_geometrically() {
         let (x, y) = ([1.0, 2.0, 3.0, 4.0, 5.0], [1.0, 3.0, 2.0, 5.0, 4.0]);
-        let data =
-            Observations { family: Family::Gaussian, x: &x, y: &y, weights: None, offset: None };
+        let family = Family::new(Distribution::Gaussian, Link::Identity);
+        let data = Observations { family, x: &x, y: &y, weights: None, offset: None };
         let fit = fit(&data, 10, 0.1).unwrap();
         let reached = 1.0 - 0.9_f64.powi(10);
         assert!(

@@ -171,7 +171,7 @@ impl Regression {
             };
             covariance = Some(scoring.information.inverse());
             let reach = dot(&scoring.step, &scoring.step).sqrt();
-            let linear = self.family == Family::Gaussian;
+            let linear = self.family.is_linear();
             converged = reach < 1e-10 || (linear && iterations > 1);
             separated = !linear && iterations > 10 && scoring.gain < flat && reach > 1e-3;
             if converged || separated {
@@ -253,6 +253,7 @@ impl Scoring {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::family::{Distribution, Link};
 
     fn two_groups(family: Family, y: &[f64]) -> (Regression, Glm) {
         let x = [1.0, 1.0, 1.0, 1.0, 0.0, 0.0, 1.0, 1.0];
@@ -264,7 +265,8 @@ mod tests {
 
     #[test]
     fn poisson_groups_get_their_log_means() {
-        let (regression, fit) = two_groups(Family::Poisson, &[1.0, 3.0, 5.0, 7.0]);
+        let (regression, fit) =
+            two_groups(Family::new(Distribution::Poisson, Link::Log), &[1.0, 3.0, 5.0, 7.0]);
         let estimates = regression.design.estimates(&fit.coefficients, fit.covariance.as_ref());
         assert!(fit.converged);
         assert!((estimates.coefficients[1] - 3.0_f64.ln()).abs() < 1e-9);
@@ -273,6 +275,10 @@ mod tests {
 
     #[test]
     fn separation_is_flagged() {
-        assert!(two_groups(Family::Logit, &[0.0, 1.0, 1.0, 1.0]).1.separated);
+        assert!(
+            two_groups(Family::new(Distribution::Binomial, Link::Logit), &[0.0, 1.0, 1.0, 1.0])
+                .1
+                .separated
+        );
     }
 }

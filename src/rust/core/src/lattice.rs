@@ -1,5 +1,6 @@
 //! Observed cells of a lattice, stored as horizontal runs so that empty space costs nothing.
 
+use crate::lists::Lists;
 use std::ops::Range;
 
 /// A gap up to this wide stays inside its run, as zeros: long runs vectorise.
@@ -69,34 +70,14 @@ pub fn cell_numbers(axis: &[f64], origin: f64, step: f64) -> Vec<i32> {
     axis.iter().map(|value| ((value - origin) / step + 0.5) as i32).collect()
 }
 
-/// A counting sort: the order of the items by key, and where each key starts in it.
-pub fn group_by_key(
-    keys: impl Iterator<Item = usize> + Clone,
-    groups: usize,
-) -> (Vec<u32>, Vec<usize>) {
-    let mut starts = vec![0; groups + 1];
-    keys.clone().for_each(|key| starts[key + 1] += 1);
-    for key in 0..groups {
-        starts[key + 1] += starts[key];
-    }
-    let mut next = starts.clone();
-    let mut order = vec![0; starts[groups]];
-    for (item, key) in keys.enumerate() {
-        order[next[key]] = item as u32;
-        next[key] += 1;
-    }
-    (order, starts)
-}
-
 impl Layout {
     pub fn new(cells: Cells<'_>) -> Self {
         let (width, height) = cells.extent();
-        let (order, starts) = group_by_key(cells.y.iter().map(|&y| y as usize), height);
-        let mut places = vec![0; order.len()];
+        let rows = Lists::grouped(height, cells.y.iter().map(|&y| y as u32).zip(0..));
+        let mut places = vec![0; cells.y.len()];
         let (mut runs, mut first_run) = (Vec::<Run>::new(), vec![0]);
         let mut members: Vec<(u32, u32)> = Vec::new();
-        for y in 0..height {
-            let row = &order[starts[y]..starts[y + 1]];
+        for row in rows.iter() {
             members.clear();
             members.extend(row.iter().map(|&i| (cells.x[i as usize] as u32, i)));
             members.sort_unstable();

@@ -10,12 +10,15 @@ pub mod family;
 mod fourier;
 pub mod geostat;
 pub mod glm;
+pub mod latent;
 pub mod lattice;
 pub mod linalg;
+mod lists;
 pub mod monitor;
+mod optimise;
 pub mod simulate;
 pub mod sites;
-pub mod smooth;
+pub mod terms;
 pub mod wavelet;
 pub mod wrm;
 

@@ -1,43 +1,76 @@
-//! Cancellation and progress, shared between a computation and the thread that watches it.
+//! Cancellation and progress, shared between one computation and the thread that watches it.
 //!
-//! The state is global because the host runs one computation at a time.
+//! The host attaches the computation's `Monitor` to each thread that works on it.
 
 use crate::{Error, Result};
+use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::Arc;
 
-static CANCELLED: AtomicBool = AtomicBool::new(false);
-static DONE: AtomicUsize = AtomicUsize::new(0);
-static TOTAL: AtomicUsize = AtomicUsize::new(0);
-
-/// Clears the state before a new computation.
-pub fn reset() {
-    CANCELLED.store(false, Relaxed);
-    expect(0);
+#[derive(Default)]
+pub struct Monitor {
+    cancelled: AtomicBool,
+    done: AtomicUsize,
+    total: AtomicUsize,
 }
 
-/// Asks the running computation to stop at its next checkpoint.
-pub fn cancel() {
-    CANCELLED.store(true, Relaxed);
+thread_local! {
+    static ATTACHED: RefCell<Option<Arc<Monitor>>> = const { RefCell::new(None) };
 }
 
-/// Units of work done and expected. Iterative work expects zero: its length is unknown.
-pub fn progress() -> (usize, usize) {
-    (DONE.load(Relaxed), TOTAL.load(Relaxed))
+impl Monitor {
+    /// Asks the computation to stop at its next checkpoint.
+    pub fn cancel(&self) {
+        self.cancelled.store(true, Relaxed);
+    }
+
+    /// Units of work done and expected. Iterative work expects zero: its length is unknown.
+    pub fn progress(&self) -> (usize, usize) {
+        (self.done.load(Relaxed), self.total.load(Relaxed))
+    }
+}
+
+/// Makes this thread's work report to `monitor`.
+pub fn attach(monitor: Option<Arc<Monitor>>) {
+    ATTACHED.set(monitor);
+}
+
+fn with_monitor<T>(act: impl FnOnce(&Monitor) -> T) -> Option<T> {
+    ATTACHED.with_borrow(|monitor| monitor.as_deref().map(act))
 }
 
 pub(crate) fn checkpoint() -> Result<()> {
-    if CANCELLED.load(Relaxed) {
-        Err(Error::Interrupted)
-    } else {
-        Ok(())
+    match with_monitor(|monitor| monitor.cancelled.load(Relaxed)) {
+        Some(true) => Err(Error::Interrupted),
+        _ => Ok(()),
     }
 }
 
 pub(crate) fn expect(total: usize) {
-    DONE.store(0, Relaxed);
-    TOTAL.store(total, Relaxed);
+    with_monitor(|monitor| {
+        monitor.done.store(0, Relaxed);
+        monitor.total.store(total, Relaxed);
+    });
 }
 
 pub(crate) fn advance(units: usize) {
-    DONE.fetch_add(units, Relaxed);
+    with_monitor(|monitor| monitor.done.fetch_add(units, Relaxed));
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cancelling_one_computation_leaves_another_running() {
+        let cancelled = Arc::new(Monitor::default());
+        cancelled.cancel();
+        attach(Some(cancelled));
+        assert_eq!(checkpoint(), Err(Error::Interrupted));
+        let other = std::thread::spawn(|| {
+            attach(Some(Arc::default()));
+            checkpoint()
+        });
+        assert_eq!(other.join().unwrap(), Ok(()));
+    }
 }

@@ -1,6 +1,6 @@
 //! Exact draws of Gaussian fields, and responses built on them.
 
-use crate::family::{normal_cdf, Family};
+use crate::family::{normal_cdf, Distribution, Family};
 use crate::fourier::{Complex64, Torus};
 use crate::geostat::correlation::{Kernel, Parameters, Shape};
 use crate::geostat::exact::correlation_factor;
@@ -30,10 +30,11 @@ pub fn fields(
     count: usize,
     seed: u64,
 ) -> Result<Vec<Vec<f64>>> {
-    let kernel = Kernel::new(shape, parameters);
+    let mut kernel = Kernel::new(shape, parameters);
     // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
     for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
-        if let Some(factor) = correlation_factor(sites, &kernel, parameters.nugget + jitter)? {
+        kernel.nugget = parameters.nugget + jitter;
+        if let Some(factor) = correlation_factor(sites, &kernel)? {
             let draw = |index: usize| {
                 let noise =
                     stream(seed, index as u64).sample_iter(StandardNormal).take(sites.len());
@@ -76,7 +77,7 @@ fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f
         if nx * ny <= DIRECT_CELLS && torus.cells() > 64 * nx * ny {
             let sites: Vec<Site> =
                 (0..nx * ny).map(|i| [(i % nx) as f64, (i / nx) as f64, 0.0]).collect();
-            let parameters = Parameters { range: -1.0 / rho.ln(), smoothness: 0.5, nugget: 0.0 };
+            let parameters = Parameters::isotropic(-1.0 / rho.ln(), 0.5, 0.0);
             return fields(&sites, Shape::Exponential, parameters, 3, seed);
         }
         let side = 2 * torus.width.min(torus.height);
@@ -136,10 +137,10 @@ pub fn lattice(
     let respond = |i: usize| {
         let eta = beta[0] + beta[1] * x1[i] + beta[2] * x2[i];
         let rank = || normal_cdf((error[i] - centre) / spread);
-        match family {
-            Family::Gaussian => eta + error[i],
-            Family::Poisson => poisson_quantile(eta.exp(), rank()),
-            _ => f64::from(rank() > family.probabilities(eta).1),
+        match family.distribution {
+            Distribution::Gaussian => eta + error[i],
+            Distribution::Poisson => poisson_quantile(eta.exp(), rank()),
+            _ => f64::from(rank() > family.link.probabilities(eta).1),
         }
     };
     let response = (0..nx * ny).into_par_iter().with_min_len(4096).map(respond).collect();

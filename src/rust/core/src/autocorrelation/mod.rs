@@ -4,6 +4,7 @@ pub mod lags;
 pub mod moran;
 pub mod pairs;
 
+use crate::linalg::add_up;
 use crate::simulate::stream;
 use rand::seq::SliceRandom;
 
@@ -78,10 +79,4 @@ impl Permutations {
         }
         rows
     }
-}
-
-fn add_up(len: usize, parts: Vec<Vec<f64>>) -> Vec<f64> {
-    let mut total = vec![0.0; len];
-    parts.iter().for_each(|part| crate::linalg::axpy(&mut total, 1.0, part));
-    total
 }

@@ -1,6 +1,7 @@
 //! Correlation functions of distance, with their derivatives.
 
 use super::matern::Matern;
+use crate::sites::{distance, Site};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
@@ -12,12 +13,26 @@ pub enum Shape {
     Independent,
 }
 
+/// Derivatives are in log range, log smoothness, the nugget and the two parts of the anisotropy.
+pub const PARAMETERS: usize = 5;
+pub const NUGGET: usize = 2;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Parameters {
+    /// Under anisotropy, the geometric mean of the longest and the shortest range.
     pub range: f64,
     pub smoothness: f64,
     /// Relative to the variance of the field.
     pub nugget: f64,
+    /// log(ratio of the ranges) times the cosine and the sine of twice the longest one's angle.
+    /// Unlike a ratio and an angle, these are smooth through isotropy.
+    pub anisotropy: [f64; 2],
+}
+
+impl Parameters {
+    pub const fn isotropic(range: f64, smoothness: f64, nugget: f64) -> Self {
+        Self { range, smoothness, nugget, anisotropy: [0.0; 2] }
+    }
 }
 
 /// A correlation function at given parameters.
@@ -25,13 +40,78 @@ pub struct Kernel {
     shape: Shape,
     scale: f64,
     table: Option<Matern>,
+    pub nugget: f64,
+    /// The squared distance at a lag (x, y), and its two derivatives, as coefficients of
+    /// x^2 + y^2, x^2 - y^2 and 2xy.
+    metric: [[f64; 3]; 3],
+    isotropic: bool,
+}
+
+/// The matrix exponential of -[a b; b -a], with its derivatives in a and b.
+fn metric([a, b]: [f64; 2]) -> [[f64; 3]; 3] {
+    let length = a.hypot(b);
+    let (sinc, bend) = if length < 1e-4 {
+        (1.0 + length * length / 6.0, 1.0 / 3.0)
+    } else {
+        (length.sinh() / length, (length.cosh() - length.sinh() / length) / (length * length))
+    };
+    [
+        [length.cosh(), -sinc * a, -sinc * b],
+        [sinc * a, -sinc - bend * a * a, -bend * a * b],
+        [sinc * b, -bend * a * b, -sinc - bend * b * b],
+    ]
 }
 
 impl Kernel {
     pub fn new(shape: Shape, parameters: Parameters) -> Self {
         let table = (shape == Shape::Matern).then(|| Matern::new(parameters.smoothness));
         let stretch = if table.is_some() { 2.0 * parameters.smoothness.sqrt() } else { 1.0 };
-        Self { shape, scale: stretch / parameters.range, table }
+        Self {
+            shape,
+            scale: stretch / parameters.range,
+            table,
+            nugget: parameters.nugget,
+            metric: metric(parameters.anisotropy),
+            isotropic: parameters.anisotropy == [0.0; 2],
+        }
+    }
+
+    #[inline(always)]
+    fn form(&self, row: usize, a: &Site, b: &Site) -> f64 {
+        let (x, y, form) = (a[0] - b[0], a[1] - b[1], self.metric[row]);
+        (form[0] + form[1]) * x * x + (form[0] - form[1]) * y * y + 2.0 * form[2] * x * y
+    }
+
+    /// Anisotropy is for sites on a plane.
+    #[inline(always)]
+    pub fn distance(&self, a: &Site, b: &Site) -> f64 {
+        if self.isotropic {
+            distance(a, b)
+        } else {
+            self.form(0, a, b).sqrt()
+        }
+    }
+
+    #[inline(always)]
+    pub fn between(&self, a: &Site, b: &Site) -> f64 {
+        self.at(self.distance(a, b))
+    }
+
+    /// The derivative in a part of the anisotropy, over that in log range.
+    #[inline(always)]
+    pub fn turning(&self, parameter: usize, a: &Site, b: &Site) -> f64 {
+        -0.5 * self.form(parameter - NUGGET, a, b) / self.form(0, a, b).max(f64::MIN_POSITIVE)
+    }
+
+    /// The derivative of the correlation of two observations, from `with_slopes` at their distance.
+    #[inline(always)]
+    pub fn slope(&self, parameter: usize, slopes: [f64; 3], a: &Site, b: &Site) -> f64 {
+        match parameter {
+            0 => slopes[1],
+            1 => slopes[2],
+            NUGGET => 0.0,
+            _ => slopes[1] * self.turning(parameter, a, b),
+        }
     }
 
     /// The correlation, and its derivatives in log range and log smoothness.
@@ -72,24 +152,23 @@ mod tests {
 
     #[test]
     fn slopes_match_differences() {
-        let base = Parameters { range: 3.0, smoothness: 0.8, nugget: 0.0 };
-        let nudge = 1e-5_f64;
+        let (a, b) = ([0.2, 0.1, 0.0], [1.5, -0.9, 0.0]);
         for shape in [Shape::Matern, Shape::Exponential, Shape::Gaussian, Shape::Spherical] {
-            let value = |a: f64, b: f64| {
-                Kernel::new(
-                    shape,
-                    Parameters { range: 3.0 * a.exp(), smoothness: 0.8 * b.exp(), ..base },
-                )
-                .at(1.7)
-            };
-            let [_, by_range, by_smoothness] = Kernel::new(shape, base).with_slopes(1.7);
-            assert!(
-                (by_range - (value(nudge, 0.0) - value(-nudge, 0.0)) / (2.0 * nudge)).abs() < 1e-7
-            );
-            assert!(
-                (by_smoothness - (value(0.0, nudge) - value(0.0, -nudge)) / (2.0 * nudge)).abs()
-                    < 1e-6
-            );
+            for anisotropy in [[0.0, 0.0], [0.7, -0.4]] {
+                let kernel = |k: usize, nudge: f64| {
+                    let step = |l: usize| if l == k { nudge } else { 0.0 };
+                    let plain =
+                        Parameters::isotropic(3.0 * step(0).exp(), 0.8 * step(1).exp(), 0.0);
+                    let anisotropy = [anisotropy[0] + step(3), anisotropy[1] + step(4)];
+                    Kernel::new(shape, Parameters { anisotropy, ..plain })
+                };
+                let base = kernel(0, 0.0);
+                for k in 0..PARAMETERS {
+                    let slope = base.slope(k, base.with_slopes(base.distance(&a, &b)), &a, &b);
+                    let rise = kernel(k, 1e-5).between(&a, &b) - kernel(k, -1e-5).between(&a, &b);
+                    assert!((slope - rise / 2e-5).abs() < if k == 1 { 1e-6 } else { 1e-7 });
+                }
+            }
         }
     }
 }

@@ -1,14 +1,15 @@
 //! The exact likelihood, from a dense Cholesky factor.
 
-use super::correlation::Kernel;
+use super::correlation::{Kernel, NUGGET};
 use super::likelihood::{Likelihood, Moments, Slopes};
 use crate::linalg::cholesky::{column_strips, Cholesky};
-use crate::linalg::{apply, axpy_inline, dot, dot_inline, pieces, sum_matrices, vectorised};
-use crate::sites::{distance, Site};
+use crate::linalg::{apply, axpy_inline, dot_inline, moved, pieces, vectorised};
+use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, Par};
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// Columns that one task handles.
 pub const STRIP: usize = 128;
@@ -17,11 +18,7 @@ pub struct Exact<'a> {
     pub sites: &'a [Site],
 }
 
-pub fn correlation_factor(
-    sites: &[Site],
-    kernel: &Kernel,
-    nugget: f64,
-) -> Result<Option<Cholesky>> {
+pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Cholesky>> {
     let mut matrix = Mat::zeros(sites.len(), 0);
     matrix.reserve(sites.len(), sites.len());
     // Growing by strips keeps the first touch of a large matrix interruptible.
@@ -33,12 +30,12 @@ pub fn correlation_factor(
     strips.try_for_each(|(start, strip)| {
         for (j, column) in (start..).zip(strip.col_iter_mut()) {
             for (entry, site) in column.get_mut(j..).iter_mut().zip(&sites[j..]) {
-                *entry = kernel.at(distance(site, &sites[j]));
+                *entry = kernel.between(site, &sites[j]);
             }
         }
         monitor::checkpoint()
     })?;
-    (0..sites.len()).for_each(|i| matrix[(i, i)] = 1.0 + nugget);
+    (0..sites.len()).for_each(|i| matrix[(i, i)] = 1.0 + kernel.nugget);
     Cholesky::in_parallel(matrix)
 }
 
@@ -61,57 +58,54 @@ pub(super) fn trend_directions(
     directions
 }
 
-impl Exact<'_> {
-    /// For each derivative D of K: trace(P D), and D `weights` as a column. P is K^-1, less
-    /// V V' if `directions` are given.
-    fn traces_and_products(
-        &self,
-        kernel: &Kernel,
-        factor: &Cholesky,
-        directions: Option<&Mat<f64>>,
-        weights: &[f64],
-    ) -> Result<([f64; 3], Mat<f64>)> {
-        let n = self.sites.len();
-        let parts = pieces(n, STRIP).with_max_len(1).map(|columns| {
-            monitor::checkpoint()?;
-            let start = columns.start;
-            let mut inverse = factor.inverse_strip(start, columns.len());
-            if let Some(v) = directions {
-                let right = v.subrows(start, columns.len()).transpose();
-                matmul(&mut inverse, Accum::Add, v.get(start.., ..), right, -1.0, Par::Seq);
+/// For the derivative D of K in each `free` parameter: trace(P D), and D `weights` as a column.
+/// `strip` gives some columns of the symmetric P, from their diagonal down.
+pub fn traces_and_products(
+    sites: &[Site],
+    kernel: &Kernel,
+    free: &[usize],
+    strip: impl Fn(Range<usize>) -> Mat<f64> + Sync,
+    weights: &[f64],
+) -> Result<(Vec<f64>, Mat<f64>)> {
+    let n = sites.len();
+    let parts = pieces(n, STRIP).with_max_len(1).map(|columns| {
+        monitor::checkpoint()?;
+        let (start, strip) = (columns.start, strip(columns.clone()));
+        let (mut traces, mut products) = (vec![0.0; free.len()], Mat::zeros(n, free.len()));
+        let (mut values, mut slope) = (vec![[0.0; 3]; n], vec![0.0; n]);
+        for j in columns {
+            let below = &strip.col_as_slice(j - start)[j - start..];
+            for i in j + 1..n {
+                values[i] = kernel.with_slopes(kernel.distance(&sites[i], &sites[j]));
             }
-            let (mut traces, mut products) = (Mat::zeros(3, 3), Mat::zeros(n, 3));
-            let mut slopes = [vec![0.0; n], vec![0.0; n]];
-            for j in columns {
-                let below = &inverse.col_as_slice(j - start)[j - start..];
-                for (i, site) in self.sites.iter().enumerate().skip(j + 1) {
-                    [_, slopes[0][i], slopes[1][i]] =
-                        kernel.with_slopes(distance(site, &self.sites[j]));
-                }
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (k, slope) in slopes.iter().enumerate() {
-                            let (slope, product) = (&slope[j + 1..], products.col_as_slice_mut(k));
-                            traces[(k, k)] += 2.0 * dot_inline(slope, &below[1..]);
-                            product[j] += dot_inline(slope, &weights[j + 1..]);
-                            axpy_inline(&mut product[j + 1..], weights[j], slope);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (k, &parameter) in free.iter().enumerate() {
+                        let (slope, product) = (&mut slope[j + 1..], products.col_as_slice_mut(k));
+                        if parameter == NUGGET {
+                            traces[k] += below[0];
+                            product[j] = weights[j];
+                            continue;
                         }
-                    },
-                );
-                traces[(2, 2)] += below[0];
-                products[(j, 2)] = weights[j];
-            }
-            Ok((traces, products))
-        });
-        let (traces, products): (Vec<_>, Vec<_>) =
-            parts.collect::<Result<Vec<_>>>()?.into_iter().unzip();
-        let traces = sum_matrices(3, traces);
-        Ok((
-            [0, 1, 2].map(|k| traces[(k, k)]),
-            products.iter().fold(Mat::zeros(n, 3), |sum, m| sum + m),
-        ))
+                        for (i, slope) in (j + 1..n).zip(slope.iter_mut()) {
+                            *slope = kernel.slope(parameter, values[i], &sites[i], &sites[j]);
+                        }
+                        traces[k] += 2.0 * dot_inline(slope, &below[1..]);
+                        product[j] += dot_inline(slope, &weights[j + 1..]);
+                        axpy_inline(&mut product[j + 1..], weights[j], slope);
+                    }
+                },
+            );
+        }
+        Ok((traces, products))
+    });
+    let (mut traces, mut products) = (vec![0.0; free.len()], Mat::zeros(n, free.len()));
+    for part in parts.collect::<Result<Vec<_>>>()? {
+        axpy_inline(&mut traces, 1.0, &part.0);
+        products += part.1;
     }
+    Ok((traces, products))
 }
 
 impl Likelihood for Exact<'_> {
@@ -119,8 +113,8 @@ impl Likelihood for Exact<'_> {
         self.sites.len()
     }
 
-    fn moments(&self, kernel: &Kernel, nugget: f64, data: &Mat<f64>) -> Result<Option<Moments>> {
-        let factor = correlation_factor(self.sites, kernel, nugget)?;
+    fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>> {
+        let factor = correlation_factor(self.sites, kernel)?;
         Ok(factor.map(|factor| whitened_moments(&factor, data).0))
     }
 
@@ -128,11 +122,11 @@ impl Likelihood for Exact<'_> {
     fn slopes(
         &self,
         kernel: &Kernel,
-        nugget: f64,
+        free: &[usize],
         data: &Mat<f64>,
         restricted: bool,
     ) -> Result<Option<Slopes>> {
-        let Some(factor) = correlation_factor(self.sites, kernel, nugget)? else {
+        let Some(factor) = correlation_factor(self.sites, kernel)? else {
             return Ok(None);
         };
         let (moments, white) = whitened_moments(&factor, data);
@@ -145,9 +139,16 @@ impl Likelihood for Exact<'_> {
         let weights = weights.col_as_slice(0);
         let directions =
             restricted.then(|| trend_directions(&factor, &white, &profile.information));
-        let (traces, mut products) =
-            self.traces_and_products(kernel, &factor, directions.as_ref(), weights)?;
-        let quadratic = [0, 1, 2].map(|k| dot(products.col_as_slice(k), weights));
+        let strip = |columns: Range<usize>| {
+            let mut inverse = factor.inverse_strip(columns.start, columns.len());
+            if let Some(v) = &directions {
+                let right = v.subrows(columns.start, columns.len()).transpose();
+                matmul(&mut inverse, Accum::Add, v.get(columns.start.., ..), right, -1.0, Par::Seq);
+            }
+            inverse
+        };
+        let (traces, mut products) = traces_and_products(self.sites, kernel, free, strip, weights)?;
+        let quadratic = apply(products.transpose(), weights);
         factor.whiten(products.as_mut());
         let mut on_trend = white.subcols(0, white.ncols() - 1).transpose() * &products;
         profile.information.whiten(on_trend.as_mut());
@@ -157,8 +158,8 @@ impl Likelihood for Exact<'_> {
             precision * (cross[(k, l)] - quadratic[k] * quadratic[l] / profile.residual_squares)
         };
         Ok(Some(Slopes {
-            gradient: [0, 1, 2].map(|k| traces[k] - precision * quadratic[k]),
-            curvature: [0, 1, 2].map(|k| [0, 1, 2].map(|l| curvature(k, l))),
+            gradient: moved(&traces, -precision, &quadratic),
+            curvature: Mat::from_fn(free.len(), free.len(), curvature),
             profile,
         }))
     }

@@ -3,7 +3,7 @@
 use super::correlation::{Parameters, Shape};
 use super::exact::Exact;
 use super::likelihood::{Likelihood, Moments};
-use super::optimise::{position, Bounds, Objective, Optimum};
+use super::objective::{position, Bounds, Objective, Optimum};
 use super::search::{descend, look_again, Grid};
 use super::vecchia::Vecchia;
 use crate::linalg::cholesky::Cholesky;
@@ -17,6 +17,8 @@ use rayon::prelude::*;
 pub const SMOOTHNESS_BOUNDS: (f64, f64) = (0.05, 20.0);
 /// The lower bound keeps repeated sites and smooth fields from a singular matrix. Others need none.
 const NUGGET_BOUNDS: (f64, f64) = (1e-10, 1e4);
+/// On each part: a ratio of ranges of 20 along an axis.
+const MOST_ANISOTROPY: f64 = 3.0;
 /// Above this many sites the global search runs on a cheap approximation.
 const PILOT_FROM: usize = 300;
 const PILOT_NEIGHBOURS: usize = 15;
@@ -28,6 +30,7 @@ pub struct Settings {
     pub nugget: bool,
     /// `None` estimates the Matern smoothness.
     pub smoothness: Option<f64>,
+    pub anisotropy: bool,
     pub restricted: bool,
     /// `None` is the exact likelihood.
     pub neighbours: Option<usize>,
@@ -40,8 +43,8 @@ pub struct Fit {
     pub log_likelihood: f64,
     /// The maximised log-likelihood of the same columns with independent errors.
     pub independent_log_likelihood: f64,
-    /// For range, smoothness and nugget: -1 on the lower bound, 1 on the upper, otherwise 0.
-    pub bounds: [i32; 3],
+    /// For each parameter of the search: -1 on the lower bound, 1 on the upper, otherwise 0.
+    pub bounds: Vec<i32>,
     pub iterations: usize,
     pub converged: bool,
 }
@@ -78,17 +81,10 @@ impl Trend {
         }
         combination
     }
-
-    /// log |X'X| - log |Q'Q|, which carries a restricted likelihood over to the original columns.
-    fn log_volume(&self) -> f64 {
-        let transform = &self.design.transform;
-        let kept = (0..transform.nrows()).filter(|&i| self.design.estimable[i]);
-        kept.enumerate().map(|(k, i)| -2.0 * transform[(i, k)].abs().ln()).sum()
-    }
 }
 
 /// A small distance between neighbouring sites, and the extent of them all.
-fn distance_scales(sites: &[Site], tree: &Tree) -> (f64, f64) {
+pub(crate) fn distance_scales(sites: &[Site], tree: &Tree) -> (f64, f64) {
     let (low, high) = bounding_box(sites.iter());
     let extent = distance(&low, &high);
     let mut found = Vec::new();
@@ -111,7 +107,7 @@ fn closest_pair(sites: &[Site], tree: &Tree) -> f64 {
     gaps.reduce(|| f64::INFINITY, f64::min).sqrt()
 }
 
-fn bounds(settings: &Settings, (spacing, extent): (f64, f64), closest: f64) -> Bounds {
+pub(crate) fn bounds(settings: &Settings, (spacing, extent): (f64, f64), closest: f64) -> Bounds {
     let smoothness = match (settings.shape, settings.smoothness) {
         (Shape::Matern, None) => SMOOTHNESS_BOUNDS,
         (_, fixed) => (fixed.unwrap_or(0.5), fixed.unwrap_or(0.5)),
@@ -124,9 +120,20 @@ fn bounds(settings: &Settings, (spacing, extent): (f64, f64), closest: f64) -> B
     };
     // Rough fields can tend to a linear variogram, which needs a range far beyond the map.
     let farthest = if settings.shape == Shape::Gaussian { 1e3 } else { 1e5 };
+    let stretch = if settings.anisotropy { MOST_ANISOTROPY } else { 0.0 };
     Bounds {
-        low: Parameters { range: spacing / 100.0, smoothness: smoothness.0, nugget: nugget.0 },
-        high: Parameters { range: farthest * extent, smoothness: smoothness.1, nugget: nugget.1 },
+        low: Parameters {
+            range: spacing / 100.0,
+            smoothness: smoothness.0,
+            nugget: nugget.0,
+            anisotropy: [-stretch; 2],
+        },
+        high: Parameters {
+            range: farthest * extent,
+            smoothness: smoothness.1,
+            nugget: nugget.1,
+            anisotropy: [stretch; 2],
+        },
     }
 }
 
@@ -162,12 +169,12 @@ fn finish(
     let coefficients = moved(&trend.least_squares, 1.0, &profile.coefficients);
     Ok(Fit {
         estimates: trend.design.estimates(&coefficients, covariance.as_ref()),
-        parameters: bounds.parameters(optimum.position),
+        parameters: bounds.parameters(&optimum.position),
         variance,
         log_likelihood: -0.5
-            * (profile.deviance + if restricted { trend.log_volume() } else { 0.0 }),
+            * (profile.deviance + if restricted { trend.design.log_volume() } else { 0.0 }),
         independent_log_likelihood: -0.5 * independent(false)?.deviance,
-        bounds: bounds.sides(optimum.position),
+        bounds: bounds.search(0.0).sides(&optimum.position),
         iterations: optimum.iterations,
         converged: optimum.converged,
     })
@@ -184,7 +191,7 @@ pub fn fit_all(
     let Settings { shape, restricted, .. } = *settings;
     let order = max_min_order(sites, sites.len())?;
     if shape == Shape::Independent {
-        let none = Parameters { range: 1.0, smoothness: 1.0, nugget: 0.0 };
+        let none = Parameters::isotropic(1.0, 1.0, 0.0);
         let fit = |columns: &Vec<usize>| {
             finish(
                 &Trend::new(x, y, columns, &order)?,
@@ -232,7 +239,8 @@ pub fn fit_all(
         // Without a nugget, a range that suits few neighbours can be singular for many.
         for shrink in (1..=12).map(|k| 0.5 * f64::from(k)) {
             if optima.is_empty() {
-                let shorter: Vec<_> = valleys.iter().map(|t| [t[0] - shrink, t[1], t[2]]).collect();
+                let shorter: Vec<_> =
+                    valleys.iter().map(|t| [t[0] - shrink, t[1], t[2], t[3], t[4]]).collect();
                 optima = descend(&objective(&*likelihood), &shorter, tolerance)?;
             }
         }

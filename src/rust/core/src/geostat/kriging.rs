@@ -6,10 +6,12 @@ use super::correlation::{Kernel, Parameters, Shape};
 use super::exact::{correlation_factor, trend_directions, whitened_moments, STRIP};
 use super::fit::Trend;
 use super::likelihood::{Likelihood, Profile};
-use super::vecchia::{Local, Vecchia};
+use super::local::Local;
+use super::vecchia::Vecchia;
+use crate::glm::{gather, scatter};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, axpy, dot, pieces, vectorised};
-use crate::sites::{distance, max_min_order, Site, Tree};
+use crate::sites::{bounding_box, distance, max_min_order, Site, Tree};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -88,7 +90,7 @@ impl<'a> Kriging<'a> {
         with_nugget: bool,
         out: &mut [f64],
     ) -> f64 {
-        out.iter_mut().zip(sites).for_each(|(c, site)| *c = self.kernel.at(distance(site, target)));
+        out.iter_mut().zip(sites).for_each(|(c, site)| *c = self.kernel.between(site, target));
         if !with_nugget {
             return 1.0;
         }
@@ -118,8 +120,7 @@ impl<'a> Kriging<'a> {
     }
 
     fn exact_solution(&self) -> Result<(Cholesky, Mat<f64>, Profile)> {
-        let factor = correlation_factor(&self.sites, &self.kernel, self.model.parameters.nugget)?
-            .ok_or_else(singular)?;
+        let factor = correlation_factor(&self.sites, &self.kernel)?.ok_or_else(singular)?;
         let (moments, white) = whitened_moments(&factor, &self.trend.data);
         Ok((factor, white, moments.profile(self.sites.len(), false).ok_or_else(singular)?))
     }
@@ -155,12 +156,9 @@ impl<'a> Kriging<'a> {
         skip: bool,
     ) -> Result<Vec<Prediction>> {
         const FROM_EACH_SUBSET: usize = 6;
-        let (n, nugget, data) = (self.sites.len(), self.model.parameters.nugget, &self.trend.data);
-        let moments = Vecchia::new(&self.sites, neighbours, usize::MAX)?.moments(
-            &self.kernel,
-            nugget,
-            data,
-        )?;
+        let (n, data) = (self.sites.len(), &self.trend.data);
+        let moments =
+            Vecchia::new(&self.sites, neighbours, usize::MAX)?.moments(&self.kernel, data)?;
         let profile = moments.and_then(|m| m.profile(n, false)).ok_or_else(singular)?;
         let tree = Tree::new(&self.sites);
         let mut searches = vec![((2 * neighbours + usize::from(skip)).min(n), n)];
@@ -194,7 +192,7 @@ impl<'a> Kriging<'a> {
                 let explained = vectorised(
                     #[inline(always)]
                     || {
-                        if !local.factor(&members, &self.kernel, nugget) {
+                        if !local.factor(&members, &self.kernel) {
                             return Err(singular());
                         }
                         local.whiten(&mut weights);
@@ -256,4 +254,34 @@ pub fn leave_one_out(model: &Model<'_>) -> Result<Vec<Prediction>> {
         strips.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
     predictions.sort_unstable_by_key(|entry| entry.0);
     Ok(predictions.into_iter().map(|entry| entry.1).collect())
+}
+
+/// Residuals from the trend, each less its prediction from those before it in max-min order, and
+/// over that prediction's error. Under the model they are independent.
+pub fn innovations(
+    sites: &[Site],
+    kernel: &Kernel,
+    neighbours: Option<usize>,
+    residuals: &[f64],
+) -> Result<Vec<f64>> {
+    // A lattice is full of ties, which rounding would break differently in other units.
+    let (low, high) = bounding_box(sites.iter());
+    let unit = distance(&low, &high) * 1e-7;
+    let rounded = |site: &Site| [0, 1, 2].map(|k| ((site[k] - low[k]) / unit).round());
+    // Visits to one site go by a scramble of their values, whatever the order of the rows.
+    let mut rows: Vec<usize> = (0..sites.len()).collect();
+    rows.sort_by_key(|&i| (residuals[i] as f32).to_bits().wrapping_mul(0x9E37_79B1));
+    let order =
+        max_min_order(&rows.iter().map(|&i| rounded(&sites[i])).collect::<Vec<_>>(), rows.len())?;
+    let order: Vec<u32> = order.iter().map(|&k| rows[k] as u32).collect();
+    let sites: Vec<Site> = order.iter().map(|&i| sites[i as usize]).collect();
+    let mut white = gather(residuals, &order);
+    if let Some(neighbours) = neighbours {
+        let vecchia = Vecchia::new(&sites, neighbours, usize::MAX)?;
+        white = vecchia.whiten(kernel, &white)?.ok_or_else(singular)?;
+    } else {
+        let factor = correlation_factor(&sites, kernel)?.ok_or_else(singular)?;
+        factor.whiten(faer::MatMut::from_column_major_slice_mut(&mut white, sites.len(), 1));
+    }
+    Ok(scatter(&white, &order, order.len()))
 }

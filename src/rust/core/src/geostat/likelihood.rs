@@ -24,12 +24,12 @@ pub struct Profile {
     pub degrees: f64,
 }
 
-/// The deviance with its derivatives in log range, log smoothness and the nugget.
+/// The deviance with its derivatives in the free parameters.
 pub struct Slopes {
     pub profile: Profile,
-    pub gradient: [f64; 3],
+    pub gradient: Vec<f64>,
     /// A positive semi-definite stand-in for the Hessian.
-    pub curvature: [[f64; 3]; 3],
+    pub curvature: Mat<f64>,
 }
 
 /// One way to compute the likelihood. `data` is Z; `None` means that K is singular.
@@ -37,12 +37,12 @@ pub trait Likelihood: Sync {
     /// The number of observations whose density is taken.
     fn terms(&self) -> usize;
 
-    fn moments(&self, kernel: &Kernel, nugget: f64, data: &Mat<f64>) -> Result<Option<Moments>>;
+    fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>>;
 
     fn slopes(
         &self,
         kernel: &Kernel,
-        nugget: f64,
+        free: &[usize],
         data: &Mat<f64>,
         restricted: bool,
     ) -> Result<Option<Slopes>>;
@@ -96,20 +96,29 @@ mod tests {
         let (exact, vecchia) =
             (Exact { sites: &sites }, Vecchia::new(&sites, 39, usize::MAX).unwrap());
         for restricted in [false, true] {
-            let slopes = |likelihood: &dyn Likelihood, t: [f64; 3]| {
-                let parameters =
-                    Parameters { range: t[0].exp(), smoothness: t[1].exp(), nugget: t[2] };
+            let slopes = |likelihood: &dyn Likelihood, t: [f64; 5]| {
+                let parameters = Parameters {
+                    range: t[0].exp(),
+                    smoothness: t[1].exp(),
+                    nugget: t[2],
+                    anisotropy: [t[3], t[4]],
+                };
                 likelihood
-                    .slopes(&Kernel::new(Shape::Matern, parameters), t[2], &data, restricted)
+                    .slopes(
+                        &Kernel::new(Shape::Matern, parameters),
+                        &[0, 1, 2, 3, 4],
+                        &data,
+                        restricted,
+                    )
                     .unwrap()
                     .unwrap()
             };
-            let at = [1.0, 0.2, 0.3];
+            let at = [1.0, 0.2, 0.3, 0.4, -0.2];
             let (a, b) = (slopes(&exact, at), slopes(&vecchia, at));
             assert!((a.profile.deviance - b.profile.deviance).abs() < 1e-9);
-            for k in 0..3 {
+            for k in 0..5 {
                 let shifted = |h: f64| {
-                    slopes(&exact, [0, 1, 2].map(|j| at[j] + if j == k { h } else { 0.0 }))
+                    slopes(&exact, [0, 1, 2, 3, 4].map(|j| at[j] + if j == k { h } else { 0.0 }))
                 };
                 let difference =
                     (shifted(1e-5).profile.deviance - shifted(-1e-5).profile.deviance) / 2e-5;

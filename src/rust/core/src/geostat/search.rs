@@ -4,7 +4,7 @@
 
 use super::correlation::{Kernel, Parameters, Shape};
 use super::likelihood::{Likelihood, Moments};
-use super::optimise::{position, Bounds, Objective, Optimum, Position};
+use super::objective::{position, Bounds, Objective, Optimum, Position};
 use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;
@@ -46,13 +46,13 @@ impl Grid {
         let mut places = Vec::new();
         for (i, &range) in ranges.iter().enumerate() {
             for (j, &smoothness) in smoothnesses.iter().enumerate() {
-                let place = |(k, &nugget)| ([i, j, k], Parameters { range, smoothness, nugget });
+                let place =
+                    |(k, &nugget)| ([i, j, k], Parameters::isotropic(range, smoothness, nugget));
                 places.extend(nuggets.iter().enumerate().map(place));
             }
         }
         let nodes = places.into_par_iter().map(|(index, parameters)| {
-            let moments =
-                likelihood.moments(&Kernel::new(shape, parameters), parameters.nugget, data)?;
+            let moments = likelihood.moments(&Kernel::new(shape, parameters), data)?;
             Ok(moments.map(|moments| (index, position(parameters), moments)))
         });
         let nodes = nodes.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
@@ -88,10 +88,10 @@ pub fn descend(
     let near = if objective.shape == Shape::Spherical { 0.02 } else { 0.25 };
     let mut optima: Vec<Optimum> = Vec::new();
     for &start in starts {
-        let known = |position: &Position, deviance: f64| {
+        let known = |position: &[f64], deviance: f64| {
             optima.iter().any(|found| {
                 deviance >= found.profile.deviance
-                    && (0..3).all(|k| (position[k] - found.position[k]).abs() < near)
+                    && (0..position.len()).all(|k| (position[k] - found.position[k]).abs() < near)
             })
         };
         let optimum = objective.minimise(start, tolerance, known)?;
@@ -110,7 +110,7 @@ pub fn look_again(
     closest: f64,
     tolerance: f64,
 ) -> Result<Optimum> {
-    let (found, least) = (objective.bounds.parameters(best.position), objective.bounds.low.nugget);
+    let (found, least) = (objective.bounds.parameters(&best.position), objective.bounds.low.nugget);
     let range = if objective.shape == Shape::Spherical && found.range <= closest {
         1.02 * closest
     } else if least < found.nugget && found.nugget < 0.01 {
@@ -119,7 +119,7 @@ pub fn look_again(
         return Ok(best);
     };
     let start = position(Parameters { range, nugget: least, ..found });
-    let known = |at: &Position, deviance: f64| deviance > best.profile.deviance && at[2] > start[2];
+    let known = |at: &[f64], deviance: f64| deviance > best.profile.deviance && at[2] > start[2];
     let other = objective.minimise(start, tolerance, known)?;
     Ok(other.filter(|other| other.profile.deviance < best.profile.deviance).unwrap_or(best))
 }

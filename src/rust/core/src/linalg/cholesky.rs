@@ -4,6 +4,7 @@ use crate::{monitor, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{self, BlockStructure};
 use faer::linalg::triangular_solve::{
     solve_lower_triangular_in_place, solve_upper_triangular_in_place,
 };
@@ -26,19 +27,13 @@ impl Cholesky {
         factor_block(lower.as_mut()).then_some(Self { lower })
     }
 
+    pub fn from_factor(lower: Mat<f64>) -> Self {
+        Self { lower }
+    }
+
     /// Factors a matrix of any size in its own storage.
     pub fn in_parallel(mut lower: Mat<f64>) -> Result<Option<Self>> {
-        let mut rest = lower.as_mut();
-        while rest.nrows() > 2 * PANEL {
-            let (mut corner, _, mut panel, mut trailing) = rest.split_at_mut(PANEL, PANEL);
-            if !factor_block(corner.rb_mut()) {
-                return Ok(None);
-            }
-            solve_lower_triangular_in_place(corner.rb(), panel.rb_mut().transpose_mut(), Par::Seq);
-            subtract_outer_product(trailing.rb_mut(), panel.rb())?;
-            rest = trailing;
-        }
-        Ok(factor_block(rest).then_some(Self { lower }))
+        Ok(factor_in_place(lower.as_mut())?.then_some(Self { lower }))
     }
 
     pub fn size(&self) -> usize {
@@ -104,13 +99,53 @@ pub fn column_strips(mut matrix: MatMut<'_, f64>, width: usize) -> Vec<(usize, M
     strips
 }
 
-fn subtract_outer_product(target: MatMut<'_, f64>, panel: MatRef<'_, f64>) -> Result<()> {
-    let strips = column_strips(target, PANEL).into_par_iter().with_max_len(1);
-    strips.try_for_each(|(start, strip)| {
-        let right = panel.subrows(start, strip.ncols()).transpose();
-        let (below, left) = (strip.get_mut(start.., ..), panel.get(start.., ..));
-        matmul(below, Accum::Add, left, right, -1.0, Par::Seq);
+/// Replaces a lower triangle by its factor. False if the matrix is not positive definite.
+pub fn factor_in_place(mut rest: MatMut<'_, f64>) -> Result<bool> {
+    while rest.nrows() > 2 * PANEL {
+        let (mut corner, _, mut panel, mut trailing) = rest.split_at_mut(PANEL, PANEL);
+        if !factor_block(corner.rb_mut()) {
+            return Ok(false);
+        }
+        solve_lower_triangular_in_place(corner.rb(), panel.rb_mut().transpose_mut(), Par::Seq);
+        subtract_outer_product(trailing.rb_mut(), panel.rb())?;
+        rest = trailing;
+    }
+    Ok(factor_block(rest))
+}
+
+/// Calls `work(first column, strip)` on strips of a matrix: in parallel if there are several.
+pub fn by_strips(
+    matrix: MatMut<'_, f64>,
+    work: impl Fn(usize, MatMut<'_, f64>) + Sync,
+) -> Result<()> {
+    if matrix.ncols() <= 2 * PANEL {
+        work(0, matrix);
+        return Ok(());
+    }
+    column_strips(matrix, PANEL).into_par_iter().with_max_len(1).try_for_each(|(start, strip)| {
+        work(start, strip);
         monitor::checkpoint()
+    })
+}
+
+/// Adds `scale` `left` `right` to the lower triangle of a square `target`.
+pub fn add_lower_product(
+    target: MatMut<'_, f64>,
+    scale: f64,
+    left: MatRef<'_, f64>,
+    right: MatRef<'_, f64>,
+) {
+    let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(target, lower, Accum::Add, left, whole, right, whole, scale, Par::Seq);
+}
+
+/// Takes `panel` `panel`' from a lower triangle.
+pub fn subtract_outer_product(target: MatMut<'_, f64>, panel: MatRef<'_, f64>) -> Result<()> {
+    by_strips(target, |start, strip| {
+        let (width, own) = (strip.ncols(), panel.subrows(start, strip.ncols()));
+        let (square, below) = strip.get_mut(start.., ..).split_at_row_mut(width);
+        add_lower_product(square, -1.0, own, own.transpose());
+        matmul(below, Accum::Add, panel.get(start + width.., ..), own.transpose(), -1.0, Par::Seq);
     })
 }
 

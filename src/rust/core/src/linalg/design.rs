@@ -8,8 +8,11 @@ use crate::{monitor, Result};
 use faer::{Mat, MatRef};
 use std::ops::Range;
 
-/// A column is aliased when earlier columns leave less than this share of its length.
+/// A column is aliased when earlier columns leave less than this share of its spread about the
+/// first, which is usually the constant.
 const ALIASED: f64 = 1e-10;
+/// Or less than this share of the columns that cancelled: what is left is then their rounding.
+const ROUNDING: f64 = 1e-14;
 
 /// Orthogonal columns Q with mean square 1, and the map T such that X T = Q.
 pub struct Design {
@@ -23,6 +26,10 @@ pub struct Design {
 pub struct Estimates {
     pub coefficients: Vec<f64>,
     pub covariance: Mat<f64>,
+    /// `covariance` is T `basis_covariance` T'. Where the columns are nearly collinear, the variance
+    /// of a prediction survives rounding only in this form.
+    pub transform: Mat<f64>,
+    pub basis_covariance: Mat<f64>,
     pub estimable: Vec<bool>,
 }
 
@@ -32,17 +39,19 @@ impl Design {
         let width = original.len();
         let mut columns: Vec<Vec<f64>> = Vec::new();
         let mut recipes: Vec<Vec<f64>> = Vec::new();
-        let mut estimable = vec![false; width];
+        let (mut estimable, mut full_lengths) = (vec![false; width], Vec::new());
         for (j, mut column) in original.enumerate() {
             let rows = column.len() as f64;
             let mut recipe = vec![0.0; width];
             recipe[j] = 1.0;
             let full_length = long_dot(&column, &column).sqrt();
-            let mut length = full_length;
+            full_lengths.push(full_length);
+            let (mut length, mut explained) = (full_length, 0.0);
             for _ in 0..2 {
-                for (earlier, earlier_recipe) in columns.iter().zip(&recipes) {
+                for (k, (earlier, earlier_recipe)) in columns.iter().zip(&recipes).enumerate() {
                     monitor::checkpoint()?;
                     let share = long_dot(earlier, &column) / rows;
+                    explained += if k > 0 { rows * share * share } else { 0.0 };
                     long_axpy(&mut column, -share, earlier);
                     axpy(&mut recipe, -share, earlier_recipe);
                 }
@@ -52,7 +61,8 @@ impl Design {
                     break;
                 }
             }
-            if length > ALIASED * full_length {
+            let cancelled: f64 = recipe.iter().zip(&full_lengths).map(|(r, l)| r.abs() * l).sum();
+            if length > (ALIASED * f64::sqrt(explained)).max(ROUNDING * cancelled) {
                 let factor = rows.sqrt() / length;
                 column.iter_mut().chain(&mut recipe).for_each(|v| *v *= factor);
                 columns.push(column);
@@ -81,11 +91,19 @@ impl Design {
         self.columns.iter().map(|q| long_dot(q, values) / rows).collect()
     }
 
+    /// log |X'X| - log |Q'Q|, which carries a restricted likelihood over to the original columns.
+    pub fn log_volume(&self) -> f64 {
+        let kept = (0..self.transform.nrows()).filter(|&i| self.estimable[i]);
+        kept.enumerate().map(|(k, i)| -2.0 * self.transform[(i, k)].abs().ln()).sum()
+    }
+
     /// Carries estimates on Q back to the original columns.
     pub fn estimates(&self, coefficients: &[f64], covariance: MatRef<'_, f64>) -> Estimates {
         Estimates {
             coefficients: apply(self.transform.as_ref(), coefficients),
             covariance: &self.transform * covariance * self.transform.transpose(),
+            transform: self.transform.clone(),
+            basis_covariance: covariance.to_owned(),
             estimable: self.estimable.clone(),
         }
     }

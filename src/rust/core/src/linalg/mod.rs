@@ -1,11 +1,11 @@
 //! Vector kernels and the matrix factorisations that the models share.
 
-pub mod banded;
 pub mod cholesky;
 pub mod design;
+pub mod sparse;
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -82,6 +82,18 @@ pub fn mean(values: &[f64]) -> f64 {
 /// Adds the cross-products of the columns of `block` to `gram`.
 pub fn add_gram(gram: &mut Mat<f64>, block: MatRef<'_, f64>) {
     matmul(gram, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+}
+
+/// Writes `left` `right` into `out`.
+pub fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
+}
+
+/// Sums vectors in their given order.
+pub fn add_up(len: usize, parts: Vec<Vec<f64>>) -> Vec<f64> {
+    let mut total = vec![0.0; len];
+    parts.iter().for_each(|part| axpy(&mut total, 1.0, part));
+    total
 }
 
 /// Sums square matrices in their given order.

@@ -5,7 +5,6 @@ use super::root::{find_root, Root, Step};
 use super::sandwich::{cell_shares, Covariance};
 use super::scales::Scales;
 use super::{Control, Fit};
-use crate::family::Family;
 use crate::glm::{gather, Glm, Observations, Regression, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
@@ -97,9 +96,9 @@ impl Equation<'_> {
             let direction = information.solve(&score);
             Ok(Some(Step { gain: dot(&direction, &score), direction }))
         };
-        let root = match regression.family {
-            Family::Gaussian => step(start)?.map(|step| Root::after(&step, start)),
-            _ => find_root(start, control, step)?,
+        let root = match regression.family.is_linear() {
+            true => step(start)?.map(|step| Root::after(&step, start)),
+            false => find_root(start, control, step)?,
         };
         Ok(root.unwrap_or(Root {
             position: start.to_vec(),

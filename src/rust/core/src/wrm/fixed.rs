@@ -3,7 +3,6 @@
 use super::padding::{Filler, Padding};
 use super::root::{find_root, Root, Step};
 use super::{Control, Fit};
-use crate::family::Family;
 use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
@@ -127,7 +126,7 @@ impl Problem {
         let noise = 1e-11 + 8.0 * f64::from(settings.level) * filters::defect(settings.scaling);
         let margin = details - Scale(noise) * plain;
         let keeps = |from: usize| Cholesky::new(margin.get(from..rank, from..rank)).is_some();
-        let linear = self.regression.family == Family::Gaussian;
+        let linear = self.regression.family.is_linear();
         let spared = settings.may_hold_intercept && margin[(0, 0)] <= 0.0 && keeps(1);
         if !keeps(0) && !spared {
             return Ok(None);
@@ -221,7 +220,7 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -
         return Ok(FixedFit { fit, placement, intercept_held: false, smooth_parts: None });
     }
     let start = match settings.start {
-        Some(start) if data.family != Family::Gaussian => given_start(data, &problem, start),
+        Some(start) if !data.family.is_linear() => given_start(data, &problem, start),
         _ => fit.glm.coefficients.clone(),
     };
     let mut best: Option<Attempt> = None;

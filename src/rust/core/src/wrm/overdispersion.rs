@@ -3,7 +3,7 @@
 //! Extra variance grows with the mean. The adaptive WRM's weights and errors assume a residual
 //! variance that does not depend on the covariates, so that growth is estimated and divided out.
 
-use crate::family::Family;
+use crate::family::{Distribution, Family};
 use crate::glm::Working;
 
 /// Factors on the residuals and root weights of the cells. `None` leaves them as they are.
@@ -37,7 +37,8 @@ fn growth(working: &Working) -> f64 {
 
 impl Evening {
     pub fn new(family: Family, working: &Working) -> Self {
-        let growth = if family == Family::Poisson { growth(working) } else { 0.0 };
+        let growth =
+            if family.distribution == Distribution::Poisson { growth(working) } else { 0.0 };
         let factor = |root: &f64| (1.0 + growth * root * root).sqrt().recip();
         Self((growth > 0.0).then(|| working.root_weight.iter().map(factor).collect()))
     }

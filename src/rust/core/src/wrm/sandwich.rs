@@ -40,7 +40,7 @@ struct Lag {
 /// plain variogram is mostly too low. Its square has a variance of about 2 + d / w at working
 /// weight w and dispersion d, and each cell counts by the inverse of that.
 pub fn cell_shares(family: Family, root_weight: &[f64], dispersion: f64) -> Vec<f64> {
-    let excess = if family == Family::Gaussian { 0.0 } else { 0.5 * dispersion };
+    let excess = if family.is_linear() { 0.0 } else { 0.5 * dispersion };
     let share = |&root: &f64| if root > 0.0 { 1.0 / (1.0 + excess / (root * root)) } else { 0.0 };
     root_weight.iter().map(share).collect()
 }

@@ -1,0 +1,163 @@
+# Written by tools/make-wrappers.R from src/rust/src/.
+
+core_boost <- function(data, steps, rate) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__boost, data, steps, rate, runner)
+  })
+}
+
+core_lag_sums <- function(cells, cellsize, signals, classes, permutations) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__lag_sums, cells, cellsize, signals, classes, permutations, runner)
+  })
+}
+
+core_pair_sums <- function(sites, values, classes, permutations) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__pair_sums, sites, values, classes, permutations, runner)
+  })
+}
+
+core_variogram <- function(sites, values, classes) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__variogram, sites, values, classes, runner)
+  })
+}
+
+core_moran_sums <- function(sites, values, radius, row_standardised, permutations) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__moran_sums, sites, values, radius, row_standardised, permutations, runner)
+  })
+}
+
+core_nearest_distance <- function(sites, targets, rank) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__nearest_distance, sites, targets, rank, runner)
+  })
+}
+
+core_geostat_fit <- function(data, candidates, settings) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__geostat_fit, data, candidates, settings, runner)
+  })
+}
+
+core_krige <- function(data, covariance, new) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__krige, data, covariance, new, runner)
+  })
+}
+
+core_innovations <- function(sites, covariance, residuals) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__innovations, sites, covariance, residuals, runner)
+  })
+}
+
+core_correlations <- function(shape, parameters, distances) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__correlations, shape, parameters, distances, runner)
+  })
+}
+
+core_latent_fit <- function(data, penalised, settings) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_fit, data, penalised, settings, runner)
+  })
+}
+
+core_latent_values <- function(bases, coefficients, new) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_values, bases, coefficients, new, runner)
+  })
+}
+
+core_latent_variances <- function(data, penalised, separated, new) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_variances, data, penalised, separated, new, runner)
+  })
+}
+
+core_log_densities <- function(family, y, eta) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__log_densities, family, y, eta, runner)
+  })
+}
+
+core_response_moments <- function(link, eta, variance) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__response_moments, link, eta, variance, runner)
+  })
+}
+
+core_lattice_axes <- function(xy) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__lattice_axes, xy, runner)
+  })
+}
+
+core_lattice_cells <- function(xy, origin, cellsize) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__lattice_cells, xy, origin, cellsize, runner)
+  })
+}
+
+core_lattice_census <- function(cells) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__lattice_census, cells, runner)
+  })
+}
+
+core_simulate_lattice <- function(sides, rho, family, beta, seed) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__simulate_lattice, sides, rho, family, beta, seed, runner)
+  })
+}
+
+core_simulate_field <- function(sites, shape, parameters, count, seed) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__simulate_field, sites, shape, parameters, count, seed, runner)
+  })
+}
+
+core_grf_knots <- function(sites, candidates, count, range) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__grf_knots, sites, candidates, count, range, runner)
+  })
+}
+
+core_spline_moments <- function(curve, values, by) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__spline_moments, curve, values, by, runner)
+  })
+}
+
+core_wavelet_analysis <- function(x, wavelet, levels, method) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wavelet_analysis, x, wavelet, levels, method, runner)
+  })
+}
+
+core_wavelet_synthesis <- function(bands, wavelet) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wavelet_synthesis, bands, wavelet, runner)
+  })
+}
+
+core_wrm_fixed <- function(data, cells, filter, start, may_hold_intercept, fit_smooth_parts) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_fixed, data, cells, filter, start, may_hold_intercept, fit_smooth_parts, runner)
+  })
+}
+
+core_wrm_adaptive <- function(data, cells, control) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_adaptive, data, cells, control, runner)
+  })
+}
+
+core_wrm_smooth <- function(values, cells, filter) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_smooth, values, cells, filter, runner)
+  })
+}

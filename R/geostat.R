@@ -1,0 +1,140 @@
+# What the geostatistical models share: their settings, their checks and their description.
+
+correlation_names <- c("matern", "exponential", "gaussian", "spherical", "independent")
+
+check_smoothness <- function(smoothness) check_number(smoothness, "smoothness", 0.05, 20)
+
+geostat_settings <- function(correlation, nugget, smoothness, method, neighbours, anisotropy) {
+  correlation <- check_choice(correlation, "correlation", correlation_names)
+  if (!is.null(smoothness) && correlation != "matern") {
+    abort(
+      "`smoothness` belongs to correlation = \"matern\", and the family is ", quoted(correlation),
+      "."
+    )
+  }
+  spatial <- correlation != "independent"
+  nugget <- check_flag(nugget, "nugget") && spatial
+  anisotropy <- check_flag(anisotropy, "anisotropy") && spatial
+  list(
+    correlation = correlation,
+    nugget = nugget,
+    smoothness = if (!is.null(smoothness)) check_smoothness(smoothness),
+    anisotropy = anisotropy,
+    neighbours = neighbours,
+    restricted = check_choice(method, "method", c("ML", "REML")) == "REML",
+    free = c(
+      range = spatial, smoothness = correlation == "matern" && is.null(smoothness), nugget = nugget,
+      if (anisotropy) c(angle = TRUE, ratio = TRUE)
+    )
+  )
+}
+
+check_exact_size <- function(n, advice) {
+  if (n > 20000) {
+    abort(
+      "An exact covariance matrix is limited to 20,000 sites, and there are ", with_commas(n), ". ",
+      advice,
+      kind = "limit"
+    )
+  }
+}
+
+# NULL for the exact likelihood.
+choose_neighbours <- function(neighbours, sites) {
+  if (is.numeric(neighbours) && isTRUE(neighbours >= sites - 1)) {
+    advice <- "Leave `neighbours` unset, or give a size such as 30, for Vecchia's approximation."
+    return(check_exact_size(sites, advice))
+  }
+  check_number(neighbours, "neighbours", 1, 500, whole = TRUE)
+}
+
+# `repeats` says whether the model can tell two rows at one site apart.
+check_geostat_input <- function(input, settings, repeats = settings$nugget) {
+  if (settings$correlation != "independent") {
+    check_spread(input$xy)
+    keys <- if (!repeats) site_keys(input$xy)
+    if (anyDuplicated(keys)) {
+      abort(
+        "Repeated sites need a nugget: ",
+        name_rows(row.names(input$frame)[keys == keys[anyDuplicated(keys)]]),
+        " share a site (", sum(duplicated(keys)),
+        " repeated in all). Use nugget = TRUE, or average them."
+      )
+    }
+  }
+  if (settings$anisotropy && input$source$lonlat) {
+    abort("`anisotropy` needs planar coordinates. Project the data with sf::st_transform().")
+  }
+  n <- length(input$used %||% input$y)
+  needed <- ncol(input$x) + sum(settings$free) + 2L
+  if (n < needed) {
+    abort("Too few rows: ", n, " can be used, and this model needs at least ", needed, ".")
+  }
+}
+
+# The free parameters that are on a bound, from the core's sides of range, smoothness, nugget and
+# the two parts of the anisotropy.
+bound_sides <- function(sides, settings) {
+  sides <- c(sides[1:3], 0, -any(sides[4:5] != 0))[seq_along(settings$free)]
+  sides <- stats::setNames(c("lower", NA, "upper")[sides + 2], names(settings$free))
+  sides[settings$free & !is.na(sides)]
+}
+
+# The variance parameters of the terms besides the field and the nugget.
+term_parameters <- function(terms, settings) {
+  varying <- sum(is_varying_term(terms))
+  sum(!term_names(terms) %in% c("field", "nugget")) + varying * sum(settings$free[names(settings$free) != "nugget"])
+}
+
+# The fields of a geostatistical fit of `n` rows and `rank` fixed columns, with so many other
+# `parameters`, from what was `found`.
+geostat_fields <- function(settings, n, rank, parameters, found) {
+  correlation <- named_correlation(found$correlation, settings)
+  c(found$rest, list(
+    correlation = settings$correlation,
+    method = if (settings$restricted) "REML" else "ML",
+    neighbours = found$neighbours %||% Inf,
+    estimated = settings$free,
+    spatial_parameters = c(variance = found$variance, correlation[1:2], nugget = found$nugget, correlation[-(1:2)]),
+    likelihood = new_loglik(found$log_likelihood, rank + parameters, n - rank * settings$restricted),
+    predicts_by_site = settings$correlation != "independent",
+    on_bound = length(found$bounds) > 0L,
+    bounds = found$bounds
+  ))
+}
+
+# The latent field in each fitted row; zero for a fit without one.
+fitted_field <- function(fit) {
+  field <- Filter(function(term) term$label == "field", fit$penalised)
+  if (length(field)) field[[1L]]$coefficients[site_keys(fit_coord(fit))] else 0
+}
+
+bound_meanings <- c(
+  "range lower" = "the residuals are uncorrelated, so consider correlation = \"independent\"",
+  "range upper" = "the variogram does not level off within the map, so a trend may be missing",
+  "smoothness lower" = "the field is hardly rougher with distance than a nugget",
+  "smoothness upper" = "the field is as smooth as correlation = \"gaussian\", which is simpler",
+  "nugget lower" = "it is in effect zero, so consider nugget = FALSE",
+  "nugget upper" = "the field has next to no variance, so consider correlation = \"independent\"",
+  "ratio lower" = "the field hardly changes along one direction, or the sites lie on a line"
+)
+
+bound_problems <- function(fit, meanings = bound_meanings, bounds = fit$bounds) {
+  sentences <- sprintf("The %s is on its %s bound: %s.", names(bounds), bounds, meanings[paste(names(bounds), bounds)])
+  if (length(bounds)) c(boundary = paste(sentences, collapse = " "))
+}
+
+describe_likelihood <- function(neighbours) {
+  if (is.finite(neighbours)) {
+    sprintf("Vecchia's approximation with %d neighbours", neighbours)
+  } else {
+    "exact"
+  }
+}
+
+describe_covariance <- function(fit, digits) {
+  paste0(
+    "Covariance: ", format_named(fit$spatial_parameters, digits),
+    if (fit$coord_source$lonlat) " (distances in km)"
+  )
+}

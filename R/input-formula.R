@@ -1,0 +1,137 @@
+# Formulas: their fixed part, and the smooth and random terms beside it.
+
+read_formula <- function(formula, env) {
+  if (is.character(formula) && length(formula) == 1L) {
+    formula <- attempt(stats::as.formula(formula, env), function(e) formula)
+  }
+  if (!inherits(formula, "formula") || length(formula) != 3L) {
+    abort("`formula` must have a response and predictors, as in y ~ x1 + x2.")
+  }
+  formula
+}
+
+# As all.vars(), without the names after `$`.
+free_variables <- function(expression) {
+  if (!is.call(expression)) {
+    return(all.vars(expression))
+  }
+  parts <- if (identical(expression[[1L]], quote(`$`))) 2L else -1L
+  unlist(lapply(as.list(expression)[parts], free_variables))
+}
+
+read_terms <- function(formula, data) {
+  attempt(stats::terms(formula, data = data), function(e) {
+    abort("`formula` cannot be read: ", conditionMessage(e), ".")
+  })
+}
+
+term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]
+
+# The names that model.frame() gives to variables.
+variable_names <- function(variables) {
+  vapply(variables, function(v) deparse1(v, backtick = !is.symbol(v) && is.language(v)), "")
+}
+
+with_variables <- function(terms, variables) {
+  formula <- stats::formula(terms)
+  side <- length(formula)
+  formula[[side]] <- Reduce(function(a, b) call("+", a, b), variables, formula[[side]])
+  formula
+}
+
+# The terms of `formula`, with what a frame's `whole` terms know of their variables.
+terms_within <- function(formula, whole) {
+  terms <- stats::terms(formula)
+  labels <- variable_names(term_variables(terms))
+  found <- match(labels, variable_names(term_variables(whole)))
+  attr(terms, "predvars") <- attr(whole, "predvars")[c(1L, found + 1L)]
+  attr(terms, "dataClasses") <- attr(whole, "dataClasses")[found]
+  attr(terms, "whole_column") <- intersect(attr(whole, "whole_column"), labels)
+  terms
+}
+
+# The formula of `terms` with only the given labels, and with its offsets.
+reduced_formula <- function(terms, labels) {
+  offsets <- variable_names(term_variables(terms)[attr(terms, "offset")])
+  stats::reformulate(
+    c(if (length(labels)) labels else "1", offsets), terms[[2L]], attr(terms, "intercept") == 1L,
+    environment(terms)
+  )
+}
+
+called_function <- function(variable) {
+  if (is.call(variable)) sub("^mgcv::", "", deparse1(variable[[1L]])) else ""
+}
+
+# A bar between logical columns is R's "or", and a user's own s() is theirs.
+is_special <- function(variable, data, env) {
+  name <- called_function(variable)
+  if (name %in% c("|", "||")) {
+    return(!is.logical(attempt(eval(variable[[2L]], data, env))))
+  }
+  found <- get0(name, env, mode = "function")
+  name %in% c("s", "te", "ti", "t2") && (is.null(found) || isNamespace(environment(found)))
+}
+
+# `formula` is the fixed part, and `specials` describes the other terms. With any of those,
+# `whole_formula` is the formula as it was given.
+split_formula <- function(formula, data, varying = NULL) {
+  terms <- read_terms(formula, data)
+  variables <- term_variables(terms)
+  special <- vapply(variables, function(v) is.call(v) && is_special(v, data, environment(terms)), NA)
+  slopes <- read_varying(varying)
+  if (!any(special[-1L]) && !length(slopes)) {
+    return(list(formula = formula))
+  }
+  labels <- attr(terms, "term.labels")
+  uses <- if (length(labels)) colSums(attr(terms, "factors")[special, , drop = FALSE]) > 0
+  if (any(attr(terms, "order")[uses] > 1L)) {
+    abort(
+      "`formula` has ", labels[uses & attr(terms, "order") > 1L][1L], ", and smooth and random ",
+      "terms cannot enter an interaction. Use s(x, by = g), or (0 + x | g)."
+    )
+  }
+  in_use <- if (length(labels)) special & rowSums(attr(terms, "factors")) > 0 else logical()
+  specials <- lapply(variables[in_use], function(variable) {
+    if (called_function(variable) %in% c("|", "||")) {
+      read_bar(variable)
+    } else {
+      read_smooth(variable, environment(terms))
+    }
+  })
+  lacking <- setdiff(vapply(slopes, function(slope) deparse1(slope$by, backtick = TRUE), ""), labels)
+  if (length(lacking)) {
+    message("A varying coefficient needs a mean, so ", first_few(lacking), " joins the formula.")
+  }
+  list(
+    formula = reduced_formula(terms, c(labels[!uses], lacking)),
+    whole_formula = with_variables(terms, lapply(lacking, str2lang)),
+    specials = c(unlist(specials, recursive = FALSE), slopes)
+  )
+}
+
+read_varying <- function(varying) {
+  if (is.null(varying)) {
+    return(list())
+  }
+  terms <- if (inherits(varying, "formula") && length(varying) == 2L) read_terms(varying, NULL)
+  variables <- term_variables(terms)
+  plain <- !vapply(variables, is_special, NA, NULL, baseenv())
+  if (!length(variables) || any(attr(terms, "order") > 1L) || !all(plain)) {
+    abort("`varying` must list covariates without interactions, as in ~ grazing + depth.")
+  }
+  lapply(variables, function(variable) list(kind = "varying", by = variable))
+}
+
+# The expressions that special terms read: all, or only the `numbers`.
+special_variables <- function(specials, which = c("all", "numbers")) {
+  parts <- c("variable", "by", if (which[1L] == "all") "groups")
+  unique(unlist(lapply(specials, function(special) unname(special[parts]))))
+}
+
+refuse_special_terms <- function(arguments, fitter, advice, kinds = c("smooth", "random")) {
+  found <- Filter(function(special) special$kind %in% kinds, arguments$specials)
+  if (length(found)) {
+    abort(fitter, " does not take the term ", found[[1L]]$label, ". ", advice)
+  }
+}

@@ -1,0 +1,63 @@
+# update(), which must not pair new rows with values that belong to the old ones.
+
+# What a call takes row by row from outside `data`.
+outside_arguments <- function(fit, call, data, env) {
+  rows <- fitted_data_rows(fit)
+  expressions <- c(
+    as.list(call)[intersect(c("coord", "weights", "offset", "subset"), names(call))],
+    if (!is.null(call$coord)) list(attempt(eval(call$coord, env)))
+  )
+  in_formula <- term_variables(attr(fit$model, "terms"))
+  unique(unlist(c(
+    lapply(expressions, outside_values, names(data), env, rows),
+    lapply(in_formula, outside_values, names(data), environment(fit$terms), rows)
+  )))
+}
+
+# "same" if `data` has the fit's rows in their order, "other" if not, and "unknown" if it has none
+# of the fit's values.
+compare_rows <- function(fit, data) {
+  rows <- fit$model[["(row)"]]
+  if (nrow(data) != fitted_data_rows(fit) || !identical(row.names(data)[rows], row.names(fit$model))) {
+    return("other")
+  }
+  terms <- attr(fit$model, "terms")
+  variables <- Filter(function(v) any(all.vars(v) %in% names(data)), term_variables(terms))
+  verdicts <- vapply(variables, function(variable) {
+    fitted <- as.vector(fit$model[[variable_names(list(variable))]])
+    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    now <- attempt(as.vector(bare_numbers(now)))
+    kept <- if (length(now) == nrow(data)) now[rows]
+    moved <- identical(sort(kept), sort(fitted)) || (!anyDuplicated(fitted) && all(fitted %in% now))
+    if (identical(kept, fitted)) "same" else if (moved) "other" else "unknown"
+  }, "")
+  # One shuffled column beside others that stay is a permutation test.
+  c(intersect(c("same", "other"), verdicts), "unknown")[1L]
+}
+
+#' @rdname spacreg-methods
+#' @export
+update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
+  request <- match.call()
+  request[[1L]] <- quote(stats::update.default)
+  request$object <- object
+  request$evaluate <- FALSE
+  caller <- parent.frame()
+  call <- eval(request, caller)
+  if (!evaluate) {
+    return(call)
+  }
+  changed <- names(request)
+  data <- if (is.name(call$data) || "data" %in% changed) attempt(plain_data(eval(call$data, caller)))
+  outside <- if (!is.null(data)) outside_arguments(object, call[!names(call) %in% changed], data, caller)
+  rows <- if (length(outside)) compare_rows(object, data) else "same"
+  if (rows != "same") {
+    signal <- if (rows == "other") abort else warn
+    signal(
+      "The fit takes ", first_few(outside), " from outside its data, and `data` ",
+      if (rows == "other") "now has" else "may now have", " other rows or another order. ",
+      "Give that anew too, or make it a column of the data."
+    )
+  }
+  eval(call, caller)
+}

@@ -1,0 +1,126 @@
+//! The conditional distribution of one site given a few others.
+
+use super::correlation::{Kernel, NUGGET};
+use crate::linalg::{axpy_inline, dot_inline};
+use crate::sites::Site;
+
+/// The factored correlation matrix of a few sites, in storage that is used again and again.
+pub struct Local {
+    size: usize,
+    /// Column j of a lower triangle starts at j * size + j.
+    lower: Vec<f64>,
+    /// In log range, in log smoothness, and room for one part of the anisotropy.
+    slopes: [Vec<f64>; 3],
+}
+
+impl Local {
+    pub fn new(largest: usize) -> Self {
+        let square = || vec![0.0; largest * largest];
+        Self { size: 0, lower: square(), slopes: [square(), square(), square()] }
+    }
+
+    /// False if the matrix is singular.
+    #[inline(always)]
+    pub fn factor(&mut self, sites: &[Site], kernel: &Kernel) -> bool {
+        let m = sites.len();
+        self.size = m;
+        for j in 0..m {
+            let (done, rest) = self.lower.split_at_mut(j * m);
+            let column = &mut rest[j..m];
+            for (entry, site) in column.iter_mut().zip(&sites[j..]) {
+                *entry = kernel.distance(site, &sites[j]);
+            }
+            column[0] = 1.0 + kernel.nugget;
+            for (at, entry) in (j * m + j + 1..).zip(&mut column[1..]) {
+                [*entry, self.slopes[0][at], self.slopes[1][at]] = kernel.with_slopes(*entry);
+            }
+            let mut fours = done.chunks_exact(4 * m);
+            for four in &mut fours {
+                let [a, b, c, d] = [0, 1, 2, 3].map(|k| &four[k * m + j..][..m - j]);
+                let (fa, fb, fc, fd) = (a[0], b[0], c[0], d[0]);
+                for (i, entry) in column.iter_mut().enumerate() {
+                    *entry -= (fa * a[i] + fb * b[i]) + (fc * c[i] + fd * d[i]);
+                }
+            }
+            for earlier in fours.remainder().chunks_exact(m) {
+                axpy_inline(column, -earlier[j], &earlier[j..]);
+            }
+            if column[0] <= 1e-14 {
+                return false;
+            }
+            let scale = 1.0 / column[0].sqrt();
+            column.iter_mut().for_each(|entry| *entry *= scale);
+        }
+        true
+    }
+
+    #[inline(always)]
+    fn column(&self, j: usize) -> &[f64] {
+        &self.lower[j * self.size + j..(j + 1) * self.size]
+    }
+
+    /// Replaces `vector` by L^-1 `vector`.
+    #[inline(always)]
+    pub fn whiten(&self, vector: &mut [f64]) {
+        for j in 0..self.size {
+            let column = self.column(j);
+            let value = vector[j] / column[0];
+            vector[j] = value;
+            axpy_inline(&mut vector[j + 1..], -value, &column[1..]);
+        }
+    }
+
+    /// Replaces `vector` by L'^-1 `vector`.
+    #[inline(always)]
+    pub fn back_solve(&self, vector: &mut [f64]) {
+        for j in (0..self.size).rev() {
+            let column = self.column(j);
+            vector[j] = (vector[j] - dot_inline(&column[1..], &vector[j + 1..])) / column[0];
+        }
+    }
+
+    /// Writes the last row of L^-1: the last site's standardised innovation, as weights on all.
+    #[inline(always)]
+    pub fn innovation(&self, out: &mut [f64]) {
+        out.fill(0.0);
+        out[self.size - 1] = 1.0;
+        self.back_solve(out);
+    }
+
+    /// Writes v = L^-1 D `innovation`, for the derivative D of the matrix in a parameter. Its last
+    /// entry is the derivative of the log conditional variance.
+    #[inline(always)]
+    pub fn turn(
+        &mut self,
+        (sites, kernel): (&[Site], &Kernel),
+        parameter: usize,
+        innovation: &[f64],
+        out: &mut [f64],
+    ) {
+        let m = self.size;
+        if parameter == NUGGET {
+            out.copy_from_slice(innovation);
+            return self.whiten(out);
+        }
+        if parameter > NUGGET {
+            for (i, j) in (0..m).flat_map(|j| (j + 1..m).map(move |i| (i, j))) {
+                self.slopes[2][j * m + i] =
+                    self.slopes[0][j * m + i] * kernel.turning(parameter, &sites[i], &sites[j]);
+            }
+        }
+        out.fill(0.0);
+        for j in 0..m {
+            let below = &self.slopes[parameter.min(2)][j * m + j + 1..(j + 1) * m];
+            out[j] += dot_inline(below, &innovation[j + 1..]);
+            axpy_inline(&mut out[j + 1..], innovation[j], below);
+        }
+        self.whiten(out);
+    }
+
+    /// Replaces the result of `turn` by minus the derivative of the innovation.
+    #[inline(always)]
+    pub fn fall_of_innovation(&self, turned: &mut [f64]) {
+        turned[self.size - 1] /= 2.0;
+        self.back_solve(turned);
+    }
+}

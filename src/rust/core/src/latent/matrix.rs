@@ -1,0 +1,478 @@
+//! The model matrix A of all terms and the fixed columns, worked through in blocks of rows.
+//!
+//! Coefficients are numbered as the sparse terms, the dense terms, then the fixed columns; the last
+//! two are the border. Rows are sorted so that runs of them share their sparse columns.
+
+use crate::linalg::cholesky::add_lower_product;
+use crate::linalg::sparse::Pattern;
+use crate::linalg::{axpy, axpy_inline, dot_inline, multiply, vectorised};
+use crate::lists::Lists;
+use crate::terms::{Basis, Columns, Covariates};
+use crate::{monitor, Result};
+use faer::{Mat, MatRef};
+use rayon::prelude::*;
+use std::ops::Range;
+
+const BLOCK: usize = 256;
+/// A matrix of up to this many values is kept, and a larger one is filled again on each pass.
+const MOST_KEPT: usize = 12_000_000;
+
+struct Part<'a> {
+    columns: Box<dyn Columns + 'a>,
+    by: Option<&'a [f64]>,
+    term: usize,
+    /// Its columns in a block.
+    slots: Range<usize>,
+}
+
+pub struct Matrix<'a> {
+    parts: Vec<Part<'a>>,
+    /// The coefficients of each term.
+    pub spans: Vec<Range<usize>>,
+    /// The coefficients before the border.
+    pub sparse: usize,
+    /// The original number of each row.
+    pub order: Vec<u32>,
+    fixed: Vec<Vec<f64>>,
+    /// The sparse columns of each run.
+    pub cliques: Lists,
+    /// Where each run starts. No run crosses a block.
+    runs: Vec<u32>,
+    first_runs: Vec<usize>,
+    /// The sparse and the border's columns of a block.
+    widths: (usize, usize),
+    kept: Vec<Mat<f64>>,
+}
+
+/// What a pass takes from one row.
+#[derive(Clone, Copy, Default)]
+pub struct Row {
+    pub loss: f64,
+    pub score: f64,
+    pub weight: f64,
+}
+
+/// What the data say at some coefficients, before any penalty.
+#[derive(Default)]
+pub struct Evidence {
+    pub predictor: Vec<f64>,
+    pub loss: f64,
+    /// The sum of the squared scores over their weights.
+    pub pearson: f64,
+    pub score: Vec<f64>,
+    /// A'WA on the pattern; empty if it was not asked for.
+    pub information: Vec<f64>,
+}
+
+/// Where the coefficients of each basis lie, and where the border starts.
+pub fn spans<'a>(bases: impl Iterator<Item = &'a Basis> + Clone) -> (Vec<Range<usize>>, usize) {
+    let sparse = bases.clone().filter(|basis| !basis.is_dense()).map(Basis::size).sum();
+    let mut ends = [0, sparse];
+    let span = |basis: &Basis| {
+        let end = &mut ends[usize::from(basis.is_dense())];
+        *end += basis.size();
+        *end - basis.size()..*end
+    };
+    (bases.map(span).collect(), sparse)
+}
+
+impl<'a> Matrix<'a> {
+    /// A term without covariates keeps its coefficients, and has no columns.
+    pub fn new(rows: usize, terms: &[(&'a Basis, Option<&'a Covariates<'a>>)]) -> Result<Self> {
+        let (spans, sparse) = spans(terms.iter().map(|term| term.0));
+        let mut numbers: Vec<usize> = (0..terms.len()).collect();
+        numbers.sort_by_key(|&term| spans[term].start);
+        let (mut parts, mut groups, mut widths) = (Vec::new(), Vec::new(), (0, 0));
+        for term in numbers {
+            let (basis, Some(covariates)) = terms[term] else { continue };
+            let (columns, first) = (basis.at(covariates)?, widths.0 + widths.1);
+            if basis.is_dense() {
+                widths.1 += columns.width();
+            } else {
+                widths.0 += columns.width();
+                let each =
+                    (0..rows).into_par_iter().with_min_len(8192).map(|row| columns.group(row));
+                groups.push(each.collect::<Vec<u32>>());
+            }
+            parts.push(Part {
+                columns,
+                by: covariates.by,
+                term,
+                slots: first..widths.0 + widths.1,
+            });
+        }
+        let mut order: Vec<u32> = (0..rows as u32).collect();
+        for group in groups.iter().rev() {
+            let count = group.iter().max().map_or(0, |&last| last as usize + 1);
+            order =
+                Lists::grouped(count, order.iter().map(|&row| (group[row as usize], row))).items;
+        }
+        let (mut cliques, mut runs, mut first_runs) = (Lists::default(), Vec::new(), Vec::new());
+        for (i, &row) in order.iter().enumerate() {
+            if i % BLOCK == 0 {
+                first_runs.push(runs.len());
+            } else if groups.iter().all(|group| group[row as usize] == group[order[i - 1] as usize])
+            {
+                continue;
+            }
+            runs.push(i as u32);
+            for (part, group) in parts.iter().zip(&groups) {
+                let first = cliques.items.len();
+                part.columns.columns(group[row as usize], &mut cliques.items);
+                cliques.items[first..].iter_mut().for_each(|j| *j += spans[part.term].start as u32);
+            }
+            cliques.push([]);
+        }
+        first_runs.push(runs.len());
+        runs.push(rows as u32);
+        let (fixed, kept) = (Vec::new(), Vec::new());
+        Ok(Self { parts, spans, sparse, order, fixed, cliques, runs, first_runs, widths, kept })
+    }
+
+    /// Adds the fixed columns, which are in this matrix's order of rows.
+    pub fn with_fixed(mut self, fixed: Vec<Vec<f64>>) -> Self {
+        self.widths.1 += fixed.len();
+        Self { fixed, ..self }
+    }
+
+    /// Keeps the values for many passes, if they fit.
+    pub fn keep(&mut self) -> Result<()> {
+        if self.order.len() * (self.widths.0 + self.widths.1) <= MOST_KEPT {
+            let block = |k: usize| {
+                let mut values = Mat::new();
+                self.fill(k, &mut values);
+                monitor::checkpoint().map(|()| values)
+            };
+            self.kept =
+                (0..self.first_runs.len() - 1).into_par_iter().map(block).collect::<Result<_>>()?;
+        }
+        Ok(())
+    }
+
+    /// The fixed coefficients, which are the last.
+    pub fn fixed(&self) -> Range<usize> {
+        let start = self.spans.iter().map(|span| span.end).max().unwrap_or(0);
+        start..start + self.fixed.len()
+    }
+
+    pub fn size(&self) -> usize {
+        self.fixed().end
+    }
+
+    pub fn by(&self, term: usize) -> Option<&[f64]> {
+        self.parts.iter().find(|part| part.term == term)?.by
+    }
+
+    /// Roughly, the multiplications of a pass with the information.
+    pub fn work(&self) -> usize {
+        self.order.len() * ((self.widths.0 + self.widths.1).pow(2) / 2 + 200)
+    }
+
+    /// The coefficient of each of a block's columns in the border.
+    fn border(&self) -> Vec<usize> {
+        let dense = self.parts.iter().filter(|part| part.slots.start >= self.widths.0);
+        dense.flat_map(|part| self.spans[part.term].clone()).chain(self.fixed()).collect()
+    }
+
+    fn rows(&self, block: usize) -> Range<usize> {
+        block * BLOCK..self.order.len().min((block + 1) * BLOCK)
+    }
+
+    /// The rows within a block, and the sparse columns, of each of its runs.
+    #[inline(always)]
+    fn runs(&self, block: usize) -> impl Iterator<Item = (Range<usize>, &[u32])> {
+        let within = move |run: usize| self.runs[run] as usize - block * BLOCK;
+        let runs = self.first_runs[block]..self.first_runs[block + 1];
+        runs.map(move |run| (within(run)..within(run + 1), self.cliques.get(run)))
+    }
+
+    fn fill(&self, block: usize, values: &mut Mat<f64>) {
+        let (rows, width) = (self.rows(block), self.widths.0 + self.widths.1);
+        let originals = &self.order[rows.clone()];
+        values.resize_with(rows.len(), width, |_, _| 0.0);
+        for part in &self.parts {
+            part.columns.fill(originals, values.get_mut(.., part.slots.clone()));
+            let Some(by) = part.by else { continue };
+            let by = crate::glm::gather(by, originals);
+            for k in part.slots.clone() {
+                values.col_as_slice_mut(k).iter_mut().zip(&by).for_each(|(value, by)| *value *= by);
+            }
+        }
+        for (k, column) in (width - self.fixed.len()..).zip(&self.fixed) {
+            values.col_as_slice_mut(k).copy_from_slice(&column[rows.clone()]);
+        }
+    }
+
+    /// Calls `visit(state, block, values, that block's part of out)`, with a state for each task.
+    fn each_block<S: Send>(
+        &self,
+        tasks: usize,
+        out: &mut [f64],
+        state: impl Fn() -> S + Sync,
+        visit: impl Fn(&mut S, usize, &Mat<f64>, &mut [f64]) + Sync,
+    ) -> Result<Vec<S>> {
+        let blocks = (self.first_runs.len() - 1).div_ceil(tasks).max(1);
+        let task = |(k, out): (usize, &mut [f64])| {
+            let (mut state, mut scratch) = (state(), Mat::new());
+            for (block, out) in (k * blocks..).zip(out.chunks_mut(BLOCK)) {
+                monitor::checkpoint()?;
+                if self.kept.is_empty() {
+                    self.fill(block, &mut scratch);
+                }
+                visit(&mut state, block, self.kept.get(block).unwrap_or(&scratch), out);
+            }
+            Ok(state)
+        };
+        out.par_chunks_mut(blocks * BLOCK).enumerate().map(task).collect()
+    }
+
+    #[inline(always)]
+    fn add_product(
+        &self,
+        block: usize,
+        values: &Mat<f64>,
+        border: &[usize],
+        vector: &[f64],
+        out: &mut [f64],
+    ) {
+        for (k, &j) in (self.widths.0..).zip(border) {
+            axpy_inline(out, vector[j], values.col_as_slice(k));
+        }
+        for (rows, columns) in self.runs(block) {
+            for (k, &j) in columns.iter().enumerate() {
+                axpy_inline(
+                    &mut out[rows.clone()],
+                    vector[j as usize],
+                    &values.col_as_slice(k)[rows.clone()],
+                );
+            }
+        }
+    }
+
+    /// A `vector`.
+    pub fn times(&self, vector: &[f64]) -> Result<Vec<f64>> {
+        let (mut out, border) = (vec![0.0; self.order.len()], self.border());
+        let tasks = (self.work() / 1_000_000).clamp(1, 64);
+        self.each_block(
+            tasks,
+            &mut out,
+            || (),
+            |(), block, values, out| {
+                vectorised(
+                    #[inline(always)]
+                    || self.add_product(block, values, &border, vector, out),
+                );
+            },
+        )?;
+        Ok(out)
+    }
+
+    /// A' `values`.
+    pub fn transposed_times(&self, values: impl Fn(usize) -> f64 + Sync) -> Result<Vec<f64>> {
+        let respond = |row, _| Row { score: values(row), ..Row::default() };
+        Ok(self.pass(None, None, respond)?.score)
+    }
+
+    /// One pass over the data, with `respond(row, predictor)`. It gives the information if it is
+    /// given the pattern.
+    pub fn pass(
+        &self,
+        coefficients: Option<&[f64]>,
+        pattern: Option<&Pattern>,
+        respond: impl Fn(usize, f64) -> Row + Sync,
+    ) -> Result<Evidence> {
+        let (size, stored, border) =
+            (self.size(), pattern.map_or(0, Pattern::stored), self.border());
+        let tasks = (self.work() / (30 * (size + stored) + 400_000)).clamp(1, 8);
+        let start = || {
+            let (score, information) = (vec![0.0; size], vec![0.0; stored]);
+            let corner = if stored > 0 { border.len() } else { 0 };
+            let sums =
+                Evidence { predictor: Vec::new(), loss: 0.0, pearson: 0.0, score, information };
+            (sums, Mat::<f64>::zeros(corner, corner), [Mat::new(), Mat::new()])
+        };
+        let mut predictor = vec![0.0; self.order.len()];
+        let parts = self.each_block(
+            tasks.next_power_of_two(),
+            &mut predictor,
+            start,
+            |state, block, values, eta| {
+                let ((sums, corner, scratch), mut scores, mut weights) =
+                    (state, [0.0; BLOCK], [0.0; BLOCK]);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        if let Some(coefficients) = coefficients {
+                            self.add_product(block, values, &border, coefficients, eta);
+                        }
+                        for (i, &eta) in eta.iter().enumerate() {
+                            let row = respond(block * BLOCK + i, eta);
+                            (scores[i], weights[i]) = (row.score, row.weight);
+                            sums.loss += row.loss;
+                            sums.pearson += row.score * row.score / row.weight;
+                        }
+                        for (k, &j) in (self.widths.0..).zip(&border) {
+                            sums.score[j] += dot_inline(values.col_as_slice(k), &scores);
+                        }
+                        for (rows, columns) in self.runs(block) {
+                            for (k, &j) in columns.iter().enumerate() {
+                                sums.score[j as usize] += dot_inline(
+                                    &scores[rows.clone()],
+                                    &values.col_as_slice(k)[rows.start..],
+                                );
+                            }
+                        }
+                    },
+                );
+                if let Some(pattern) = pattern {
+                    self.add_information(
+                        (block, values, &weights),
+                        pattern,
+                        corner,
+                        &mut sums.information,
+                        scratch,
+                    );
+                }
+            },
+        )?;
+        let add = |mut total: (Evidence, Mat<f64>, _), part: (Evidence, Mat<f64>, _)| {
+            (total.0.loss, total.0.pearson) =
+                (total.0.loss + part.0.loss, total.0.pearson + part.0.pearson);
+            axpy(&mut total.0.score, 1.0, &part.0.score);
+            axpy(&mut total.0.information, 1.0, &part.0.information);
+            total.1 += part.1;
+            total
+        };
+        let (mut sums, corner, _) = parts.into_iter().reduce(add).unwrap_or_else(start);
+        if let Some(pattern) = pattern {
+            for j in 0..corner.ncols() {
+                sums.information[pattern.tail(self.sparse + j)]
+                    .copy_from_slice(&corner.col_as_slice(j)[j..]);
+            }
+        }
+        Ok(Evidence { predictor, ..sums })
+    }
+
+    fn add_information(
+        &self,
+        (block, values, weights): (usize, &Mat<f64>, &[f64]),
+        pattern: &Pattern,
+        corner: &mut Mat<f64>,
+        out: &mut [f64],
+        [weighted, product]: &mut [Mat<f64>; 2],
+    ) {
+        let (sparse, width) = (self.widths.0, values.ncols());
+        weighted.resize_with(values.nrows(), width, |_, _| 0.0);
+        product.resize_with(width, sparse, |_, _| 0.0);
+        for k in 0..width {
+            let inputs = values.col_as_slice(k).iter().zip(weights);
+            weighted
+                .col_as_slice_mut(k)
+                .iter_mut()
+                .zip(inputs)
+                .for_each(|(out, (x, w))| *out = x * w);
+        }
+        add_lower_product(
+            corner.as_mut(),
+            1.0,
+            weighted.get(.., sparse..).transpose(),
+            values.get(.., sparse..),
+        );
+        for (rows, columns) in self.runs(block).filter(|_| sparse > 0) {
+            let (left, right) = (weighted.get(rows.clone(), ..), values.get(rows, ..sparse));
+            small_product(product, left.transpose(), right);
+            pattern.each_pair(columns, |a, b, place| out[place] += product[(a, b)]);
+            for (b, &j) in columns.iter().enumerate() {
+                axpy_inline(
+                    &mut out[pattern.tail(j as usize)],
+                    1.0,
+                    &product.col_as_slice(b)[sparse..],
+                );
+            }
+        }
+    }
+
+    /// The variance of each row's predictor, from the selected inverse. `prior` has the variance
+    /// of each term, if what their columns cannot express is to count.
+    pub fn variances(
+        &self,
+        pattern: &Pattern,
+        inverse: &[f64],
+        prior: Option<&[f64]>,
+    ) -> Result<Vec<f64>> {
+        let (border, whole, (sparse, dense)) =
+            (self.border(), pattern.corner(inverse), self.widths);
+        let corner = Mat::from_fn(dense, dense, |i, j| {
+            whole[(border[i] - self.sparse, border[j] - self.sparse)]
+        });
+        let mut out = vec![0.0; self.order.len()];
+        let scratch = || [Mat::<f64>::zeros(sparse + dense, sparse), Mat::new(), Mat::new()];
+        let tasks = (self.work() / 400_000).clamp(1, 64);
+        self.each_block(
+            tasks,
+            &mut out,
+            scratch,
+            |[local, product, spread], block, values, out| {
+                spread.resize_with(values.nrows(), dense, |_, _| 0.0);
+                multiply(spread.as_mut(), values.get(.., sparse..), corner.as_ref());
+                for k in 0..dense {
+                    let pairs = spread.col_as_slice(k).iter().zip(values.col_as_slice(sparse + k));
+                    out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out += a * b);
+                }
+                for (rows, columns) in self.runs(block).filter(|_| sparse > 0) {
+                    pattern.each_pair(columns, |a, b, place| {
+                        (local[(a, b)], local[(b, a)]) = (inverse[place], inverse[place])
+                    });
+                    for (b, &j) in columns.iter().enumerate() {
+                        let tail = &inverse[pattern.tail(j as usize)];
+                        let entries = local.col_as_slice_mut(b)[sparse..].iter_mut().zip(&border);
+                        entries.for_each(|(entry, &i)| *entry = 2.0 * tail[i - self.sparse]);
+                    }
+                    product.resize_with(sparse, rows.len(), |_, _| 0.0);
+                    multiply(
+                        product.as_mut(),
+                        local.transpose(),
+                        values.get(rows.clone(), ..).transpose(),
+                    );
+                    for (k, i) in rows.enumerate() {
+                        out[i] +=
+                            (0..sparse).map(|b| product[(b, k)] * values[(i, b)]).sum::<f64>();
+                    }
+                }
+                for (part, prior) in
+                    self.parts.iter().filter_map(|part| Some((part, prior?[part.term])))
+                {
+                    for (i, &row) in self.order[self.rows(block)].iter().enumerate() {
+                        let by = part.by.map_or(1.0, |by| by[row as usize]);
+                        let own = values.get(i, part.slots.clone());
+                        out[i] += match by {
+                            0.0 => 0.0,
+                            1.0 => prior * part.columns.beyond(row as usize, own),
+                            _ => {
+                                prior
+                                    * by
+                                    * by
+                                    * part.columns.beyond(row as usize, (own / by).as_ref())
+                            }
+                        };
+                    }
+                }
+            },
+        )?;
+        Ok(out)
+    }
+}
+
+/// Writes `left` `right` into `out`. Most runs of a field have one row, and need no blocked product.
+fn small_product(out: &mut Mat<f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    if right.nrows() > 1 {
+        return multiply(out.as_mut(), left, right);
+    }
+    for b in 0..right.ncols() {
+        let factor = right[(0, b)];
+        out.col_as_slice_mut(b)
+            .iter_mut()
+            .zip(left.col(0).iter())
+            .for_each(|(out, x)| *out = factor * x);
+    }
+}

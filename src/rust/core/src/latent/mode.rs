@@ -1,0 +1,220 @@
+//! Newton's method for the posterior mode of all coefficients, at given variance parameters.
+
+use super::matrix::{Evidence, Matrix, Row};
+use super::propagation::Site;
+use super::system::{Priors, System};
+use crate::family::{Family, Slopes};
+use crate::glm::Regression;
+use crate::linalg::{axpy, dot, moved};
+use crate::Result;
+
+/// What stands for the information of a row.
+pub enum Weighting {
+    Observed,
+    Expected,
+    /// The normal factors of expectation propagation, which then replace the likelihood.
+    Sites(Vec<Site>),
+}
+
+pub struct Model<'a> {
+    /// In the matrix's order of rows.
+    pub data: &'a Regression,
+    pub family: Family,
+    pub weighting: Weighting,
+    pub matrix: Matrix<'a>,
+    pub priors: Priors<'a>,
+    pub system: System,
+    pub coefficients: Vec<f64>,
+    /// A linear term on the fixed coefficients, which moves them off the joint mode.
+    pub tilt: Vec<f64>,
+    /// At `coefficients`. Its predictor lacks the offset.
+    pub evidence: Evidence,
+    /// The size of a squared residual, for tolerances.
+    pub unit: f64,
+    /// Whether the factor, even if out of date, can give a step.
+    pub factored: bool,
+    pub iterations: usize,
+}
+
+impl Model<'_> {
+    #[inline(always)]
+    pub fn offset(&self, row: usize) -> f64 {
+        self.data.offset.as_ref().map_or(0.0, |offset| offset[row])
+    }
+
+    #[inline(always)]
+    pub fn prior_weight(&self, row: usize) -> f64 {
+        self.data.root_prior[row] * self.data.root_prior[row]
+    }
+
+    /// The linear predictor of a row, offset included.
+    pub fn eta(&self, row: usize) -> f64 {
+        self.evidence.predictor[row] + self.offset(row)
+    }
+
+    /// With the row's prior weight.
+    #[inline(always)]
+    pub fn slopes(&self, family: &Family, row: usize, eta: f64) -> Slopes {
+        let unit = match &self.weighting {
+            Weighting::Observed => family.observed(self.data.y[row], eta),
+            Weighting::Expected => family.expected(self.data.y[row], eta),
+            Weighting::Sites(sites) => return sites[row].slopes(eta),
+        };
+        let prior = self.prior_weight(row);
+        Slopes {
+            score: prior * unit.score,
+            weight: prior * unit.weight,
+            weight_slope: prior * unit.weight_slope,
+        }
+    }
+
+    fn weigh(&self, coefficients: &[f64], with_information: bool) -> Result<Evidence> {
+        let pattern = with_information.then_some(&self.system.pattern);
+        self.matrix.pass(
+            Some(coefficients),
+            pattern,
+            #[inline(always)]
+            |row, predictor| {
+                let eta = predictor + self.offset(row);
+                let Slopes { score, weight, .. } = self.slopes(&self.family, row, eta);
+                let loss = match &self.weighting {
+                    Weighting::Sites(sites) => sites[row].loss(eta),
+                    _ => self.prior_weight(row) * self.family.loss(self.data.y[row], eta),
+                };
+                Row { loss, score, weight }
+            },
+        )
+    }
+
+    /// Whether a factor is so cheap that every step gets its own.
+    fn is_eager(&self) -> bool {
+        self.system.work() < 10.0 * self.matrix.work() as f64 + 1e6
+    }
+
+    fn is_quadratic(&self) -> bool {
+        self.family.is_linear() || matches!(self.weighting, Weighting::Sites(_))
+    }
+
+    /// To be called after each change of the family, the weighting or the coefficients.
+    pub fn reweigh(&mut self) -> Result<()> {
+        self.evidence = self.weigh(&self.coefficients, self.is_eager() || self.is_quadratic())?;
+        Ok(())
+    }
+
+    /// Adds the information to the evidence, if it lacks that.
+    pub fn inform(&mut self) -> Result<()> {
+        if self.evidence.information.is_empty() {
+            self.evidence = self.weigh(&self.coefficients, true)?;
+        }
+        Ok(())
+    }
+
+    /// False if the posterior precision is not positive definite.
+    pub fn refactor(&mut self) -> Result<bool> {
+        self.inform()?;
+        self.factored = self.system.factor(&self.evidence.information)?;
+        Ok(self.factored)
+    }
+
+    /// Away from the mode, the observed information can fail where the expected one does not.
+    fn refactor_for_a_step(&mut self) -> Result<bool> {
+        if !matches!(self.weighting, Weighting::Observed) || self.family.is_canonical() {
+            return Ok(false);
+        }
+        self.weighting = Weighting::Expected;
+        let information = self.weigh(&self.coefficients, true)?.information;
+        self.weighting = Weighting::Observed;
+        self.factored = self.system.factor(&information)?;
+        Ok(self.factored)
+    }
+
+    /// The penalty of some coefficients, with the tilt, and minus half its gradient.
+    fn penalise(&self, coefficients: &[f64]) -> (f64, Vec<f64>) {
+        let (mut pull, fixed) = (self.priors.times(coefficients), self.matrix.fixed());
+        let penalty =
+            dot(&pull, coefficients) - 2.0 * dot(&self.tilt, &coefficients[fixed.clone()]);
+        pull.iter_mut().for_each(|value| *value = -*value);
+        axpy(&mut pull[fixed], 1.0, &self.tilt);
+        (penalty, pull)
+    }
+
+    /// Newton's step, and the decrease of the penalised deviance that it promises.
+    pub fn step(&self) -> (Vec<f64>, f64) {
+        self.step_with(&self.penalise(&self.coefficients).1)
+    }
+
+    fn step_with(&self, pull: &[f64]) -> (Vec<f64>, f64) {
+        let gradient = moved(&self.evidence.score, 1.0, pull);
+        let step = self.system.solve(&gradient);
+        let gain = dot(&step, &gradient);
+        (step, gain)
+    }
+
+    /// Takes a whole step, for a likelihood that is quadratic.
+    pub fn solve_quadratic(&mut self) -> Result<bool> {
+        if !self.refactor()? {
+            return Ok(false);
+        }
+        self.coefficients = moved(&self.coefficients, 1.0, &self.step().0);
+        let information = std::mem::take(&mut self.evidence.information);
+        self.evidence = Evidence { information, ..self.weigh(&self.coefficients, false)? };
+        self.iterations += 1;
+        Ok(true)
+    }
+
+    /// Moves to the mode, where it leaves the factor up to date, and says whether it was reached.
+    /// `None` if the posterior precision is singular. A costly factor is kept while its steps
+    /// converge fast.
+    pub fn converge(&mut self) -> Result<Option<bool>> {
+        if self.is_quadratic() {
+            return Ok(self.solve_quadratic()?.then_some(true));
+        }
+        let (eager, mut last_gain) = (self.is_eager(), f64::INFINITY);
+        let (mut penalty, mut pull) = self.penalise(&self.coefficients);
+        let mut renew = eager || !self.factored;
+        for iteration in 0..200 {
+            let fresh = renew && self.refactor()?;
+            if renew && !fresh && !self.refactor_for_a_step()? {
+                return Ok(None);
+            }
+            let (step, promised) = self.step_with(&pull);
+            let gain = promised / self.unit;
+            // A small gain that has stopped shrinking is rounding.
+            let small =
+                gain < if eager { 1e-13 } else { 1e-10 } || (gain < 1e-7 && gain > 0.9 * last_gain);
+            if small && renew {
+                return Ok(fresh.then_some(true));
+            }
+            if !renew && (small || gain > 0.1 * last_gain) {
+                (renew, last_gain) = (true, f64::INFINITY);
+                continue;
+            }
+            self.iterations += 1;
+            let before = self.evidence.loss + penalty;
+            let slack = 1e-11
+                * (self.evidence.loss.abs() + penalty.abs() + self.unit * self.data.count as f64);
+            let mut length = 1.0;
+            loop {
+                let trial = moved(&self.coefficients, length, &step);
+                let (evidence, penalised) = (self.weigh(&trial, eager)?, self.penalise(&trial));
+                // Scoring can overshoot under a link that is not canonical: ask for a real decrease.
+                if evidence.loss + penalised.0 <= before - 0.1 * length * promised + slack
+                    || gain < 1e-6
+                {
+                    (self.coefficients, self.evidence, (penalty, pull)) =
+                        (trial, evidence, penalised);
+                    break;
+                }
+                length /= 2.0;
+                if length < 1e-9 {
+                    if renew {
+                        return Ok(fresh.then_some(false));
+                    }
+                    break;
+                }
+            }
+            (renew, last_gain) = (eager || length < 1.0 || iteration > 100, gain);
+        }
+        Ok(self.refactor()?.then_some(false))
+    }
+}

@@ -1,0 +1,135 @@
+//! The priors of all terms, and the posterior precision on its sparse pattern.
+
+use super::matrix::Matrix;
+use crate::linalg::sparse::{Analysis, Factor, Pattern};
+use crate::linalg::{axpy, moved};
+use crate::lists::Lists;
+use crate::terms::Prior;
+use crate::Result;
+use faer::Mat;
+use std::ops::Range;
+
+pub struct Priors<'a> {
+    pub each: Vec<Box<dyn Prior + 'a>>,
+    pub variances: Vec<f64>,
+    pub spans: Vec<Range<usize>>,
+    /// The precision of the fixed coefficients. It is zero unless they separate the response.
+    pub ridge: f64,
+    pub fixed: Range<usize>,
+}
+
+pub struct System {
+    pub pattern: Pattern,
+    /// For each term, the places of its prior's cliques.
+    pub places: Vec<Lists>,
+    analysis: Analysis,
+    factor: Factor,
+    /// Q on the pattern.
+    precision: Vec<f64>,
+}
+
+/// The ridge under separation.
+pub const SEPARATED_RIDGE: f64 = 1e-7;
+
+impl Priors<'_> {
+    /// Q `coefficients`.
+    pub fn times(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; coefficients.len()];
+        for ((prior, span), variance) in self.each.iter().zip(&self.spans).zip(&self.variances) {
+            axpy(&mut out[span.clone()], 1.0 / variance, &prior.times(&coefficients[span.clone()]));
+        }
+        axpy(&mut out[self.fixed.clone()], self.ridge, &coefficients[self.fixed.clone()]);
+        out
+    }
+
+    /// Of the covariance of all penalised coefficients.
+    pub fn log_determinant(&self) -> f64 {
+        let one = |t: usize| {
+            self.each[t].log_determinant() + self.spans[t].len() as f64 * self.variances[t].ln()
+        };
+        (0..self.each.len()).map(one).sum()
+    }
+
+    /// The pattern of H, with the pairs of `extra` cliques besides.
+    pub fn pattern(&self, matrix: &Matrix<'_>, extra: &Lists) -> Result<Pattern> {
+        let mut cliques = matrix.cliques.clone();
+        cliques.append(extra, 0);
+        for (prior, span) in
+            self.each.iter().zip(&self.spans).filter(|term| term.1.start < matrix.sparse)
+        {
+            cliques.append(prior.cliques(), span.start);
+        }
+        Pattern::new(matrix.sparse, matrix.size() - matrix.sparse, &cliques)
+    }
+}
+
+impl System {
+    pub fn new(pattern: Pattern, priors: &Priors<'_>) -> Result<Self> {
+        let locate = |t: usize| {
+            let (cliques, start) = (priors.each[t].cliques(), priors.spans[t].start);
+            Lists::build(
+                cliques.len(),
+                || (),
+                |(), k, out| {
+                    let clique = cliques.get(k);
+                    for (b, &j) in clique.iter().enumerate() {
+                        let place =
+                            |&i: &u32| pattern.place(start + i as usize, start + j as usize) as u32;
+                        out.extend(clique[b..].iter().map(place));
+                    }
+                },
+            )
+        };
+        let (analysis, places) = rayon::join(
+            || Analysis::new(&pattern),
+            || (0..priors.each.len()).map(locate).collect::<Result<_>>(),
+        );
+        Ok(Self {
+            analysis: analysis?,
+            places: places?,
+            pattern,
+            factor: Factor::default(),
+            precision: Vec::new(),
+        })
+    }
+
+    /// To be called after each change of the priors.
+    pub fn set_priors(&mut self, priors: &Priors<'_>) {
+        self.precision.clear();
+        self.precision.resize(self.pattern.stored(), 0.0);
+        for ((prior, places), variance) in
+            priors.each.iter().zip(&self.places).zip(&priors.variances)
+        {
+            prior.add_precision(1.0 / variance, places, &mut self.precision);
+        }
+        priors.fixed.clone().for_each(|j| self.precision[self.pattern.place(j, j)] += priors.ridge);
+    }
+
+    /// Factors Q plus the `information`. False if that is not positive definite.
+    pub fn factor(&mut self, information: &[f64]) -> Result<bool> {
+        self.factor.update(&self.analysis, &moved(&self.precision, 1.0, information))
+    }
+
+    pub fn work(&self) -> f64 {
+        self.analysis.work()
+    }
+
+    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
+        self.factor.solve(&self.analysis, rhs)
+    }
+
+    /// Given the last `held` coefficients.
+    pub fn log_determinant(&self, held: usize) -> f64 {
+        self.factor.log_determinant(&self.analysis, held)
+    }
+
+    /// The posterior covariance of the last `count` coefficients of the border.
+    pub fn last_covariance(&self, count: usize) -> Mat<f64> {
+        self.factor.last_covariance(&self.analysis, count)
+    }
+
+    /// The posterior covariance on the pattern, given the last `held` coefficients.
+    pub fn inverse(&self, held: usize) -> Result<Vec<f64>> {
+        self.factor.selected_inverse(&self.analysis, held)
+    }
+}

@@ -1,0 +1,160 @@
+//! What a pattern alone says of its factor: the order, and the tree of supernodes.
+
+use super::Pattern;
+use crate::lists::Lists;
+use crate::{monitor, Error, Result};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::sparse::linalg::cholesky::{simplicial, supernodal};
+use faer::sparse::linalg::{amd, SymbolicSupernodalParams};
+use faer::sparse::SymbolicSparseColMatRef;
+use std::ops::Range;
+
+/// Two supernodes merge if they then have at most so many columns and such a share of zeros.
+const RELAX: [(usize, f64); 4] = [(8, 1.0), (24, 0.4), (64, 0.2), (usize::MAX, 0.08)];
+
+/// A supernode is a run of columns with the same rows below them. Its panel has those columns, and
+/// its front is the square over the panel's rows.
+pub struct Analysis {
+    /// The original index of each row of the factor. The border stays last.
+    pub(super) order: Vec<u32>,
+    firsts: Vec<usize>,
+    /// For each supernode, the rows below its columns.
+    pub(super) below: Lists,
+    /// Those rows' places in the parent's front.
+    pub(super) in_parent: Lists,
+    pub(super) parents: Vec<Option<u32>>,
+    /// The last list has the roots.
+    pub(super) children: Lists,
+    /// For each supernode, the pattern's places that fall in its panel.
+    pub(super) sources: Lists,
+    /// Their places in that panel.
+    pub(super) targets: Lists,
+    /// Where each panel starts among the factor's values.
+    pub(super) panels: Vec<usize>,
+}
+
+fn too_large<E>(_: E) -> Error {
+    Error::Limit("The sparse factor has too many entries. Use fewer `neighbours`.".into())
+}
+
+fn view<'a>(lists: &'a Lists, starts: &'a [u32]) -> SymbolicSparseColMatRef<'a, u32> {
+    SymbolicSparseColMatRef::new_unsorted_checked(
+        lists.len(),
+        lists.len(),
+        starts,
+        None,
+        &lists.items,
+    )
+}
+
+fn short_starts(lists: &Lists) -> Vec<u32> {
+    lists.starts.iter().map(|&start| start as u32).collect()
+}
+
+/// Approximate minimum degree over the sparse part.
+fn fill_reducing_order(pattern: &Pattern) -> Result<Vec<u32>> {
+    let (sparse, mut inner) = (pattern.sparse, Lists::default());
+    for rows in pattern.columns.iter().take(sparse) {
+        inner.push(rows[..rows.len() - pattern.border()].iter().copied());
+    }
+    let (mut order, mut inverse) = (vec![0; sparse], vec![0; sparse]);
+    let mut buffer = MemBuffer::new(amd::order_scratch::<u32>(sparse, inner.items.len()));
+    let (starts, stack) = (short_starts(&inner), MemStack::new(&mut buffer));
+    amd::order(&mut order, &mut inverse, view(&inner, &starts), Default::default(), stack)
+        .map_err(too_large)?;
+    order.extend(sparse as u32..pattern.size() as u32);
+    monitor::checkpoint().map(|()| order)
+}
+
+/// From the rows above the diagonal in each column.
+fn supernodes(upper: &Lists) -> Result<supernodal::SymbolicSupernodalCholesky<u32>> {
+    let (size, starts) = (upper.len(), short_starts(upper));
+    let (mut tree, mut counts) = (vec![0; size], vec![0; size]);
+    let need = supernodal::factorize_supernodal_symbolic_cholesky_scratch::<u32>(size);
+    let mut buffer = MemBuffer::new(need);
+    let (matrix, stack) = (view(upper, &starts), MemStack::new(&mut buffer));
+    let tree = simplicial::prefactorize_symbolic_cholesky(&mut tree, &mut counts, matrix, stack);
+    monitor::checkpoint()?;
+    let settings = SymbolicSupernodalParams { relax: Some(&RELAX) };
+    supernodal::factorize_supernodal_symbolic_cholesky(matrix, tree, &counts, stack, settings)
+        .map_err(too_large)
+}
+
+impl Analysis {
+    pub fn new(pattern: &Pattern) -> Result<Self> {
+        let (size, order) = (pattern.size(), fill_reducing_order(pattern)?);
+        let mut rank = vec![0; size];
+        (0..).zip(&order).for_each(|(k, &i)| rank[i as usize] = k);
+        let moved =
+            |(i, j): (usize, usize)| (u32::max(rank[i], rank[j]), u32::min(rank[i], rank[j]));
+        let symbolic = supernodes(&Lists::grouped(size, pattern.entries().map(moved)))?;
+        let count = symbolic.n_supernodes();
+        let mut firsts: Vec<usize> =
+            symbolic.supernode_begin().iter().map(|&j| j as usize).collect();
+        firsts.push(size);
+        let (mut below, mut owner, mut panels) = (Lists::default(), Vec::new(), vec![0]);
+        for s in 0..count {
+            below.push(symbolic.supernode(s).pattern().iter().copied());
+            owner.resize(firsts[s + 1], s as u32);
+            let width = firsts[s + 1] - firsts[s];
+            panels.push(panels[s] + width * (width + below.get(s).len()));
+        }
+        let in_front = |s: usize, row: u32| match row as usize {
+            own if own < firsts[s + 1] => own - firsts[s],
+            _ => firsts[s + 1] - firsts[s] + below.get(s).partition_point(|&other| other < row),
+        };
+        let parents: Vec<_> =
+            below.iter().map(|rows| rows.first().map(|&i| owner[i as usize])).collect();
+        let in_parent = Lists::build(
+            count,
+            || (),
+            |(), s, out| {
+                let parent = parents[s].unwrap_or(0) as usize;
+                out.extend(below.get(s).iter().map(|&row| in_front(parent, row) as u32));
+            },
+        )?;
+        let entries: Vec<(u32, u32)> = pattern.entries().map(moved).collect();
+        let sources =
+            Lists::grouped(count, entries.iter().map(|entry| owner[entry.1 as usize]).zip(0..));
+        let targets = Lists::build(
+            count,
+            || (),
+            |(), s, out| {
+                let height = firsts[s + 1] - firsts[s] + below.get(s).len();
+                let own = sources.get(s).iter().map(|&place| entries[place as usize]);
+                out.extend(own.map(|(i, j)| (in_front(s, j) * height + in_front(s, i)) as u32));
+            },
+        )?;
+        let by_parent = parents.iter().map(|parent| parent.unwrap_or(count as u32)).zip(0..);
+        let children = Lists::grouped(count + 1, by_parent);
+        Ok(Self { order, firsts, below, in_parent, parents, children, sources, targets, panels })
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.parents.len()
+    }
+
+    #[inline]
+    pub(super) fn columns(&self, s: usize) -> Range<usize> {
+        self.firsts[s]..self.firsts[s + 1]
+    }
+
+    /// The columns of a panel, and its rows below them.
+    #[inline]
+    pub(super) fn shape(&self, s: usize) -> (usize, usize) {
+        (self.columns(s).len(), self.below.span(s).len())
+    }
+
+    /// The numbers that the factor stores.
+    pub fn stored(&self) -> usize {
+        self.panels[self.count()]
+    }
+
+    /// Roughly, the multiplications of a factorisation.
+    pub fn work(&self) -> f64 {
+        let one = |(width, below): (usize, usize)| {
+            width as f64 * (width as f64 / 2.0 + below as f64).powi(2)
+        };
+        (0..self.count()).map(|s| one(self.shape(s)) / 2.0).sum()
+    }
+}

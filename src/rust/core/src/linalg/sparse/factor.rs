@@ -1,0 +1,172 @@
+//! The multifrontal Cholesky factor, and solves with it.
+
+use super::Analysis;
+use crate::glm::{gather, scatter};
+use crate::linalg::cholesky::{by_strips, factor_in_place, subtract_outer_product, Cholesky};
+use crate::linalg::{axpy_inline, dot_inline, vectorised};
+use crate::{monitor, Result};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::prelude::{Reborrow, ReborrowMut};
+use faer::{Mat, MatMut, Par};
+use rayon::prelude::*;
+use std::sync::atomic::{AtomicUsize, Ordering::AcqRel};
+use std::sync::Mutex;
+
+/// The panels, end to end. Its storage serves again for each new matrix.
+#[derive(Default)]
+pub struct Factor {
+    values: Vec<f64>,
+}
+
+/// Cuts `values` at `starts`, for tasks that each take one part.
+pub(super) fn share_out<'a>(
+    mut values: &'a mut [f64],
+    starts: &[usize],
+) -> Vec<Mutex<&'a mut [f64]>> {
+    let part = |ends: &[usize]| {
+        let (part, rest) = std::mem::take(&mut values).split_at_mut(ends[1] - ends[0]);
+        values = rest;
+        Mutex::new(part)
+    };
+    starts.windows(2).map(part).collect()
+}
+
+pub(super) fn take<T: Default>(slot: &Mutex<T>) -> T {
+    slot.lock().map(|mut held| std::mem::take(&mut *held)).unwrap_or_default()
+}
+
+/// Factors one panel, and returns what it leaves for its parent's front.
+fn eliminate(
+    analysis: &Analysis,
+    s: usize,
+    matrix: &[f64],
+    panel: &mut [f64],
+    updates: &[Mutex<Vec<f64>>],
+) -> Result<Option<Vec<f64>>> {
+    monitor::checkpoint()?;
+    let (width, below) = analysis.shape(s);
+    let (height, mut update) = (width + below, vec![0.0; below * below]);
+    panel.fill(0.0);
+    for (&source, &target) in analysis.sources.get(s).iter().zip(analysis.targets.get(s)) {
+        panel[target as usize] = matrix[source as usize];
+    }
+    for &child in analysis.children.get(s) {
+        let (theirs, places) =
+            (take(&updates[child as usize]), analysis.in_parent.get(child as usize));
+        for (k, column) in theirs.chunks_exact(places.len()).enumerate() {
+            let (target, skipped) = match places[k] as usize {
+                j if j < width => (&mut panel[j * height..][..height], 0),
+                j => (&mut update[(j - width) * below..][..below], width),
+            };
+            for (&i, value) in places[k..].iter().zip(&column[k..]) {
+                target[i as usize - skipped] += value;
+            }
+        }
+    }
+    let (mut top, mut bottom) =
+        MatMut::from_column_major_slice_mut(panel, height, width).split_at_row_mut(width);
+    if !factor_in_place(top.rb_mut())? {
+        return Ok(None);
+    }
+    by_strips(bottom.rb_mut().transpose_mut(), |_, strip| {
+        solve_lower_triangular_in_place(top.rb(), strip, Par::Seq);
+    })?;
+    subtract_outer_product(
+        MatMut::from_column_major_slice_mut(&mut update, below, below),
+        bottom.rb(),
+    )?;
+    Ok(Some(update))
+}
+
+impl Factor {
+    /// Factors a matrix on the analysed pattern. False if it is not positive definite.
+    pub fn update(&mut self, analysis: &Analysis, matrix: &[f64]) -> Result<bool> {
+        let count = analysis.count();
+        self.values.resize(analysis.stored(), 0.0);
+        let panels = share_out(&mut self.values, &analysis.panels);
+        let updates: Vec<Mutex<Vec<f64>>> = (0..count).map(|_| Mutex::default()).collect();
+        let waiting: Vec<_> =
+            analysis.children.iter().map(|list| AtomicUsize::new(list.len())).collect();
+        let leaves: Vec<usize> =
+            (0..count).filter(|&s| analysis.children.get(s).is_empty()).collect();
+        // The thread that finishes a supernode's last child goes on to that supernode.
+        let climb = |mut s: usize| loop {
+            let update = eliminate(analysis, s, matrix, take(&panels[s]), &updates).ok()??;
+            *updates[s].lock().ok()? = update;
+            match analysis.parents[s] {
+                Some(parent) if waiting[parent as usize].fetch_sub(1, AcqRel) == 1 => {
+                    s = parent as usize
+                }
+                _ => return Some(()),
+            }
+        };
+        let definite = leaves.into_par_iter().try_for_each(climb).is_some();
+        monitor::checkpoint().map(|()| definite)
+    }
+
+    pub(super) fn panel(&self, analysis: &Analysis, s: usize) -> &[f64] {
+        &self.values[analysis.panels[s]..analysis.panels[s + 1]]
+    }
+
+    /// Of the matrix without its last `held` rows and columns.
+    pub fn log_determinant(&self, analysis: &Analysis, held: usize) -> f64 {
+        let pivots = (0..analysis.count()).flat_map(|s| {
+            let (width, below) = analysis.shape(s);
+            self.panel(analysis, s).iter().step_by(width + below + 1)
+        });
+        2.0 * pivots.take(analysis.order.len() - held).map(|pivot| pivot.ln()).sum::<f64>()
+    }
+
+    /// The inverse's block of the last `count` rows and columns, which must lie in the border.
+    pub fn last_covariance(&self, analysis: &Analysis, count: usize) -> Mat<f64> {
+        let (first, mut lower) = (analysis.order.len() - count, Mat::zeros(count, count));
+        for s in (0..analysis.count()).rev().take_while(|&s| analysis.columns(s).end > first) {
+            let (width, below) = analysis.shape(s);
+            let columns =
+                analysis.columns(s).zip(self.panel(analysis, s).chunks_exact(width + below));
+            for (j, column) in
+                columns.filter_map(|(j, column)| Some((j.checked_sub(first)?, column)))
+            {
+                lower.col_as_slice_mut(j)[j..]
+                    .copy_from_slice(&column[column.len() - (count - j)..]);
+            }
+        }
+        Cholesky::from_factor(lower).inverse()
+    }
+
+    pub fn solve(&self, analysis: &Analysis, rhs: &[f64]) -> Vec<f64> {
+        let (mut out, mut rest) = (gather(rhs, &analysis.order), Vec::new());
+        let columns = |s: usize| {
+            let (width, below) = analysis.shape(s);
+            self.panel(analysis, s).chunks_exact(width + below).enumerate()
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                for (s, rows) in analysis.below.iter().enumerate() {
+                    let own = &mut out[analysis.columns(s)];
+                    rest.clear();
+                    rest.resize(rows.len(), 0.0);
+                    for (j, column) in columns(s) {
+                        own[j] /= column[j];
+                        let value = -own[j];
+                        axpy_inline(&mut own[j + 1..], value, &column[j + 1..]);
+                        axpy_inline(&mut rest, value, &column[own.len()..]);
+                    }
+                    rows.iter().zip(&rest).for_each(|(&i, value)| out[i as usize] += value);
+                }
+                for s in (0..analysis.count()).rev() {
+                    rest.clear();
+                    rest.extend(analysis.below.get(s).iter().map(|&i| out[i as usize]));
+                    let own = &mut out[analysis.columns(s)];
+                    for (j, column) in columns(s).rev() {
+                        let later = dot_inline(&own[j + 1..], &column[j + 1..])
+                            + dot_inline(&rest, &column[own.len()..]);
+                        own[j] = (own[j] - later) / column[j];
+                    }
+                }
+            },
+        );
+        scatter(&out, &analysis.order, out.len())
+    }
+}

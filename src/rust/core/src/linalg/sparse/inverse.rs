@@ -1,0 +1,110 @@
+//! The entries of the inverse that lie on the pattern, by Takahashi's recursion over supernodes.
+
+use super::factor::{share_out, take};
+use super::{Analysis, Factor};
+use crate::glm::scatter;
+use crate::linalg::cholesky::by_strips;
+use crate::{monitor, Result};
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
+use faer::prelude::{Reborrow, ReborrowMut};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use rayon::Scope;
+use std::sync::{Arc, Mutex};
+
+/// The inverse over the rows of one panel, as a full square by columns.
+#[derive(Default)]
+struct Front {
+    height: usize,
+    values: Vec<f64>,
+}
+
+struct Descent<'a> {
+    factor: &'a Factor,
+    analysis: &'a Analysis,
+    /// The rows from this one on are held.
+    free: usize,
+    outputs: Vec<Mutex<&'a mut [f64]>>,
+}
+
+impl Descent<'_> {
+    /// With the panel [L; B] and the inverse S below it, the inverse beside S is C = -S B L^-1,
+    /// and that over L is L'^-1 (L^-1 - B'C).
+    fn front(&self, s: usize, parent: &Front) -> Result<Front> {
+        monitor::checkpoint()?;
+        let ((width, below), places) = (self.analysis.shape(s), self.analysis.in_parent.get(s));
+        let height = width + below;
+        let mut values = Vec::with_capacity(height * height);
+        values.resize(height * width, 0.0);
+        for &j in places {
+            let column = &parent.values[j as usize * parent.height..][..parent.height];
+            values.resize(values.len() + width, 0.0);
+            values.extend(places.iter().map(|&i| column[i as usize]));
+        }
+        let panel = self.factor.panel(self.analysis, s);
+        let (top, bottom) =
+            MatRef::from_column_major_slice(panel, height, width).split_at_row(width);
+        let (mut own, mut beside, mut under, known) =
+            MatMut::from_column_major_slice_mut(&mut values, height, height)
+                .split_at_mut(width, width);
+        let known = known.rb();
+        by_strips(under.rb_mut().transpose_mut(), |start, strip| {
+            let (mut strip, rows) = (strip.transpose_mut(), known.get(start.., ..));
+            let rows = rows.subrows(0, strip.nrows());
+            matmul(strip.rb_mut(), Accum::Replace, rows, bottom, -1.0, Par::Seq);
+            solve_upper_triangular_in_place(top.transpose(), strip.transpose_mut(), Par::Seq);
+        })?;
+        let mut inverted = Mat::zeros(width, width);
+        let free = self.free.saturating_sub(self.analysis.columns(s).start).min(width);
+        by_strips(inverted.as_mut().subcols_mut(0, free), |start, strip| {
+            let end = start + strip.ncols();
+            let mut strip = strip.subrows_mut(0, end);
+            (start..end).for_each(|j| strip[(j, j - start)] = 1.0);
+            solve_upper_triangular_in_place(top.get(..end, ..end).transpose(), strip, Par::Seq);
+        })?;
+        by_strips(own.rb_mut(), |start, mut strip| {
+            let count = strip.ncols();
+            strip.copy_from(inverted.subrows(start, count).transpose());
+            let right = under.rb().subcols(start, count);
+            matmul(strip.rb_mut(), Accum::Add, bottom.transpose(), right, -1.0, Par::Seq);
+            solve_upper_triangular_in_place(top.transpose(), strip, Par::Seq);
+        })?;
+        beside.copy_from(under.rb().transpose());
+        let wanted = self.analysis.targets.get(s).iter().map(|&place| values[place as usize]);
+        take(&self.outputs[s]).iter_mut().zip(wanted).for_each(|(out, value)| *out = value);
+        Ok(Front { height, values })
+    }
+
+    /// Goes down from the children of `s`: to the last on this thread, and to the rest as tasks.
+    fn descend<'s>(&'s self, mut s: usize, mut front: Arc<Front>, scope: &Scope<'s>) {
+        while let Some((&last, others)) = self.analysis.children.get(s).split_last() {
+            for batch in others.chunks(others.len().div_ceil(16).max(1)) {
+                let parent = Arc::clone(&front);
+                scope.spawn(move |scope| {
+                    for &child in batch {
+                        let Ok(front) = self.front(child as usize, &parent) else { return };
+                        self.descend(child as usize, Arc::new(front), scope);
+                    }
+                });
+            }
+            let Ok(next) = self.front(last as usize, &front) else { return };
+            (s, front) = (last as usize, Arc::new(next));
+        }
+    }
+}
+
+impl Factor {
+    /// Of the matrix without its last `held` rows and columns, whose entries are then zero.
+    pub fn selected_inverse(&self, analysis: &Analysis, held: usize) -> Result<Vec<f64>> {
+        let mut values = vec![0.0; analysis.sources.items.len()];
+        let descent = Descent {
+            factor: self,
+            analysis,
+            free: analysis.order.len() - held,
+            outputs: share_out(&mut values, &analysis.sources.starts),
+        };
+        rayon::scope(|scope| descent.descend(analysis.count(), Arc::default(), scope));
+        monitor::checkpoint()?;
+        Ok(scatter(&values, &analysis.sources.items, values.len()))
+    }
+}

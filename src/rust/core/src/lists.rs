@@ -1,0 +1,91 @@
+//! Many short lists of indices, stored end to end.
+
+use crate::linalg::pieces;
+use crate::{monitor, Result};
+use rayon::prelude::*;
+use std::ops::Range;
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Lists {
+    /// Where each list starts in `items`, and where the last ends.
+    pub starts: Vec<usize>,
+    pub items: Vec<u32>,
+}
+
+impl Default for Lists {
+    fn default() -> Self {
+        Self { starts: vec![0], items: Vec::new() }
+    }
+}
+
+impl Lists {
+    /// Calls `fill(scratch, k, out)` in parallel, to append list k to `out`.
+    pub fn build<S>(
+        count: usize,
+        scratch: impl Fn() -> S + Sync + Send,
+        fill: impl Fn(&mut S, usize, &mut Vec<u32>) + Sync,
+    ) -> Result<Self> {
+        let parts = pieces(count, (count / 64).max(128)).map_init(scratch, |scratch, numbers| {
+            let mut part = Self::default();
+            for k in numbers {
+                monitor::checkpoint()?;
+                fill(scratch, k, &mut part.items);
+                part.starts.push(part.items.len());
+            }
+            Ok(part)
+        });
+        let parts = parts.collect::<Result<Vec<Self>>>()?;
+        let mut whole = Self::default();
+        whole.items.reserve_exact(parts.iter().map(|part| part.items.len()).sum());
+        parts.into_iter().for_each(|part| whole.append(&part, 0));
+        Ok(whole)
+    }
+
+    /// Appends the lists of `other`, with `offset` added to their items.
+    pub fn append(&mut self, other: &Self, offset: usize) {
+        self.starts.extend(other.starts[1..].iter().map(|start| start + self.items.len()));
+        self.items.extend(other.items.iter().map(|item| item + offset as u32));
+    }
+
+    pub fn push(&mut self, list: impl IntoIterator<Item = u32>) {
+        self.items.extend(list);
+        self.starts.push(self.items.len());
+    }
+
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    #[inline]
+    pub fn span(&self, k: usize) -> Range<usize> {
+        self.starts[k]..self.starts[k + 1]
+    }
+
+    #[inline]
+    pub fn get(&self, k: usize) -> &[u32] {
+        &self.items[self.span(k)]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &[u32]> + Clone {
+        (0..self.len()).map(|k| self.get(k))
+    }
+
+    /// Gathers the second of each pair into the list that the first names, in their order.
+    pub fn grouped(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
+        let mut starts = vec![0; count + 1];
+        pairs.clone().for_each(|pair| starts[pair.0 as usize + 1] += 1);
+        (0..count).for_each(|k| starts[k + 1] += starts[k]);
+        let (mut next, mut items) = (starts.clone(), vec![0; starts[count]]);
+        pairs.for_each(|(list, item)| {
+            items[next[list as usize]] = item;
+            next[list as usize] += 1;
+        });
+        Self { starts, items }
+    }
+
+    /// For each of `count` items, the lists that hold it.
+    pub fn transposed(&self, count: usize) -> Self {
+        let pairs = self.iter().zip(0..).flat_map(|(list, k)| list.iter().map(move |&i| (i, k)));
+        Self::grouped(count, pairs)
+    }
+}

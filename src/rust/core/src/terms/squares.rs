@@ -1,0 +1,98 @@
+//! A prior whose precision is a sum of squares of short linear combinations: Q = R'R.
+
+use super::Prior;
+use crate::linalg::pieces;
+use crate::lists::Lists;
+use crate::Result;
+use rayon::prelude::*;
+
+pub(super) struct Squares {
+    pub size: usize,
+    /// The columns of each row of R.
+    pub groups: Lists,
+    /// The values in those columns.
+    pub weights: Vec<f64>,
+}
+
+impl Squares {
+    pub fn ridge(size: usize) -> Self {
+        let groups = Lists { starts: (0..=size).collect(), items: (0..size as u32).collect() };
+        Self { size, groups, weights: vec![1.0; size] }
+    }
+
+    /// M `vector`, for a matrix M on the pattern of R.
+    pub fn apply(&self, values: &[f64], vector: &[f64]) -> Vec<f64> {
+        let row = |k: usize| -> f64 {
+            let entries = self.groups.get(k).iter().zip(&values[self.groups.span(k)]);
+            entries.map(|(&j, value)| value * vector[j as usize]).sum()
+        };
+        (0..self.groups.len()).into_par_iter().with_min_len(2048).map(row).collect()
+    }
+
+    /// Adds M' `vector` to `out`.
+    pub fn add_transposed(&self, values: &[f64], vector: &[f64], out: &mut [f64]) {
+        for (k, factor) in vector.iter().enumerate() {
+            for (&j, value) in self.groups.get(k).iter().zip(&values[self.groups.span(k)]) {
+                out[j as usize] += factor * value;
+            }
+        }
+    }
+
+    /// trace(M S R') for each of some matrices M on the pattern of R.
+    pub fn contract(&self, matrices: &[&[f64]], places: &Lists, inverse: &[f64]) -> Vec<f64> {
+        let parts = pieces(self.groups.len(), 1024).map(|rows| {
+            let (mut sums, mut product) = (vec![0.0; matrices.len()], Vec::new());
+            for k in rows {
+                let (span, mut places) = (self.groups.span(k), places.get(k));
+                let row = &self.weights[span.clone()];
+                product.clear();
+                product.resize(row.len(), 0.0);
+                for (b, &weight) in row.iter().enumerate() {
+                    let column;
+                    (column, places) = places.split_at(row.len() - b);
+                    let mut sum = weight * inverse[column[0] as usize];
+                    for ((out, other), &place) in
+                        product[b + 1..].iter_mut().zip(&row[b + 1..]).zip(&column[1..])
+                    {
+                        let entry = inverse[place as usize];
+                        *out += entry * weight;
+                        sum += entry * other;
+                    }
+                    product[b] += sum;
+                }
+                for (sum, matrix) in sums.iter_mut().zip(matrices) {
+                    *sum += crate::linalg::dot_inline(&product, &matrix[span.clone()]);
+                }
+            }
+            sums
+        });
+        crate::linalg::add_up(matrices.len(), parts.collect())
+    }
+}
+
+impl Prior for Squares {
+    fn cliques(&self) -> &Lists {
+        &self.groups
+    }
+
+    fn add_precision(&self, scale: f64, places: &Lists, out: &mut [f64]) {
+        for k in 0..self.groups.len() {
+            let (row, mut places) = (&self.weights[self.groups.span(k)], places.get(k).iter());
+            for (b, weight) in row.iter().enumerate() {
+                for (other, &place) in row[b..].iter().zip(&mut places) {
+                    out[place as usize] += scale * weight * other;
+                }
+            }
+        }
+    }
+
+    fn times(&self, coefficients: &[f64]) -> Vec<f64> {
+        let mut out = vec![0.0; self.size];
+        self.add_transposed(&self.weights, &self.apply(&self.weights, coefficients), &mut out);
+        out
+    }
+
+    fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
+        Ok(vec![self.size as f64 - scale * self.contract(&[&self.weights], places, inverse)[0]])
+    }
+}

@@ -1,0 +1,155 @@
+//! Vecchia's prior of a latent field: a row of R for each site, with its standardised innovation.
+
+use super::field::Field;
+use super::squares::Squares;
+use super::{Prior, Response};
+use crate::geostat::correlation::{Kernel, Parameters};
+use crate::geostat::local::Local;
+use crate::geostat::vecchia::Vecchia;
+use crate::linalg::{add_up, pieces, vectorised};
+use crate::lists::Lists;
+use crate::sites::{max_min_order, Site};
+use crate::{monitor, Result};
+use rayon::prelude::*;
+use std::ops::Range;
+
+pub(super) struct VecchiaPrior<'a> {
+    field: &'a Field,
+    neighbours: usize,
+    /// A site comes last in its own group.
+    root: Squares,
+    /// The groups in max-min order, in which R is triangular.
+    order: Vec<u32>,
+    /// For each free parameter, minus the derivative of R.
+    falls: Vec<Vec<f64>>,
+    /// log |K|, then its derivatives.
+    logs: Vec<f64>,
+}
+
+impl<'a> VecchiaPrior<'a> {
+    pub fn new(field: &'a Field, neighbours: usize) -> Result<Self> {
+        let size = field.sites.len();
+        let ranked = max_min_order(&field.sites, size)?;
+        let sites: Vec<Site> = ranked.iter().map(|&i| field.sites[i]).collect();
+        let (mut groups, mut order) =
+            (Vecchia::new(&sites, neighbours, usize::MAX)?.groups, vec![0; size]);
+        (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
+        groups.items.iter_mut().for_each(|item| *item = ranked[*item as usize] as u32);
+        let root = Squares { size, groups, weights: Vec::new() };
+        Ok(Self { field, neighbours, root, order, falls: Vec::new(), logs: Vec::new() })
+    }
+
+    /// For some groups: their rows of R and of each of `falls`, and their part of `logs`.
+    #[inline(always)]
+    fn rows(
+        &self,
+        groups: Range<usize>,
+        kernel: &Kernel,
+        free: &[usize],
+    ) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
+        let (mut local, mut members) = (Local::new(self.neighbours + 1), Vec::new());
+        let starts = &self.root.groups.starts;
+        let mut rows = vec![vec![0.0; starts[groups.end] - starts[groups.start]]; 1 + free.len()];
+        let mut logs = vec![0.0; rows.len()];
+        for k in groups.clone() {
+            members.clear();
+            members.extend(self.root.groups.get(k).iter().map(|&i| self.field.sites[i as usize]));
+            if monitor::checkpoint().is_err() || !local.factor(&members, kernel) {
+                return None;
+            }
+            let span = starts[k] - starts[groups.start]..starts[k + 1] - starts[groups.start];
+            let (innovation, falls) = rows.split_first_mut()?;
+            let (innovation, last) = (&mut innovation[span.clone()], members.len() - 1);
+            local.innovation(innovation);
+            logs[0] -= 2.0 * innovation[last].ln();
+            for ((fall, log), &parameter) in falls.iter_mut().zip(&mut logs[1..]).zip(free) {
+                let fall = &mut fall[span.clone()];
+                local.turn((&members, kernel), parameter, innovation, fall);
+                *log += fall[last];
+                local.fall_of_innovation(fall);
+            }
+        }
+        Some((rows, logs))
+    }
+
+    /// K `vector`, by two triangular solves.
+    fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
+        let row = |k: u32| {
+            let (group, weights) = (
+                self.root.groups.get(k as usize),
+                &self.root.weights[self.root.groups.span(k as usize)],
+            );
+            let last = group.len() - 1;
+            (
+                group[last] as usize,
+                weights[last],
+                group[..last].iter().map(|&j| j as usize).zip(weights),
+            )
+        };
+        let mut out = vector.to_vec();
+        for (own, pivot, others) in self.order.iter().rev().map(|&k| row(k)) {
+            out[own] /= pivot;
+            others.for_each(|(j, weight)| out[j] -= weight * out[own]);
+        }
+        for (own, pivot, others) in self.order.iter().map(|&k| row(k)) {
+            out[own] = (out[own] - others.map(|(j, weight)| weight * out[j]).sum::<f64>()) / pivot;
+        }
+        out
+    }
+}
+
+impl Prior for VecchiaPrior<'_> {
+    fn cliques(&self) -> &Lists {
+        &self.root.groups
+    }
+
+    fn set(&mut self, parameters: Parameters, free: &[usize]) -> Result<bool> {
+        let kernel = self.field.kernel(parameters);
+        let parts = pieces(self.root.size, 128).map(|groups| {
+            vectorised(
+                #[inline(always)]
+                || self.rows(groups, &kernel, free),
+            )
+        });
+        let parts: Option<(Vec<_>, Vec<_>)> = parts.collect();
+        monitor::checkpoint()?;
+        let Some((rows, logs)) = parts else { return Ok(false) };
+        let joined = |k: usize| {
+            rows.iter().map(|part: &Vec<Vec<f64>>| &part[k][..]).collect::<Vec<_>>().concat()
+        };
+        (self.root.weights, self.falls) = (joined(0), (1..=free.len()).map(joined).collect());
+        self.logs = add_up(1 + free.len(), logs);
+        Ok(true)
+    }
+
+    fn log_determinant(&self) -> f64 {
+        self.logs[0]
+    }
+
+    fn add_precision(&self, scale: f64, places: &Lists, out: &mut [f64]) {
+        self.root.add_precision(scale, places, out);
+    }
+
+    fn times(&self, coefficients: &[f64]) -> Vec<f64> {
+        self.root.times(coefficients)
+    }
+
+    fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
+        let (root, white) = (&self.root, self.root.apply(&self.root.weights, coefficients));
+        let response = |fall: &Vec<f64>| {
+            let mut pull = vec![0.0; root.size];
+            root.add_transposed(fall, &white, &mut pull);
+            root.add_transposed(&root.weights, &root.apply(fall, coefficients), &mut pull);
+            Response { shift: self.covariance_times(&pull), pull }
+        };
+        Ok(self.falls.par_iter().map(response).collect())
+    }
+
+    fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
+        let matrices: Vec<&[f64]> =
+            [&self.root.weights].into_iter().chain(&self.falls).map(Vec::as_slice).collect();
+        let sums = self.root.contract(&matrices, places, inverse);
+        let later = self.logs.iter().zip(&sums).skip(1).map(|(log, sum)| log - 2.0 * scale * sum);
+        Ok([self.root.size as f64 - scale * sums[0]].into_iter().chain(later).collect())
+    }
+}

@@ -1,0 +1,165 @@
+//! Entry points of the models with penalised terms, and of the families.
+
+use crate::convert::{Arg, IntoR, Items, Matrix, Reals};
+use crate::runner::{Outcome, Runner};
+use crate::terms::{Definition, Rows};
+use extendr_api::prelude::*;
+use spacreg_core::family::{Family, Link};
+use spacreg_core::geostat::correlation::Parameters;
+use spacreg_core::glm::Observations;
+use spacreg_core::latent::fit::{self, Fit, TermFit};
+use spacreg_core::latent::predict::{self, Targets};
+use spacreg_core::latent::{Method, Settings, Term, Variance};
+use spacreg_core::linalg::design::Estimates;
+use spacreg_core::{Mat, Result as CoreResult};
+
+choice!(Method { "pql" => Pql, "laplace" => Laplace, "fisher" => Fisher, "ep" => Propagation });
+
+accepts!(Settings {
+    method: Method,
+    restricted: bool,
+    profile_scale: bool,
+    estimate_dispersion: bool,
+    estimate_power: bool,
+    marginal_errors: bool,
+});
+
+pub enum Role {
+    Start,
+    Held,
+    Absolute,
+}
+
+choice!(Role { "start" => Start, "held" => Held, "absolute" => Absolute });
+
+accepts! {
+    struct TermFields { basis: Definition, rows: Rows, variance: Option<f64>, role: Role }
+}
+
+fn terms(given: &[TermFields]) -> CoreResult<Vec<Term<'static>>> {
+    let term = |term: &TermFields| {
+        let variance = match (&term.role, term.variance) {
+            (Role::Held, Some(variance)) => Variance::Held(variance),
+            (Role::Absolute, Some(variance)) => Variance::Absolute(variance),
+            (_, start) => Variance::Free(start),
+        };
+        Ok(Term { basis: term.basis.basis()?, rows: term.rows.covariates(), variance })
+    };
+    given.iter().map(term).collect()
+}
+
+returns!(TermFit {
+    coefficients: Vec<f64>,
+    level: f64,
+    variance: f64,
+    side: i32,
+    df: f64,
+    correlation: Option<Parameters>,
+    correlation_sides: Vec<i32>,
+});
+
+impl IntoR for Vec<TermFit> {
+    fn into_r(self) -> Robj {
+        Items(self).into_r()
+    }
+}
+
+returns!(Fit {
+    estimates: Estimates,
+    terms: Vec<TermFit>,
+    covariance: Mat<f64>,
+    dispersion: f64,
+    power: f64,
+    family_sides: Vec<i32>,
+    predictor: Vec<f64>,
+    weights: Vec<f64>,
+    pearson_scale: f64,
+    profiled_scale: f64,
+    log_likelihood: f64,
+    iterations: usize,
+    converged: bool,
+    separated: bool,
+});
+
+#[extendr]
+fn latent_fit(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    settings: Arg<Settings>,
+    runner: Runner,
+) -> Outcome<Fit> {
+    runner.run(move || fit::fit(&data, &terms(&penalised)?, *settings))
+}
+
+accepts! {
+    /// `terms` has `NULL` for a term that is left out, and `x` may have no columns.
+    struct NewRows { x: Matrix, terms: Vec<Option<Rows>> }
+}
+
+impl NewRows {
+    fn targets(&self) -> Targets<'static> {
+        let terms = self.terms.iter().map(|rows| rows.as_ref().map(Rows::covariates)).collect();
+        Targets { rows: self.x.rows, terms, x: self.x.values }
+    }
+}
+
+#[extendr]
+fn latent_values(
+    bases: Arg<Vec<Definition>>,
+    coefficients: Arg<Vec<Reals>>,
+    new: Arg<NewRows>,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || {
+        let bases = bases.iter().map(Definition::basis).collect::<CoreResult<Vec<_>>>()?;
+        predict::values(&bases.iter().collect::<Vec<_>>(), &coefficients, &new.targets())
+    })
+}
+
+#[extendr]
+fn latent_variances(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    separated: bool,
+    new: Arg<NewRows>,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || predict::variances(&data, &terms(&penalised)?, separated, &new.targets()))
+}
+
+/// Of each response at unit weight, without a binomial coefficient.
+#[extendr]
+fn log_densities(family: Arg<Family>, y: Reals, eta: Reals, runner: Runner) -> Outcome<Vec<f64>> {
+    runner.run(move || {
+        Ok(y.iter().zip(eta).map(|(&y, &eta)| family.log_likelihood(y, eta)).collect())
+    })
+}
+
+returns! {
+    struct Moments { mean: Vec<f64>, variance: Vec<f64> }
+}
+
+/// Of the mean response, where the linear predictor is normal.
+#[extendr]
+fn response_moments(
+    link: Arg<Link>,
+    eta: Reals,
+    variance: Reals,
+    runner: Runner,
+) -> Outcome<Moments> {
+    use rayon::prelude::*;
+    runner.run(move || {
+        let (mean, variance) =
+            eta.par_iter().zip(variance).map(|(&eta, &v)| link.moments(eta, v)).unzip();
+        Ok(Moments { mean, variance })
+    })
+}
+
+extendr_module! {
+    mod latent;
+    fn latent_fit;
+    fn latent_values;
+    fn latent_variances;
+    fn log_densities;
+    fn response_moments;
+}
