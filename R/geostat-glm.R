@@ -13,15 +13,17 @@
 #' the variance and the slopes, so there the default is `"ep"`, expectation propagation, which matches
 #' the posterior's mean and variance at each observation. `method = "ML"` with `"laplace"` is the
 #' estimator of glmmTMB and sdmTMB. `"REML"` integrates the coefficients out, and gives the better
-#' errors; its likelihood compares only fits with the same fixed terms.
+#' errors; its likelihood compares only fits with the same fixed terms. For binary data under
+#' `"ep"` its flat prior is on the coefficients over the latent spread, since a flat prior on the
+#' coefficients themselves would drive the variance up without end.
 #'
 #' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
 #' Steffey 1989). Those of predictions take the parameters as known.
 #'
 #' @section Many sites:
 #' Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
-#' conditions each site on its nearest predecessors in max-min order: 30 of them up to 1,000 sites,
-#' 20 up to 5,000, 15 up to 200,000 and then 10. `print()` says so. A very smooth field may need more.
+#' conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
+#' 15 up to 200,000 and then 10. `print()` says so. A very smooth field may need more.
 #'
 #' @section Fitted values:
 #' `fitted()` and `residuals()` are conditional on the estimated field and nugget of each row.
@@ -92,7 +94,7 @@ glm_settings <- function(input, correlation, nugget, smoothness, method, neighbo
   ))
 }
 
-glm_neighbours <- function(sites) c(Inf, 30, 20, 15, 10)[findInterval(sites, c(0, 301, 1001, 5001, 200001))]
+glm_neighbours <- function(sites) c(Inf, 20, 15, 10)[findInterval(sites, c(0, 301, 5001, 200001))]
 
 fit_geostat_glm <- function(call, input, settings) {
   check_geostat_input(input, settings, repeats = TRUE)

@@ -117,7 +117,11 @@ fitted_input <- function(fit) {
   }
   list(
     frame = fit$model, x = stats::model.matrix(fit), y = fit$y, offset = fit$offset, used = fit$used,
-    weights = if (identical(fit$penalised[[1L]]$role, "held")) fit$working_weights else fit$prior.weights,
+    weights = if (identical(fit$penalised[[1L]]$role, "held")) {
+      fit$working_weights
+    } else {
+      fit_weights(fit) / if (isTRUE(fit$held_dispersion)) fit$dispersion else 1
+    },
     distribution = distribution
   )
 }

@@ -22,8 +22,10 @@
 #' @section When its tests fail:
 #' A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
 #' of spatial covariates reject too often. The fit warns when the residuals of near sites are
-#' correlated, when counts are overdispersed, and when a quasi family's surface takes up so many
-#' degrees of freedom that it fits the noise. [geostat_glm()] is the mend in each case.
+#' correlated, and when counts are overdispersed, overall or where their means are large. Under a quasi family a surface of more than 0.3
+#' degrees of freedom a row can follow the noise. If its dispersion is then under half of what the
+#' differences between near sites show, it is held at that, with a warning. [geostat_glm()] is the
+#' mend in each case.
 #'
 #' @inheritSection spacreg-package Input
 #' @inheritParams WRM
@@ -100,6 +102,10 @@ fit_smooth_glm <- function(call, input, settings) {
     terms <- terms[-1L]
   }
   reply <- fit_latent(input, terms, smooth_settings(input, terms, settings$method))
+  held <- if (is.null(settings$tau2)) absorbed_dispersion(input, reply)
+  if (!is.null(held)) {
+    reply <- fit_at_dispersion(input, terms, reply$settings, held)
+  }
   fit <- new_smooth_glm(call, input, settings, surface, reply)
   fit$geometry <- geometry
   with_residual_checks(fit, input)
@@ -127,6 +133,7 @@ new_smooth_glm <- function(call, input, settings, surface, reply) {
     df.residual = df,
     test_df = if (scaled) max(df, 1e-3) else Inf,
     dispersion = if (scaled) scale * reply$dispersion else 1,
+    held_dispersion = isTRUE(reply$held_dispersion),
     predicts_by_site = !is.null(surface),
     on_bound = term$side != 0 || any(reply$family_sides != 0)
   )

@@ -8,7 +8,7 @@
 use super::mode::{Model, Weighting};
 use super::parameters::{Slot, Space};
 use super::{Method, Settings};
-use crate::family::Family;
+use crate::family::{Distribution, Family, Link};
 use crate::linalg::{apply, axpy, dot, long_dot, moved, pieces};
 use crate::optimise::Point;
 use crate::terms::Response;
@@ -172,6 +172,31 @@ impl Fitter<'_> {
         Ok(found)
     }
 
+    /// Binary data tell the coefficients only relative to the latent spread, sqrt(1 + c variance).
+    /// A flat prior on the coefficients themselves would reward a large variance without end, so
+    /// REML puts it on those ratios. Returns what that adds to the deviance, and adds its gradient.
+    fn attenuation(&self, gradient: &mut [f64]) -> f64 {
+        let (model, settings) = (&self.model, &self.settings);
+        let binary = model.family.distribution == Distribution::Binomial
+            && model.data.y.iter().all(|&y| y == 0.0 || y == 1.0);
+        if !(binary && settings.restricted && settings.method == Method::Propagation) {
+            return 0.0;
+        }
+        // One over the variance of the normal curve that is closest to the link.
+        let steepness = match model.family.link {
+            Link::Logit => 0.346,
+            Link::Cloglog => 0.608,
+            _ => 1.0,
+        };
+        let parts = model.priors.variances.iter().zip(&self.space.spreads);
+        let parts: Vec<f64> = parts.map(|(variance, spread)| steepness * variance * spread).collect();
+        let (total, count) = (1.0 + parts.iter().sum::<f64>(), model.matrix.fixed().len() as f64);
+        for (t, part) in parts.iter().enumerate() {
+            self.space.find(Slot::Variance(t)).into_iter().for_each(|k| gradient[k] += count * part / total);
+        }
+        count * total.ln()
+    }
+
     /// `None` where the model is singular.
     pub fn evaluate(&mut self, position: Vec<f64>) -> Result<Option<Point<State>>> {
         monitor::advance(1);
@@ -218,7 +243,7 @@ impl Fitter<'_> {
         let pull = model.priors.times(&mode);
         let misfit = loss + long_dot(&pull, &mode);
         let scale = if self.settings.profile_scale { misfit / self.degrees() } else { 1.0 };
-        let value = self.criterion(misfit) + if own.is_empty() { 0.0 } else { self.constant() };
+        let mut value = self.criterion(misfit) + if own.is_empty() { 0.0 } else { self.constant() };
         let adjoint = if moves { self.adjoint(&variances, scale)? } else { vec![0.0; mode.len()] };
 
         let (size, fixed, spans) = (position.len(), model.matrix.fixed(), &model.priors.spans);
@@ -274,6 +299,7 @@ impl Fitter<'_> {
             curvature.get_mut(first.., first..).copy_from(block);
         }
 
+        value += self.attenuation(&mut gradient);
         let chain: Vec<f64> =
             self.space.axes.iter().zip(&position).map(|(axis, &at)| axis.chain(at)).collect();
         Ok(value.is_finite().then(|| Point {

@@ -24,6 +24,12 @@ pub struct Term<'a> {
     pub variance: Variance,
 }
 
+impl Term<'_> {
+    fn mean_square_by(&self) -> f64 {
+        self.rows.by.map_or(1.0, |by| crate::linalg::dot(by, by) / by.len() as f64)
+    }
+}
+
 /// Where the scale is profiled out, a variance is relative to it unless it is `Absolute`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Variance {

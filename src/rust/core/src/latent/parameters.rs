@@ -53,6 +53,8 @@ pub struct Space {
     pub correlations: Vec<Option<Correlation>>,
     /// The variance at which a term's data and its prior weigh the same.
     pub balanced: Vec<f64>,
+    /// The variance that each field or random effect gives a row, at variance 1; zero for others.
+    pub spreads: Vec<f64>,
     /// From the `Tilt` axes to the tilt.
     pub tilting: Mat<f64>,
 }
@@ -145,11 +147,10 @@ fn variance_axis(
             most,
         );
     }
-    let size = term.rows.by.map_or(1.0, |by| crate::linalg::dot(by, by) / by.len() as f64);
     let most = match term.basis {
         _ if linear || settings.profile_scale => 1e8 * balanced,
         Basis::Curve(_) => 1e8 * balanced,
-        _ => LARGEST_EFFECT / size,
+        _ => LARGEST_EFFECT / term.mean_square_by(),
     };
     let shift = (0.01 * balanced / (term.basis.size() as f64).sqrt()).min(1e-4 * most);
     Axis::positive(slot, shift, 1e-3 * shift, most)
@@ -202,7 +203,12 @@ impl Space {
         if settings.estimate_power {
             axes.push(Axis { slot: Slot::Power, shift: 0.0, low: -4.0, high: 4.0 });
         }
-        Self { axes, correlations, balanced, tilting: Mat::new() }
+        let spread = |term: &Term<'_>| match term.basis {
+            Basis::Field(_) | Basis::Levels(_) => term.mean_square_by(),
+            _ => 0.0,
+        };
+        let spreads = terms.iter().map(spread).collect();
+        Self { axes, correlations, balanced, spreads, tilting: Mat::new() }
     }
 
     pub fn find(&self, slot: Slot) -> Option<usize> {

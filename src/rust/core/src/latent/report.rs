@@ -8,13 +8,12 @@ use super::parameters::Slot;
 use super::{Method, Term};
 use crate::geostat::correlation::{Parameters, PARAMETERS};
 use crate::glm::{gather, scatter, Glm};
-use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::{Design, Estimates};
 use crate::linalg::{axpy, dot, moved};
 use crate::optimise::{Optimum, Point};
 use crate::terms::{surface::Surface, Basis};
 use crate::{Error, Result};
-use faer::{Mat, Scale};
+use faer::{Mat, Scale, Side};
 
 /// A side is -1 on a parameter's lower bound, 1 on its upper one, and otherwise 0.
 pub struct TermFit {
@@ -141,17 +140,13 @@ impl Fitter<'_> {
                 let change = moved(&other.state.fixed, -1.0, &point.state.fixed);
                 (0..change.len()).for_each(|j| slopes[(j, k)] = change[j] / step);
             }
-            let measured = Scale(0.5) * (&measured + measured.transpose());
-            if Cholesky::new(measured.as_ref()).is_some() {
-                curvature = measured;
-            }
+            curvature = Scale(0.5) * (&measured + measured.transpose());
         }
         // A linear expansion says nothing far away, so no log parameter has an error above 1.
-        let information = Scale(0.5) * curvature + Mat::<f64>::identity(axes.len(), axes.len());
-        Ok(match Cholesky::new(information.as_ref()) {
-            Some(factor) => &slopes * factor.inverse() * slopes.transpose(),
-            None => Mat::zeros(slopes.nrows(), slopes.nrows()),
-        })
+        let eigen = curvature.self_adjoint_eigen(Side::Lower).map_err(|_| singular())?;
+        let error = |k: usize| (0.5 * eigen.S()[k]).max(1.0).sqrt().recip();
+        let root = slopes * Mat::from_fn(axes.len(), axes.len(), |j, k| eigen.U()[(j, k)] * error(k));
+        Ok(&root * root.transpose())
     }
 
     /// Takes the terms whose variance is on its lower bound out, and brings in the information

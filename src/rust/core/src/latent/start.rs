@@ -46,7 +46,7 @@ impl Fitter<'_> {
         for (t, term) in terms.iter().enumerate() {
             let (balanced, size) = (self.space.balanced[t], term.basis.size() as f64);
             let rows = self.model.data.count as f64;
-            let spread = term.rows.by.map_or(1.0, |by| dot(by, by) / rows);
+            let spread = term.mean_square_by();
             self.model.priors.variances[t] = match (term.variance, &term.basis) {
                 (Variance::Free(Some(variance)) | Variance::Held(variance), _) => variance,
                 (Variance::Absolute(variance), _) => variance / self.model.unit,
