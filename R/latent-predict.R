@@ -27,8 +27,18 @@ latent_link <- function(fit, new, se) {
     y = used_rows(fit$y, fit$used), weights = fit$working_weights, offset = NULL,
     family = core_family(read_family("gaussian"))
   )
-  held <- core_terms(terms[present], own[present], "held")
+  held <- core_terms(lapply(terms[present], for_prediction), own[present], "held")
   list(fit = value, variance = fit$scale * core_latent_variances(data, held, fit$separated, targets(present)))
+}
+
+# The iterative solver's covariances of distant sites are rough, and only the kriging weights of a
+# smooth field reach them. One exact factor is affordable for far more sites than a fit's many are.
+for_prediction <- function(term) {
+  field <- term$basis[["field"]]
+  if (isTRUE(field$iterative) && field$shape != "exponential") {
+    term$basis$field$iterative <- nrow(field$sites) > 40 * direct_sites()
+  }
+  term
 }
 
 # Which terms a `type` of prediction reads.

@@ -90,6 +90,11 @@ unnamed_correlation <- function(named, nugget) {
   )
 }
 
+direct_sites <- function() {
+  sites <- getOption("spacreg.direct_sites", 5000)
+  if (identical(sites, Inf)) sites else check_number(sites, "options(spacreg.direct_sites)", 0)
+}
+
 # `neighbours` is a function of the number of distinct sites.
 field_term <- function(input, settings, neighbours) {
   xy <- used_rows(input$xy, input$used)
@@ -101,7 +106,8 @@ field_term <- function(input, settings, neighbours) {
     shape = settings$correlation,
     parameters = core_correlation(NaN, settings$smoothness %||% if (settings$correlation == "matern") NaN else 0.5),
     estimate_anisotropy = settings$anisotropy,
-    neighbours = neighbours(max(keys))
+    neighbours = neighbours(max(keys)),
+    iterative = max(keys) > direct_sites() && all(term_kinds(input$penalised) == "smooth")
   )
   list(label = "field", kind = "field", basis = list(field = field), geometry = geometry)
 }

@@ -30,6 +30,7 @@ accepts! {
         parameters: Parameters,
         estimate_anisotropy: bool,
         neighbours: Option<usize>,
+        iterative: bool,
     }
 }
 
@@ -83,6 +84,7 @@ impl Definition {
                 parameters: field.parameters,
                 estimate_anisotropy: field.estimate_anisotropy,
                 neighbours: field.neighbours,
+                iterative: field.iterative,
             }),
         })
     }

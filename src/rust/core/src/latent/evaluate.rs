@@ -66,7 +66,8 @@ impl Fitter<'_> {
         } else {
             misfit
         };
-        fit + self.model.system.log_determinant(self.held()) + self.model.priors.log_determinant()
+        fit + self.model.system.solver.log_determinant(self.held())
+            + self.model.priors.log_determinant()
     }
 
     fn sum_rows(&self, term: impl Fn(usize) -> f64 + Sync) -> f64 {
@@ -92,7 +93,7 @@ impl Fitter<'_> {
         let mut rhs =
             model.matrix.transposed_times(|row| variances[row] * slopes(row).weight_slope)?;
         axpy(&mut rhs[model.matrix.fixed()], 2.0 / scale, &model.tilt);
-        let mut adjoint = model.system.solve(&rhs);
+        let mut adjoint = model.system.solver.solve(&rhs);
         // The mode moves by the observed information, and the factor has the expected one.
         for _ in 0..if self.settings.method == Method::Fisher { 30 } else { 0 } {
             let along = model.matrix.times(&adjoint)?;
@@ -103,7 +104,8 @@ impl Fitter<'_> {
             let excess = model
                 .matrix
                 .transposed_times(|row| (observed(row) - slopes(row).weight) * along[row])?;
-            let change = moved(&model.system.solve(&moved(&rhs, -1.0, &excess)), -1.0, &adjoint);
+            let change =
+                moved(&model.system.solver.solve(&moved(&rhs, -1.0, &excess)), -1.0, &adjoint);
             axpy(&mut adjoint, 0.8, &change);
             if dot(&change, &change) < 1e-14 * dot(&adjoint, &adjoint) {
                 break;
@@ -189,10 +191,14 @@ impl Fitter<'_> {
             _ => 1.0,
         };
         let parts = model.priors.variances.iter().zip(&self.space.spreads);
-        let parts: Vec<f64> = parts.map(|(variance, spread)| steepness * variance * spread).collect();
+        let parts: Vec<f64> =
+            parts.map(|(variance, spread)| steepness * variance * spread).collect();
         let (total, count) = (1.0 + parts.iter().sum::<f64>(), model.matrix.fixed().len() as f64);
         for (t, part) in parts.iter().enumerate() {
-            self.space.find(Slot::Variance(t)).into_iter().for_each(|k| gradient[k] += count * part / total);
+            self.space
+                .find(Slot::Variance(t))
+                .into_iter()
+                .for_each(|k| gradient[k] += count * part / total);
         }
         count * total.ln()
     }
@@ -253,7 +259,7 @@ impl Fitter<'_> {
         let movements = axes.par_iter().map(|(_, t, _, response)| {
             let mut rhs = vec![0.0; mode.len()];
             rhs[spans[*t].clone()].copy_from_slice(&response.pull);
-            model.system.solve(&rhs)
+            model.system.solver.solve(&rhs)
         });
         let movements: Vec<Vec<f64>> = movements.collect();
         let on = |vector: &[f64], t: usize, response: &Response| {
@@ -294,8 +300,10 @@ impl Fitter<'_> {
         if let Some(first) = self.space.find(Slot::Tilt(0)) {
             let tilting = &self.space.tilting;
             gradient[first..].copy_from_slice(&apply(tilting.as_ref(), &adjoint[fixed.clone()]));
-            let block =
-                faer::Scale(2.0) * tilting * model.system.last_covariance(fixed.len()) * tilting;
+            let block = faer::Scale(2.0)
+                * tilting
+                * model.system.solver.last_covariance(fixed.len())
+                * tilting;
             curvature.get_mut(first.., first..).copy_from(block);
         }
 

@@ -83,7 +83,7 @@ impl Fitter<'_> {
     /// Under ML the fixed coefficients maximise Laplace's approximation, not the joint density.
     fn add_tilt(&mut self) -> Result<usize> {
         let count = self.model.matrix.fixed().len();
-        let covariance = self.model.system.last_covariance(count);
+        let covariance = self.model.system.solver.last_covariance(count);
         self.space.tilting = Cholesky::new(covariance.as_ref()).ok_or_else(singular)?.inverse();
         let axis = |j| Axis { slot: Slot::Tilt(j), shift: 0.0, low: -1e3, high: 1e3 };
         self.space.axes.extend((0..count).map(axis));
@@ -290,6 +290,7 @@ mod tests {
             shape: Shape::Matern,
             parameters,
             estimate_anisotropy: true,
+            iterative: false,
             neighbours,
         };
         let term = |basis, levels| Term {

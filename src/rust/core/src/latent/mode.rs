@@ -88,7 +88,7 @@ impl Model<'_> {
 
     /// Whether a factor is so cheap that every step gets its own.
     fn is_eager(&self) -> bool {
-        self.system.work() < 10.0 * self.matrix.work() as f64 + 1e6
+        self.system.solver.work() < 10.0 * self.matrix.work() as f64 + 1e6
     }
 
     fn is_quadratic(&self) -> bool {
@@ -145,7 +145,7 @@ impl Model<'_> {
 
     fn step_with(&self, pull: &[f64]) -> (Vec<f64>, f64) {
         let gradient = moved(&self.evidence.score, 1.0, pull);
-        let step = self.system.solve(&gradient);
+        let step = self.system.solver.solve(&gradient);
         let gain = dot(&step, &gradient);
         (step, gain)
     }

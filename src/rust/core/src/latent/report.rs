@@ -145,7 +145,8 @@ impl Fitter<'_> {
         // A linear expansion says nothing far away, so no log parameter has an error above 1.
         let eigen = curvature.self_adjoint_eigen(Side::Lower).map_err(|_| singular())?;
         let error = |k: usize| (0.5 * eigen.S()[k]).max(1.0).sqrt().recip();
-        let root = slopes * Mat::from_fn(axes.len(), axes.len(), |j, k| eigen.U()[(j, k)] * error(k));
+        let root =
+            slopes * Mat::from_fn(axes.len(), axes.len(), |j, k| eigen.U()[(j, k)] * error(k));
         Ok(&root * root.transpose())
     }
 
@@ -191,7 +192,7 @@ fn centre(
     for (t, carrier, mean) in &centred {
         levels[*t] = dot(mean, &model.coefficients);
         axpy(coefficients, levels[*t], carrier);
-        let with_all = model.system.solve(mean);
+        let with_all = model.system.solver.solve(mean);
         let mut with_kept: Vec<f64> = kept.iter().map(|&j| with_all[j]).collect();
         centred
             .iter()

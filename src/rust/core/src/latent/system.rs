@@ -1,12 +1,11 @@
 //! The priors of all terms, and the posterior precision on its sparse pattern.
 
 use super::matrix::Matrix;
-use crate::linalg::sparse::{Analysis, Factor, Pattern};
+use crate::linalg::sparse::{Pattern, Solver};
 use crate::linalg::{axpy, moved};
 use crate::lists::Lists;
 use crate::terms::Prior;
 use crate::Result;
-use faer::Mat;
 use std::ops::Range;
 
 pub struct Priors<'a> {
@@ -22,8 +21,7 @@ pub struct System {
     pub pattern: Pattern,
     /// For each term, the places of its prior's cliques.
     pub places: Vec<Lists>,
-    analysis: Analysis,
-    factor: Factor,
+    pub solver: Solver,
     /// Q on the pattern.
     precision: Vec<f64>,
 }
@@ -48,6 +46,14 @@ impl Priors<'_> {
             self.each[t].log_determinant() + self.spans[t].len() as f64 * self.variances[t].ln()
         };
         (0..self.each.len()).map(one).sum()
+    }
+
+    /// If a field asks for the iterative solver: the other sparse coefficients, then its own.
+    fn elimination_order(&self, sparse: usize) -> Option<Vec<u32>> {
+        let mut orders = self.each.iter().zip(&self.spans);
+        let (own, span) = orders.find_map(|(prior, span)| Some((prior.fine_to_coarse()?, span)))?;
+        let others = (0..span.start).chain(span.end..sparse).map(|j| j as u32);
+        Some(others.chain(own.iter().map(|j| j + span.start as u32)).collect())
     }
 
     /// The pattern of H, with the pairs of `extra` cliques besides.
@@ -80,17 +86,12 @@ impl System {
                 },
             )
         };
-        let (analysis, places) = rayon::join(
-            || Analysis::new(&pattern),
+        let order = priors.elimination_order(pattern.sparse);
+        let (solver, places) = rayon::join(
+            || Solver::new(&pattern, order.as_deref()),
             || (0..priors.each.len()).map(locate).collect::<Result<_>>(),
         );
-        Ok(Self {
-            analysis: analysis?,
-            places: places?,
-            pattern,
-            factor: Factor::default(),
-            precision: Vec::new(),
-        })
+        Ok(Self { solver: solver?, places: places?, pattern, precision: Vec::new() })
     }
 
     /// To be called after each change of the priors.
@@ -107,29 +108,11 @@ impl System {
 
     /// Factors Q plus the `information`. False if that is not positive definite.
     pub fn factor(&mut self, information: &[f64]) -> Result<bool> {
-        self.factor.update(&self.analysis, &moved(&self.precision, 1.0, information))
-    }
-
-    pub fn work(&self) -> f64 {
-        self.analysis.work()
-    }
-
-    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
-        self.factor.solve(&self.analysis, rhs)
-    }
-
-    /// Given the last `held` coefficients.
-    pub fn log_determinant(&self, held: usize) -> f64 {
-        self.factor.log_determinant(&self.analysis, held)
-    }
-
-    /// The posterior covariance of the last `count` coefficients of the border.
-    pub fn last_covariance(&self, count: usize) -> Mat<f64> {
-        self.factor.last_covariance(&self.analysis, count)
+        self.solver.update(&self.pattern, &moved(&self.precision, 1.0, information))
     }
 
     /// The posterior covariance on the pattern, given the last `held` coefficients.
     pub fn inverse(&self, held: usize) -> Result<Vec<f64>> {
-        self.factor.selected_inverse(&self.analysis, held)
+        self.solver.selected_inverse(&self.pattern, held)
     }
 }

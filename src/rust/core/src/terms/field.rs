@@ -23,6 +23,8 @@ pub struct Field {
     pub estimate_anisotropy: bool,
     /// The size of Vecchia's approximation. `None` is the exact prior.
     pub neighbours: Option<usize>,
+    /// Whether to solve by iteration. It suits a model whose only other sparse term is a nugget.
+    pub iterative: bool,
 }
 
 pub(crate) fn singular() -> Error {

@@ -77,6 +77,11 @@ pub(crate) trait Prior: Send + Sync {
     /// lower triangle lies in a sparse matrix, by columns.
     fn cliques(&self) -> &Lists;
 
+    /// The coefficients in the order in which the iterative solver needs them, if it is wanted.
+    fn fine_to_coarse(&self) -> Option<Vec<u32>> {
+        None
+    }
+
     /// Moves to new correlation parameters, of which `free` have derivatives. False if singular.
     fn set(&mut self, _parameters: Parameters, _free: &[usize]) -> Result<bool> {
         Ok(true)

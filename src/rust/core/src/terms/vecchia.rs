@@ -103,6 +103,11 @@ impl Prior for VecchiaPrior<'_> {
         &self.root.groups
     }
 
+    fn fine_to_coarse(&self) -> Option<Vec<u32>> {
+        let own = |&k: &u32| self.root.groups.items[self.root.groups.starts[k as usize + 1] - 1];
+        self.field.iterative.then(|| self.order.iter().rev().map(own).collect())
+    }
+
     fn set(&mut self, parameters: Parameters, free: &[usize]) -> Result<bool> {
         let kernel = self.field.kernel(parameters);
         let parts = pieces(self.root.size, 128).map(|groups| {

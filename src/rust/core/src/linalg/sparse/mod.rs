@@ -5,12 +5,15 @@
 
 mod analysis;
 mod factor;
+mod incomplete;
 mod inverse;
 mod pattern;
+mod solver;
 
-pub use analysis::Analysis;
-pub use factor::Factor;
+use analysis::Analysis;
+use factor::Factor;
 pub use pattern::Pattern;
+pub use solver::Solver;
 
 #[cfg(test)]
 mod tests {
