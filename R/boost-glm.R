@@ -12,7 +12,16 @@
 #' that bias, so there are no tests, and every interval is `NA`, with a warning. For inference,
 #' refit `formula()` of the result.
 #'
+#' @section Smooth effects and space:
+#' [`s(x)`][spacreg-terms] gives two learners, its straight line and its curvature, and `coord` gives
+#' a P-spline surface. Covariates are then selected with space in the model. A curvature or a
+#' surface is penalised to one degree of freedom a step, so that it competes fairly with a single
+#' column, and keeps the leading components that carry 99 % of that. `selected` names those that
+#' moved. Predictions of such a fit have no errors.
+#'
 #' @inheritParams WRM
+#' @param spatial `"pspline"` for a surface, or `"none"`. With sf or raster data it needs no `coord`.
+#' @param knots The surface's knots on each axis, at most 30.
 #' @param family `"gaussian"`, `"binomial"` or `"poisson"`, in any form that [WRM()] takes.
 #' @param mstop The largest number of steps. A warning says if the AIC is still falling there.
 #' @param nu The step length, above 0 and at most 1.
@@ -34,7 +43,8 @@
 #' smooth_glm(formula(chosen), "poisson", meadow, ~ x + y)
 #' @export
 boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset,
-                      na.action) {
+                      na.action, coord, spatial = if (missing(coord)) "none" else "pspline",
+                      knots = 10) {
   distribution <- read_family(family, classical_families)
   if (startsWith(distribution[["family"]], "quasi")) {
     abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
@@ -43,24 +53,26 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
     mstop = check_number(mstop, "mstop", 1, 1e7, whole = TRUE),
     nu = check_number(check_positive(nu, "nu"), "nu", 0, 1)
   )
-  arguments <- model_arguments(environment(), parent.frame())
-  refuse_special_terms(arguments, "boost_glm()", "Use smooth_glm() or geostat_glm().")
+  spatial <- check_choice(spatial, "spatial", c("none", "pspline"))
+  arguments <- model_arguments(environment(), parent.frame(), spatial != "none", takes_geometry = FALSE)
+  refuse_special_terms(arguments, "boost_glm()", "Use smooth_glm() or geostat_glm().", "random")
   input <- model_input(arguments, distribution, wide = TRUE)
   if (attr(input$terms, "intercept") == 0L) {
     abort("Boosting starts from the intercept, so `formula` must keep it.")
   }
   observations <- core_observations(input)
-  observations$x <- observations$x[, -1L, drop = FALSE]
-  reply <- core_boost(observations, settings$mstop, settings$nu)
-  finish_fit(new_boost_glm(match.call(), input, settings, reply))
+  learners <- penalised_learners(input, if (spatial != "none") check_number(knots, "knots", 2, 30, whole = TRUE))
+  observations$x <- cbind(observations$x[, -1L, drop = FALSE], learners$x)
+  reply <- core_boost(observations, learners$blocks, settings$mstop, settings$nu)
+  finish_fit(new_boost_glm(match.call(), input, settings, learners, reply))
 }
 
-new_boost_glm <- function(call, input, settings, reply) {
+new_boost_glm <- function(call, input, settings, learners, reply) {
   labels <- colnames(input$x)
-  taken <- seq_len(reply$stop)
-  centred <- numeric(length(labels))
-  sums <- rowsum(c(reply$start, reply$change[taken]), c(1, reply$column[taken]))
-  centred[as.integer(rownames(sums))] <- sums
+  own <- seq_along(labels)
+  centred <- reply$coefficients
+  terms <- boosted_terms(learners, centred[-own])
+  moved <- vapply(terms, function(term) any(c(term$coefficients, term$slopes) != 0), NA)
   # Undoing the centring moves the intercept alone.
   uncentre <- c(1, -reply$means)
   covariance <- reply$covariance
@@ -72,15 +84,20 @@ new_boost_glm <- function(call, input, settings, reply) {
   dispersion <- if (gaussian) reply$loss[reply$stop] / max(n - edf - 1, 1) else 1
   estimates <- named_estimates(
     list(
-      coefficients = c(sum(centred * uncentre), centred[-1L]), covariance = covariance,
-      estimable = TRUE
+      coefficients = c(sum(centred * uncentre), centred[own[-1L]]),
+      covariance = covariance[own, own, drop = FALSE], estimable = TRUE
     ),
     labels, dispersion
   )
   fit <- new_fit("boost_glm", call, input, estimates, list(
     mstop = reply$stop,
     nu = settings$nu,
-    selected = attr(input$terms, "term.labels")[unique(attr(input$x, "assign")[centred != 0])],
+    selected = c(
+      attr(input$terms, "term.labels")[unique(attr(input$x, "assign")[centred[own] != 0])],
+      term_names(terms[moved])
+    ),
+    penalised = terms,
+    predicts_by_site = any(is_spatial_term(terms)),
     edf = edf,
     df.residual = n - edf,
     dispersion = dispersion,
@@ -91,19 +108,27 @@ new_boost_glm <- function(call, input, settings, reply) {
     converged = TRUE,
     on_bound = reply$stop == settings$mstop
   ))
+  if (length(terms)) {
+    fit$linear.predictors <- latent_link(fit, own_input(fit, moved), FALSE)$fit
+  }
   residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
   fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
   criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
   aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
   fit$path <- data.frame(
-    column = labels[reply$column], change = reply$change, df = reply$df, AIC = aic
+    column = c(labels, learners$labels)[reply$learner], change = replace(reply$change, is.nan(reply$change), NA),
+    df = reply$df, AIC = aic
   )
   fit
 }
 
 #' @rdname boost_glm
 #' @export
-formula.boost_glm <- function(x, ...) reduced_formula(x$terms, x$selected)
+formula.boost_glm <- function(x, ...) {
+  smooths <- Filter(function(term) term$label %in% x$selected, x$penalised)
+  fixed <- intersect(x$selected, attr(x$terms, "term.labels"))
+  reduced_formula(x$terms, unique(c(fixed, unlist(lapply(smooths, `[[`, "written")))))
+}
 
 #' @export
 fit_problems.boost_glm <- function(fit) {

@@ -1,8 +1,8 @@
 # Written by tools/make-wrappers.R from src/rust/src/.
 
-core_boost <- function(data, steps, rate) {
+core_boost <- function(data, blocks, steps, rate) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__boost, data, steps, rate, runner)
+    .Call(wrap__boost, data, blocks, steps, rate, runner)
   })
 }
 

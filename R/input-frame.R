@@ -27,7 +27,7 @@ is_given <- function(name, fitter) {
 optional_argument <- function(name, fitter) if (is_given(name, fitter)) get(name, fitter)
 
 # The data arguments of the fitting function whose frame is `fitter`, evaluated.
-model_arguments <- function(fitter, caller, needs_coord = TRUE) {
+model_arguments <- function(fitter, caller, needs_coord = TRUE, takes_geometry = TRUE) {
   formula <- read_formula(optional_argument("formula", fitter), caller)
   data <- plain_data(optional_argument("data", fitter))
   by_row <- lapply(
@@ -35,8 +35,7 @@ model_arguments <- function(fitter, caller, needs_coord = TRUE) {
     row_argument, fitter, data, list(caller, environment(formula))
   )
   coord <- optional_argument("coord", fitter)
-  located <- exists("coord", fitter, inherits = FALSE) &&
-    any(needs_coord, !is.null(coord), !is.null(attr(data, "spacreg_geometry")))
+  located <- any(needs_coord, !is.null(coord), takes_geometry && !is.null(attr(data, "spacreg_geometry")))
   c(by_row, split_formula(formula, data, optional_argument("varying", fitter)), list(
     data = data,
     place = if (located) unwrap_longitudes(read_coord(coord, data)),

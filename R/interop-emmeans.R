@@ -73,14 +73,9 @@ linear_form <- function(fit, x, frame) {
   if (!length(smooths)) {
     return(list(x = x, coefficients = fit$coefficients, covariance = fit$covariance))
   }
+  refuse_untested(fit)
   rows <- lapply(smooths, term_rows, frame, NULL)
-  splines <- Map(function(term, rows) {
-    one <- function(j) {
-      unit <- replace(0 * term$coefficients, j, 1)
-      core_latent_values(list(term$basis), list(unit), list(x = x[, 0L, drop = FALSE], terms = list(rows)))
-    }
-    matrix(vapply(seq_along(term$coefficients), one, numeric(nrow(x))), nrow(x))
-  }, smooths, rows)
+  splines <- Map(basis_matrix, smooths, rows, lengths(lapply(smooths, `[[`, "coefficients")))
   field <- function(name) unlist(lapply(smooths, `[[`, name))
   list(
     x = do.call(cbind, c(list(with_free_columns(x, smooths, rows)), splines)),

@@ -146,7 +146,7 @@ term_table <- function(fit) {
   terms <- fit$penalised %||% list()
   kinds <- term_kinds(terms)
   shown <- kinds %in% c("smooth", "random") | is_varying_term(terms)
-  if (!any(shown)) {
+  if (!any(shown) || isTRUE(fit$untested)) {
     return(NULL)
   }
   tests <- matrix(NA_real_, length(terms), 3L, dimnames = list(term_names(terms), c("Ref.df", "Chisq", "p-value")))

@@ -18,7 +18,7 @@ latent_link <- function(fit, new, se) {
       value <- value - terms[[k]]$level * (rows[[k]]$by %||% 1)
     }
   }
-  if (!se) {
+  if (!se || isTRUE(fit$untested)) {
     return(list(fit = value))
   }
   own <- fitted_rows(terms, fit$model, fit$used)
@@ -36,7 +36,7 @@ latent_link <- function(fit, new, se) {
 for_prediction <- function(term) {
   field <- term$basis[["field"]]
   if (isTRUE(field$iterative) && field$shape != "exponential") {
-    term$basis$field$iterative <- nrow(field$sites) > 40 * direct_sites()
+    term$basis$field$iterative <- nrow(field$sites) > 20 * direct_sites()
   }
   term
 }

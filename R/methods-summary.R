@@ -57,7 +57,7 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
   print_heading(description$title, x$call)
   cat("Coefficients:\n")
   print(format(x$coefficients, digits = digits), print.gap = 2L, quote = FALSE)
-  writeLines(c("", description$details, describe_terms(fit$penalised)))
+  writeLines(c("", description$details, if (!isTRUE(fit$untested)) describe_terms(fit$penalised)))
   print_paragraphs(fit_problems(fit))
   invisible(x)
 }

@@ -32,7 +32,7 @@ read_smooth <- function(call, env) {
   }
   k <- setting("k", -1)
   list(list(
-    kind = "smooth", label = paste0("s(", deparse1(variables[[1L]]), ")"), variable = variables[[1L]],
+    written = written, kind = "smooth", label = paste0("s(", deparse1(variables[[1L]]), ")"), variable = variables[[1L]],
     by = parts$by, cyclic = nearest_basis[[asked]] == "cp", ends = setting("ends"),
     k = if (identical(k, -1)) 10 else check_number(k, "k", 4, 200, whole = TRUE)
   ))
@@ -55,9 +55,12 @@ curve_ends <- function(special, values) {
 # The combinations of `k` splines on which the penalty on second differences is a ridge.
 ridge_transform <- function(k, cyclic) {
   differences <- if (cyclic) diag(k)[c(1:k, 1:2), ] else diag(k)
-  penalty <- eigen(crossprod(diff(differences, differences = 2L)), symmetric = TRUE)
-  kept <- seq_len(k - 2L + cyclic)
-  t(t(penalty$vectors[, kept]) / sqrt(penalty$values[kept]))
+  penalty_roots(crossprod(diff(differences, differences = 2L)), k - 2L + cyclic)
+}
+
+penalty_roots <- function(penalty, rank) {
+  parts <- eigen(penalty, symmetric = TRUE)
+  t(t(parts$vectors[, seq_len(rank)]) / sqrt(parts$values[seq_len(rank)]))
 }
 
 # The penalty leaves a constant and a straight line free. Those that the term needs become fixed
@@ -82,10 +85,18 @@ smooth_terms <- function(special, frame) {
     whole <- cbind(curve$transform, cbind(1, peaks) %*% free)
     list(
       label = paste0(special$label, if (!is.null(by)) ":", by$name, by$level), kind = "smooth",
-      basis = list(curve = curve), variable = name, by = by, free = free,
+      written = special$written, basis = list(curve = curve), variable = name, by = by, free = free,
       gram = crossprod(whole, moments$gram %*% whole)
     )
   })
+}
+
+# The values of a term's columns in some `rows`.
+basis_matrix <- function(term, rows, size) {
+  count <- max(length(rows$values), NROW(rows$sites))
+  new <- list(x = matrix(0, count, 0L), terms = list(rows))
+  one <- function(j) core_latent_values(list(term$basis), list(replace(numeric(size), j, 1)), new)
+  matrix(vapply(seq_len(size), one, numeric(count)), count)
 }
 
 free_counts <- function(terms) vapply(terms, function(term) ncol(term$free) %||% 0L, 0L)

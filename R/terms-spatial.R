@@ -91,7 +91,7 @@ unnamed_correlation <- function(named, nugget) {
 }
 
 direct_sites <- function() {
-  sites <- getOption("spacreg.direct_sites", 5000)
+  sites <- getOption("spacreg.direct_sites", 10000)
   if (identical(sites, Inf)) sites else check_number(sites, "options(spacreg.direct_sites)", 0)
 }
 

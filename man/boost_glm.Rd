@@ -15,7 +15,10 @@ boost_glm(
   weights,
   offset,
   subset,
-  na.action
+  na.action,
+  coord,
+  spatial = if (missing(coord)) "none" else "pspline",
+  knots = 10
 )
 
 \method{formula}{boost_glm}(x, ...)
@@ -35,6 +38,13 @@ stars.}
 \item{nu}{The step length, above 0 and at most 1.}
 
 \item{weights, offset, subset, na.action}{As for \code{\link[=glm]{glm()}}.}
+
+\item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
+columns. Not needed for sf and terra data.}
+
+\item{spatial}{\code{"pspline"} for a surface, or \code{"none"}. With sf or raster data it needs no \code{coord}.}
+
+\item{knots}{The surface's knots on each axis, at most 30.}
 
 \item{x}{A fit of \code{boost_glm()}.}
 
@@ -64,6 +74,15 @@ The coefficients are shrunk towards zero. Their errors treat the path as given a
 that bias, so there are no tests, and every interval is \code{NA}, with a warning. For inference,
 refit \code{formula()} of the result.
 }
+\section{Smooth effects and space}{
+
+\code{\link[=spacreg-terms]{s(x)}} gives two learners, its straight line and its curvature, and \code{coord} gives
+a P-spline surface. Covariates are then selected with space in the model. A curvature or a
+surface is penalised to one degree of freedom a step, so that it competes fairly with a single
+column, and keeps the leading components that carry 99 \% of that. \code{selected} names those that
+moved. Predictions of such a fit have no errors.
+}
+
 \examples{
 chosen <- boost_glm(count ~ moisture + grazing, "poisson", meadow)
 chosen$selected

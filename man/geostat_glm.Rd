@@ -80,7 +80,9 @@ therefore larger than those of a GLM.
 the variance and the slopes, so there the default is \code{"ep"}, expectation propagation, which matches
 the posterior's mean and variance at each observation. \code{method = "ML"} with \code{"laplace"} is the
 estimator of glmmTMB and sdmTMB. \code{"REML"} integrates the coefficients out, and gives the better
-errors; its likelihood compares only fits with the same fixed terms.
+errors; its likelihood compares only fits with the same fixed terms. For binary data under
+\code{"ep"} its flat prior is on the coefficients over the latent spread, since a flat prior on the
+coefficients themselves would drive the variance up without end.
 
 The errors of the coefficients include the uncertainty of the field's parameters (Kass and
 Steffey 1989). Those of predictions take the parameters as known.
@@ -89,8 +91,8 @@ Steffey 1989). Those of predictions take the parameters as known.
 \section{Many sites}{
 
 Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
-conditions each site on its nearest predecessors in max-min order: 30 of them up to 1,000 sites,
-20 up to 5,000, 15 up to 200,000 and then 10. \code{print()} says so. A very smooth field may need more.
+conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
+15 up to 200,000 and then 10. \code{print()} says so. A very smooth field may need more.
 }
 
 \section{Fitted values}{

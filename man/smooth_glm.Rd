@@ -85,8 +85,10 @@ For a surface alone with a probit or cloglog link, \code{"laplace"} uses the exp
 
 A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
 of spatial covariates reject too often. The fit warns when the residuals of near sites are
-correlated, when counts are overdispersed, and when a quasi family's surface takes up so many
-degrees of freedom that it fits the noise. \code{\link[=geostat_glm]{geostat_glm()}} is the mend in each case.
+correlated, and when counts are overdispersed, overall or where their means are large. Under a quasi family a surface of more than 0.3
+degrees of freedom a row can follow the noise. If its dispersion is then under half of what the
+differences between near sites show, it is held at that, with a warning. \code{\link[=geostat_glm]{geostat_glm()}} is the
+mend in each case.
 }
 
 \section{Input}{

@@ -1,9 +1,11 @@
-# Writes src/rust/vendor.tar.xz and inst/AUTHORS. tools/release runs it in a copy of the package.
+# Writes src/rust/vendor.tar.xz, inst/AUTHORS and inst/COPYRIGHTS. tools/release runs it in a copy
+# of the package.
 
 setwd("src/rust")
 targets <- c(
   "x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu", "x86_64-unknown-linux-musl",
-  "x86_64-apple-darwin", "aarch64-apple-darwin", "x86_64-pc-windows-gnu", "x86_64-unknown-freebsd"
+  "x86_64-apple-darwin", "aarch64-apple-darwin", "x86_64-pc-windows-gnu", "x86_64-unknown-freebsd",
+  "aarch64-pc-windows-gnullvm"
 )
 
 run <- function(command, ...) {
@@ -47,9 +49,25 @@ credit <- function(crate) {
 
 writeLines(useBytes = TRUE, con = "../../inst/AUTHORS", c(
   "The Rust crates that the source tarball bundles, with their licences and authors.",
-  "The licence texts that they ship are in src/rust/vendor.tar.xz.", "",
+  "The licence texts that they ship are in src/rust/vendor.tar.xz, and the notices of code that",
+  "they were derived from are in the tarball's inst/COPYRIGHTS.", "",
   vapply(sort(built, method = "radix"), credit, "")
 ))
+# Some crates, such as faer, carry the notices of code that they were derived from.
+notices <- dir(file.path("vendor", built), "^(COPYING[.]|NOTICE)", full.names = TRUE)
+stopifnot(any(grepl("faer-.*EIGEN", notices)))
+writeLines(useBytes = TRUE, con = "../../inst/COPYRIGHTS", unlist(lapply(notices, function(path) {
+  c(paste("====", sub("^vendor/", "", path)), readLines(path, warn = FALSE), "")
+})))
+
+manifests <- unlist(lapply(file.path("vendor", built, "Cargo.toml"), readLines))
+rust_version <- function(lines) numeric_version(gsub("[^0-9.]", "", grep("^rust-version = ", lines, value = TRUE)))
+stated <- rust_version(readLines("Cargo.toml"))
+stopifnot(
+  "A crate needs a newer Rust than Cargo.toml states." = all(rust_version(manifests)[, 1:2] <= stated),
+  "DESCRIPTION states another Rust version." =
+    grepl(sprintf("rustc (>= %s)", stated), read.dcf("../../DESCRIPTION", "SystemRequirements"), fixed = TRUE)
+)
 invisible(lapply(dir("vendor"), prune))
 invisible(run("tar", "-cf vendor.tar vendor"))
 invisible(run("xz", "-9 --force vendor.tar"))

@@ -34,11 +34,31 @@ awkward_outcome <- function(seed) {
   spatial <- sample(c("pspline", "grf"), 1)
   knots <- if (spatial == "pspline") sample(c(5, 10, 20), 1)
   method <- sample(c("pql", "laplace"), 1)
+  outcome_of(smooth_glm(response ~ x1, family, data, ~ x + y, spatial, knots, method))
+}
+
+# The same for a latent field, which also meets huge counts and regions of zeros.
+awkward_latent_outcome <- function(seed) {
+  withr::local_seed(seed)
+  family <- sample(c("binomial", "poisson", "negbin", "tweedie"), 1)
+  data <- awkward_data(if (family == "binomial") family else "poisson")
+  if (family != "binomial") {
+    data$response <- data$response * sample(c(1, 1, 1e5), 1)
+  }
+  data$response[-2][data$x[-2] < quantile(data$x, sample(c(0, 0.5), 1))] <- 0
+  outcome_of(geostat_glm(
+    response ~ x1, family, data, ~ x + y, sample(c("exponential", "matern", "gaussian", "spherical"), 1),
+    method = sample(c("REML", "ML"), 1), neighbours = if (runif(1) < 0.5) 10
+  ))
+}
+
+outcome_of <- function(fitting) {
   warned <- FALSE
   fit <- withCallingHandlers(
-    smooth_glm(response ~ x1, family, data, ~ x + y, spatial, knots, method),
+    fitting,
     spacreg_warning = function(w) {
-      warned <<- TRUE
+      # Advice on the choice of model is no failure of the fit.
+      warned <<- warned || !inherits(w, advice_classes)
       invokeRestart("muffleWarning")
     }
   )

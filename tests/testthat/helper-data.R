@@ -22,19 +22,44 @@ quiet_wrm <- function(formula = response ~ x1 + x2, family = "poisson", data = l
 
 off_bounds <- function(code) suppressWarnings(code, classes = "spacreg_warning_boundary")
 
+advice_classes <- c("spacreg_warning_autocorrelation", "spacreg_warning_overdispersion")
+
+unadvised <- function(code) suppressWarnings(code, classes = c(advice_classes, "spacreg_warning_boundary"))
+
+draw_response <- function(family, eta) {
+  n <- length(eta)
+  switch(family,
+    gaussian = eta + rnorm(n, sd = 0.5),
+    binomial = rbinom(n, 1, plogis(1.5 * eta)),
+    poisson = rpois(n, exp(1 + eta)),
+    negbin = rnbinom(n, 2, mu = exp(1.5 + eta)),
+    Gamma = rgamma(n, 3, 3 / exp(eta)),
+    tweedie = rgamma(n, 1.5 * rpois(n, exp(0.6 * eta) / 0.6), scale = 0.4 * exp(0.4 * eta)),
+    beta = rbeta(n, 12 * plogis(eta), 12 * plogis(-eta))
+  )
+}
+
+tmb_families <- function() {
+  list(
+    gaussian = gaussian(), binomial = binomial(), poisson = poisson(), negbin = glmmTMB::nbinom2(),
+    Gamma = Gamma("log"), tweedie = glmmTMB::tweedie(), beta = glmmTMB::beta_family()
+  )
+}
+
 # Each takes a formula, data and coordinates, and fits a Gaussian model.
 located_models <- list(
   fixed = function(formula, data, ...) WRM(formula, "gaussian", data, ..., level = 1, quiet = TRUE),
   auto = function(formula, data, ...) {
     WRM(formula, "gaussian", data, ..., level = "auto", quiet = TRUE)
   },
-  pspline = function(formula, data, ...) smooth_glm(formula, "gaussian", data, ..., knots = 6),
+  pspline = function(formula, data, ...) unadvised(smooth_glm(formula, "gaussian", data, ..., knots = 6)),
   grf = function(formula, data, ...) {
-    smooth_glm(formula, "gaussian", data, ..., spatial = "grf", knots = 400)
+    unadvised(smooth_glm(formula, "gaussian", data, ..., spatial = "grf", knots = 400))
   },
   geostat = function(formula, data, ...) {
     geostat_lm(formula, data, ..., correlation = "exponential", nugget = FALSE)
-  }
+  },
+  latent = function(formula, data, ...) off_bounds(geostat_glm(formula, "gaussian", data, ...))
 )
 
 one_fit_of_each_kind <- function(data = lattice_data("gaussian", 12, 10)) {

@@ -5,7 +5,8 @@ threaded_results <- function(threads) {
   fits <- list(
     quiet_wrm(data = cells, level = 2, wavelet = "d4"),
     quiet_wrm(data = cells, level = "auto"),
-    smooth_glm(response ~ x1, "poisson", cells, ~ x + y, knots = 8),
+    unadvised(smooth_glm(response ~ x1, "poisson", cells, ~ x + y, knots = 8)),
+    geostat_glm(binomial ~ x1, "binomial", points, ~ x + y),
     off_bounds(boost_glm(response ~ x1 + x2, "poisson", cells, mstop = 20)),
     geostat_lm(gaussian ~ x1, points, ~ x + y, "exponential"),
     off_bounds(geostat_select(gaussian ~ x1 + x2, points[1:60, ], ~ x + y, smoothness = 1))

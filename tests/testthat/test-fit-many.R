@@ -38,3 +38,34 @@ test_that("a two-worker cluster gives the same table, with one thread on each wo
   expect_match(told, " 1$")
   expect_false(any(startsWith(told, paste0(Sys.getpid(), " "))))
 })
+
+test_that("options, nested functions, terra objects and seeds all travel", {
+  skip_if_not_installed("future")
+  skip_if_not_installed("terra")
+  withr::local_options(contrasts = c("contr.sum", "contr.poly"), na.action = "na.fail")
+  cells$soil <- gl(3, 1, 208)
+  map <- terra::rast(cells[c("x", "y", "x2")], type = "xyz")
+  inner <- function(x, y) terra::extract(map, cbind(x, y))[[1]]
+  noisy <- function(x, y) inner(x, y) + rnorm(length(x))
+  run <- function() {
+    withr::local_seed(1)
+    table <- suppressWarnings(fit_many(
+      species, ~ soil + noisy(x, y), family = "poisson", data = cells, coord = terra::as.points(map)[order(-cells$y, cells$x)], level = 1
+    ))
+    list(table, runif(1))
+  }
+  sequential <- run()
+  expect_true("soil1" %in% sequential[[1]]$term)
+  expect_match(sequential[[1]]$error[sequential[[1]]$response == "elm"], "missing values")
+  old <- future::plan(future::multisession, workers = 2)
+  withr::defer(future::plan(old))
+  expect_identical(run(), sequential)
+})
+
+test_that("a left side is used or refused", {
+  run <- function(formula) {
+    fit_many("oak", formula, family = "gaussian", data = cells, coord = ~ x + y, level = 1)$estimate
+  }
+  expect_equal(run(log1p(.) ~ x1), unname(coef(quiet_wrm(log1p(oak) ~ x1, "gaussian", cells))))
+  expect_refusal(run(log(other) ~ x1), "Write `.`")
+})

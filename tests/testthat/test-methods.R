@@ -62,3 +62,56 @@ test_that("Wald tests of whole terms are the F tests of lm()", {
   expect_equal(anova(counts)$`Pr(>Chisq)`, counts$p[-1])
   expect_refusal(anova(fits$boosted), "no valid test")
 })
+
+test_that("the arguments of glm()'s methods are honoured or refused", {
+  counts <- transform(lattice_data(), twice = 2 * x1)
+  fit <- smooth_glm(response ~ x1 + twice + x2, "poisson", counts, spatial = "none", offset = y / 9)
+  reference <- converged_glm(response ~ x1 + x2, poisson, counts, offset = y / 9)
+  expect_equal(coef(fit, complete = FALSE), coef(reference))
+  expect_equal(vcov(fit, complete = FALSE), vcov(reference))
+  expect_equal(weights(fit, "working"), weights(reference, "working"))
+  expect_equal(sigma(fit), sigma(reference))
+  expect_equal(model.matrix(fit, data = counts[1:3, ])[, -3], model.matrix(reference)[1:3, ])
+  expect_equal(nrow(model.frame(fit, data = counts[1:3, ])), 3)
+  expect_equal(predict(fit, type = "terms")[, -2], predict(reference, type = "terms")[, 1:2])
+  expect_equal(summary(fit, correlation = TRUE)$correlation, cov2cor(vcov(reference)))
+  expect_refusal(summary(fit, dispersion = 2), "dispersion")
+  expect_warning(drop1(fit, test = "LRT"), "Wald")
+  skip_if_not_installed("emmeans")
+  for (covariance in list(vcov, 4 * vcov(reference))) {
+    means <- function(fit) summary(emmeans::emmeans(fit, ~1, vcov. = covariance))[c("emmean", "SE")]
+    expect_equal(means(update(fit, . ~ x1 + x2)), means(reference))
+  }
+})
+
+test_that("sigma() and coeftest() use the fit's own degrees of freedom", {
+  skip_if_not_installed("lmtest")
+  expect_equal(sigma(fits$grf)^2, sum(residuals(fits$grf)^2) / (120 - fits$grf$edf))
+  expect_equal(sigma(fits$fixed)^2, fits$fixed$dispersion)
+  for (fit in c(fits[names(located_models)], list(quiet_wrm()))) {
+    expect_equal(lmtest::coeftest(fit)[, ], coef(summary(fit)))
+  }
+})
+
+test_that("boosting gives no test or interval by any route", {
+  for (package in c("lmtest", "emmeans", "generics")) skip_if_not_installed(package)
+  fit <- fits$boosted
+  routes <- alist(
+    confint(fit), lmtest::coeftest(fit)[, 4], lmtest::coefci(fit),
+    predict(fit, interval = "confidence")[, -1], generics::tidy(fit, conf.int = TRUE)[4:7],
+    summary(emmeans::emmeans(fit, ~1), infer = TRUE)[c("lower.CL", "p.value")]
+  )
+  for (route in routes) {
+    expect_warning(values <- eval(route), "no valid test")
+    expect_true(all(is.na(unlist(values))))
+  }
+})
+
+test_that("REML fits with different fixed terms are not compared", {
+  small <- geostat_lm(response ~ x1, cells, ~ x + y, "exponential", FALSE, method = "REML")
+  for (compare in c(fit_criteria, AIC, BIC)) {
+    expect_refusal(compare(small, update(small, . ~ . + x2)), "REML")
+    expect_refusal(compare(small, update(small, method = "ML")), "REML")
+    expect_equal(nrow(compare(small, off_bounds(update(small, correlation = "spherical")))), 2)
+  }
+})
