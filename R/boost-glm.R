@@ -13,14 +13,15 @@
 #' refit `formula()` of the result.
 #'
 #' @section Smooth effects and space:
-#' [`s(x)`][spacreg-terms] gives two learners, its straight line and its curvature, and `coord` gives
-#' a P-spline surface. Covariates are then selected with space in the model. A curvature or a
+#' [`s(x)`][spacreg-terms] gives two learners, its straight line and its curvature, and `coord`
+#' gives a P-spline surface. Covariates are then selected with space in the model. A curvature or a
 #' surface is penalised to one degree of freedom a step, so that it competes fairly with a single
 #' column, and keeps the leading components that carry 99 % of that. `selected` names those that
 #' moved. Predictions of such a fit have no errors.
 #'
 #' @inheritParams WRM
-#' @param spatial `"pspline"` for a surface, or `"none"`. With sf or raster data it needs no `coord`.
+#' @param spatial `"pspline"` for a surface, or `"none"`. With sf or raster data it needs no
+#'   `coord`.
 #' @param knots The surface's knots on each axis, at most 30.
 #' @param family `"gaussian"`, `"binomial"` or `"poisson"`, in any form that [WRM()] takes.
 #' @param mstop The largest number of steps. A warning says if the AIC is still falling there.
@@ -54,14 +55,18 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
     nu = check_number(check_positive(nu, "nu"), "nu", 0, 1)
   )
   spatial <- check_choice(spatial, "spatial", c("none", "pspline"))
-  arguments <- model_arguments(environment(), parent.frame(), spatial != "none", takes_geometry = FALSE)
+  arguments <- model_arguments(
+    environment(), parent.frame(), spatial != "none", takes_geometry = FALSE
+  )
   refuse_special_terms(arguments, "boost_glm()", "Use smooth_glm() or geostat_glm().", "random")
   input <- model_input(arguments, distribution, wide = TRUE)
   if (attr(input$terms, "intercept") == 0L) {
     abort("Boosting starts from the intercept, so `formula` must keep it.")
   }
   observations <- core_observations(input)
-  learners <- penalised_learners(input, if (spatial != "none") check_number(knots, "knots", 2, 30, whole = TRUE))
+  learners <- penalised_learners(
+    input, if (spatial != "none") check_number(knots, "knots", 2, 30, whole = TRUE)
+  )
   observations$x <- cbind(observations$x[, -1L, drop = FALSE], learners$x)
   reply <- core_boost(observations, learners$blocks, settings$mstop, settings$nu)
   finish_fit(new_boost_glm(match.call(), input, settings, learners, reply))
@@ -116,8 +121,8 @@ new_boost_glm <- function(call, input, settings, learners, reply) {
   criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
   aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
   fit$path <- data.frame(
-    column = c(labels, learners$labels)[reply$learner], change = replace(reply$change, is.nan(reply$change), NA),
-    df = reply$df, AIC = aic
+    column = c(labels, learners$labels)[reply$learner],
+    change = replace(reply$change, is.nan(reply$change), NA), df = reply$df, AIC = aic
   )
   fit
 }

@@ -23,8 +23,12 @@ penalised_block <- function(term, rows, weights, taken) {
   shares <- function(ridge) 1 - (ridge / (parts$d^2 + ridge))^2
   top <- log(parts$d[1L]^2)
   gap <- function(at) sum(shares(exp(at))) - 1
-  ridge <- exp(if (gap(top - 20) > 0) stats::uniroot(gap, top + c(-20, 12), tol = 1e-10)$root else top - 20)
-  kept <- parts$v[, seq_len(which(cumsum(shares(ridge)) >= 0.99 * sum(shares(ridge)))[1L]), drop = FALSE]
+  ridge <- exp(
+    if (gap(top - 20) > 0) stats::uniroot(gap, top + c(-20, 12), tol = 1e-10)$root else top - 20
+  )
+  kept <- parts$v[,
+    seq_len(which(cumsum(shares(ridge)) >= 0.99 * sum(shares(ridge)))[1L]), drop = FALSE
+  ]
   list(
     x = (x - taken %*% lines) %*% kept, transform = transform %*% kept, lines = lines %*% kept,
     ridge = ridge

@@ -72,9 +72,9 @@ core_latent_values <- function(bases, coefficients, new) {
   })
 }
 
-core_latent_variances <- function(data, penalised, separated, new) {
+core_latent_variances <- function(data, penalised, ridge, new) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__latent_variances, data, penalised, separated, new, runner)
+    .Call(wrap__latent_variances, data, penalised, ridge, new, runner)
   })
 }
 

@@ -7,7 +7,15 @@ fit_data <- function(fit) {
   if (inherits(fit, "glm") && is.data.frame(fit[["data"]])) {
     return(plain_data(fit[["data"]]))
   }
-  attempt(plain_data(eval(stats::getCall(fit)$data, environment(attr(fit_frame(fit), "terms")))))
+  # mgcv does not record where it was called, so the frames of this call are searched too.
+  places <- c(environment(stats::formula(fit)), if (inherits(fit, "gam")) sys.frames())
+  for (env in places) {
+    data <- attempt(plain_data(eval(stats::getCall(fit)$data, env)))
+    if (!is.null(data)) {
+      return(data)
+    }
+  }
+  NULL
 }
 
 # For each row of a model `frame`, its row in `data`; NULL unless its variables are still there.
@@ -90,7 +98,13 @@ fit_place <- function(fit, frame, coord) {
 
 # The residuals that a model says are independent.
 independent_type <- function(fit) {
-  if (inherits(fit, "wrm")) "wavelet" else if (inherits(fit, "geostat_lm")) "normalised" else "pearson"
+  if (inherits(fit, "wrm")) {
+    "wavelet"
+  } else if (inherits(fit, "geostat_lm")) {
+    "normalised"
+  } else {
+    "pearson"
+  }
 }
 
 # Rows of weight zero were not fitted, and are left out.

@@ -29,6 +29,7 @@ with_surface_term <- function(fit) {
     coefficients = surface$alpha, level = surface$level, variance = surface$tau2 / fit$dispersion,
     side = as.integer(fit$on_bound), df = fit$surface_df
   )))
+  fit$ridge <- if (fit$separated) 1e-7 else 0
   fit$scale <- fit$dispersion
   fit$working_weights <- used_rows(working_weights(fit), fit$used)
   fit

@@ -44,7 +44,9 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   )
   in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))
   arguments$data[setdiff(intersect(names(responses), names(located)), in_use)] <- NULL
-  job <- list(fitter = fitter, formula = formula, responses = names(responses), arguments = arguments)
+  job <- list(
+    fitter = fitter, formula = formula, responses = names(responses), arguments = arguments
+  )
   items <- Map(list, name = names(responses), values = responses)
   results <- Map(function(result, name) {
     if (inherits(result, "error")) list(table = response_rows(name, result, NULL)) else result
@@ -116,7 +118,9 @@ fit_one_response <- function(response, job) {
   arguments <- job$arguments
   column <- utils::tail(make.unique(c(names(arguments$data), name)), 1L)
   arguments$data[[column]] <- response$values
-  sides <- list(response_side(job$formula, job$responses, column), job$formula[[length(job$formula)]])
+  sides <- list(
+    response_side(job$formula, job$responses, column), job$formula[[length(job$formula)]]
+  )
   arguments$formula <- stats::as.formula(as.call(c(quote(`~`), sides)), environment(job$formula))
   warnings <- messages <- character()
   fit <- withCallingHandlers(

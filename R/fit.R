@@ -8,7 +8,9 @@ named_estimates <- function(reply, labels, scale = 1) {
   coefficients[!reply$estimable] <- NA
   covariance[!reply$estimable, ] <- covariance[, !reply$estimable] <- NA
   basis <- list(transform = reply$transform, covariance = scale * reply$basis_covariance)
-  list(coefficients = coefficients, covariance = covariance, basis = if (length(reply$transform)) basis)
+  list(
+    coefficients = coefficients, covariance = covariance, basis = if (length(reply$transform)) basis
+  )
 }
 
 zero_if_na <- function(values) replace(values, is.na(values), 0)
@@ -96,8 +98,8 @@ describe_overdispersion <- function(fit) {
     paste0("Use level = \"auto\", ", if (counts) "family = \"negbin\" or ", quasi, ".")
   )
   sprintf(
-    "Overdispersion: the residual variance is %.3g times that of the %s family, so the errors are too small. %s",
-    fit$overdispersion, fit$distribution[["family"]], mend
+    "Overdispersion: the residual variance is %.3g times that of the %s family, %s %s",
+    fit$overdispersion, fit$distribution[["family"]], "so the errors are too small.", mend
   )
 }
 

@@ -10,10 +10,10 @@
 #'
 #' @section The likelihood:
 #' `"laplace"` expands the likelihood about the mode of the field. For binomial data that shrinks
-#' the variance and the slopes, so there the default is `"ep"`, expectation propagation, which matches
-#' the posterior's mean and variance at each observation. `method = "ML"` with `"laplace"` is the
-#' estimator of glmmTMB and sdmTMB. `"REML"` integrates the coefficients out, and gives the better
-#' errors; its likelihood compares only fits with the same fixed terms. For binary data under
+#' the variance and the slopes, so there the default is `"ep"`, expectation propagation, which
+#' matches the posterior's mean and variance at each observation. `method = "ML"` with `"laplace"`
+#' is the estimator of glmmTMB and sdmTMB. `"REML"` integrates the coefficients out, and gives the
+#' better errors; its likelihood compares only fits with the same fixed terms. For binary data under
 #' `"ep"` its flat prior is on the coefficients over the latent spread, since a flat prior on the
 #' coefficients themselves would drive the variance up without end.
 #'
@@ -24,6 +24,10 @@
 #' Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
 #' conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
 #' 15 up to 200,000 and then 10. `print()` says so. A very smooth field may need more.
+#'
+#' Above `options(spacreg.direct_sites)`, 10,000 by default, an exact sparse factor would be slow
+#' and large. Conjugate gradients on an incomplete factor then take its place, in time linear in the
+#' sites. Random effects and varying coefficients always use the exact factor.
 #'
 #' @section Fitted values:
 #' `fitted()` and `residuals()` are conditional on the estimated field and nugget of each row.
@@ -63,11 +67,15 @@ geostat_glm <- function(formula, family, data, coord,
   }
   method <- check_choice(method, "method", c("REML", "ML"))
   input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
-  settings <- glm_settings(input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation)
+  settings <- glm_settings(
+    input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation
+  )
   finish_fit(fit_geostat_glm(match.call(), input, settings))
 }
 
-glm_settings <- function(input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation) {
+glm_settings <- function(
+  input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation
+) {
   family <- input$distribution[["family"]]
   if (startsWith(family, "quasi")) {
     abort(
@@ -75,23 +83,34 @@ glm_settings <- function(input, correlation, nugget, smoothness, method, neighbo
       quoted(sub("quasi", "", family)), ", whose nugget allows for overdispersion."
     )
   }
-  correlation <- check_choice(correlation, "correlation", c("exponential", "matern", "gaussian", "spherical"))
+  correlation <- check_choice(
+    correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")
+  )
   several <- family == "binomial" && has_trials(input)
   settings <- geostat_settings(
-    correlation, nugget %||% (several || family == "poisson"), smoothness, method, neighbours, anisotropy
+    correlation, nugget %||% (several || family == "poisson"), smoothness, method, neighbours,
+    anisotropy
   )
   if (settings$nugget && (family == "gaussian" || (family == "binomial" && !several))) {
     abort(
-      if (family == "gaussian") "The Gaussian family's own variance is its nugget" else "Binary data cannot show a nugget",
+      if (family == "gaussian") {
+        "The Gaussian family's own variance is its nugget"
+      } else {
+        "Binary data cannot show a nugget"
+      },
       ". Leave `nugget` unset."
     )
   }
-  c(settings, list(
-    asked_for_nugget = !is.null(nugget),
-    approximation = check_choice(
-      approximation %||% if (family == "binomial") "ep" else "laplace", "approximation", c("laplace", "ep")
+  c(
+    settings,
+    list(
+      asked_for_nugget = !is.null(nugget),
+      approximation = check_choice(
+        approximation %||% if (family == "binomial") "ep" else "laplace", "approximation",
+        c("laplace", "ep")
+      )
     )
-  ))
+  )
 }
 
 glm_neighbours <- function(sites) c(Inf, 20, 15, 10)[findInterval(sites, c(0, 301, 5001, 200001))]
@@ -101,9 +120,15 @@ fit_geostat_glm <- function(call, input, settings) {
   field <- field_term(input, settings, function(sites) {
     choose_neighbours(settings$neighbours %||% glm_neighbours(sites), sites)
   })
-  terms <- c(with_spatial_term(input$penalised, field), if (settings$nugget) list(nugget_term(input)))
-  reply <- fit_latent(input, terms, latent_settings(input, settings$approximation, settings$restricted, TRUE))
-  fit <- new_latent_fit("geostat_glm", call, input, reply, glm_fields(input, settings, reply), reply$profiled_scale)
+  terms <- c(
+    with_spatial_term(input$penalised, field), if (settings$nugget) list(nugget_term(input))
+  )
+  reply <- fit_latent(
+    input, terms, latent_settings(input, settings$approximation, settings$restricted, TRUE)
+  )
+  fit <- new_latent_fit(
+    "geostat_glm", call, input, reply, glm_fields(input, settings, reply), reply$profiled_scale
+  )
   fit$likelihood[] <- fit$likelihood + binomial_constant(fit)
   if (!settings$nugget) {
     residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
@@ -126,7 +151,11 @@ field_bounds <- function(field, nugget, settings) {
 glm_fields <- function(input, settings, reply) {
   field <- reply$terms[[1L]]
   gaussian <- input$distribution[["family"]] == "gaussian"
-  nugget <- if (settings$nugget) reply$terms[[length(reply$terms)]] else list(variance = as.double(gaussian), side = 0)
+  nugget <- if (settings$nugget) {
+    reply$terms[[length(reply$terms)]]
+  } else {
+    list(variance = as.double(gaussian), side = 0)
+  }
   n <- length(reply$predictor)
   own <- unlist(reply$settings[c("profile_scale", "estimate_dispersion", "estimate_power")])
   parameters <- 1 + sum(settings$free, own) + term_parameters(reply$terms, settings)
@@ -139,20 +168,26 @@ glm_fields <- function(input, settings, reply) {
     bounds = field_bounds(field, nugget, settings)
   ))
   fields$on_bound <- fields$on_bound || any(reply$family_sides != 0)
-  c(fields, list(
-    approximation = settings$approximation,
-    asked_for_nugget = settings$asked_for_nugget,
-    dispersion = if (has_dispersion(input$distribution)) reply$profiled_scale * reply$dispersion else 1,
-    df.residual = n - sum(reply$estimates$estimable, term_df(reply$terms)),
-    test_df = if (gaussian) n - reply$fixed_df else Inf
-  ))
+  c(
+    fields,
+    list(
+      approximation = settings$approximation, asked_for_nugget = settings$asked_for_nugget,
+      dispersion = if (has_dispersion(input$distribution)) {
+        reply$profiled_scale * reply$dispersion
+      } else {
+        1
+      },
+      df.residual = n - sum(reply$estimates$estimable, term_df(reply$terms)),
+      test_df = if (gaussian) n - reply$fixed_df else Inf
+    )
+  )
 }
 
 #' @export
 fit_problems.geostat_glm <- function(fit) {
   meanings <- c(
-    "variance lower" = "no spatial signal was found, and the fit is that of the model without a field",
-    "variance upper" = "the field all but interpolates or separates the responses, so the estimates mean little",
+    "variance lower" = "no spatial signal was found, and the fit is that without a field",
+    "variance upper" = "the field all but interpolates or separates the responses",
     "range lower" = "neighbouring sites are uncorrelated, so the field is no more than a nugget",
     "range upper" = paste(
       "it reaches past the sites, so a trend may be missing, and neither it, the variance nor the",
@@ -169,10 +204,15 @@ fit_problems.geostat_glm <- function(fit) {
 describe_fit.geostat_glm <- function(fit, digits) {
   approximation <- c(laplace = "Laplace's approximation", ep = "expectation propagation")
   list(
-    title = sprintf("Geostatistical generalised linear model: %s correlation, by %s", fit$correlation, fit$method),
+    title = sprintf(
+      "Geostatistical generalised linear model: %s correlation, by %s", fit$correlation, fit$method
+    ),
     details = c(
       describe_family(fit, digits), describe_covariance(fit, digits),
-      sprintf("Likelihood: %s; prior: %s", approximation[[fit$approximation]], describe_likelihood(fit$neighbours))
+      sprintf(
+        "Likelihood: %s; prior: %s", approximation[[fit$approximation]],
+        describe_likelihood(fit$neighbours)
+      )
     )
   )
 }
@@ -186,7 +226,9 @@ predict_response.geostat_glm <- function(fit, link) {
   nugget <- if (name == "identity") 0 else fit$spatial_parameters[["nugget"]]
   known <- !is.na(link$fit)
   moments <- function(eta, variance) {
-    found <- core_response_moments(name, zero_if_na(eta), rep_len(zero_if_na(variance), length(eta)))
+    found <- core_response_moments(
+      name, zero_if_na(eta), rep_len(zero_if_na(variance), length(eta))
+    )
     lapply(found, replace, !known | is.na(eta), NA)
   }
   over_nugget <- function(eta) moments(eta, nugget)$mean
@@ -197,7 +239,9 @@ predict_response.geostat_glm <- function(fit, link) {
     whole$mean^2 * expm1(link$variance)
   } else {
     nodes <- seq(-5, 5, by = 0.5)
-    squares <- function(z) stats::dnorm(z) / 2 * (over_nugget(link$fit + z * sqrt(link$variance)) - whole$mean)^2
+    squares <- function(z) {
+      stats::dnorm(z) / 2 * (over_nugget(link$fit + z * sqrt(link$variance)) - whole$mean)^2
+    }
     Reduce(function(sum, z) sum + squares(z), nodes, 0)
   }
   list(fit = whole$mean, se.fit = sqrt(variance), limit = over_nugget)

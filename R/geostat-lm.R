@@ -45,10 +45,11 @@
 #' `fitted()` is the trend, and `residuals()` by default what it leaves. `type = "pearson"` divides
 #' that by its standard deviation. These are correlated by design. `"normalised"` residuals are
 #' independent under the model, so [moran_test()] and [correlogram()] use them: each is a residual
-#' less its prediction from those before it in max-min order, over its error. `"loo"` is each observation minus its kriging from all others,
-#' at the fitted correlation parameters, and `"loo_standardised"` divides that by its error.
-#' `predict()` kriges; see [predict.spacreg_fit()]. All errors take the correlation parameters as
-#' known. As in nlme, the coefficients' errors under ML carry the factor \eqn{\sqrt{n / (n - p)}}.
+#' less its prediction from those before it in max-min order, over its error. `"loo"` is each
+#' observation minus its kriging from all others, at the fitted correlation parameters, and
+#' `"loo_standardised"` divides that by its error. `predict()` kriges; see [predict.spacreg_fit()].
+#' All errors take the correlation parameters as known. As in nlme, the coefficients' errors under
+#' ML carry the factor \eqn{\sqrt{n / (n - p)}}.
 #'
 #' @inheritSection spacreg-package Input
 #' @inheritParams smooth_glm
@@ -96,7 +97,11 @@ needs_latent_field <- function(input, settings) {
     return(TRUE)
   }
   n <- length(input$y)
-  approximate <- if (is.null(settings$neighbours)) n > 2000 else n > 20000 || isTRUE(settings$neighbours < n - 1)
+  approximate <- if (is.null(settings$neighbours)) {
+    n > 2000
+  } else {
+    n > 20000 || isTRUE(settings$neighbours < n - 1)
+  }
   if (!approximate || !settings$nugget) {
     return(FALSE)
   }
@@ -109,7 +114,9 @@ fit_geostat_lm <- function(call, input, settings) {
   if (needs_latent_field(input, settings)) {
     return(new_latent_lm(call, input, settings, fit_latent_lm(input, settings)))
   }
-  new_geostat_lm(call, input, settings, fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]])
+  new_geostat_lm(
+    call, input, settings, fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
+  )
 }
 
 lm_neighbours <- function(settings, sites) {
@@ -121,7 +128,8 @@ lm_neighbours <- function(settings, sites) {
 # `members` has a column for each candidate, and a row for each column of the model matrix.
 fit_candidates <- function(input, settings, members) {
   data <- list(
-    sites = metric_sites(input$xy, input$source$lonlat), x = input$x, y = input$y - (input$offset %||% 0)
+    sites = metric_sites(input$xy, input$source$lonlat), x = input$x,
+    y = input$y - (input$offset %||% 0)
   )
   candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
   core_geostat_fit(data, candidates, list(
@@ -174,8 +182,13 @@ new_latent_lm <- function(call, input, settings, reply) {
   scale <- reply$profiled_scale
   spatial <- settings$correlation != "independent"
   field <- if (spatial) reply$terms[[1L]]
-  # The field's variance is relative to the nugget here, so its bounds are the nugget's, turned round.
-  sides <- if (spatial) replace(field$correlation_sides * (field$side >= 0), 3L, -field$side) else integer(5L)
+  # The field's variance is relative to the nugget here, so its bounds are the nugget's, turned
+  # round.
+  sides <- if (spatial) {
+    replace(field$correlation_sides * (field$side >= 0), 3L, -field$side)
+  } else {
+    integer(5L)
+  }
   fields <- lm_fields(input, settings, reply$fixed_df, term_parameters(reply$terms, settings), list(
     neighbours = field$basis$field$neighbours,
     variance = scale * (field$variance %||% 1),
@@ -185,7 +198,9 @@ new_latent_lm <- function(call, input, settings, reply) {
     bounds = bound_sides(sides, settings)
   ))
   others <- reply$terms[term_names(reply$terms) != "field"]
-  fields$df.residual <- fields$test_df <- max(fields$df.residual - sum(vapply(others, `[[`, 0, "df")), 1)
+  fields$df.residual <- fields$test_df <- max(
+    fields$df.residual - sum(vapply(others, `[[`, 0, "df")), 1
+  )
   inflation <- ml_inflation(settings, length(input$y), reply$fixed_df)
   fit <- new_latent_fit("geostat_lm", call, input, reply, fields, scale, inflation)
   fit$linear.predictors <- fit$linear.predictors - fitted_field(fit)
@@ -201,6 +216,8 @@ describe_fit.geostat_lm <- function(fit, digits) {
     title = sprintf(
       "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
-    details = c(describe_covariance(fit, digits), paste("Likelihood:", describe_likelihood(fit$neighbours)))
+    details = c(
+      describe_covariance(fit, digits), paste("Likelihood:", describe_likelihood(fit$neighbours))
+    )
   )
 }

@@ -9,7 +9,9 @@ plot_variogram <- function(fit, ...) {
     sites <- sites %*% cbind(along, c(along[2L], -along[1L]) / parameters[["ratio"]])
   }
   breaks <- default_breaks(sites, 15L)
-  empirical <- core_variogram(sites, fit$y - fit$linear.predictors, list(breaks = breaks, closed_above = TRUE))
+  empirical <- core_variogram(
+    sites, fit$y - fit$linear.predictors, list(breaks = breaks, closed_above = TRUE)
+  )
   distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
   kernel <- core_correlations(fit$correlation, unnamed_correlation(parameters[1:3], 0), distance)
   model <- parameters[["nugget"]] + parameters[["variance"]] * (1 - kernel)
@@ -43,7 +45,9 @@ plot_kriged_field <- function(fit, which, resolution, too_far, ...) {
 # `residuals` are mapped under the `title`.
 plot_geostat <- function(fit, which, residuals, title, resolution, too_far, ...) {
   if ("residuals" %in% which) {
-    with_defaults(draw_map, list(...), list(fit = fit, values = residuals, where = fit_coord(fit), main = title))
+    with_defaults(
+      draw_map, list(...), list(fit = fit, values = residuals, where = fit_coord(fit), main = title)
+    )
   }
   maps <- intersect(c("field", "se"), which)
   if (length(maps)) {
@@ -59,8 +63,8 @@ plot_geostat <- function(fit, which, residuals, title, resolution, too_far, ...)
 #' @param which `"variogram"`, for `geostat_lm()`: the empirical variogram of the residuals against
 #'   the fitted one; under anisotropy, in distance along the longest range.
 #'   `"residuals"`: their map. `"field"` and `"se"`: maps of the kriged spatial field, without the
-#'   trend, and of its error. `"effects"` and `"varying"`: as for [plot.smooth_glm()]. Several may be
-#'   given.
+#'   trend, and of its error. `"effects"` and `"varying"`: as for [plot.smooth_glm()]. Several may
+#'   be given.
 #' @inheritParams plot.smooth_glm
 #' @return `x`, invisibly.
 #' @examples
@@ -75,7 +79,9 @@ plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 
   if ("variogram" %in% which) {
     plot_variogram(x, ...)
   }
-  plot_geostat(x, which, x$y - x$linear.predictors, "Residuals from the trend", resolution, too_far, ...)
+  plot_geostat(
+    x, which, x$y - x$linear.predictors, "Residuals from the trend", resolution, too_far, ...
+  )
 }
 
 #' @rdname plot.geostat_lm
@@ -83,5 +89,7 @@ plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 
 plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...) {
   figures <- c("field", "se", "residuals", "effects", "varying")
   which <- check_figures(if (missing(which)) c(which, term_figures(x)) else which, figures)
-  plot_geostat(x, which, frame_residuals(x, "deviance"), "Deviance residuals", resolution, too_far, ...)
+  plot_geostat(
+    x, which, frame_residuals(x, "deviance"), "Deviance residuals", resolution, too_far, ...
+  )
 }

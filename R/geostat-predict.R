@@ -6,15 +6,24 @@ fit_correlation <- function(fit) {
 }
 
 core_covariance <- function(fit) {
-  neighbours <- if (length(fit$penalised) && fit$n > 2000) min(fit$neighbours, 30) else fit$neighbours
-  list(shape = fit$correlation, parameters = fit_correlation(fit), neighbours = if (is.finite(neighbours)) neighbours)
+  neighbours <- if (length(fit$penalised) && fit$n > 2000) {
+    min(fit$neighbours, 30)
+  } else {
+    fit$neighbours
+  }
+  list(
+    shape = fit$correlation, parameters = fit_correlation(fit),
+    neighbours = if (is.finite(neighbours)) neighbours
+  )
 }
 
 fit_sites <- function(fit, xy = fit_coord(fit)) metric_sites(xy, fit$coord_source$lonlat)
 
 # Without `new` sites, each observation is left out.
 krige <- function(fit, new = NULL) {
-  data <- list(sites = fit_sites(fit), x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0))
+  data <- list(
+    sites = fit_sites(fit), x = stats::model.matrix(fit), y = fit$y - (fit$offset %||% 0)
+  )
   reply <- core_krige(data, core_covariance(fit), new)
   list(fit = reply$mean, variance = fit$spatial_parameters[["variance"]] * reply$variance)
 }
@@ -40,7 +49,13 @@ predict_link.geostat_lm <- function(fit, new, type, se) {
     if (with_data || type == "observation") {
       link$variance <- if (se) link$variance + noise_variance(fit)
     }
-    return(if (with_data && identical(term_names(fit$penalised), "field")) with_own_nugget(fit, new, link) else link)
+    return(
+      if (with_data && identical(term_names(fit$penalised), "field")) {
+        with_own_nugget(fit, new, link)
+      } else {
+        link
+      }
+    )
   }
   # With a row of zeros for the covariates, universal kriging predicts the field alone.
   x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
@@ -55,9 +70,12 @@ with_own_nugget <- function(fit, new, link) {
   own <- keys[seq_len(fit$n)]
   site <- match(keys[-seq_len(fit$n)], sort(unique(own)))
   known <- which(!is.na(site))
-  means <- function(values) (rowsum(values, own) / c(rowsum(rep(1, fit$n), own)))[site[known], , drop = FALSE]
+  means <- function(values) {
+    (rowsum(values, own) / c(rowsum(rep(1, fit$n), own)))[site[known], , drop = FALSE]
+  }
   gap <- new$x[known, , drop = FALSE] - means(stats::model.matrix(fit))
-  link$fit[known] <- means(fit$y - (fit$offset %||% 0)) + trend(gap, fit$coefficients, new$offset[known])
+  link$fit[known] <- means(fit$y - (fit$offset %||% 0)) +
+    trend(gap, fit$coefficients, new$offset[known])
   if (!is.null(link$variance)) {
     link$variance[known] <- linear_variance(fit, gap)
   }

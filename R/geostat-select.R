@@ -123,7 +123,9 @@ compared_fits <- function(input, settings, members) {
   check_geostat_input(input, settings, latent || settings$nugget)
   if (latent || needs_latent_field(input, settings)) {
     return(lapply(seq_len(ncol(members)), function(k) {
-      input$x <- structure(input$x[, members[, k], drop = FALSE], assign = attr(input$x, "assign")[members[, k]])
+      input$x <- structure(
+        input$x[, members[, k], drop = FALSE], assign = attr(input$x, "assign")[members[, k]]
+      )
       compared_latent_fit(input, settings)
     }))
   }
@@ -140,7 +142,11 @@ compared_fits <- function(input, settings, members) {
 }
 
 fit_geostat <- function(call, input, settings) {
-  if (is.null(settings$approximation)) fit_geostat_lm(call, input, settings) else fit_geostat_glm(call, input, settings)
+  if (is.null(settings$approximation)) {
+    fit_geostat_lm(call, input, settings)
+  } else {
+    fit_geostat_glm(call, input, settings)
+  }
 }
 
 compared_latent_fit <- function(input, settings) {
@@ -200,12 +206,16 @@ best_candidate <- function(call, arguments, input, settings, chosen) {
   }
   dropped <- -input$frame[["(row)"]]
   arguments$place$xy[dropped, ] <- NA
-  reduced <- suppressWarnings(model_input(arguments, input$distribution), classes = "spacreg_warning")
+  reduced <- suppressWarnings(
+    model_input(arguments, input$distribution), classes = "spacreg_warning"
+  )
   gaussian <- is.null(settings$approximation)
   fitter <- if (gaussian) quote(geostat_lm) else quote(geostat_glm)
   call[[1L]] <- if (is.call(call[[1L]])) call("::", quote(spacreg), fitter) else fitter
   call$formula <- arguments$whole_formula %||% arguments$formula
-  call[intersect(c("criterion", "keep", if (gaussian) c("family", "approximation")), names(call))] <- NULL
+  call[intersect(
+    c("criterion", "keep", if (gaussian) c("family", "approximation")), names(call)
+  )] <- NULL
   if (!gaussian) {
     call[c("family", "method")] <- list(call$family %||% "gaussian", "ML")
   }

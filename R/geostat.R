@@ -83,24 +83,29 @@ bound_sides <- function(sides, settings) {
 # The variance parameters of the terms besides the field and the nugget.
 term_parameters <- function(terms, settings) {
   varying <- sum(is_varying_term(terms))
-  sum(!term_names(terms) %in% c("field", "nugget")) + varying * sum(settings$free[names(settings$free) != "nugget"])
+  sum(!term_names(terms) %in% c("field", "nugget")) +
+    varying * sum(settings$free[names(settings$free) != "nugget"])
 }
 
 # The fields of a geostatistical fit of `n` rows and `rank` fixed columns, with so many other
 # `parameters`, from what was `found`.
 geostat_fields <- function(settings, n, rank, parameters, found) {
   correlation <- named_correlation(found$correlation, settings)
-  c(found$rest, list(
-    correlation = settings$correlation,
-    method = if (settings$restricted) "REML" else "ML",
-    neighbours = found$neighbours %||% Inf,
-    estimated = settings$free,
-    spatial_parameters = c(variance = found$variance, correlation[1:2], nugget = found$nugget, correlation[-(1:2)]),
-    likelihood = new_loglik(found$log_likelihood, rank + parameters, n - rank * settings$restricted),
-    predicts_by_site = settings$correlation != "independent",
-    on_bound = length(found$bounds) > 0L,
-    bounds = found$bounds
-  ))
+  c(
+    found$rest,
+    list(
+      correlation = settings$correlation, method = if (settings$restricted) "REML" else "ML",
+      neighbours = found$neighbours %||% Inf, estimated = settings$free,
+      spatial_parameters = c(
+        variance = found$variance, correlation[1:2], nugget = found$nugget, correlation[-(1:2)]
+      ),
+      likelihood = new_loglik(
+        found$log_likelihood, rank + parameters, n - rank * settings$restricted
+      ),
+      predicts_by_site = settings$correlation != "independent",
+      on_bound = length(found$bounds) > 0L, bounds = found$bounds
+    )
+  )
 }
 
 # The latent field in each fitted row; zero for a fit without one.
@@ -120,7 +125,9 @@ bound_meanings <- c(
 )
 
 bound_problems <- function(fit, meanings = bound_meanings, bounds = fit$bounds) {
-  sentences <- sprintf("The %s is on its %s bound: %s.", names(bounds), bounds, meanings[paste(names(bounds), bounds)])
+  sentences <- sprintf(
+    "The %s is on its %s bound: %s.", names(bounds), bounds, meanings[paste(names(bounds), bounds)]
+  )
   if (length(bounds)) c(boundary = paste(sentences, collapse = " "))
 }
 

@@ -39,7 +39,9 @@ in_units <- function(values, unit, label) {
     need_package("units", "to convert units")
   }
   wanted <- as.character(units(unit))
-  refuse <- function(reason) abort(label, " must be in ", wanted, ", or in units of that kind: ", reason)
+  refuse <- function(reason) {
+    abort(label, " must be in ", wanted, ", or in units of that kind: ", reason)
+  }
   if (!inherits(values, class(unit)[1L])) {
     refuse("it has none. Give it its units.")
   }

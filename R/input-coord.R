@@ -11,9 +11,12 @@ coordinate_columns <- function(coord, data, name) {
     )
     refuse_absent(name, absent, data)
     frozen <- attr(terms, "predvars")
-    columns <- attempt(eval(frozen %||% attr(terms, "variables"), data, environment(coord)), function(e) {
-      abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".")
-    })
+    columns <- attempt(
+      eval(frozen %||% attr(terms, "variables"), data, environment(coord)),
+      function(e) {
+        abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".")
+      }
+    )
     names(columns) <- variable_names(term_variables(terms))
     return(structure(columns, terms = if (is.null(frozen)) freeze_terms(terms, data, columns)))
   }
@@ -92,12 +95,15 @@ read_coord <- function(coord, data = NULL, name = "coord") {
   columns <- coordinate_columns(coord, data, name)
   units <- if (length(columns)) unit_of(columns[[1L]])
   xy <- coordinate_matrix(columns, data, name, units)
-  source <- list(formula = if (inherits(coord, "formula")) coord, names = names(columns), lonlat = FALSE)
+  source <- list(
+    formula = if (inherits(coord, "formula")) coord, names = names(columns), lonlat = FALSE
+  )
   source$terms <- attr(columns, "terms")
   source$units <- units
   source$columns <- intersect(all.vars(source$formula), names(data))
   if (!is.null(geometry)) {
-    # Columns that repeat the geometry share its reference system. Others have nothing to do with it.
+    # Columns that repeat the geometry share its reference system. Others have nothing to do with
+    # it.
     source$apart <- !isTRUE(all.equal(xy, geometry$xy, tolerance = 1e-9))
     source[c("crs", "degrees")] <- if (!source$apart) geometry$source[c("crs", "degrees")]
   }

@@ -69,8 +69,8 @@ is_special <- function(variable, data, env) {
   if (name %in% c("|", "||")) {
     return(!is.logical(attempt(eval(variable[[2L]], data, env))))
   }
-  found <- get0(name, env, mode = "function")
-  name %in% c("s", "te", "ti", "t2") && (is.null(found) || isNamespace(environment(found)))
+  name %in% c("s", "te", "ti", "t2") &&
+    isNamespace(environment(get0(name, env, mode = "function", ifnotfound = is_special)))
 }
 
 # `formula` is the fixed part, and `specials` describes the other terms. With any of those,
@@ -78,7 +78,9 @@ is_special <- function(variable, data, env) {
 split_formula <- function(formula, data, varying = NULL) {
   terms <- read_terms(formula, data)
   variables <- term_variables(terms)
-  special <- vapply(variables, function(v) is.call(v) && is_special(v, data, environment(terms)), NA)
+  special <- vapply(
+    variables, function(v) is.call(v) && is_special(v, data, environment(terms)), NA
+  )
   slopes <- read_varying(varying)
   if (!any(special[-1L]) && !length(slopes)) {
     return(list(formula = formula))
@@ -99,7 +101,9 @@ split_formula <- function(formula, data, varying = NULL) {
       read_smooth(variable, environment(terms))
     }
   })
-  lacking <- setdiff(vapply(slopes, function(slope) deparse1(slope$by, backtick = TRUE), ""), labels)
+  lacking <- setdiff(
+    vapply(slopes, function(slope) deparse1(slope$by, backtick = TRUE), ""), labels
+  )
   if (length(lacking)) {
     message("A varying coefficient needs a mean, so ", first_few(lacking), " joins the formula.")
   }

@@ -35,7 +35,9 @@ model_arguments <- function(fitter, caller, needs_coord = TRUE, takes_geometry =
     row_argument, fitter, data, list(caller, environment(formula))
   )
   coord <- optional_argument("coord", fitter)
-  located <- any(needs_coord, !is.null(coord), takes_geometry && !is.null(attr(data, "spacreg_geometry")))
+  located <- any(
+    needs_coord, !is.null(coord), takes_geometry && !is.null(attr(data, "spacreg_geometry"))
+  )
   c(by_row, split_formula(formula, data, optional_argument("varying", fitter)), list(
     data = data,
     place = if (located) unwrap_longitudes(read_coord(coord, data)),

@@ -74,7 +74,8 @@ refuse_strays <- function(cells, axis, step, rows) {
   if (length(strays) && length(strays) <= max(1, 0.05 * length(cells))) {
     abort(
       "Along ", axis, " the points lie on a lattice of step ", signif(stride * step, 6L),
-      ", but for ", name_rows(rows[strays]), ". Correct that, or give `cellsize` to snap the points."
+      ", but for ", name_rows(rows[strays]),
+      ". Correct that, or give `cellsize` to snap the points."
     )
   }
 }

@@ -101,7 +101,9 @@ raw_or_transformed <- function(fit, table) {
   if (length(table) != 2L) {
     return(transformed)
   }
-  given <- coordinate_matrix(match_axes(as.list(table), coord_variables(fit$coord_source)), table, "newcoord")
+  given <- coordinate_matrix(
+    match_axes(as.list(table), coord_variables(fit$coord_source)), table, "newcoord"
+  )
   if (inside(given) == inside(transformed) && !identical(given, transformed)) {
     warn(
       "`newcoord` is taken to hold ", first_few(fit$coord_source$names), " themselves. To have ",

@@ -77,7 +77,8 @@ refuse_outside_values <- function(expressions, newdata, env, fit) {
 checked_newdata <- function(terms, newdata, fit) {
   if (length(attr(terms, "whole_column"))) {
     abort(
-      attr(terms, "whole_column")[1L], " depends on the whole column, so it cannot be computed for ",
+      attr(terms, "whole_column")[1L],
+      " depends on the whole column, so it cannot be computed for ",
       "`newdata`. Make it a column of the data, and refit."
     )
   }

@@ -62,7 +62,9 @@ check_support <- function(y, family, frame, label) {
 }
 
 check_whole_counts <- function(counts, family, label) {
-  if (family %in% c("binomial", "poisson", "negbin") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)) {
+  if (
+    family %in% c("binomial", "poisson", "negbin") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)
+  ) {
     warn(
       "The response ", label, " does not give whole counts. ",
       if (family == "binomial") "Give the numbers of trials as `weights`, or use" else "Use",

@@ -40,10 +40,16 @@ grid_terms <- function(fit) {
 #' @rawNamespace S3method(emmeans::emm_basis, spacreg_fit, fit_emm_basis)
 fit_emm_basis <- function(object, trms, xlev, grid, ...) {
   frame <- stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev)
-  x <- stats::model.matrix(stats::delete.response(object$terms), frame, contrasts.arg = object$contrasts)
+  x <- stats::model.matrix(
+    stats::delete.response(object$terms), frame, contrasts.arg = object$contrasts
+  )
   linear <- linear_form(object, x, frame)
   estimable <- !is.na(linear$coefficients)
-  covariance <- if (is.null(list(...)[["vcov."]])) linear$covariance else emmeans::.my.vcov(object, ...)
+  covariance <- if (is.null(list(...)[["vcov."]])) {
+    linear$covariance
+  } else {
+    emmeans::.my.vcov(object, ...)
+  }
   if (!nrow(covariance) %in% c(length(estimable), sum(estimable))) {
     abort("`vcov.` must have a row for each of the ", length(estimable), " coefficients.")
   }
@@ -52,16 +58,18 @@ fit_emm_basis <- function(object, trms, xlev, grid, ...) {
   }
   if (isTRUE(object$untested)) {
     warn_untested()
+    covariance[] <- NA
   }
   own <- !is.na(object$coefficients)
   aliased <- if (!all(own)) null_space(stats::model.matrix(object), own)
   list(
-    X = linear$x,
-    bhat = unname(linear$coefficients),
-    nbasis = if (all(own)) matrix(NA) else rbind(aliased, matrix(0, length(estimable) - length(own), ncol(aliased))),
-    V = covariance,
-    dffun = function(k, dfargs) dfargs$df,
-    dfargs = list(df = if (isTRUE(object$untested)) NA_real_ else object$test_df),
+    X = linear$x, bhat = unname(linear$coefficients),
+    nbasis = if (all(own)) {
+      matrix(NA)
+    } else {
+      rbind(aliased, matrix(0, length(estimable) - length(own), ncol(aliased)))
+    },
+    V = covariance, dffun = function(k, dfargs) dfargs$df, dfargs = list(df = object$test_df),
     misc = emmeans::.std.link.labels(as_family(object$distribution), list())
   )
 }

@@ -15,7 +15,11 @@ stars_axes <- function(x) attr(attr(x, "dimensions"), "raster")$dimensions
 degrees_in_unit <- function(crs) {
   units <- regmatches(crs, gregexpr("UNIT\\[\"[^\"]*\", *[0-9.eE+-]+", crs))[[1L]]
   angles <- units[!grepl("metre|meter|foot", units)]
-  if (length(angles)) signif(as.double(sub(".*, *", "", angles[length(angles)])) * 180 / pi, 9L) else 1
+  if (length(angles)) {
+    signif(as.double(sub(".*, *", "", angles[length(angles)])) * 180 / pi, 9L)
+  } else {
+    1
+  }
 }
 
 # Longitudes and latitudes are kept in degrees.
@@ -24,13 +28,19 @@ with_geometry <- function(data, xy, crs, lonlat) {
   crs <- if (!is.na(crs) && nzchar(crs)) crs
   degrees <- if (isTRUE(lonlat)) degrees_in_unit(crs) else 1
   source <- list(crs = crs, lonlat = isTRUE(lonlat), degrees = degrees)
-  attr(data, "spacreg_geometry") <- list(xy = if (degrees == 1) xy else degrees * xy, source = source)
+  attr(data, "spacreg_geometry") <- list(
+    xy = if (degrees == 1) xy else degrees * xy, source = source
+  )
   data
 }
 
 as_terra <- function(raster) {
   need_package("terra", "to use rasters")
-  if (inherits(raster, "SpatRaster")) raster else stats::setNames(terra::rast(raster), names(raster))
+  if (inherits(raster, "SpatRaster")) {
+    raster
+  } else {
+    stats::setNames(terra::rast(raster), names(raster))
+  }
 }
 
 raster_data <- function(raster) {
@@ -68,11 +78,14 @@ stars_data <- function(grid) {
   with_geometry(stats::setNames(table[-(1:2)], names(grid)), xy, crs$wkt, sf::st_is_longlat(crs))
 }
 
-# A polygon whose vertices lie on both sides of the antimeridian, with its longitudes made to run on.
+# A polygon whose vertices lie on both sides of the antimeridian, with its longitudes made to run
+# on.
 unwrap_polygon <- function(polygon, turn) {
   longitudes <- rapply(unclass(polygon), function(ring) ring[, 1L])
   shift <- function(values) values + turn * (values < min(longitudes) + turn / 2)
-  if (!length(longitudes) || diff(range(shift(longitudes))) >= min(diff(range(longitudes)), turn / 2)) {
+  if (
+    !length(longitudes) || diff(range(shift(longitudes))) >= min(diff(range(longitudes)), turn / 2)
+  ) {
     return(polygon)
   }
   polygon[] <- rapply(unclass(polygon), how = "replace", function(ring) {
@@ -134,7 +147,8 @@ as_table <- function(data, name) {
   }
   if (!is.list(data) && !is.matrix(data)) {
     abort(
-      "`", name, "` must be a data frame, an sf object or a raster; it is ", describe_value(data), "."
+      "`", name, "` must be a data frame, an sf object or a raster; it is ", describe_value(data),
+      "."
     )
   }
   attempt(as.data.frame(data, optional = TRUE), function(e) {
@@ -170,7 +184,8 @@ reproject <- function(xy, from, to) {
   xy
 }
 
-# A raster of the class of `template`. `layers` is a named list of vectors, with a value for each cell.
+# A raster of the class of `template`. `layers` is a named list of vectors, with a value for each
+# cell.
 as_raster <- function(template, layers) {
   if (inherits(template, "stars")) {
     grid <- flat_stars(template)

@@ -62,7 +62,9 @@ frame_positions <- function(fit, data) {
   if (is.null(rows)) {
     # A table may have lost its row names, and still have the rows in their order.
     rows <- if (nrow(data) == nrow(fit$model)) seq_len(nrow(data)) else fit$model[["(row)"]]
-    rows <- if (nrow(data) >= max(rows)) rows[rows_in_data(fit$model, `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model)))]
+    rows <- if (nrow(data) >= max(rows)) {
+      rows[rows_in_data(fit$model, `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model)))]
+    }
   }
   if (!length(rows)) {
     abort("`data` must be the data that were fitted. For other rows use `newdata`.")
@@ -79,13 +81,16 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   own <- is.null(newdata)
   x <- current_format(x)
   x$na.action <- NULL
-  type <- type.predict %||% if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
+  type <- type.predict %||%
+    if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
   prediction <- predict.spacreg_fit(
     x, plain_data(newdata), type, se_fit, interval = interval, level = conf.level, ...
   )
   fitted <- as.matrix(if (se_fit) prediction$fit else prediction)
   columns <- c(
-    stats::setNames(split(fitted, col(fitted)), c(".fitted", ".lower", ".upper")[seq_len(ncol(fitted))]),
+    stats::setNames(
+      split(fitted, col(fitted)), c(".fitted", ".lower", ".upper")[seq_len(ncol(fitted))]
+    ),
     if (se_fit) list(.se.fit = prediction$se.fit),
     if (own) list(.resid = frame_residuals(x, type.residuals))
   )

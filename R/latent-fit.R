@@ -29,7 +29,10 @@ fitted_rows <- function(terms, frame, used) {
 # A term's `role` says what its `variance` is; by default a start.
 core_terms <- function(terms, rows, role = NULL) {
   unname(Map(function(term, rows) {
-    list(basis = term$basis, rows = rows, variance = term$variance, role = role %||% term$role %||% "start")
+    list(
+      basis = term$basis, rows = rows, variance = term$variance,
+      role = role %||% term$role %||% "start"
+    )
   }, terms, rows))
 }
 
@@ -66,7 +69,9 @@ fitted_terms <- function(terms, reply, columns) {
   lapply(seq_along(terms), function(k) {
     found <- reply$terms[[k]]
     term <- terms[[k]]
-    term[c("coefficients", "level", "variance", "side", "df")] <- found[c("coefficients", "level", "variance", "side", "df")]
+    term[c("coefficients", "level", "variance", "side", "df")] <- found[c(
+      "coefficients", "level", "variance", "side", "df"
+    )]
     if (term$kind == "field") {
       term$basis$field$parameters <- found$correlation
       term$correlation_sides <- found$correlation_sides
@@ -97,7 +102,8 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
     family_sides = reply$family_sides,
     iterations = reply$iterations,
     converged = reply$converged && !reply$separated,
-    separated = reply$separated
+    separated = reply$separated,
+    ridge = reply$ridge
   )
   fit <- new_fit(class, call, input, estimates, c(fields, shared))
   if (!is.null(input$used) && length(reply$terms)) {
@@ -116,7 +122,8 @@ fitted_input <- function(fit) {
     attr(distribution, "parameters")[free] <- NA
   }
   list(
-    frame = fit$model, x = stats::model.matrix(fit), y = fit$y, offset = fit$offset, used = fit$used,
+    frame = fit$model, x = stats::model.matrix(fit), y = fit$y, offset = fit$offset,
+    used = fit$used,
     weights = if (identical(fit$penalised[[1L]]$role, "held")) {
       fit$working_weights
     } else {
@@ -133,7 +140,11 @@ variance_gains <- function(fit, numbers) {
   settings[c("restricted", "marginal_errors")] <- list(TRUE, FALSE)
   settings$method <- sub("pql", "laplace", settings$method)
   terms <- lapply(fit$penalised, function(term) {
-    term$variance <- if (identical(term$role, "absolute")) fit$tau2 else if (term$variance > 0) term$variance
+    term$variance <- if (identical(term$role, "absolute")) {
+      fit$tau2
+    } else if (term$variance > 0) {
+      term$variance
+    }
     term
   })
   likelihood <- function(terms) fit_latent(input, terms, settings)$log_likelihood
@@ -149,18 +160,25 @@ term_table <- function(fit) {
   if (!any(shown) || isTRUE(fit$untested)) {
     return(NULL)
   }
-  tests <- matrix(NA_real_, length(terms), 3L, dimnames = list(term_names(terms), c("Ref.df", "Chisq", "p-value")))
+  tests <- matrix(
+    NA_real_, length(terms), 3L, dimnames = list(term_names(terms), c("Ref.df", "Chisq", "p-value"))
+  )
   for (k in which(kinds == "smooth")) {
     tests[k, ] <- smooth_test(terms[[k]], fit$scale, fit$test_df)
   }
-  variances <- vapply(terms, `[[`, 0, "variance") * if (fit$latent_settings$profile_scale) fit$scale else 1
+  variances <- vapply(terms, `[[`, 0, "variance") *
+    if (fit$latent_settings$profile_scale) fit$scale else 1
   tests[kinds == "random", ] <- rep(c(1, 0, 1), each = sum(kinds == "random"))
   present <- which(kinds == "random" & variances > 0)
   if (length(present)) {
     gains <- variance_gains(fit, present)
-    tests[present, 2:3] <- c(gains, ifelse(gains > 1e-6, stats::pchisq(gains, 1, lower.tail = FALSE) / 2, 1))
+    tests[present, 2:3] <- c(
+      gains, ifelse(gains > 1e-6, stats::pchisq(gains, 1, lower.tail = FALSE) / 2, 1)
+    )
   }
-  cbind(edf = term_df(terms), Variance = replace(variances, kinds == "smooth", NA), tests)[shown, , drop = FALSE]
+  cbind(edf = term_df(terms), Variance = replace(variances, kinds == "smooth", NA), tests)[
+    shown, , drop = FALSE
+  ]
 }
 
 latent_problems <- function(fit) {
@@ -168,7 +186,10 @@ latent_problems <- function(fit) {
   terms <- terms[!term_names(terms) %in% c("field", "nugget")]
   sides <- fit$family_sides %||% c(0, 0)
   sentences <- c(
-    sprintf("The variance of %s is on its upper bound: the term all but interpolates or separates the responses.", term_names(terms)),
+    sprintf(
+      "The variance of %s is on its upper bound: it all but interpolates the responses.",
+      term_names(terms)
+    ),
     if (sides[1L] < 0 && fit$distribution[["family"]] == "negbin") {
       "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."
     } else if (sides[1L] != 0) {

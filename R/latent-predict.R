@@ -10,7 +10,9 @@ latent_link <- function(fit, new, se) {
   value <- trend(x, c(fit$coefficients, unlist(lapply(terms, `[[`, "slopes"))), new$offset)
   present <- vapply(terms, `[[`, 0, "variance") > 0
   asked <- present & lengths(rows) > 0L
-  targets <- function(kept) list(x = if (se) x else x[, 0L, drop = FALSE], terms = unname(rows[kept]))
+  targets <- function(kept) {
+    list(x = if (se) x else x[, 0L, drop = FALSE], terms = unname(rows[kept]))
+  }
   if (any(asked)) {
     field <- function(name) unname(lapply(terms[asked], `[[`, name))
     value <- value + core_latent_values(field("basis"), field("coefficients"), targets(asked))
@@ -28,7 +30,10 @@ latent_link <- function(fit, new, se) {
     family = core_family(read_family("gaussian"))
   )
   held <- core_terms(lapply(terms[present], for_prediction), own[present], "held")
-  list(fit = value, variance = fit$scale * core_latent_variances(data, held, fit$separated, targets(present)))
+  list(
+    fit = value,
+    variance = fit$scale * core_latent_variances(data, held, fit$ridge, targets(present))
+  )
 }
 
 # The iterative solver's covariances of distant sites are rough, and only the kriging weights of a

@@ -9,7 +9,9 @@ refuse_untested <- function(fit) {
 check_test <- function(test, fit) {
   given <- if (is.finite(fit$test_df)) "F" else "Chisq"
   if (!is.null(test) && !isFALSE(test) && !test[1L] %in% c(given, "Wald", "none")) {
-    warn("`test` = ", describe_value(test), " is not available: these are Wald tests, by ", given, ".")
+    warn(
+      "`test` = ", describe_value(test), " is not available: these are Wald tests, by ", given, "."
+    )
   }
 }
 

@@ -38,7 +38,9 @@ loglik_constant <- function(fit) {
 }
 
 # The core's likelihoods leave the binomial coefficients out.
-binomial_constant <- function(fit) if (fit$distribution[["family"]] == "binomial") loglik_constant(fit) else 0
+binomial_constant <- function(fit) {
+  if (fit$distribution[["family"]] == "binomial") loglik_constant(fit) else 0
+}
 
 new_loglik <- function(value, df, nobs) structure(value, df = df, nobs = nobs, class = "logLik")
 
@@ -50,7 +52,10 @@ logLik.spacreg_fit <- function(object, ...) {
     return(object$likelihood)
   }
   own <- object$distribution[["family"]] %in% c("gaussian", "Gamma")
-  estimated <- sum(unlist(object$latent_settings[c("estimate_dispersion", "estimate_power")]), isTRUE(object$size_estimated))
+  estimated <- sum(
+    unlist(object$latent_settings[c("estimate_dispersion", "estimate_power")]),
+    isTRUE(object$size_estimated)
+  )
   new_loglik(response_loglik(object), object$edf + max(own, estimated), object$n)
 }
 
@@ -58,14 +63,18 @@ logLik.spacreg_fit <- function(object, ...) {
 restriction <- function(fit) {
   if (inherits(fit, "spacreg_fit") && identical(fit[["method"]], "REML")) {
     x <- stats::model.matrix(fit)[, !is.na(fit$coefficients), drop = FALSE]
-    x <- with_free_columns(x, fit$penalised %||% list(), fitted_rows(fit$penalised, fit$model, NULL))
+    x <- with_free_columns(
+      x, fit$penalised %||% list(), fitted_rows(fit$penalised, fit$model, NULL)
+    )
     sort(colSums(x * sin(fit$y))) / nrow(x)
   }
 }
 
 refuse_unlike_restrictions <- function(fits) {
   fits <- Filter(function(fit) inherits(fit, "spacreg_fit"), fits)
-  alike <- function(other) isTRUE(all.equal(other, restriction(fits[[1L]]), check.attributes = FALSE))
+  alike <- function(other) {
+    isTRUE(all.equal(other, restriction(fits[[1L]]), check.attributes = FALSE))
+  }
   if (!all(vapply(lapply(fits[-1L], restriction), alike, NA))) {
     abort(
       "A REML likelihood can be compared only with another of the same fixed terms. ",

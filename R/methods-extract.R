@@ -70,7 +70,9 @@ model.frame.spacreg_fit <- function(formula, data = NULL, ...) {
   if (is.null(data)) {
     return(formula$model)
   }
-  stats::na.omit(new_frame(attr(formula$model, "terms"), plain_data(data), formula, formula$xlevels))
+  stats::na.omit(new_frame(
+    attr(formula$model, "terms"), plain_data(data), formula, formula$xlevels
+  ))
 }
 
 #' @rdname spacreg-methods
@@ -100,7 +102,10 @@ sigma.spacreg_fit <- function(object, ...) {
 }
 
 warn_untested <- function() {
-  warn("Boosted coefficients are selected and shrunk, and have no valid test or interval. Refit formula(fit).")
+  warn(
+    "Boosted coefficients are selected and shrunk, and have no valid test or interval. ",
+    "Refit formula(fit)."
+  )
 }
 
 critical_value <- function(fit, level) {

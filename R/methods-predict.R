@@ -8,8 +8,8 @@ predict_link <- function(fit, new, type, se) UseMethod("predict_link")
 # The values of `type` that the model takes, the default first.
 prediction_types <- function(fit) UseMethod("prediction_types")
 
-# The layers `fit` and `se.fit` on the scale of the response, and `limit`, which takes a limit of the
-# linear predictor there.
+# The layers `fit` and `se.fit` on the scale of the response, and `limit`, which takes a limit of
+# the linear predictor there.
 predict_response <- function(fit, link) UseMethod("predict_response")
 
 #' @export
@@ -45,7 +45,9 @@ predict_response.spacreg_fit <- function(fit, link) {
   )
 }
 
-prediction_input <- function(fit, newdata, newcoord, type, re.form = NULL, allow_new_levels = NULL) {
+prediction_input <- function(
+  fit, newdata, newcoord, type, re.form = NULL, allow_new_levels = NULL
+) {
   terms <- fit$penalised %||% list()
   kept <- terms_of_type(terms, type) & kept_by_re_form(terms, re.form)
   spatial_only <- type %in% c("surface", "field", "varying")
@@ -75,7 +77,13 @@ on_complete_rows <- function(new, predict) {
   }, c("numeric", "integer", "matrix"))
   result <- list(fit = rep(NA_real_, new$count), variance = rep(NA_real_, new$count))
   if (any(complete)) {
-    subset <- function(part) if (is.list(part)) lapply(part, subset) else used_rows(part, if (!all(complete)) which(complete))
+    subset <- function(part) {
+      if (is.list(part)) {
+        lapply(part, subset)
+      } else {
+        used_rows(part, if (!all(complete)) which(complete))
+      }
+    }
     link <- predict(c(subset(parts), list(count = sum(complete))))
     result$fit[complete] <- link$fit
     result$variance[complete] <- pmax(link$variance %||% NA_real_, 0)
@@ -153,7 +161,9 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   type <- interval_type(fit, type, interval)
-  new <- with_memory_errors(prediction_input(fit, newdata, newcoord, type, re.form, allow.new.levels))
+  new <- with_memory_errors(prediction_input(
+    fit, newdata, newcoord, type, re.form, allow.new.levels
+  ))
   if (type %in% c("terms", "varying")) {
     return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }

@@ -66,7 +66,9 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
 #' @export
 summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L),
                                 correlation = FALSE, ...) {
-  refuse_arguments(...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion.")
+  refuse_arguments(
+    ...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion."
+  )
   object <- current_format(object)
   summary <- list(
     call = object$call,

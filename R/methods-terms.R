@@ -40,13 +40,18 @@ predict_columns <- function(fit, new, type, se, interval, chosen, newdata) {
   links <- lapply(predictors[chosen %||% seq_along(predictors)], function(predictor) {
     on_complete_rows(new, function(new) predictor(new, se))
   })
-  layers <- list(fit = lapply(links, `[[`, "fit"), se.fit = lapply(links, function(link) sqrt(link$variance)))
+  layers <- list(
+    fit = lapply(links, `[[`, "fit"), se.fit = lapply(links, function(link) sqrt(link$variance))
+  )
   if (is_raster(newdata)) {
     names(layers$se.fit) <- paste0("se.", names(links))
     return(as_raster(newdata, c(layers$fit, if (se) layers$se.fit)))
   }
   layers <- lapply(layers, function(columns) {
-    values <- matrix(as.double(unlist(columns)), new$count, length(links), dimnames = list(new$labels, names(links)))
+    values <- matrix(
+      as.double(unlist(columns)), new$count, length(links),
+      dimnames = list(new$labels, names(links))
+    )
     stats::napredict(if (new$own) fit$na.action, values)
   })
   attr(layers$fit, "constant") <- attr(predictors, "constant")

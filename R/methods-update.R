@@ -18,7 +18,9 @@ outside_arguments <- function(fit, call, data, env) {
 # of the fit's values.
 compare_rows <- function(fit, data) {
   rows <- fit$model[["(row)"]]
-  if (nrow(data) != fitted_data_rows(fit) || !identical(row.names(data)[rows], row.names(fit$model))) {
+  if (
+    nrow(data) != fitted_data_rows(fit) || !identical(row.names(data)[rows], row.names(fit$model))
+  ) {
     return("other")
   }
   terms <- attr(fit$model, "terms")
@@ -48,8 +50,12 @@ update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
     return(call)
   }
   changed <- names(request)
-  data <- if (is.name(call$data) || "data" %in% changed) attempt(plain_data(eval(call$data, caller)))
-  outside <- if (!is.null(data)) outside_arguments(object, call[!names(call) %in% changed], data, caller)
+  data <- if (is.name(call$data) || "data" %in% changed) {
+    attempt(plain_data(eval(call$data, caller)))
+  }
+  outside <- if (!is.null(data)) {
+    outside_arguments(object, call[!names(call) %in% changed], data, caller)
+  }
   rows <- if (length(outside)) compare_rows(object, data) else "same"
   if (rows != "same") {
     signal <- if (rows == "other") abort else warn

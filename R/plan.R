@@ -20,7 +20,9 @@ home_of <- function(name, env) {
 }
 
 is_package_env <- function(env) {
-  isNamespace(env) || identical(env, baseenv()) || grepl("^(package|imports):", environmentName(env))
+  isNamespace(env) ||
+    identical(env, baseenv()) ||
+    grepl("^(package|imports):", environmentName(env))
 }
 
 # A worker has no copy of the user's workspace. So each function and formula in `value` gets a copy
@@ -75,7 +77,12 @@ run_seeded <- function(items, seeds, work, advance = function() NULL) {
 
 run_on_worker <- function(items, seeds, parcel) {
   for (copy in parcel$copies) {
-    list2env(eapply(copy, function(value) rapply(list(value), unpack, how = "replace")[[1L]], TRUE), copy)
+    list2env(
+      eapply(
+        copy, function(value) rapply(list(value), unpack, how = "replace")[[1L]], all.names = TRUE
+      ),
+      copy
+    )
   }
   # R finds a user's contrast function by its name, from the global environment.
   list2env(parcel$contrasts, globalenv())
@@ -107,7 +114,9 @@ run_on_workers <- function(items, seeds, work, shared, workers, advance) {
   chunks <- split(seq_along(items), ceiling(seq_along(items) * count / length(items)))
   futures <- lapply(chunks, function(chunk) {
     on.exit(advance(length(chunk) / 2))
-    globals <- list(.run = run_on_worker, .items = items[chunk], .seeds = seeds[chunk], .parcel = parcel)
+    globals <- list(
+      .run = run_on_worker, .items = items[chunk], .seeds = seeds[chunk], .parcel = parcel
+    )
     future::future(
       quote(.run(.items, .seeds, .parcel)),
       substitute = FALSE, globals = globals, packages = luggage$packages, seed = NULL
@@ -115,7 +124,9 @@ run_on_workers <- function(items, seeds, work, shared, workers, advance) {
   })
   collect <- function(future, chunk) {
     on.exit(advance(length(chunk) / 2))
-    attempt(future::value(future), function(e) rep(list(list(value = e, drew = FALSE)), length(chunk)))
+    attempt(future::value(future), function(e) {
+      rep(list(list(value = e, drew = FALSE)), length(chunk))
+    })
   }
   unlist(unname(Map(collect, futures, chunks)), recursive = FALSE)
 }

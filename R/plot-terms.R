@@ -3,7 +3,10 @@
 # The figures that a fit's formula terms add.
 term_figures <- function(fit) {
   terms <- fit$penalised %||% list()
-  c(if (any(term_kinds(terms) %in% c("smooth", "random"))) "effects", if (any(is_varying_term(terms))) "varying")
+  c(
+    if (any(term_kinds(terms) %in% c("smooth", "random"))) "effects",
+    if (any(is_varying_term(terms))) "varying"
+  )
 }
 
 plot_terms <- function(fit, which, resolution, too_far, ...) {
@@ -15,7 +18,11 @@ plot_terms <- function(fit, which, resolution, too_far, ...) {
     numbers <- which(term_kinds(fit$penalised) %in% c("smooth", "random"))
     old <- panel_layout(min(length(numbers), 9L))
     for (k in numbers) {
-      if (fit$penalised[[k]]$kind == "smooth") plot_smooth(fit, k, ...) else plot_random(fit$penalised[[k]], ...)
+      if (fit$penalised[[k]]$kind == "smooth") {
+        plot_smooth(fit, k, ...)
+      } else {
+        plot_random(fit$penalised[[k]], ...)
+      }
     }
     graphics::par(old)
   }
@@ -52,21 +59,32 @@ smooth_effect <- function(fit, k) {
 plot_smooth <- function(fit, k, ...) {
   term <- fit$penalised[[k]]
   effect <- smooth_effect(fit, k)
-  with_defaults(graphics::plot, list(...), list(
-    x = effect$x, y = effect$fit, type = "n", ylim = range(effect$lwr, effect$upr), las = 1L,
-    xlab = term$variable, ylab = "Effect", main = sprintf("%s, %.1f df", term$label, term_df(list(term)))
-  ))
-  graphics::polygon(c(effect$x, rev(effect$x)), c(effect$lwr, rev(effect$upr)), col = "grey85", border = NA)
+  with_defaults(
+    graphics::plot, list(...),
+    list(
+      x = effect$x, y = effect$fit, type = "n", ylim = range(effect$lwr, effect$upr), las = 1L,
+      xlab = term$variable, ylab = "Effect",
+      main = sprintf("%s, %.1f df", term$label, term_df(list(term)))
+    )
+  )
+  graphics::polygon(
+    c(effect$x, rev(effect$x)), c(effect$lwr, rev(effect$upr)), col = "grey85", border = NA
+  )
   graphics::abline(h = 0, lty = 3L)
   graphics::lines(effect$x, effect$fit, col = line_colours[2L], lwd = 2)
-  graphics::rug(stats::quantile(effect$observed, stats::ppoints(min(length(effect$observed), 200L)), type = 1L))
+  graphics::rug(stats::quantile(
+    effect$observed, stats::ppoints(min(length(effect$observed), 200L)), type = 1L
+  ))
 }
 
 plot_random <- function(term, ...) {
   effects <- sort(term$coefficients)
-  with_defaults(graphics::plot, list(...), list(
-    x = stats::qnorm(stats::ppoints(length(effects))), y = effects, pch = 16L, col = line_colours[2L],
-    las = 1L, xlab = "Normal quantile", ylab = "Effect", main = term$label
-  ))
+  with_defaults(
+    graphics::plot, list(...),
+    list(
+      x = stats::qnorm(stats::ppoints(length(effects))), y = effects, pch = 16L,
+      col = line_colours[2L], las = 1L, xlab = "Normal quantile", ylab = "Effect", main = term$label
+    )
+  )
   stats::qqline(effects, lty = 3L)
 }

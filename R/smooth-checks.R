@@ -8,7 +8,9 @@ checked_sites <- 4000L
 leftover_correlation <- function(xy, residuals, lonlat, leverage) {
   if (nrow(xy) > checked_sites) {
     few <- seq(1L, nrow(xy), length.out = 1001L)
-    apart <- pmax(abs(xy[, 1L] - stats::median(xy[few, 1L])), abs(xy[, 2L] - stats::median(xy[few, 2L])))
+    apart <- pmax(
+      abs(xy[, 1L] - stats::median(xy[few, 1L])), abs(xy[, 2L] - stats::median(xy[few, 2L]))
+    )
     kept <- which(apart <= stats::quantile(apart[few], checked_sites / nrow(xy), type = 1L))
     kept <- utils::head(kept, 3L * checked_sites)
     xy <- xy[kept, , drop = FALSE]
@@ -77,7 +79,9 @@ with_residual_checks <- function(fit, input) {
   residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
   fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
   if (fit$spatial != "none") {
-    fit$leftover_moran <- leftover_correlation(used_rows(input$xy, fit$used), residuals, input$source$lonlat, fit$edf / fit$n)
+    fit$leftover_moran <- leftover_correlation(
+      used_rows(input$xy, fit$used), residuals, input$source$lonlat, fit$edf / fit$n
+    )
     fit$weighted_dispersion <- weighted_dispersion(fit, input, residuals)
   }
   fit
@@ -99,10 +103,14 @@ residual_problems <- function(fit) {
       ), fit$weighted_dispersion)
     },
     autocorrelation = if (!is.null(fit$leftover_moran)) {
-      sprintf(paste(
-        "The residuals of near sites are still correlated (Moran's I is %.2f too high), so tests of spatial",
-        "covariates reject too often. Use geostat_glm(), or geostat_lm() for Gaussian data."
-      ), fit$leftover_moran)
+      sprintf(
+        paste(
+          "The residuals of near sites are still correlated (Moran's I is %.2f too high),",
+          "so tests of spatial",
+          "covariates reject too often. Use geostat_glm(), or geostat_lm() for Gaussian data."
+        ),
+        fit$leftover_moran
+      )
     }
   )
 }

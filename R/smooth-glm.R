@@ -22,10 +22,10 @@
 #' @section When its tests fail:
 #' A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
 #' of spatial covariates reject too often. The fit warns when the residuals of near sites are
-#' correlated, and when counts are overdispersed, overall or where their means are large. Under a quasi family a surface of more than 0.3
-#' degrees of freedom a row can follow the noise. If its dispersion is then under half of what the
-#' differences between near sites show, it is held at that, with a warning. [geostat_glm()] is the
-#' mend in each case.
+#' correlated, and when counts are overdispersed, overall or where their means are large. Under a
+#' quasi family a surface of more than 0.3 degrees of freedom a row can follow the noise. If its
+#' dispersion is then under half of what the differences between near sites show, it is held at
+#' that, with a warning. [geostat_glm()] is the mend in each case.
 #'
 #' @inheritSection spacreg-package Input
 #' @inheritParams WRM
@@ -36,8 +36,8 @@
 #' @param knots For `"pspline"`, the knots on each axis: 20 by default, at most 150. For `"grf"`,
 #'   the number of space-filling knots, at most 2,000, or their coordinates. By default every
 #'   distinct site is a knot, up to 400.
-#' @param method How `tau2` and the other variances are estimated: `"pql"`, REML on the working model, as in BayesX; or
-#'   `"laplace"`, the Laplace marginal likelihood, as in mgcv.
+#' @param method How `tau2` and the other variances are estimated: `"pql"`, REML on the working
+#'   model, as in BayesX; or `"laplace"`, the Laplace marginal likelihood, as in mgcv.
 #' @param tau2 A fixed variance of the surface, in place of an estimate.
 #' @param range The range of the `"grf"`. By default the correlation at the largest distance
 #'   between sites is 1e-4.
@@ -81,16 +81,28 @@ new_surface <- function(input, settings, geometry) {
   } else {
     grf_basis(sites, settings$knots, settings$range, geometry, input$source)
   }
-  c(surface_term(basis, geometry), if (!is.null(settings$tau2)) list(variance = settings$tau2, role = "absolute"))
+  c(
+    surface_term(basis, geometry),
+    if (!is.null(settings$tau2)) list(variance = settings$tau2, role = "absolute")
+  )
 }
 
 smooth_settings <- function(input, terms, method) {
   family <- input$distribution[["family"]]
   alone <- length(terms) == 1L && term_kinds(terms) == "surface" && family %in% classical_families
   latent_settings(
-    input, if (method == "laplace" && alone) "fisher" else if (length(terms)) method else "laplace",
+    input,
+    if (method == "laplace" && alone) {
+      "fisher"
+    } else if (length(terms)) {
+      method
+    } else {
+      "laplace"
+    },
     restricted = length(terms) > 0L,
-    profile = family %in% profiled_families || (family == "Gamma" && (method == "pql" || !length(terms)))
+    profile = family %in%
+      profiled_families ||
+      (family == "Gamma" && (method == "pql" || !length(terms)))
   )
 }
 
@@ -123,18 +135,14 @@ new_smooth_glm <- function(call, input, settings, surface, reply) {
   edf <- sum(reply$estimates$estimable) + sum(term_df(reply$terms))
   df <- length(reply$predictor) - edf
   fields <- list(
-    spatial = settings$spatial,
-    method = if (is.null(settings$tau2)) settings$method else "fixed",
-    knots = basis[["knots"]],
-    tau2 = if (is.null(surface)) 0 else settings$tau2 %||% tau2,
-    surface = if (tau2 > 0) c(basis, list(alpha = term$coefficients, level = term$level, tau2 = tau2)),
-    surface_df = term$df,
-    edf = edf,
-    df.residual = df,
-    test_df = if (scaled) max(df, 1e-3) else Inf,
+    spatial = settings$spatial, method = if (is.null(settings$tau2)) settings$method else "fixed",
+    knots = basis[["knots"]], tau2 = if (is.null(surface)) 0 else settings$tau2 %||% tau2,
+    surface = if (tau2 > 0) {
+      c(basis, list(alpha = term$coefficients, level = term$level, tau2 = tau2))
+    },
+    surface_df = term$df, edf = edf, df.residual = df, test_df = if (scaled) max(df, 1e-3) else Inf,
     dispersion = if (scaled) scale * reply$dispersion else 1,
-    held_dispersion = isTRUE(reply$held_dispersion),
-    predicts_by_site = !is.null(surface),
+    held_dispersion = isTRUE(reply$held_dispersion), predicts_by_site = !is.null(surface),
     on_bound = term$side != 0 || any(reply$family_sides != 0)
   )
   fields$spatial_parameters <- c(tau2 = fields$tau2, range = basis$range %||% NA_real_)
@@ -209,7 +217,9 @@ plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too
   }
   if (length(maps)) {
     title <- if (fit$tau2 > 0) "Spatial surface" else "No spatial surface"
-    plot_spatial_term(fit, maps, c(surface = title, se = "Standard error"), resolution, too_far, ...)
+    plot_spatial_term(
+      fit, maps, c(surface = title, se = "Standard error"), resolution, too_far, ...
+    )
   }
   plot_terms(fit, which, resolution, too_far, ...)
   invisible(x)

@@ -5,7 +5,9 @@ read_groups <- function(expression) {
   terms <- read_terms(stats::as.formula(call("~", expression)), NULL)
   factors <- attr(terms, "factors")
   if (!length(factors)) {
-    abort("A random term needs a grouping variable after its bar; it has ", deparse1(expression), ".")
+    abort(
+      "A random term needs a grouping variable after its bar; it has ", deparse1(expression), "."
+    )
   }
   lapply(seq_len(ncol(factors)), function(k) term_variables(terms)[factors[, k] > 0])
 }
@@ -17,7 +19,8 @@ read_bar <- function(call) {
   correlated <- length(slopes) > 1L && called_function(call) == "|"
   if (!length(slopes) || correlated || any(attr(effects, "order") > 1L)) {
     abort(
-      "(", deparse1(call), ") is not available: random effects are independent here. Write (1 | g), ",
+      "(", deparse1(call),
+      ") is not available: random effects are independent here. Write (1 | g), ",
       "(0 + x | g), or both."
     )
   }
@@ -99,7 +102,9 @@ kept_by_re_form <- function(terms, re.form) {
   if (!inherits(re.form, "formula")) {
     return(if (identical(re.form, NA)) fixed else abort("`re.form` must be NULL, NA or a formula."))
   }
-  bars <- Filter(function(v) called_function(v) %in% c("|", "||"), term_variables(stats::terms(re.form)))
+  bars <- Filter(
+    function(v) called_function(v) %in% c("|", "||"), term_variables(stats::terms(re.form))
+  )
   wanted <- term_names(unlist(lapply(bars, read_bar), recursive = FALSE))
   if (!all(wanted %in% term_names(terms))) {
     abort("`re.form` has ", first_few(setdiff(wanted, term_names(terms))), ", which the fit lacks.")
@@ -110,7 +115,9 @@ kept_by_re_form <- function(terms, re.form) {
 check_new_levels <- function(term, rows, frame, allowed) {
   new <- which(rows$levels < 0L)
   if (length(new) && !isTRUE(allowed)) {
-    labels <- level_labels(list(levels = unique(group_keys(frame[new, , drop = FALSE], term$groups))))
+    labels <- level_labels(list(
+      levels = unique(group_keys(frame[new, , drop = FALSE], term$groups))
+    ))
     signal <- if (is.null(allowed)) warn else abort
     signal(
       term$label, " has new levels in `newdata`: ", first_few(quoted(labels)), ". A new level has ",

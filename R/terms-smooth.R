@@ -22,18 +22,24 @@ read_smooth <- function(call, env) {
   asked <- check_choice(setting("bs", "ps"), "bs", names(nearest_basis), partial = FALSE)
   variables <- unname(parts[!named])
   if (asked == "re" && length(variables) %in% 1:2) {
-    return(list(list(kind = "random", label = written, groups = c(variables, parts$by), loose = TRUE)))
+    return(list(list(
+      kind = "random", label = written, groups = c(variables, parts$by), loose = TRUE
+    )))
   }
   if (length(variables) != 1L || called_function(call) != "s") {
-    abort(written, " is not available: s() takes one covariate. A surface over space comes from `coord`.")
+    abort(
+      written,
+      " is not available: s() takes one covariate. A surface over space comes from `coord`."
+    )
   }
   if (asked != nearest_basis[[asked]]) {
     message(written, " is fitted as a P-spline, with bs = ", quoted(nearest_basis[[asked]]), ".")
   }
   k <- setting("k", -1)
   list(list(
-    written = written, kind = "smooth", label = paste0("s(", deparse1(variables[[1L]]), ")"), variable = variables[[1L]],
-    by = parts$by, cyclic = nearest_basis[[asked]] == "cp", ends = setting("ends"),
+    written = written, kind = "smooth", label = paste0("s(", deparse1(variables[[1L]]), ")"),
+    variable = variables[[1L]], by = parts$by, cyclic = nearest_basis[[asked]] == "cp",
+    ends = setting("ends"),
     k = if (identical(k, -1)) 10 else check_number(k, "k", 4, 200, whole = TRUE)
   ))
 }
@@ -70,7 +76,8 @@ smooth_terms <- function(special, frame) {
   values <- numeric_column(frame, name)
   k <- special$k
   curve <- list(
-    ends = curve_ends(special, values), cyclic = special$cyclic, transform = ridge_transform(k, special$cyclic)
+    ends = curve_ends(special, values), cyclic = special$cyclic,
+    transform = ridge_transform(k, special$cyclic)
   )
   lapply(if (is.null(special$by)) list(NULL) else by_factors(special$by, frame), function(by) {
     moments <- core_spline_moments(curve, values, by_values(by, frame))
@@ -112,7 +119,10 @@ free_columns <- function(term, rows) {
 # fraction counts by its size.
 smooth_test <- function(term, scale, df) {
   coefficients <- c(term$coefficients, zero_if_na(term$slopes))
-  precision <- rep(c(if (term$variance > 0) 1 / term$variance else 0, 0), c(length(term$coefficients), length(term$slopes)))
+  precision <- rep(
+    c(if (term$variance > 0) 1 / term$variance else 0, 0),
+    c(length(term$coefficients), length(term$slopes))
+  )
   fitted <- c(rep(term$variance > 0, length(term$coefficients)), !is.na(term$slopes))
   if (!any(fitted)) {
     return(c(0, 0, 1))
@@ -122,7 +132,9 @@ smooth_test <- function(term, scale, df) {
   gram <- eigen(term$gram[fitted, fitted, drop = FALSE], symmetric = TRUE)
   root <- sqrt(pmax(gram$values, 0)) * t(gram$vectors)
   spread <- eigen(root %*% (scale * covariance) %*% t(root), symmetric = TRUE)
-  rank <- min(max(sum(fitted) - sum(shrunk * t(shrunk)), 1), sum(spread$values > 1e-12 * spread$values[1L]))
+  rank <- min(
+    max(sum(fitted) - sum(shrunk * t(shrunk)), 1), sum(spread$values > 1e-12 * spread$values[1L])
+  )
   shares <- pmin(rank - seq_len(ceiling(rank)) + 1, 1)
   scores <- crossprod(spread$vectors, root %*% coefficients[fitted])[seq_along(shares)]
   statistic <- sum(shares * scores^2 / spread$values[seq_along(shares)])

@@ -53,12 +53,14 @@ grf_basis <- function(sites, knots, range, geometry, source) {
 
 warn_outside_knots <- function(term, sites) {
   box <- term$basis$spline
-  outside <- if (!is.null(box)) sum(colSums(t(sites) < box$low | t(sites) > box$high) > 0, na.rm = TRUE)
+  outside <- if (!is.null(box)) {
+    sum(colSums(t(sites) < box$low | t(sites) > box$high) > 0, na.rm = TRUE)
+  }
   if (isTRUE(outside > 0)) {
     warn(
-      outside, " of ", nrow(sites), " sites lie outside the fitted area. The surface is held at its ",
-      "value on the nearest edge there.",
-      kind = "extrapolation"
+      outside, " of ", nrow(sites),
+      " sites lie outside the fitted area. The surface is held at its ",
+      "value on the nearest edge there.", kind = "extrapolation"
     )
   }
 }
@@ -104,9 +106,10 @@ field_term <- function(input, settings, neighbours) {
   field <- list(
     sites = surface_sites(geometry, xy[match(seq_len(max(keys)), keys), , drop = FALSE]),
     shape = settings$correlation,
-    parameters = core_correlation(NaN, settings$smoothness %||% if (settings$correlation == "matern") NaN else 0.5),
-    estimate_anisotropy = settings$anisotropy,
-    neighbours = neighbours(max(keys)),
+    parameters = core_correlation(
+      NaN, settings$smoothness %||% if (settings$correlation == "matern") NaN else 0.5
+    ),
+    estimate_anisotropy = settings$anisotropy, neighbours = neighbours(max(keys)),
     iterative = max(keys) > direct_sites() && all(term_kinds(input$penalised) == "smooth")
   )
   list(label = "field", kind = "field", basis = list(field = field), geometry = geometry)

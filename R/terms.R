@@ -26,8 +26,8 @@
 #'
 #' @section Varying coefficients:
 #' `varying = ~ x` lets the coefficient of `x` vary over space about its value in `coef()`: by one
-#' more surface in `smooth_glm()`, and otherwise by one more field, with its own parameters. A factor
-#' gets one for each level but the first. The fields are independent, so centre `x`.
+#' more surface in `smooth_glm()`, and otherwise by one more field, with its own parameters. A
+#' factor gets one for each level but the first. The fields are independent, so centre `x`.
 #' `predict(type = "varying")` and `plot(fit, "varying")` give the local coefficient.
 #'
 #' @section Tests:
@@ -91,7 +91,10 @@ by_values <- function(by, frame) {
 
 numeric_column <- function(frame, name) {
   values <- frame[[name]]
-  if (!(is.numeric(values) || inherits(values, c("Date", "difftime")) || all(is.na(values))) || NCOL(values) != 1L) {
+  if (
+    !(is.numeric(values) || inherits(values, c("Date", "difftime")) || all(is.na(values))) ||
+      NCOL(values) != 1L
+  ) {
     abort("`", name, "` must be one column of numbers here; it is ", describe_value(values), ".")
   }
   as.double(values)
@@ -126,7 +129,12 @@ with_spatial_term <- function(terms, spatial) {
     abort("`varying` needs a spatial surface or field, and this model has none.")
   }
   copies <- lapply(terms[varying], function(term) {
-    utils::modifyList(spatial, list(label = paste0(spatial$label, ":", term$label), by = term$by, role = NULL, variance = NULL))
+    utils::modifyList(
+      spatial,
+      list(
+        label = paste0(spatial$label, ":", term$label), by = term$by, role = NULL, variance = NULL
+      )
+    )
   })
   c(if (!is.null(spatial)) list(spatial), copies, terms[!varying])
 }
@@ -139,11 +147,12 @@ term_columns <- function(terms) {
 # What a term reads of some rows, as the core takes it. `own` says that they are the fitted ones.
 term_rows <- function(term, frame, xy, own = FALSE) {
   list(
-    sites = if (term$kind == "surface" || (term$kind == "field" && !own)) surface_sites(term$geometry, xy),
+    sites = if (term$kind == "surface" || (term$kind == "field" && !own)) {
+      surface_sites(term$geometry, xy)
+    },
     values = if (term$kind == "smooth") numeric_column(frame, term$variable),
-    levels = switch(term$kind,
-      random = level_numbers(term, frame),
-      nugget = seq_len(nrow(frame)) - 1L,
+    levels = switch(
+      term$kind, random = level_numbers(term, frame), nugget = seq_len(nrow(frame)) - 1L,
       field = if (own) site_keys(xy) - 1L
     ),
     by = by_values(term$by, frame)

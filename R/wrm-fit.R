@@ -4,10 +4,13 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
   delayedAssign("rows", used_rows(row.names(input$frame), input$used))
   lattice <- lattice_cells(used_rows(input$xy, input$used), cellsize, rows)
   check_lattice(lattice, rows)
-  size_estimated <- input$distribution[["family"]] == "negbin" && estimates_family(input$distribution)
+  size_estimated <- input$distribution[["family"]] == "negbin" &&
+    estimates_family(input$distribution)
   if (size_estimated) {
     # It is that of the plain GLM, and is then held.
-    input$distribution <- fit_latent(input, list(), latent_settings(input, "laplace", FALSE))$distribution
+    input$distribution <- fit_latent(
+      input, list(), latent_settings(input, "laplace", FALSE)
+    )$distribution
   }
   gaussian <- input$distribution[["family"]] == "gaussian"
   if (settings$level %in% c(0, "auto") || (!gaussian && attr(input$terms, "intercept") == 1L)) {
@@ -99,15 +102,15 @@ fit_adaptive <- function(input, lattice, settings) {
     "identity", "level1_x", "level1_y", paste0("level", seq_len(length(result$weights) - 3L))
   )
   df <- n - sum(reply$estimates$estimable)
-  list(reply = reply, estimates = named_estimates(reply$estimates, colnames(input$x)), fields = list(
-    test_df = if (has_dispersion(input$distribution)) df else Inf,
-    df.residual = df,
-    likelihood = no_likelihood(n),
-    spatial_parameters = stats::setNames(result$weights, scales),
-    scale_shares = stats::setNames(result$shares, scales),
-    correlation_reach = result$reach,
-    correlation_died_out = result$correlation_died_out
-  ))
+  list(
+    reply = reply, estimates = named_estimates(reply$estimates, colnames(input$x)),
+    fields = list(
+      test_df = if (has_dispersion(input$distribution)) df else Inf, df.residual = df,
+      likelihood = no_likelihood(n), spatial_parameters = stats::setNames(result$weights, scales),
+      scale_shares = stats::setNames(result$shares, scales), correlation_reach = result$reach,
+      correlation_died_out = result$correlation_died_out
+    )
+  )
 }
 
 wrm_correlograms <- function(lattice, reply, lags) {

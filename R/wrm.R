@@ -105,7 +105,8 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   settings <- wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params)
   arguments <- model_arguments(environment(), parent.frame())
   refuse_special_terms(
-    arguments, "WRM()", "For a curve use splines::ns(); for these terms, smooth_glm() or geostat_glm()."
+    arguments, "WRM()",
+    "For a curve use splines::ns(); for these terms, smooth_glm() or geostat_glm()."
   )
   input <- model_input(arguments, read_family(family, c(classical_families, "negbin", "Gamma")))
   fit <- finish_fit(fit_wrm(match.call(), input, cellsize, settings, b.ini))

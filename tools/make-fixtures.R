@@ -17,6 +17,12 @@ fits <- list(
   boosted = boost_glm(model, "poisson", cells, mstop = 60),
   geostat = geostat_lm(model, cells, ~ x + y, smoothness = 1),
   vecchia = geostat_lm(model, cells, ~ x + y, "exponential", nugget = FALSE, neighbours = 8),
+  counts = geostat_glm(model, "negbin", cells, ~ x + y, neighbours = 8),
+  presences = geostat_glm(response > 2 ~ x1, "binomial", cells, ~ x + y, anisotropy = TRUE),
+  terms = smooth_glm(
+    response ~ s(x1) + (1 | soil), "poisson", cells, ~ x + y, knots = 4, varying = ~x1
+  ),
+  latent = geostat_lm(response ~ s(x1) + (1 | soil), cells, ~ x + y, "exponential"),
   selection = geostat_select(model, cells, ~ x + y, correlation = "exponential", nugget = FALSE)
 )
 new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, soil = c("clay", "sand"))

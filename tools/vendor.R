@@ -61,12 +61,18 @@ writeLines(useBytes = TRUE, con = "../../inst/COPYRIGHTS", unlist(lapply(notices
 })))
 
 manifests <- unlist(lapply(file.path("vendor", built, "Cargo.toml"), readLines))
-rust_version <- function(lines) numeric_version(gsub("[^0-9.]", "", grep("^rust-version = ", lines, value = TRUE)))
+rust_version <- function(lines) {
+  numeric_version(gsub("[^0-9.]", "", grep("^rust-version = ", lines, value = TRUE)))
+}
 stated <- rust_version(readLines("Cargo.toml"))
 stopifnot(
-  "A crate needs a newer Rust than Cargo.toml states." = all(rust_version(manifests)[, 1:2] <= stated),
-  "DESCRIPTION states another Rust version." =
-    grepl(sprintf("rustc (>= %s)", stated), read.dcf("../../DESCRIPTION", "SystemRequirements"), fixed = TRUE)
+  "A crate needs a newer Rust than Cargo.toml states." = all(
+    rust_version(manifests)[, 1:2] <= stated
+  ),
+  "DESCRIPTION states another Rust version." = grepl(
+    sprintf("rustc (>= %s)", stated), read.dcf("../../DESCRIPTION", "SystemRequirements"),
+    fixed = TRUE
+  )
 )
 invisible(lapply(dir("vendor"), prune))
 invisible(run("tar", "-cf vendor.tar vendor"))

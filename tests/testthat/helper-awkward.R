@@ -47,7 +47,8 @@ awkward_latent_outcome <- function(seed) {
   }
   data$response[-2][data$x[-2] < quantile(data$x, sample(c(0, 0.5), 1))] <- 0
   outcome_of(geostat_glm(
-    response ~ x1, family, data, ~ x + y, sample(c("exponential", "matern", "gaussian", "spherical"), 1),
+    response ~ x1, family, data, ~ x + y,
+    sample(c("exponential", "matern", "gaussian", "spherical"), 1),
     method = sample(c("REML", "ML"), 1), neighbours = if (runif(1) < 0.5) 10
   ))
 }

@@ -24,7 +24,9 @@ off_bounds <- function(code) suppressWarnings(code, classes = "spacreg_warning_b
 
 advice_classes <- c("spacreg_warning_autocorrelation", "spacreg_warning_overdispersion")
 
-unadvised <- function(code) suppressWarnings(code, classes = c(advice_classes, "spacreg_warning_boundary"))
+unadvised <- function(code) {
+  suppressWarnings(code, classes = c(advice_classes, "spacreg_warning_boundary"))
+}
 
 draw_response <- function(family, eta) {
   n <- length(eta)
@@ -52,7 +54,9 @@ located_models <- list(
   auto = function(formula, data, ...) {
     WRM(formula, "gaussian", data, ..., level = "auto", quiet = TRUE)
   },
-  pspline = function(formula, data, ...) unadvised(smooth_glm(formula, "gaussian", data, ..., knots = 6)),
+  pspline = function(formula, data, ...) {
+    unadvised(smooth_glm(formula, "gaussian", data, ..., knots = 6))
+  },
   grf = function(formula, data, ...) {
     unadvised(smooth_glm(formula, "gaussian", data, ..., spatial = "grf", knots = 400))
   },

@@ -77,7 +77,9 @@ test_that("the core refuses a misspelt field, a wrong type and an unknown link",
     "unsupported" = replace(family, "link", "logit")
   )
   for (cause in names(wrong)) {
-    error <- expect_error(core_log_densities(wrong[[cause]], 3, 0.5), class = "spacreg_error_internal")
+    error <- expect_error(
+      core_log_densities(wrong[[cause]], 3, 0.5), class = "spacreg_error_internal"
+    )
     expect_match(error$fault$message, cause)
   }
 })

@@ -12,7 +12,9 @@ test_that("the negative binomial equals MASS's, estimated or fixed, in WRM() too
   for (fit in list(plain("negbin", data), quiet_wrm(response ~ x1, "negbin", data, level = 0))) {
     expect_same_fit(fit, reference, 1e-4)
     expect_equal(fit$family_parameters, c(size = reference$theta), tolerance = 1e-4)
-    expect_equal(c(AIC(fit), deviance(fit)), c(AIC(reference), deviance(reference)), tolerance = 1e-4)
+    expect_equal(
+      c(AIC(fit), deviance(fit)), c(AIC(reference), deviance(reference)), tolerance = 1e-4
+    )
   }
   fixed <- converged_glm(response ~ x1, MASS::negative.binomial(3), data)
   for (family in list(MASS::negative.binomial(3), mgcv::nb(3), mgcv::negbin(3))) {
@@ -53,10 +55,16 @@ test_that("responses outside a family are refused", {
 })
 
 test_that("overdispersion is reported by every model that does not allow for it", {
-  data <- transform(responses("negbin"), wins = withr::with_seed(1, rbinom(200, 20, rbeta(200, 2, 2))))
+  data <- transform(
+    responses("negbin"), wins = withr::with_seed(1, rbinom(200, 20, rbeta(200, 2, 2)))
+  )
   for (family in c("poisson", "binomial")) {
     model <- if (family == "poisson") response ~ x1 else cbind(wins, 20 - wins) ~ x1
-    told <- function(code) expect_warning(off_bounds(code), "Overdispersion.*family", class = "spacreg_warning_overdispersion")
+    told <- function(code) {
+      expect_warning(
+        off_bounds(code), "Overdispersion.*family", class = "spacreg_warning_overdispersion"
+      )
+    }
     told(smooth_glm(model, family, data, ~ x + y, knots = 4))
     told(quiet_wrm(model, family, data))
     told(boost_glm(model, family, data))

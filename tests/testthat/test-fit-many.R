@@ -50,7 +50,8 @@ test_that("options, nested functions, terra objects and seeds all travel", {
   run <- function() {
     withr::local_seed(1)
     table <- suppressWarnings(fit_many(
-      species, ~ soil + noisy(x, y), family = "poisson", data = cells, coord = terra::as.points(map)[order(-cells$y, cells$x)], level = 1
+      species, ~ soil + noisy(x, y), family = "poisson", data = cells,
+      coord = terra::as.points(map)[order(-cells$y, cells$x)], level = 1
     ))
     list(table, runif(1))
   }

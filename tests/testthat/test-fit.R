@@ -27,16 +27,18 @@ test_that("a saved fit prints and predicts the same in a new process", {
   expect_equal(unquoted(reopened), unquoted(here))
 })
 
-test_that("fits saved in format 1 still open whole", {
-  saved <- readRDS(test_path("fixtures", "format-1.rds"))
-  expect_length(saved$fits, 9)
-  for (kind in names(saved$fits)) {
-    fit <- saved$fits[[kind]]
-    expect_identical(fit$format_version, 1L)
-    now <- shown(fit, saved$new)
-    expect_equal(now[c("predicted", "residuals")], saved$results[[kind]], tolerance = 1e-7)
-    expect_match(now$printed, "Coefficients", all = FALSE)
-    expect_true("C_plot_new" %in% drawn(plot(if (kind == "selection") fit$best else fit)))
+test_that("fits saved in each released format still open whole", {
+  for (format in 1:2) {
+    saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format)))
+    expect_length(saved$fits, c(9, 13)[format])
+    for (kind in names(saved$fits)) {
+      fit <- saved$fits[[kind]]
+      expect_identical(fit$format_version, format)
+      now <- shown(fit, saved$new)
+      expect_equal(now[c("predicted", "residuals")], saved$results[[kind]], tolerance = 1e-7)
+      expect_match(now$printed, "Coefficients", all = FALSE)
+      expect_true("C_plot_new" %in% drawn(plot(if (kind == "selection") fit$best else fit)))
+    }
   }
 })
 

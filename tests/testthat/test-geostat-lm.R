@@ -5,7 +5,9 @@ test_that("the Matern function agrees with besselK()", {
   for (smoothness in c(0.05, 0.13, 0.5, 0.999, 1, 1.5, 2, 3.7, 10, 20)) {
     u <- 2 * distance * sqrt(smoothness)
     direct <- u^smoothness * besselK(u, smoothness) / (2^(smoothness - 1) * gamma(smoothness))
-    expect_near(core_correlations("matern", core_correlation(1, smoothness), distance), direct, 1e-9)
+    expect_near(
+      core_correlations("matern", core_correlation(1, smoothness), distance), direct, 1e-9
+    )
   }
 })
 

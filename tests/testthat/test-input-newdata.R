@@ -13,10 +13,14 @@ test_that("transformations keep their fitted constants, in coordinates and in th
 test_that("named coordinates match by name, and outside variables are refused", {
   for (model in located_models) {
     fit <- model(response ~ x1, cells, ~ x + y)
-    expect_equal(predict(fit, some["x1"], newcoord = cbind(Y = some$y, X = some$x)), predict(fit, some))
+    expect_equal(
+      predict(fit, some["x1"], newcoord = cbind(Y = some$y, X = some$x)), predict(fit, some)
+    )
     effort <- cells$effort
     for (formula in c(response ~ offset(log(cells$effort)), response ~ I(x1 * effort))) {
-      expect_refusal(predict(model(formula, cells, ~ x + y), cells[120:1, 1:3]), "outside `newdata`")
+      expect_refusal(
+        predict(model(formula, cells, ~ x + y), cells[120:1, 1:3]), "outside `newdata`"
+      )
     }
   }
   fit <- smooth_glm(response ~ x1, gaussian, cells, spatial = "none", offset = log(cells$effort))
@@ -29,7 +33,10 @@ test_that("update() does not pair other rows with outside values", {
   expect_refusal(update(fit, data = cells[120:1, ]), "other rows")
   expect_refusal(update(fit, data = `row.names<-`(cells[120:1, ], NULL)), "other rows")
   expect_same_fit(update(fit, data = cells[120:1, ], coord = xy[120:1, ]), fit)
-  expect_equal(coef(update(fit, data = transform(cells, response = 2 * response))), 2 * coef(fit), tolerance = 1e-6)
+  expect_equal(
+    coef(update(fit, data = transform(cells, response = 2 * response))), 2 * coef(fit),
+    tolerance = 1e-6
+  )
 })
 
 test_that("integer64 and units columns are read as their numbers", {
@@ -37,13 +44,19 @@ test_that("integer64 and units columns are read as their numbers", {
   skip_if_not_installed("units")
   cells$area <- round(1e4 * cells$effort)
   long <- convert_columns(cells[c("x", "y", "area")], c("integer", "numeric"), bit64::as.integer64)
-  metres <- transform(cells, x = units::set_units(x, "m"), y = units::set_units(y / 1000, "km"), area = units::set_units(area, "m2"))
+  metres <- transform(
+    cells, x = units::set_units(x, "m"), y = units::set_units(y / 1000, "km"),
+    area = units::set_units(area, "m2")
+  )
   other <- transform(metres, x = units::set_units(x, "cm"), area = units::set_units(area, "ha"))
   for (model in located_models) {
     plain <- model(response ~ area, cells, ~ x + y)
     expect_same_fit(model(response ~ area, cbind(long, cells["response"]), long[1:2]), plain)
     fit <- model(response ~ area, metres, ~ x + y)
-    expect_equal(predict(fit, other, "link", interval = "confidence"), predict(plain, cells, "link", interval = "confidence"), tolerance = 1e-4)
+    expect_equal(
+      predict(fit, other, "link", interval = "confidence"),
+      predict(plain, cells, "link", interval = "confidence"), tolerance = 1e-4
+    )
     expect_refusal(predict(fit, cells), "must be in m")
     expect_refusal(predict(plain, metres), "has units")
   }
@@ -55,7 +68,9 @@ test_that("categories that only look alike are named", {
     cells$soil <- replace(rep(c("caf\u00e9", "sand"), 60), 1:4, twin)
     expect_warning(fit <- quiet_wrm(response ~ soil, "gaussian", cells), "differ only by case")
     expect_length(coef(fit), 3)
-    expect_warning(smooth_glm(response ~ (1 | soil), gaussian, cells, spatial = "none"), "differ only")
+    expect_warning(
+      smooth_glm(response ~ (1 | soil), gaussian, cells, spatial = "none"), "differ only"
+    )
   }
   expect_identical(lookalike_labels(c("cafe", "caf\u00e9", "1.", "10")), character())
 })
@@ -63,7 +78,10 @@ test_that("categories that only look alike are named", {
 test_that("a quadratic trend in UTM coordinates has the errors of the centred one", {
   cells <- transform(cells, east = 5e5 + 10 * x, north = 5.5e6 + 10 * y)
   errors <- function(model, formula) {
-    predict(model(formula, cells, ~ x + y), transform(cells[50:55, ], x = x + 0.1, east = east + 1), se.fit = TRUE)$se.fit
+    predict(
+      model(formula, cells, ~ x + y), transform(cells[50:55, ], x = x + 0.1, east = east + 1),
+      se.fit = TRUE
+    )$se.fit
   }
   for (model in located_models) {
     expect_equal(
@@ -80,7 +98,10 @@ test_that("one stray coordinate is named, and `cellsize` snaps it", {
     expect_refusal(quiet_wrm(family = "gaussian", data = stray), "step 1, but for row 50")
   }
   stray <- transform(cells, x = x + 0.1 * (seq_along(y) == 50))
-  expect_same_fit(quiet_wrm(family = "gaussian", data = stray, cellsize = 1), quiet_wrm(family = "gaussian", data = cells))
+  expect_same_fit(
+    quiet_wrm(family = "gaussian", data = stray, cellsize = 1),
+    quiet_wrm(family = "gaussian", data = cells)
+  )
 })
 
 test_that("many visits to few sites give the exact fit, and a new visit its own nugget", {
@@ -91,7 +112,9 @@ test_that("many visits to few sites give the exact fit, and a new visit its own 
   expect_same_fit(latent, exact, 1e-3)
   expect_equal(logLik(latent), logLik(exact), tolerance = 1e-7)
   new <- rbind(point_data(3, seed = 2), data[1:2, 1:7])
-  expect_equal(predict(latent, new, se.fit = TRUE), predict(exact, new, se.fit = TRUE), tolerance = 1e-3)
+  expect_equal(
+    predict(latent, new, se.fit = TRUE), predict(exact, new, se.fit = TRUE), tolerance = 1e-3
+  )
   expect_equal(residuals(latent, "loo"), residuals(exact, "loo"), tolerance = 1e-3)
   for (fit in list(exact, latent)) {
     limits <- function(new) predict(fit, new, interval = "prediction")

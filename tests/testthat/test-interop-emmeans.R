@@ -10,7 +10,7 @@ test_that("marginal means of a plain GLM are those of glm()", {
 
 test_that("every fit gives the mean of its trend", {
   cells <- lattice_data("gaussian", 12, 10)
-  for (fit in one_fit_of_each_kind(cells)) {
+  for (fit in Filter(function(fit) !isTRUE(fit$untested), one_fit_of_each_kind(cells))) {
     means <- as.data.frame(emmeans::emmeans(fit, "x1", at = list(x1 = 1, x2 = 0)))
     expect_equal(means$emmean, sum(coef(fit)[1:2]))
     expect_equal(means$SE, sqrt(sum(vcov(fit)[1:2, 1:2])))

@@ -12,7 +12,9 @@ test_that("every fit can be tidied, glanced at and augmented", {
     expect_equal(augmented$.fitted + augmented$.resid, replace(cells$response, 6, NA))
     new <- generics::augment(fit, newdata = cells[1:3, ], se_fit = TRUE)
     expect_equal(new$.fitted, unname(predict(fit, cells[1:3, ])))
-    limits <- suppressWarnings(generics::augment(fit, newdata = cells[1:3, ], interval = "confidence"))
+    limits <- suppressWarnings(generics::augment(
+      fit, newdata = cells[1:3, ], interval = "confidence"
+    ))
     expected <- suppressWarnings(predict(fit, cells[1:3, ], interval = "confidence"))
     expect_equal(limits$.lower, unname(expected[, "lwr"]))
   }

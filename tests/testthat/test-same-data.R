@@ -2,7 +2,9 @@ for (package in c("sf", "terra", "raster", "stars", "tibble", "data.table", "uni
   skip_if_not_installed(package)
 }
 
-as_points <- function(data, crs = 32632, ...) sf::st_as_sf(data, coords = c("x", "y"), crs = crs, ...)
+as_points <- function(data, crs = 32632, ...) {
+  sf::st_as_sf(data, coords = c("x", "y"), crs = crs, ...)
+}
 
 # The same cells as users may hold them, each with its `coord`.
 forms_of <- function(cells) {
@@ -54,7 +56,9 @@ test_that("predictions come back in the class of the raster", {
 })
 
 test_that("a coord formula wins over a geometry, and a missing reference system is told", {
-  points <- as_points(transform(cells, u = x / 10, v = y / 10, x = 5e5 + 100 * x, y = 5e6 + 100 * y))
+  points <- as_points(transform(
+    cells, u = x / 10, v = y / 10, x = 5e5 + 100 * x, y = 5e6 + 100 * y
+  ))
   for (model in located_models[c("pspline", "geostat", "latent")]) {
     fit <- model(response ~ x1, points, ~ u + v)
     expect_equal(predict(fit, points), predict(fit), tolerance = 1e-6)
@@ -67,9 +71,13 @@ test_that("a coord formula wins over a geometry, and a missing reference system 
 
 test_that("cells across the antimeridian, and longitudes in grads, give the same fit", {
   square <- function(lon, lat) {
-    sf::st_polygon(list(cbind((lon + c(-1, 1, 1, -1, -1) / 2 + 180) %% 360 - 180, lat + c(-1, -1, 1, 1, -1) / 2)))
+    sf::st_polygon(list(cbind(
+      (lon + c(-1, 1, 1, -1, -1) / 2 + 180) %% 360 - 180, lat + c(-1, -1, 1, 1, -1) / 2
+    )))
   }
-  at <- function(lon) sf::st_sf(cells[3:5], geometry = sf::st_sfc(Map(square, lon + cells$x, cells$y), crs = 4326))
+  at <- function(lon) {
+    sf::st_sf(cells[3:5], geometry = sf::st_sfc(Map(square, lon + cells$x, cells$y), crs = 4326))
+  }
   grads <- as_points(transform(cells, x = x / 0.9, y = y / 0.9), 4807)
   for (model in located_models) {
     expected <- model(response ~ x1, at(20))
@@ -83,8 +91,12 @@ test_that("cells across the antimeridian, and longitudes in grads, give the same
 
 test_that("empty geometries are missing sites, and points that cannot be projected get NA", {
   points <- as_points(cells, "+proj=ortho +lat_0=0 +lon_0=0")
-  empties <- list(sf::st_geometrycollection(), sf::st_linestring(), sf::st_polygon(), sf::st_point())
-  sf::st_geometry(points) <- sf::st_sfc(replace(as.list(sf::st_geometry(points)), 1:4, empties), crs = sf::st_crs(points))
+  empties <- list(
+    sf::st_geometrycollection(), sf::st_linestring(), sf::st_polygon(), sf::st_point()
+  )
+  sf::st_geometry(points) <- sf::st_sfc(
+    replace(as.list(sf::st_geometry(points)), 1:4, empties), crs = sf::st_crs(points)
+  )
   fit <- located_models$grf(response ~ x1, points)
   expect_same_fit(fit, located_models$grf(response ~ x1, cells[-(1:4), ], ~ x + y))
   behind <- as_points(data.frame(x = c(0, 170), y = 0, x1 = 0), 4326)

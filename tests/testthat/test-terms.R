@@ -13,16 +13,23 @@ gradients <- function(family = "gaussian", n = 400, seed = 1) {
 test_that("\"laplace\" equals mgcv on six terms, for each family", {
   skip_if_not_installed("mgcv")
   withr::local_package("mgcv")
-  model <- response ~ soil + s(a, bs = "ps") + s(b, bs = "ps", k = 6) + s(day, bs = "cp", by = soil) +
-    s(x, bs = "ps", by = dose, k = 7) + s(block, bs = "re")
+  model <- response ~ soil +
+    s(a, bs = "ps") +
+    s(b, bs = "ps", k = 6) +
+    s(day, bs = "cp", by = soil) +
+    s(x, bs = "ps", by = dose, k = 7) +
+    s(block, bs = "re")
   families <- list(
-    gaussian = gaussian(), binomial = binomial(), binomial = binomial("probit"), poisson = poisson(),
-    negbin = mgcv::nb(), Gamma = Gamma("log"), tweedie = mgcv::tw(), beta = mgcv::betar()
+    gaussian = gaussian(), binomial = binomial(), binomial = binomial("probit"),
+    poisson = poisson(), negbin = mgcv::nb(), Gamma = Gamma("log"), tweedie = mgcv::tw(),
+    beta = mgcv::betar()
   )
   for (k in seq_along(families)) {
     data <- gradients(names(families)[k])
     ours <- unadvised(smooth_glm(model, families[[k]], data, spatial = "none", method = "laplace"))
-    theirs <- mgcv::gam(model, families[[k]], data, method = "REML", control = list(newton = list(conv.tol = 1e-9)))
+    theirs <- mgcv::gam(
+      model, families[[k]], data, method = "REML", control = list(newton = list(conv.tol = 1e-9))
+    )
     expected <- lapply(predict(theirs, se.fit = TRUE), c)
     expect_near(predict(ours) / expected$se.fit, expected$fit / expected$se.fit, 0.01)
     expect_near(ours$edf, sum(theirs$edf), 0.05)
@@ -42,7 +49,9 @@ test_that("terms, their errors and new data agree with mgcv", {
   expected <- predict(theirs, new, "terms", se.fit = TRUE)
   expect_equal(own$se.fit[, "s(a)"], expected$se.fit[, "s(a)"], tolerance = 1e-3)
   expect_equal(rowSums(own$fit) + attr(own$fit, "constant"), predict(ours, new))
-  expect_equal(summary(ours)$terms[, "Ref.df"], summary(theirs)$s.table[, "Ref.df"], tolerance = 0.02)
+  expect_equal(
+    summary(ours)$terms[, "Ref.df"], summary(theirs)$s.table[, "Ref.df"], tolerance = 0.02
+  )
   expect_identical(row.names(drop1(ours)), c("b", "s(a)"))
   expect_equal(anova(ours)$`Pr(>F)`[2], summary(ours)$terms[, "p-value"])
   skip_if_not_installed("emmeans")
@@ -58,8 +67,13 @@ test_that("random effects without a surface equal glmmTMB's", {
     ours <- unadvised(smooth_glm(model, family, data, spatial = "none", method = "laplace"))
     theirs <- suppressWarnings(glmmTMB::glmmTMB(model, data, family, REML = TRUE))
     expect_near(coef(ours), glmmTMB::fixef(theirs)$cond, 1e-3)
-    expect_equal(ranef(ours)$block, glmmTMB::ranef(theirs)$cond$block, tolerance = 1e-2, ignore_attr = TRUE)
-    expect_near(predict(ours, data[c("a")], re.form = NA), predict(theirs, re.form = NA), 1e-3)
+    expect_equal(
+      ranef(ours)$block, glmmTMB::ranef(theirs)$cond$block, tolerance = 1e-2, ignore_attr = TRUE
+    )
+    expect_near(
+      predict(ours, data[c("a")], re.form = NA), cbind(1, data$a) %*% glmmTMB::fixef(theirs)$cond,
+      1e-3
+    )
   }
 })
 
@@ -77,7 +91,9 @@ test_that("a new level has no effect, and adds its variance", {
 test_that("geostat_lm() with a random intercept and a varying slope equals a dense formula", {
   data <- gradients(n = 120)
   data$response <- data$response + sin(data$x / 2) + data$b * cos(data$y / 2)
-  fit <- off_bounds(geostat_lm(response ~ b + (1 | block), data, ~ x + y, "exponential", varying = ~b))
+  fit <- off_bounds(geostat_lm(
+    response ~ b + (1 | block), data, ~ x + y, "exponential", varying = ~b
+  ))
   field <- function(term) {
     fit$scale * term$variance * exp(-as.matrix(dist(data[1:2])) / term$basis$field$parameters$range)
   }
@@ -93,7 +109,8 @@ test_that("geostat_lm() with a random intercept and a varying slope equals a den
   deviance <- determinant(2 * pi * covariance)$modulus + sum(weights * (data$response - x %*% beta))
   expect_near(as.numeric(logLik(fit)), -deviance / 2, 1e-5)
   expect_near(predict(fit, data[1:2], "varying"), beta[2] + slope %*% (data$b * weights), 1e-5)
-  precision <- solve(covariance) - solve(covariance, x) %*% solve(information, t(solve(covariance, x)))
+  precision <- solve(covariance) -
+    solve(covariance, x) %*% solve(information, t(solve(covariance, x)))
   expect_near(residuals(fit, "loo"), weights / diag(precision), 1e-5)
 })
 
@@ -110,8 +127,11 @@ test_that("all three models take all terms, draw them, and find a varying coeffi
     expect_gt(cor(predict(fit, data, "varying")[, "b"], slope), 0.9)
     expect_lt(max(summary(fit)$terms[c("s(a)", "(1 | block)"), "p-value"]), 1e-4)
     parts <- predict(fit, data[1:5, ], "terms")
-    expect_equal(rowSums(parts) + attr(parts, "constant"), predict(fit, data[1:5, ]), tolerance = 1e-6)
-    expect_equal(sum(drawn(plot(fit, c("effects", "varying"), 20)) == "C_plot_new"), 5)
+    expect_equal(
+      rowSums(parts) + attr(parts, "constant"), predict(fit, data[1:5, ]), tolerance = 1e-6
+    )
+    expect_equal(sum(drawn(plot(fit, "effects")) == "C_polygon"), 2)
+    expect_equal(sum(drawn(plot(fit, "varying", 20)) %in% c("C_image", "C_raster")), 2)
     expect_output(print(summary(fit)), "s\\(a\\)")
     expect_equal(formula(fit), model, ignore_attr = TRUE)
   }
@@ -129,7 +149,10 @@ test_that("other spellings are mapped or refused", {
   fit <- function(model) smooth_glm(model, gaussian, data, spatial = "none")
   expect_message(mapped <- fit(response ~ s(a, bs = "cr")), "P-spline")
   expect_equal(fitted(mapped), fitted(fit(response ~ s(a))))
-  expect_equal(fitted(fit(response ~ (dose || block))), fitted(fit(response ~ (1 | block) + (0 + dose | block))))
+  expect_equal(
+    fitted(fit(response ~ (dose || block))),
+    fitted(fit(response ~ (1 | block) + (0 + dose | block)))
+  )
   expect_refusal(fit(response ~ (dose | block)), "independent")
   expect_refusal(fit(response ~ s(x, y)), "`coord`")
   expect_refusal(fit(response ~ s(a):soil), "interaction")
@@ -155,7 +178,10 @@ test_that("boosting selects curves with space in the model, and follows the dens
     x <- scale(x, scale = FALSE)
     x %*% solve(crossprod(x) + diag(ridge, ncol(x)), t(x))
   }
-  hats <- c(list(hat(data$stand_in), hat(data$a)), lapply(learners$parts, function(part) hat(part$x, part$ridge)))
+  hats <- c(
+    list(hat(data$stand_in), hat(data$a)),
+    lapply(learners$parts, function(part) hat(part$x, part$ridge))
+  )
   left <- data$response - mean(data$response)
   for (step in seq_len(fit$mstop)) {
     fits <- vapply(hats, `%*%`, numeric(150), left)

@@ -9,9 +9,13 @@ if (wanted("swiss") && system2("python3", "-c 'import gpboost'") == 0) {
   test <- trees$held_out == 1
   for (species in c("swi06", "swi23")) {
     model <- reformulate(sprintf("splines::ns(%s, 4)", names(trees)[3:7]), species)
-    ours <- seconds(predict(geostat_glm(model, "binomial", trees[!test, ], ~ x + y), trees[test, ], "response"))
+    ours <- seconds(predict(
+      geostat_glm(model, "binomial", trees[!test, ], ~ x + y), trees[test, ], "response"
+    ))
     path <- tempfile(fileext = ".csv")
-    design <- cbind(trees[c("x", "y", "held_out")], response = trees[[species]], model.matrix(model, trees))
+    design <- cbind(
+      trees[c("x", "y", "held_out")], response = trees[[species]], model.matrix(model, trees)
+    )
     write.csv(design, path, row.names = FALSE)
     for (solver in c("iterative", "cholesky")) {
       said <- system2("python3", c("tools/bench/time-gpboost.py", path, solver), stdout = TRUE)
@@ -50,7 +54,9 @@ if (wanted("small") && have_peer("glmmTMB")) {
   field <- simulate_field(sites[1:2], 1, 0.1, correlation = "exponential")
   sites$count <- rpois(500, exp(1 + 0.5 * sites$x1 + field))
   sites$place <- glmmTMB::numFactor(sites$x, sites$y)
-  ours <- seconds(predict(geostat_glm(count ~ x1, "poisson", sites, ~ x + y, nugget = FALSE, method = "ML")))
+  ours <- seconds(predict(geostat_glm(
+    count ~ x1, "poisson", sites, ~ x + y, nugget = FALSE, method = "ML"
+  )))
   report("500 counts", ours, "glmmTMB", seconds(
     predict(glmmTMB::glmmTMB(count ~ x1 + exp(place + 0 | all), sites, poisson))
   ))

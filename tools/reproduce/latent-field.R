@@ -55,5 +55,6 @@ cases <- expand.grid(
 )[3:1]
 cases <- cases[grepl(wanted, cases$family), ]
 print_table(
-  sprintf("A latent field, %d runs", runs), cbind(cases, do.call(rbind, over_cases(cases, one_case)))
+  sprintf("A latent field, %d runs", runs),
+  cbind(cases, do.call(rbind, over_cases(cases, one_case)))
 )

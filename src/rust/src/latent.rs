@@ -79,6 +79,7 @@ returns!(Fit {
     iterations: usize,
     converged: bool,
     separated: bool,
+    ridge: f64,
 });
 
 #[extendr]
@@ -120,11 +121,11 @@ fn latent_values(
 fn latent_variances(
     data: Arg<Observations<'static>>,
     penalised: Arg<Vec<TermFields>>,
-    separated: bool,
+    ridge: f64,
     new: Arg<NewRows>,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || predict::variances(&data, &terms(&penalised)?, separated, &new.targets()))
+    runner.run(move || predict::variances(&data, &terms(&penalised)?, ridge, &new.targets()))
 }
 
 /// Of each response at unit weight, without a binomial coefficient.

@@ -6,7 +6,7 @@ use super::mode::{Model, Weighting};
 use super::parameters::{Axis, Slot, Space};
 use super::report::report;
 pub use super::report::{Fit, TermFit};
-use super::system::{Priors, System, SEPARATED_RIDGE};
+use super::system::{Priors, System};
 use super::{Method, Settings, Term, Variance};
 use crate::family::Distribution;
 use crate::glm::{Glm, Observations, Regression};
@@ -15,6 +15,9 @@ use crate::lists::Lists;
 use crate::optimise::{Optimum, Search};
 use crate::terms::Basis;
 use crate::{Error, Result};
+
+/// The precision of the fixed coefficients where they separate the response.
+const SEPARATED_RIDGE: f64 = 1e-7;
 
 pub(super) fn singular() -> Error {
     Error::Singular(
@@ -120,14 +123,14 @@ impl Fitter<'_> {
     }
 
     /// Leaves the model at the optimum.
-    fn optimise(&mut self, terms: &[Term<'_>], separated: bool) -> Result<Optimum<State>> {
+    fn optimise(&mut self, terms: &[Term<'_>]) -> Result<Optimum<State>> {
         let mut starts = self.starts(terms)?;
         let method = self.settings.method;
         let tilted = method == Method::Laplace
             && self.held() > 0
             && !terms.is_empty()
             && !self.model.family.is_linear()
-            && !separated;
+            && self.model.priors.ridge == 0.0;
         if tilted || method == Method::Propagation {
             let ready = self.space.go_to(&mut self.model, &starts[0], true)?
                 && self.model.converge()?.is_some();
@@ -189,7 +192,7 @@ pub(super) fn prepare<'a>(
     data: &'a Regression,
     matrix: Matrix<'a>,
     terms: &'a [Term<'a>],
-    (glm, mean_square): (&Glm, f64),
+    (glm, mean_square, ridge): (&Glm, f64, f64),
     mut settings: Settings,
 ) -> Result<Fitter<'a>> {
     if data.family.is_linear() || (settings.method == Method::Fisher && data.family.is_canonical())
@@ -197,14 +200,14 @@ pub(super) fn prepare<'a>(
         settings.method = Method::Laplace;
     }
     // Under separation a posterior mean does not exist, and a mode is the nearest thing.
-    if settings.method == Method::Propagation && (glm.separated || terms.is_empty()) {
+    if settings.method == Method::Propagation && (ridge > 0.0 || terms.is_empty()) {
         settings.method = Method::Laplace;
     }
     let priors = Priors {
         each: terms.iter().map(|term| term.basis.prior()).collect::<Result<_>>()?,
         variances: vec![1.0; terms.len()],
         spans: matrix.spans.clone(),
-        ridge: if glm.separated { SEPARATED_RIDGE } else { 0.0 },
+        ridge,
         fixed: matrix.fixed(),
     };
     let system = System::new(priors.pattern(&matrix, &Lists::default())?, &priors)?;
@@ -254,16 +257,35 @@ pub(super) fn arrange<'a>(
     Ok((matrix, regression))
 }
 
-/// A dispersion that is NaN, and is to be estimated, has no starting value.
-pub fn fit(data: &Observations<'_>, terms: &[Term<'_>], settings: Settings) -> Result<Fit> {
+fn fit_with_ridge(
+    data: &Observations<'_>,
+    terms: &[Term<'_>],
+    settings: Settings,
+    ridge: f64,
+) -> Result<Fit> {
     let (matrix, mut regression) = arrange(data, terms)?;
     let (glm, mean_square) = plain_fit(&mut regression, &settings, !terms.is_empty())?;
     let carriers = super::report::carriers(&regression.design, terms, &matrix.order)?;
     let mut matrix = matrix.with_fixed(std::mem::take(&mut regression.design.columns));
     matrix.keep()?;
-    let mut fitter = prepare(&regression, matrix, terms, (&glm, mean_square), settings)?;
-    let optimum = fitter.optimise(terms, glm.separated)?;
+    let ridge = if glm.separated { ridge.max(SEPARATED_RIDGE) } else { ridge };
+    let mut fitter = prepare(&regression, matrix, terms, (&glm, mean_square, ridge), settings)?;
+    let optimum = fitter.optimise(terms)?;
     report(fitter, optimum, terms, &carriers, &glm)
+}
+
+/// A dispersion that is NaN, and is to be estimated, has no starting value.
+pub fn fit(data: &Observations<'_>, terms: &[Term<'_>], settings: Settings) -> Result<Fit> {
+    // With a handful of events the fixed coefficients can run off together with a term. A ridge
+    // then holds them, and the fit says that it has not converged.
+    let mut outcome = fit_with_ridge(data, terms, settings, 0.0);
+    for ridge in [1e-3, 0.1] {
+        if matches!(outcome, Err(Error::Singular(_))) && !data.family.is_linear() {
+            outcome = fit_with_ridge(data, terms, settings, ridge)
+                .map(|fit| Fit { converged: false, ..fit });
+        }
+    }
+    outcome
 }
 
 #[cfg(test)]
@@ -303,7 +325,7 @@ mod tests {
         let (glm, mean_square) = plain_fit(&mut regression, &settings, true).unwrap();
         let matrix = matrix.with_fixed(regression.design.columns.clone());
         let mut fitter =
-            prepare(&regression, matrix, &terms, (&glm, mean_square), settings).unwrap();
+            prepare(&regression, matrix, &terms, (&glm, mean_square, 0.0), settings).unwrap();
         fitter.tolerance = 1e-14;
         let mut at = fitter.space.position(&fitter.model);
         fitter.space.go_to(&mut fitter.model, &at, true).unwrap();

@@ -6,7 +6,7 @@
 use super::fit::{arrange, singular};
 use super::matrix::{Matrix, Row};
 use super::report::{carriers, surface_means};
-use super::system::{Priors, System, SEPARATED_RIDGE};
+use super::system::{Priors, System};
 use super::{Term, Variance};
 use crate::glm::{gather, scatter, Observations};
 use crate::linalg::{axpy, dot};
@@ -87,7 +87,7 @@ pub fn values(
 pub fn variances(
     data: &Observations<'_>,
     terms: &[Term<'_>],
-    separated: bool,
+    ridge: f64,
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
     let (matrix, regression) = arrange(&Observations { weights: None, ..*data }, terms)?;
@@ -99,7 +99,7 @@ pub fn variances(
         each: Vec::new(),
         variances: Vec::new(),
         spans: matrix.spans.clone(),
-        ridge: if separated { SEPARATED_RIDGE } else { 0.0 },
+        ridge,
         fixed: matrix.fixed(),
     };
     for term in terms {

@@ -48,6 +48,8 @@ pub struct Fit {
     pub iterations: usize,
     pub converged: bool,
     pub separated: bool,
+    /// The prior precision of the fixed coefficients; zero for a regular fit.
+    pub ridge: f64,
 }
 
 /// For each surface, the fixed coefficients whose predictor is its `by`, or the constant. They
@@ -275,6 +277,7 @@ pub(super) fn report(
         iterations: model.iterations.max(glm.iterations),
         converged: optimum.converged && point.state.converged,
         separated: glm.separated,
+        ridge: model.priors.ridge,
     };
     if fitter.settings.marginal_errors
         && !fitter.model.family.is_linear()

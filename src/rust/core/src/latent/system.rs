@@ -26,9 +26,6 @@ pub struct System {
     precision: Vec<f64>,
 }
 
-/// The ridge under separation.
-pub const SEPARATED_RIDGE: f64 = 1e-7;
-
 impl Priors<'_> {
     /// Q `coefficients`.
     pub fn times(&self, coefficients: &[f64]) -> Vec<f64> {
