@@ -76,13 +76,18 @@ rows_from_record <- function(fit, frame, count) {
   }
 }
 
+# The columns that `coord` names, if it is a formula or a set of names.
+named_columns <- function(coord) {
+  if (inherits(coord, "formula")) all.vars(coord) else if (is.character(coord)) coord
+}
+
 # The place of each row of a fit's model frame.
 fit_place <- function(fit, frame, coord) {
   if (is.null(coord) && !is.null(frame[["(coord)"]])) {
     return(list(xy = frame[["(coord)"]], source = fit$coord_source))
   }
-  by_name <- inherits(coord, "formula") || (is.character(coord) && is.null(dim(coord)))
-  if (by_name && all(c(all.vars(coord), if (is.character(coord)) coord) %in% names(frame))) {
+  by_name <- any(inherits(coord, "formula"), is.character(coord) & is.null(dim(coord)))
+  if (by_name && all(named_columns(coord) %in% names(frame))) {
     return(read_coord(coord, frame))
   }
   data <- if (by_name || is.null(coord)) fit_data(fit)

@@ -46,22 +46,23 @@ predict_link.geostat_lm <- function(fit, new, type, se) {
   with_data <- type %in% c("response", "link")
   if (length(fit$penalised) || type == "trend" || fit$correlation == "independent") {
     link <- NextMethod()
-    if (with_data || type == "observation") {
-      link$variance <- if (se) link$variance + noise_variance(fit)
-    }
-    return(
-      if (with_data && identical(term_names(fit$penalised), "field")) {
-        with_own_nugget(fit, new, link)
-      } else {
-        link
-      }
-    )
+    return(if (with_data || type == "observation") with_noise(fit, new, link, type, se) else link)
   }
   # With a row of zeros for the covariates, universal kriging predicts the field alone.
   x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
   kriged <- krige(fit, list(sites = fit_sites(fit, new$xy), x = x, with_nugget = with_data))
   noise <- if (type == "observation") noise_variance(fit) else 0
   list(fit = kriged$fit + (new$offset %||% 0), variance = kriged$variance + noise)
+}
+
+# The prediction of an observation, from `link`, that of its signal.
+with_noise <- function(fit, new, link, type, se) {
+  link$variance <- if (se) link$variance + noise_variance(fit)
+  if (type != "observation" && identical(term_names(fit$penalised), "field")) {
+    with_own_nugget(fit, new, link)
+  } else {
+    link
+  }
 }
 
 # At a data site an observation is the mean of those made there, moved to the new covariates.

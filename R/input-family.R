@@ -172,7 +172,8 @@ as_family <- function(distribution) {
 # The mean square of Pearson `residuals`, if the family fixes it at 1 and it is clearly larger.
 overdispersion <- function(input, residuals, df) {
   family <- input$distribution[["family"]]
-  if (!(family == "poisson" || (family == "binomial" && has_trials(input))) || df < 1) {
+  fixed <- switch(family, poisson = TRUE, binomial = has_trials(input), FALSE)
+  if (!fixed || df < 1) {
     return(NULL)
   }
   weights <- used_rows(input$weights, input$used)
@@ -182,7 +183,7 @@ overdispersion <- function(input, residuals, df) {
   # A few huge residuals of rare events must not pass for evidence, so the test uses their spread.
   error <- ratio * stats::sd(squares) / mean(squares) / sqrt(df)
   capped <- sum(pmin(squares, 10)) / df
-  if (ratio > 1.2 && (ratio - 1 > 3 * error || capped - 1 > 4 * sqrt(2.5 / df))) ratio
+  if (ratio > 1.2 && any(ratio - 1 > 3 * error, capped - 1 > 4 * sqrt(2.5 / df))) ratio
 }
 
 # Whether a binomial response has several trials in some row.

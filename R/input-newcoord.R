@@ -128,11 +128,17 @@ coord_from_newcoord <- function(fit, newcoord, newdata) {
   }
   columns <- match_axes(columns, source$names)
   xy <- coordinate_matrix(columns, newdata, "newcoord", source$units %||% unit_of(columns[[1L]]))
-  unsure <- !is.null(source$crs) || is_transformed(source) || !is.null(unit_of(columns[[1L]]))
+  warn_if_far(fit, xy, unit_of(columns[[1L]]))
+  xy
+}
+
+# Bare numbers carry no reference system, so only their distance from the sites shows a mistake.
+warn_if_far <- function(fit, xy, unit) {
+  source <- fit$coord_source
+  unsure <- !is.null(source$crs) || is_transformed(source) || !is.null(unit)
   if (unsure && !source$lonlat && !is_nearby(xy, fit_coord(fit))) {
     warn("`newcoord` lies far from the fitted sites. It must be in the fit's own coordinates.")
   }
-  xy
 }
 
 read_new_coord <- function(fit, newdata, newcoord) {

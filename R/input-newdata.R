@@ -8,14 +8,18 @@ freeze_call <- function(expression, value, data, env) {
   }
   for (k in seq_along(expression)[-1L]) {
     if (is.call(expression[[k]]) && any(all.vars(expression[[k]]) %in% names(data))) {
-      part <- attempt(suppressWarnings(eval(expression[[k]], data, env)))
-      if (is.atomic(part) && length(part)) {
-        by_row <- NROW(part) == NROW(value)
-        expression[[k]] <- if (by_row) freeze_call(expression[[k]], part, data, env) else part
-      }
+      expression[[k]] <- freeze_argument(expression[[k]], NROW(value), data, env)
     }
   }
   attempt(stats::makepredictcall(value, expression)) %||% expression
+}
+
+freeze_argument <- function(argument, rows, data, env) {
+  part <- attempt(suppressWarnings(eval(argument, data, env)))
+  if (!is.atomic(part) || !length(part)) {
+    return(argument)
+  }
+  if (NROW(part) == rows) freeze_call(argument, part, data, env) else part
 }
 
 # Whether a variable's value in a row depends on other rows, as rank(x) does.

@@ -72,6 +72,16 @@ frame_positions <- function(fit, data) {
   match(seq_len(nrow(data)), rows)
 }
 
+prediction_columns <- function(prediction, se_fit) {
+  fitted <- as.matrix(if (se_fit) prediction$fit else prediction)
+  c(
+    stats::setNames(
+      split(fitted, col(fitted)), c(".fitted", ".lower", ".upper")[seq_len(ncol(fitted))]
+    ),
+    if (se_fit) list(.se.fit = prediction$se.fit)
+  )
+}
+
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
                         se_fit = FALSE, interval = "none", conf.level = 0.95, ...) {
   table <- newdata %||% data %||% x$model[setdiff(names(x$model), c("(coord)", "(row)"))]
@@ -86,12 +96,8 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   prediction <- predict.spacreg_fit(
     x, plain_data(newdata), type, se_fit, interval = interval, level = conf.level, ...
   )
-  fitted <- as.matrix(if (se_fit) prediction$fit else prediction)
   columns <- c(
-    stats::setNames(
-      split(fitted, col(fitted)), c(".fitted", ".lower", ".upper")[seq_len(ncol(fitted))]
-    ),
-    if (se_fit) list(.se.fit = prediction$se.fit),
+    prediction_columns(prediction, se_fit),
     if (own) list(.resid = frame_residuals(x, type.residuals))
   )
   positions <- if (own && !is.null(data)) frame_positions(x, plain_data(data)) else TRUE

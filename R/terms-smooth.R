@@ -44,6 +44,10 @@ read_smooth <- function(call, env) {
   ))
 }
 
+is_interval <- function(ends) {
+  is.numeric(ends) && length(ends) == 2L && all(is.finite(ends)) && ends[1L] < ends[2L]
+}
+
 curve_ends <- function(special, values) {
   if (length(unique(utils::head(values, 1000L))) < 3L && length(unique(values)) < 3L) {
     abort(special$label, " needs at least three distinct values. Use a linear term or a factor.")
@@ -52,7 +56,7 @@ curve_ends <- function(special, values) {
   if (is.null(ends)) {
     return(range(values) + if (special$cyclic) 0 else c(-0.001, 0.001) * diff(range(values)))
   }
-  if (!is.numeric(ends) || length(ends) != 2L || !all(is.finite(ends)) || ends[1L] >= ends[2L]) {
+  if (!is_interval(ends)) {
     abort("`ends` of ", special$label, " must be two increasing numbers.")
   }
   as.double(ends)
@@ -75,11 +79,12 @@ smooth_terms <- function(special, frame) {
   name <- column_name(special$variable)
   values <- numeric_column(frame, name)
   k <- special$k
-  curve <- list(
+  uncentred <- list(
     ends = curve_ends(special, values), cyclic = special$cyclic,
     transform = ridge_transform(k, special$cyclic)
   )
   lapply(if (is.null(special$by)) list(NULL) else by_factors(special$by, frame), function(by) {
+    curve <- uncentred
     moments <- core_spline_moments(curve, values, by_values(by, frame))
     peaks <- (seq_len(k) - 2) / (k - 3)
     centred <- is.null(by) || !is.null(by$level)

@@ -42,7 +42,8 @@ stars.}
 \item{coord}{The coordinates: \code{~ x + y}, \code{c("x", "y")}, or a matrix or data frame of two
 columns. Not needed for sf and terra data.}
 
-\item{spatial}{\code{"pspline"} for a surface, or \code{"none"}. With sf or raster data it needs no \code{coord}.}
+\item{spatial}{\code{"pspline"} for a surface, or \code{"none"}. With sf or raster data it needs no
+\code{coord}.}
 
 \item{knots}{The surface's knots on each axis, at most 30.}
 
@@ -76,8 +77,8 @@ refit \code{formula()} of the result.
 }
 \section{Smooth effects and space}{
 
-\code{\link[=spacreg-terms]{s(x)}} gives two learners, its straight line and its curvature, and \code{coord} gives
-a P-spline surface. Covariates are then selected with space in the model. A curvature or a
+\code{\link[=spacreg-terms]{s(x)}} gives two learners, its straight line and its curvature, and \code{coord}
+gives a P-spline surface. Covariates are then selected with space in the model. A curvature or a
 surface is penalised to one degree of freedom a step, so that it competes fairly with a single
 column, and keeps the leading components that carry 99 \% of that. \code{selected} names those that
 moved. Predictions of such a fit have no errors.

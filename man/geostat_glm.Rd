@@ -77,10 +77,10 @@ therefore larger than those of a GLM.
 \section{The likelihood}{
 
 \code{"laplace"} expands the likelihood about the mode of the field. For binomial data that shrinks
-the variance and the slopes, so there the default is \code{"ep"}, expectation propagation, which matches
-the posterior's mean and variance at each observation. \code{method = "ML"} with \code{"laplace"} is the
-estimator of glmmTMB and sdmTMB. \code{"REML"} integrates the coefficients out, and gives the better
-errors; its likelihood compares only fits with the same fixed terms. For binary data under
+the variance and the slopes, so there the default is \code{"ep"}, expectation propagation, which
+matches the posterior's mean and variance at each observation. \code{method = "ML"} with \code{"laplace"}
+is the estimator of glmmTMB and sdmTMB. \code{"REML"} integrates the coefficients out, and gives the
+better errors; its likelihood compares only fits with the same fixed terms. For binary data under
 \code{"ep"} its flat prior is on the coefficients over the latent spread, since a flat prior on the
 coefficients themselves would drive the variance up without end.
 
@@ -93,6 +93,10 @@ Steffey 1989). Those of predictions take the parameters as known.
 Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
 conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
 15 up to 200,000 and then 10. \code{print()} says so. A very smooth field may need more.
+
+Above \code{options(spacreg.direct_sites)}, 10,000 by default, an exact sparse factor would be slow
+and large. Conjugate gradients on an incomplete factor then take its place, in time linear in the
+sites. Random effects and varying coefficients always use the exact factor.
 }
 
 \section{Fitted values}{

@@ -106,10 +106,11 @@ latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,0
 \code{fitted()} is the trend, and \code{residuals()} by default what it leaves. \code{type = "pearson"} divides
 that by its standard deviation. These are correlated by design. \code{"normalised"} residuals are
 independent under the model, so \code{\link[=moran_test]{moran_test()}} and \code{\link[=correlogram]{correlogram()}} use them: each is a residual
-less its prediction from those before it in max-min order, over its error. \code{"loo"} is each observation minus its kriging from all others,
-at the fitted correlation parameters, and \code{"loo_standardised"} divides that by its error.
-\code{predict()} kriges; see \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}. All errors take the correlation parameters as
-known. As in nlme, the coefficients' errors under ML carry the factor \eqn{\sqrt{n / (n - p)}}.
+less its prediction from those before it in max-min order, over its error. \code{"loo"} is each
+observation minus its kriging from all others, at the fitted correlation parameters, and
+\code{"loo_standardised"} divides that by its error. \code{predict()} kriges; see \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}.
+All errors take the correlation parameters as known. As in nlme, the coefficients' errors under
+ML carry the factor \eqn{\sqrt{n / (n - p)}}.
 }
 
 \section{Input}{

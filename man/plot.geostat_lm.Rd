@@ -15,8 +15,8 @@
 \item{which}{\code{"variogram"}, for \code{geostat_lm()}: the empirical variogram of the residuals against
 the fitted one; under anisotropy, in distance along the longest range.
 \code{"residuals"}: their map. \code{"field"} and \code{"se"}: maps of the kriged spatial field, without the
-trend, and of its error. \code{"effects"} and \code{"varying"}: as for \code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. Several may be
-given.}
+trend, and of its error. \code{"effects"} and \code{"varying"}: as for \code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. Several may
+be given.}
 
 \item{resolution}{Cells along the longer side of the map.}
 

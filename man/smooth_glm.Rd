@@ -39,8 +39,8 @@ columns. Not needed for sf and terra data.}
 the number of space-filling knots, at most 2,000, or their coordinates. By default every
 distinct site is a knot, up to 400.}
 
-\item{method}{How \code{tau2} and the other variances are estimated: \code{"pql"}, REML on the working model, as in BayesX; or
-\code{"laplace"}, the Laplace marginal likelihood, as in mgcv.}
+\item{method}{How \code{tau2} and the other variances are estimated: \code{"pql"}, REML on the working
+model, as in BayesX; or \code{"laplace"}, the Laplace marginal likelihood, as in mgcv.}
 
 \item{tau2}{A fixed variance of the surface, in place of an estimate.}
 
@@ -85,10 +85,10 @@ For a surface alone with a probit or cloglog link, \code{"laplace"} uses the exp
 
 A surface cannot follow structure finer than its knots. If that is left in the residuals, tests
 of spatial covariates reject too often. The fit warns when the residuals of near sites are
-correlated, and when counts are overdispersed, overall or where their means are large. Under a quasi family a surface of more than 0.3
-degrees of freedom a row can follow the noise. If its dispersion is then under half of what the
-differences between near sites show, it is held at that, with a warning. \code{\link[=geostat_glm]{geostat_glm()}} is the
-mend in each case.
+correlated, and when counts are overdispersed, overall or where their means are large. Under a
+quasi family a surface of more than 0.3 degrees of freedom a row can follow the noise. If its
+dispersion is then under half of what the differences between near sites show, it is held at
+that, with a warning. \code{\link[=geostat_glm]{geostat_glm()}} is the mend in each case.
 }
 
 \section{Input}{

@@ -36,8 +36,8 @@ In \code{predict()}, \strong{a new level has the effect zero, and adds the term'
 \section{Varying coefficients}{
 
 \code{varying = ~ x} lets the coefficient of \code{x} vary over space about its value in \code{coef()}: by one
-more surface in \code{smooth_glm()}, and otherwise by one more field, with its own parameters. A factor
-gets one for each level but the first. The fields are independent, so centre \code{x}.
+more surface in \code{smooth_glm()}, and otherwise by one more field, with its own parameters. A
+factor gets one for each level but the first. The fields are independent, so centre \code{x}.
 \code{predict(type = "varying")} and \code{plot(fit, "varying")} give the local coefficient.
 }
 

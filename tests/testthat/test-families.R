@@ -1,7 +1,8 @@
 responses <- function(family, n = 200) {
   withr::local_seed(1)
   data <- data.frame(x = rep(1:20, 10), y = rep(1:10, each = 20), x1 = rnorm(n))
-  transform(data, response = draw_response(family, 0.5 * x1))
+  data$response <- draw_response(family, 0.5 * data$x1)
+  data
 }
 plain <- function(family, data) smooth_glm(response ~ x1, family, data, spatial = "none")
 

@@ -11,28 +11,26 @@ laplace_ml <- function(family, data, ...) {
   ))
 }
 
+expect_glmmtmb_fit <- function(data, family, structure) {
+  correlation <- c(exp = "exponential", mat = "matern")[[structure]]
+  ours <- laplace_ml(family, data, correlation = correlation)
+  model <- as.formula(sprintf("response ~ x1 + %s(place + 0 | all)", structure))
+  theirs <- attempt(suppressWarnings(glmmTMB::glmmTMB(model, data, family)))
+  # Our smoothness ends at 20, and glmmTMB's runs on, until it may fail.
+  if (!"smoothness" %in% names(ours$bounds) && (structure == "exp" || !is.null(theirs))) {
+    expect_gt(as.numeric(logLik(ours)), -theirs$fit$objective - 1e-3)
+    expect_near(coef(ours) / errors_of(ours), glmmTMB::fixef(theirs)$cond / errors_of(ours), 0.01)
+    expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par))
+  }
+}
+
 test_that("the exact Laplace fit equals glmmTMB's, for each family", {
   skip_on_cran()
   skip_if_not_installed("glmmTMB")
   for (name in names(tmb_families())) {
-    data <- survey(name, 90)
-    data <- transform(data, place = glmmTMB::numFactor(x, y), all = 1)
-    for (structure in c("exp", "mat")) {
-      family <- tmb_families()[[name]]
-      ours <- laplace_ml(
-        family, data, correlation = if (structure == "exp") "exponential" else "matern"
-      )
-      model <- as.formula(sprintf("response ~ x1 + %s(place + 0 | all)", structure))
-      theirs <- attempt(suppressWarnings(glmmTMB::glmmTMB(model, data, family)))
-      # Our smoothness ends at 20, and glmmTMB's runs on, until it may fail.
-      if (!"smoothness" %in% names(ours$bounds) && (structure == "exp" || !is.null(theirs))) {
-        expect_gt(as.numeric(logLik(ours)), -theirs$fit$objective - 1e-3)
-        expect_near(
-          coef(ours) / errors_of(ours), glmmTMB::fixef(theirs)$cond / errors_of(ours), 0.01
-        )
-        expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par))
-      }
-    }
+    data <- transform(survey(name, 90), place = glmmTMB::numFactor(x, y), all = 1)
+    expect_glmmtmb_fit(data, tmb_families()[[name]], "exp")
+    expect_glmmtmb_fit(data, tmb_families()[[name]], "mat")
   }
 })
 
