@@ -158,7 +158,7 @@ describe_fit.boost_glm <- function(fit, digits) {
   )
 }
 
-plot_boost_path <- function(fit, ...) {
+path_chart <- function(fit) {
   x <- stats::model.matrix(fit)
   moved <- intersect(colnames(x)[-1L], fit$path$column)
   path <- function(label) {
@@ -167,36 +167,36 @@ plot_boost_path <- function(fit, ...) {
   steps <- nrow(fit$path)
   paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)
   colours <- grDevices::hcl.colors(ncol(paths), "Dark 3")
-  with_defaults(graphics::matplot, list(...), list(
-    x = 0:steps, y = paths, type = "l", lty = 1L, lwd = 1.5, col = colours,
-    xlim = c(0, 1.25 * steps),
-    xlab = "Step", ylab = "Standardised coefficient", main = "Boosting path"
-  ))
-  if (length(moved)) {
-    # Labels are pushed apart from the lowest up.
-    rank <- rank(paths[steps + 1L, ], ties.method = "first")
-    gaps <- seq_along(moved) * graphics::strheight("M", cex = 1.1)
-    heights <- cummax(sort(paths[steps + 1L, ]) - gaps) + gaps
-    graphics::text(steps, heights[rank], moved, pos = 4L, cex = 0.8, col = colours, xpd = NA)
-  }
+  # Labels are pushed apart from the lowest up.
+  ends <- paths[steps + 1L, ]
+  gaps <- seq_along(ends) * 0.04 * diff(range(paths))
+  heights <- (cummax(sort(ends) - gaps) + gaps)[rank(ends, ties.method = "first")]
+  lines <- lapply(seq_along(ends), function(k) chart_layer("line", 0:steps, paths[, k], colours[k]))
+  labels <- if (length(moved)) chart_layer("text", steps, unname(heights), colours, label = moved)
+  new_chart(
+    c(lines, list(labels, stop_line(fit))), "Step", "Standardised coefficient", "Boosting path",
+    xlim = c(0, 1.25 * steps)
+  )
+}
+
+stop_line <- function(fit) chart_layer("vertical", fit$mstop, col = "black", lty = 2L, lwd = 1)
+
+#' @export
+fit_pages.boost_glm <- function(fit, which, ...) {
+  check_no_dots(...)
+  which <- check_figures(which %||% c("path", "aic"), c("path", "aic"))
+  aic <- chart_layer("line", seq_along(fit$path$AIC), fit$path$AIC)
+  charts <- list(
+    path = path_chart(fit),
+    aic = new_chart(list(aic, stop_line(fit)), "Step", "AIC", paste("Least AIC at step", fit$mstop))
+  )
+  pages <- list(charts[setdiff(which, "diagnostics")], if ("diagnostics" %in% which) diagnostic_page(fit))
+  Filter(length, pages)
 }
 
 #' @rdname boost_glm
 #' @export
 plot.boost_glm <- function(x, which = c("path", "aic"), ...) {
-  which <- check_figures(which, c("path", "aic"))
-  old <- panel_layout(length(which))
-  on.exit(graphics::par(old))
-  for (figure in which) {
-    if (figure == "path") {
-      plot_boost_path(x, ...)
-    } else {
-      with_defaults(graphics::plot, list(...), list(
-        x = x$path$AIC, type = "l", xlab = "Step", ylab = "AIC",
-        main = paste("Least AIC at step", x$mstop)
-      ))
-    }
-    graphics::abline(v = x$mstop, lty = 2L)
-  }
+  draw_pages(fit_pages(x, which), ...)
   invisible(x)
 }

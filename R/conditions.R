@@ -48,6 +48,23 @@ attempt <- function(code, handler = function(e) NULL) {
   tryCatch(code, error = function(e) if (class_resource_error(e)) stop(e) else handler(e))
 }
 
+# The `value` of `code` or its error, with the texts of its `warnings` and `messages`.
+collect_conditions <- function(code) {
+  warnings <- messages <- character()
+  value <- withCallingHandlers(
+    tryCatch(code, error = function(e) if (is_time_limit(e)) stop(e) else e),
+    warning = function(w) {
+      warnings <<- c(warnings, conditionMessage(w))
+      invokeRestart("muffleWarning")
+    },
+    message = function(m) {
+      messages <<- c(messages, conditionMessage(m))
+      invokeRestart("muffleMessage")
+    }
+  )
+  list(value = value, warnings = warnings, messages = messages)
+}
+
 `%||%` <- function(x, y) if (is.null(x)) y else x
 
 # "3, 7, 9, 12, 15 and 40 more"

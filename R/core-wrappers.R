@@ -78,6 +78,24 @@ core_latent_variances <- function(data, penalised, ridge, new) {
   })
 }
 
+core_latent_deviations <- function(data, penalised, ridge, new, count, seed) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_deviations, data, penalised, ridge, new, count, seed, runner)
+  })
+}
+
+core_latent_response <- function(data, penalised, ridge) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_response, data, penalised, ridge, runner)
+  })
+}
+
+core_log_predictives <- function(family, y, weights, eta, variance) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__log_predictives, family, y, weights, eta, variance, runner)
+  })
+}
+
 core_log_densities <- function(family, y, eta) {
   enter_core(environment(), function(runner) {
     .Call(wrap__log_densities, family, y, eta, runner)
@@ -114,9 +132,15 @@ core_simulate_lattice <- function(sides, rho, family, beta, seed) {
   })
 }
 
-core_simulate_field <- function(sites, shape, parameters, count, seed) {
+core_simulate_field <- function(sites, shape, parameters, neighbours, count, seed) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__simulate_field, sites, shape, parameters, count, seed, runner)
+    .Call(wrap__simulate_field, sites, shape, parameters, neighbours, count, seed, runner)
+  })
+}
+
+core_simulate_responses <- function(family, eta, seed) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__simulate_responses, family, eta, seed, runner)
   })
 }
 
@@ -144,15 +168,27 @@ core_wavelet_synthesis <- function(bands, wavelet) {
   })
 }
 
-core_wrm_fixed <- function(data, cells, filter, start, may_hold_intercept, fit_smooth_parts) {
+core_wrm_fixed <- function(data, cells, filter, start, fit_smooth_parts, robust) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__wrm_fixed, data, cells, filter, start, may_hold_intercept, fit_smooth_parts, runner)
+    .Call(wrap__wrm_fixed, data, cells, filter, start, fit_smooth_parts, robust, runner)
   })
 }
 
 core_wrm_adaptive <- function(data, cells, control) {
   enter_core(environment(), function(runner) {
     .Call(wrap__wrm_adaptive, data, cells, control, runner)
+  })
+}
+
+core_wrm_fixed_each <- function(data, responses, cells, filter) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_fixed_each, data, responses, cells, filter, runner)
+  })
+}
+
+core_wrm_adaptive_each <- function(data, responses, cells, control) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_adaptive_each, data, responses, cells, control, runner)
   })
 }
 

@@ -86,7 +86,10 @@ permutation_columns <- function(moran, permuted) {
 #' plot(lags)
 #' @export
 correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) {
-  signal <- read_signal(x, if (!missing(coord)) coord, type)
+  signal_correlogram(read_signal(x, if (!missing(coord)) coord, type), breaks, permutations)
+}
+
+signal_correlogram <- function(signal, breaks, permutations) {
   lattice <- dense_lattice(signal)
   sites <- metric_sites(signal$xy, signal$lonlat)
   if (is.null(breaks) && !is.null(lattice)) {
@@ -117,24 +120,24 @@ correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) 
 #' @rdname correlogram
 #' @export
 plot.spacreg_correlogram <- function(x, ...) {
-  filled <- x[x$pairs > 0, ]
+  draw_pages(list(list(correlogram_chart(x))), ...)
+  invisible(x)
+}
+
+distance_label <- function(lonlat) if (isTRUE(lonlat)) "Distance (km)" else "Distance"
+
+correlogram_chart <- function(classes, main = "") {
+  filled <- classes[classes$pairs > 0, ]
   if (!nrow(filled)) {
     abort("No distance class has any pairs. Widen `breaks`.")
   }
   middle <- ifelse(is.finite(filled$upper), (filled$lower + filled$upper) / 2, filled$lower)
-  with_defaults(graphics::plot, list(...), list(
-    x = middle, y = filled$moran, type = "n", las = 1L,
-    ylim = range(0, filled$moran, filled$envelope_low, filled$envelope_high),
-    xlab = if (isTRUE(attr(x, "lonlat"))) "Distance (km)" else "Distance", ylab = "Moran's I"
-  ))
-  if (!is.null(filled$envelope_low)) {
-    band <- c(filled$envelope_low, rev(filled$envelope_high))
-    graphics::polygon(c(middle, rev(middle)), band, col = "grey85", border = "grey85")
-    graphics::legend(
-      "topright", "95 % permutation envelope", fill = "grey85", border = NA, bty = "n"
+  envelope <- if (!is.null(filled$envelope_low)) {
+    chart_layer(
+      "band", middle, filled$envelope_low, "grey85", "95 % permutation envelope",
+      high = filled$envelope_high
     )
   }
-  graphics::abline(h = 0, lty = 3L)
-  graphics::lines(middle, filled$moran, type = "b", pch = 16L, col = line_colours[2L])
-  invisible(x)
+  layers <- list(envelope, zero_line(), chart_layer("both", middle, filled$moran))
+  new_chart(layers, distance_label(attr(classes, "lonlat")), "Moran's I", main)
 }

@@ -3,6 +3,9 @@
 #' Fits the same predictors and sites to each species, and gathers the coefficients in one table.
 #' A species that fails is reported in the table, and the others are kept.
 #'
+#' With [WRM()], responses that lack the same rows share the model frame, the lattice and the
+#' design, and are fitted on all threads at once.
+#'
 #' The work follows your [future::plan()], so the same code runs on a cluster, whose workers need
 #' spacreg installed. The threads of `options(spacreg.threads)` are shared out among the workers.
 #' The table is the same under every plan: options, your own functions and terra objects travel
@@ -48,13 +51,18 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
     fitter = fitter, formula = formula, responses = names(responses), arguments = arguments
   )
   items <- Map(list, name = names(responses), values = responses)
-  results <- Map(function(result, name) {
-    if (inherits(result, "error")) list(table = response_rows(name, result, NULL)) else result
-  }, run_on_plan(items, fit_one_response, job), names(responses))
+  size <- if (identical(fitter, WRM) && is.name(side)) batch_size(nrow(located)) else 1
+  batches <- unname(split(items, ceiling(seq_along(items) / size)))
+  results <- do.call(c, Map(function(results, batch) {
+    if (!inherits(results, "error")) {
+      return(results)
+    }
+    lapply(batch, function(item) list(table = response_rows(item$name, results, NULL)))
+  }, run_on_plan(batches, fit_batch, job), batches))
   for (text in unique(unlist(lapply(results, `[[`, "messages")))) {
     message(text, appendLF = FALSE)
   }
-  report_failures(do.call(rbind, lapply(results, `[[`, "table")))
+  report_failures(list2DF(do.call(Map, c(c, unname(lapply(results, `[[`, "table"))))))
 }
 
 # The fitter's arguments by name, evaluated, so that they can be sent to another process.
@@ -113,6 +121,31 @@ response_side <- function(formula, responses, column) {
   eval(call("substitute", side, stats::setNames(list(as.name(column)), stand_in[1L])))
 }
 
+# Responses that a WRM fits together: enough to share its work, in bounded memory.
+batch_size <- function(rows) max(8, min(50, 1e7 %/% rows))
+
+# The first response is fitted as a user would fit it. Others reuse its frame, lattice and design
+# if nothing about them is in doubt, and otherwise go the same way as the first.
+fit_batch <- function(batch, job) {
+  results <- vector("list", length(batch))
+  for (k in seq_along(batch)) {
+    results[[k]] <- fit_one_response(batch[[k]], job)
+    fit <- results[[k]]$value
+    if (k < length(batch) && shares_design(fit, results[[k]]$warnings, job$arguments)) {
+      rest <- seq_along(batch) > k
+      fits <- refit_responses(fit, batch[[k]]$values, lapply(batch[rest], `[[`, "values"))
+      results[rest] <- Map(function(item, fit) {
+        if (is.null(fit)) {
+          return(fit_one_response(item, job))
+        }
+        list(table = response_rows(item$name, fit, fit_problems(fit)))
+      }, batch[rest], fits)
+      break
+    }
+  }
+  lapply(results, `[`, c("table", "messages"))
+}
+
 fit_one_response <- function(response, job) {
   name <- response$name
   arguments <- job$arguments
@@ -122,50 +155,32 @@ fit_one_response <- function(response, job) {
     response_side(job$formula, job$responses, column), job$formula[[length(job$formula)]]
   )
   arguments$formula <- stats::as.formula(as.call(c(quote(`~`), sides)), environment(job$formula))
-  warnings <- messages <- character()
-  fit <- withCallingHandlers(
-    tryCatch(
-      {
-        # Symbols keep the data out of the fit's call.
-        symbols <- stats::setNames(lapply(paste0(".", names(arguments)), as.name), names(arguments))
-        values <- stats::setNames(arguments, paste0(".", names(arguments)))
-        fit <- eval(as.call(c(job$fitter, symbols)), values)
-        check_fit(fit)
-        fit
-      },
-      error = function(e) if (is_time_limit(e)) stop(e) else e
-    ),
-    warning = function(w) {
-      warnings <<- c(warnings, conditionMessage(w))
-      invokeRestart("muffleWarning")
-    },
-    message = function(m) {
-      messages <<- c(messages, conditionMessage(m))
-      invokeRestart("muffleMessage")
-    }
-  )
-  list(table = response_rows(name, fit, warnings), messages = messages)
+  outcome <- collect_conditions({
+    fit <- call_with(job$fitter, arguments)
+    check_fit(fit)
+    fit
+  })
+  c(outcome, list(table = response_rows(name, outcome$value, outcome$warnings)))
 }
 
+# The columns of the table, as a list.
 response_rows <- function(name, fit, warnings) {
   failed <- inherits(fit, "error")
   numbers <- if (failed) {
-    data.frame(
+    list(
       term = NA_character_, estimate = NA_real_, std.error = NA_real_, statistic = NA_real_,
       p.value = NA_real_, nobs = NA_integer_, converged = FALSE
     )
   } else {
-    cbind(coefficient_frame(fit), nobs = fit$n, converged = fit$converged)
+    c(coefficient_frame(fit), list(nobs = fit$n, converged = fit$converged))
   }
-  cbind(
-    response = name, numbers,
+  lapply(c(list(response = name), numbers, list(
     warning = if (length(warnings)) paste(warnings, collapse = " ") else NA_character_,
     error = if (failed) conditionMessage(fit) else NA_character_
-  )
+  )), rep_len, length(numbers$term))
 }
 
 report_failures <- function(table) {
-  row.names(table) <- NULL
   failed <- unique(table$response[!is.na(table$error)])
   warned <- unique(table$response[!is.na(table$warning)])
   if (length(failed)) {

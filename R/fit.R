@@ -54,6 +54,13 @@ new_fit <- function(class, call, input, estimates, fields) {
   structure(c(shared, fields), class = c(class, "spacreg_fit"))
 }
 
+# The parts of `model_input()` that the core reads, from a fit.
+fit_input <- function(fit) {
+  c(fit[c("y", "trials", "offset", "used", "terms", "distribution")], list(
+    x = model.matrix.spacreg_fit(fit), weights = fit$prior.weights, frame = fit$model
+  ))
+}
+
 fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))

@@ -35,6 +35,7 @@
 #'
 #' @inheritSection geostat_lm Parameters
 #' @inheritSection spacreg-package Input
+#' @param start An earlier fit of the same model, from whose variance parameters the search starts.
 #' @inheritParams geostat_lm
 #' @param family Any of the [families][spacreg-families] but the quasi ones.
 #' @param nugget Whether each observation has a normal effect of its own. By default it has where
@@ -60,13 +61,14 @@ geostat_glm <- function(formula, family, data, coord,
                         correlation = c("exponential", "matern", "gaussian", "spherical"),
                         nugget = NULL, smoothness = NULL, method = c("REML", "ML"),
                         neighbours = NULL, anisotropy = FALSE, varying = NULL, approximation = NULL,
-                        weights, offset, subset, na.action, ...) {
+                        weights, offset, subset, na.action, start = NULL, ...) {
   check_no_dots(...)
   if (missing(correlation) && !is.null(smoothness)) {
     correlation <- "matern"
   }
   method <- check_choice(method, "method", c("REML", "ML"))
   input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
+  input$start <- search_start(start)
   settings <- glm_settings(
     input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation
   )

@@ -1,6 +1,6 @@
 # Plots of the geostatistical models.
 
-plot_variogram <- function(fit, ...) {
+variogram_chart <- function(fit) {
   sites <- fit_sites(fit)
   parameters <- fit$spatial_parameters
   if ("angle" %in% names(parameters)) {
@@ -15,46 +15,60 @@ plot_variogram <- function(fit, ...) {
   distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
   kernel <- core_correlations(fit$correlation, unnamed_correlation(parameters[1:3], 0), distance)
   model <- parameters[["nugget"]] + parameters[["variance"]] * (1 - kernel)
-  with_defaults(graphics::plot, list(...), list(
-    x = empirical$distance, y = empirical$semivariance, pch = 16L, col = line_colours[2L],
-    cex = 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1)), xlim = c(0, max(breaks)),
-    ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE)),
-    main = "Variogram of the residuals",
-    xlab = if (fit$coord_source$lonlat) "Distance (km)" else "Distance", ylab = "Semivariance"
-  ))
-  graphics::lines(distance, model, col = line_colours[1L], lwd = 2)
-  graphics::legend(
-    "bottomright", c("Empirical, sized by pairs", "Fitted"),
-    pch = c(16L, NA), lty = c(NA, 1L), lwd = 2, col = rev(line_colours), bty = "n"
+  sizes <- 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1))
+  new_chart(
+    list(
+      chart_layer(
+        "points", empirical$distance, empirical$semivariance, name = "Empirical, sized by pairs",
+        cex = sizes
+      ),
+      chart_layer("line", distance, model, line_colours[1L], "Fitted", lwd = 2)
+    ),
+    distance_label(fit$coord_source$lonlat), "Semivariance", "Variogram of the residuals",
+    "bottomright", ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE))
   )
 }
 
-plot_kriged_field <- function(fit, which, resolution, too_far, ...) {
+kriged_maps <- function(fit, which, resolution, too_far) {
   if (fit$correlation == "independent") {
     abort("A model with correlation = \"independent\" has no field to map.")
   }
-  titles <- c(field = "Kriged spatial field", se = "Standard error")
+  titles <- c(field = "Kriged spatial field", se = "Standard error")[which]
   if (length(fit$penalised)) {
-    return(plot_spatial_term(fit, which, titles, resolution, too_far, ...))
+    return(spatial_term_maps(fit, titles, resolution, too_far))
   }
   grid <- map_grid(fit, resolution, too_far)
   field <- predict_link(fit, list(xy = grid$xy, count = nrow(grid$xy)), "field", TRUE)
-  draw_field(fit, grid, field, which, titles, ...)
+  field_maps(fit, grid, field, titles)
 }
 
 # `residuals` are mapped under the `title`.
-plot_geostat <- function(fit, which, residuals, title, resolution, too_far, ...) {
-  if ("residuals" %in% which) {
-    with_defaults(
-      draw_map, list(...), list(fit = fit, values = residuals, where = fit_coord(fit), main = title)
-    )
-  }
+geostat_pages <- function(fit, which, residuals, title, resolution, too_far) {
   maps <- intersect(c("field", "se"), which)
-  if (length(maps)) {
-    plot_kriged_field(fit, maps, resolution, too_far, ...)
-  }
-  plot_terms(fit, which, resolution, too_far, ...)
-  invisible(fit)
+  c(
+    if ("variogram" %in% which) list(list(variogram_chart(fit))),
+    if ("residuals" %in% which) list(list(new_map(own_place(fit), residuals, fit_coord(fit), title))),
+    if (length(maps)) list(kriged_maps(fit, maps, resolution, too_far)),
+    term_pages(fit, which, resolution, too_far)
+  )
+}
+
+#' @export
+fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+  check_no_dots(...)
+  figures <- c("variogram", "residuals", "field", "se", "effects", "varying")
+  which <- check_figures(which %||% c("variogram", term_figures(fit)), figures)
+  residuals <- fit$y - fit$linear.predictors
+  geostat_pages(fit, which, residuals, "Residuals from the trend", resolution, too_far)
+}
+
+#' @export
+fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+  check_no_dots(...)
+  figures <- c("field", "se", "residuals", "effects", "varying")
+  which <- check_figures(which %||% c("field", "se", term_figures(fit)), figures)
+  residuals <- frame_residuals(fit, "deviance")
+  geostat_pages(fit, which, residuals, "Deviance residuals", resolution, too_far)
 }
 
 #' Plot a geostatistical model
@@ -74,22 +88,13 @@ plot_geostat <- function(fit, which, residuals, title, resolution, too_far, ...)
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
 plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...) {
-  figures <- c("variogram", "residuals", "field", "se", "effects", "varying")
-  which <- check_figures(if (missing(which)) c(which, term_figures(x)) else which, figures)
-  if ("variogram" %in% which) {
-    plot_variogram(x, ...)
-  }
-  plot_geostat(
-    x, which, x$y - x$linear.predictors, "Residuals from the trend", resolution, too_far, ...
-  )
+  draw_pages(fit_pages(x, if (!missing(which)) which, resolution, too_far), ...)
+  invisible(x)
 }
 
 #' @rdname plot.geostat_lm
 #' @export
 plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...) {
-  figures <- c("field", "se", "residuals", "effects", "varying")
-  which <- check_figures(if (missing(which)) c(which, term_figures(x)) else which, figures)
-  plot_geostat(
-    x, which, frame_residuals(x, "deviance"), "Deviance residuals", resolution, too_far, ...
-  )
+  draw_pages(fit_pages(x, if (!missing(which)) which, resolution, too_far), ...)
+  invisible(x)
 }

@@ -101,18 +101,26 @@ leave_one_out <- function(fit) {
   )
 }
 
+# A row that alone determines a coefficient cannot be predicted without itself.
+loo_errors <- function(fit) {
+  loo <- leave_one_out(fit)
+  total <- sum(fit$spatial_parameters[c("variance", "nugget")])
+  lapply(loo, replace, !(loo$variance < 1e10 * total & loo$variance > 0), NA)
+}
+
 #' @export
 frame_residuals.geostat_lm <- function(fit, type) {
   type <- check_choice(
     sub("^normalized$", "normalised", type %||% "response"), "type",
     c(glm_residual_types, "normalised", "loo", "loo_standardised")
   )
+  if (type == "quantile") {
+    return(frame_residuals(fit, "normalised"))
+  }
   variance <- fit$spatial_parameters[["variance"]]
   total <- variance + fit$spatial_parameters[["nugget"]]
   if (startsWith(type, "loo")) {
-    loo <- leave_one_out(fit)
-    # A row that alone determines a coefficient cannot be predicted without itself.
-    loo$error[!(loo$variance < 1e10 * total & loo$variance > 0)] <- NA
+    loo <- loo_errors(fit)
     return(if (type == "loo") loo$error else loo$error / sqrt(abs(loo$variance)))
   }
   errors <- fit$y - fit$linear.predictors

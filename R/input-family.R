@@ -180,10 +180,13 @@ overdispersion <- function(input, residuals, df) {
   # Weights on counts scale the residuals, and say nothing of their scatter.
   squares <- residuals^2 / if (family == "poisson" && length(weights)) weights else 1
   ratio <- sum(squares) / df
+  if (ratio <= 1.2) {
+    return(NULL)
+  }
   # A few huge residuals of rare events must not pass for evidence, so the test uses their spread.
   error <- ratio * stats::sd(squares) / mean(squares) / sqrt(df)
   capped <- sum(pmin(squares, 10)) / df
-  if (ratio > 1.2 && any(ratio - 1 > 3 * error, capped - 1 > 4 * sqrt(2.5 / df))) ratio
+  if (any(ratio - 1 > 3 * error, capped - 1 > 4 * sqrt(2.5 / df))) ratio
 }
 
 # Whether a binomial response has several trials in some row.

@@ -69,9 +69,18 @@ fit_emm_basis <- function(object, trms, xlev, grid, ...) {
     } else {
       rbind(aliased, matrix(0, length(estimable) - length(own), ncol(aliased)))
     },
-    V = covariance, dffun = function(k, dfargs) dfargs$df, dfargs = list(df = object$test_df),
+    V = covariance, dffun = function(k, dfargs) dfargs$df(k),
+    dfargs = list(df = df_rule(object[c("design_basis", "test_df", "coefficients")])),
     misc = emmeans::.std.link.labels(as_family(object$distribution), list())
   )
+}
+
+# emmeans gives a contrast without its aliased coefficients.
+df_rule <- function(fit) {
+  estimable <- !is.na(fit$coefficients)
+  function(k) {
+    contrast_df(fit, t(if (all(estimable)) k else replace(0 * estimable, estimable, k)))
+  }
 }
 
 # The fixed terms and the smooth effects in the rows of `frame`, as columns `x` with their

@@ -4,8 +4,8 @@
 #' re-exports. They are registered when that package is loaded. emmeans works on every fit too;
 #' its means are those of the fixed and smooth terms, with spatial and random effects at zero.
 #'
-#' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)` has a row for each
-#'   coefficient: `term`, `estimate`, `std.error`, `statistic` and `p.value`.
+#' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE)` has a row
+#'   for each coefficient: `term`, `estimate`, `std.error`, `statistic` and `p.value`.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
 #' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
 #'   conf.level = 0.95)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
@@ -34,13 +34,15 @@ as_tidy <- function(table) {
 
 coefficient_frame <- function(fit) {
   table <- unname(coefficient_table(fit))
-  data.frame(
+  list2DF(list(
     term = names(fit$coefficients), estimate = table[, 1L], std.error = table[, 2L],
     statistic = table[, 3L], p.value = table[, 4L]
-  )
+  ))
 }
 
-tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
+                     robust = FALSE, ...) {
+  x <- with_errors(x, robust)
   table <- coefficient_frame(x)
   if (check_flag(conf.int, "conf.int")) {
     table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))

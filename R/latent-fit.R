@@ -43,6 +43,12 @@ fit_latent <- function(input, terms, settings) {
   data <- core_observations(input)
   data$x <- with_free_columns(data$x, terms, rows)
   data$family <- core_family(input$distribution, whole = !settings$profile_scale)
+  start <- input[["start"]]
+  if (settings$estimate_dispersion && identical(c(start$distribution), c(input$distribution))) {
+    data$family <- core_family(start$distribution, whole = TRUE)
+    data$family$power <- if (settings$estimate_power) data$family$power else core_family(input$distribution)$power
+  }
+  terms <- started_terms(terms, start)
   check_fittable(data$y, ncol(data$x), names(input$frame)[1L])
   reply <- core_latent_fit(data, core_terms(terms, rows), settings)
   reply$terms <- fitted_terms(terms, reply, ncol(input$x))
@@ -114,28 +120,51 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
   fit
 }
 
-# The input from which a fit was made, as far as a refit needs it.
-fitted_input <- function(fit) {
+# The input of a fit, with what it estimated set free again.
+freed_input <- function(fit) {
   distribution <- fit$distribution
   free <- unlist(fit$latent_settings[c("estimate_dispersion", "estimate_power")])
   if (any(free)) {
     attr(distribution, "parameters")[free] <- NA
   }
-  list(
-    frame = fit$model, x = stats::model.matrix(fit), y = fit$y, offset = fit$offset,
-    used = fit$used,
-    weights = if (identical(fit$penalised[[1L]]$role, "held")) {
-      fit$working_weights
-    } else {
-      fit_weights(fit) / if (isTRUE(fit$held_dispersion)) fit$dispersion else 1
-    },
-    distribution = distribution
-  )
+  weights <- if (identical(fit$penalised[[1L]]$role, "held")) {
+    fit$working_weights
+  } else {
+    fit_weights(fit) / if (isTRUE(fit$held_dispersion)) fit$dispersion else 1
+  }
+  replace(fit_input(fit), c("weights", "distribution"), list(weights, distribution))
+}
+
+# The variance parameters of a fit, as far as another search can start from them.
+search_start <- function(start) {
+  if (is.null(start) || inherits(start, "spacreg_start")) {
+    return(start)
+  }
+  if (!inherits(start, c("geostat_glm", "smooth_glm"))) {
+    abort("`start` must be a fit of the same model; it is ", describe_value(start), ".")
+  }
+  inside <- Filter(function(term) term$side == 0 && term$variance > 0, current_format(start)$penalised)
+  terms <- lapply(stats::setNames(inside, term_names(inside)), function(term) {
+    list(variance = term$variance, correlation = term$basis[["field"]]$parameters)
+  })
+  structure(list(terms = terms, distribution = start$distribution), class = "spacreg_start")
+}
+
+started_terms <- function(terms, start) {
+  lapply(terms, function(term) {
+    known <- start$terms[[term$label]]
+    term$variance <- term$variance %||% known$variance
+    if (term$kind == "field" && !is.null(known)) {
+      moved <- c("range", if (term$basis$field$estimate_anisotropy) "anisotropy")
+      term$basis$field$parameters[moved] <- known$correlation[moved]
+    }
+    term
+  })
 }
 
 # Twice the gain in restricted log-likelihood from each of some terms, by their numbers.
 variance_gains <- function(fit, numbers) {
-  input <- fitted_input(fit)
+  input <- freed_input(fit)
   settings <- fit$latent_settings
   settings[c("restricted", "marginal_errors")] <- list(TRUE, FALSE)
   settings$method <- sub("pql", "laplace", settings$method)

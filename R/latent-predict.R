@@ -23,17 +23,23 @@ latent_link <- function(fit, new, se) {
   if (!se || isTRUE(fit$untested)) {
     return(list(fit = value))
   }
+  posterior <- fitted_posterior(fit, for_prediction)
+  variances <- core_latent_variances(posterior$data, posterior$terms, fit$ridge, targets(present))
+  list(fit = value, variance = fit$scale * variances)
+}
+
+# What the core rebuilds a fit's posterior from. Each term that is `present` goes through `adapt`.
+fitted_posterior <- function(fit, adapt) {
+  terms <- fit$penalised
+  present <- vapply(terms, `[[`, 0, "variance") > 0
   own <- fitted_rows(terms, fit$model, fit$used)
   data <- list(
     x = with_free_columns(used_rows(stats::model.matrix(fit), fit$used), terms, own),
     y = used_rows(fit$y, fit$used), weights = fit$working_weights, offset = NULL,
     family = core_family(read_family("gaussian"))
   )
-  held <- core_terms(lapply(terms[present], for_prediction), own[present], "held")
-  list(
-    fit = value,
-    variance = fit$scale * core_latent_variances(data, held, fit$ridge, targets(present))
-  )
+  held <- core_terms(lapply(terms[present], adapt), own[present], "held")
+  list(data = data, terms = held, present = present)
 }
 
 # The iterative solver's covariances of distant sites are rough, and only the kriging weights of a
@@ -62,15 +68,20 @@ own_input <- function(fit, kept) {
   list(x = x, offset = fit$offset, xy = fit_coord(fit), rows = rows, count = nrow(x))
 }
 
+# The variables that the `kept` terms read.
+new_term_frame <- function(fit, kept, newdata) {
+  whole <- attr(fit$model, "terms")
+  wanted <- term_variables(whole)[match(term_columns(fit$penalised[kept]), names(fit$model))]
+  if (!length(wanted)) {
+    return(newdata[0L])
+  }
+  formula <- with_variables(stats::as.formula(quote(~1), environment(whole)), wanted)
+  new_frame(terms_within(formula, whole), newdata, fit)
+}
+
 new_term_rows <- function(fit, kept, newdata, xy, allow_new_levels) {
   terms <- fit$penalised
-  whole <- attr(fit$model, "terms")
-  wanted <- term_variables(whole)[match(term_columns(terms[kept]), names(fit$model))]
-  frame <- newdata[0L]
-  if (length(wanted)) {
-    formula <- with_variables(stats::as.formula(quote(~1), environment(whole)), wanted)
-    frame <- new_frame(terms_within(formula, whole), newdata, fit)
-  }
+  frame <- new_term_frame(fit, kept, newdata)
   rows <- vector("list", length(terms))
   for (k in which(kept)) {
     rows[[k]] <- term_rows(terms[[k]], frame, xy)

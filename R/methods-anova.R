@@ -27,18 +27,20 @@ wald_table <- function(fit, labels) {
   test <- function(label) {
     columns <- fit$assign == match(label, attr(fit$terms, "term.labels")) & !is.na(fit$coefficients)
     if (!any(columns)) {
-      return(c(0, NA))
+      return(c(0, NA, NA))
     }
     covariance <- fit$covariance[columns, columns, drop = FALSE]
     standard <- fit$coefficients[columns] / sqrt(diag(covariance))
-    c(sum(columns), sum(standard * solve(stats::cov2cor(covariance), standard, tol = 0)))
+    statistic <- sum(standard * solve(stats::cov2cor(covariance), standard, tol = 0))
+    c(sum(columns), statistic, joint_df(fit, columns))
   }
-  tests <- vapply(labels, test, numeric(2L))
+  tests <- vapply(labels, test, numeric(3L))
   df <- tests[1L, ]
-  p <- stats::pf(tests[2L, ] / df, df, fit$test_df, lower.tail = FALSE)
+  denominators <- stats::setNames(tests[3L, ], labels)
+  p <- stats::pf(tests[2L, ] / df, df, denominators, lower.tail = FALSE)
   if (length(penalised)) {
     others <- term_table(fit)[penalised, , drop = FALSE]
-    tests <- cbind(tests, t(others[, c("Ref.df", "Chisq"), drop = FALSE]))
+    tests <- cbind(tests[1:2, , drop = FALSE], t(others[, c("Ref.df", "Chisq"), drop = FALSE]))
     df <- tests[1L, ]
     p <- c(p, others[, "p-value"])
     labels <- c(labels, penalised)
@@ -49,9 +51,14 @@ wald_table <- function(fit, labels) {
   random <- if (any(startsWith(penalised, "("))) "; likelihood ratios for random effects"
   heading <- c(
     paste0("Wald tests of each term, given all others", random, "\n"),
-    paste("Response:", names(fit$model)[1L])
+    paste("Response:", names(fit$model)[1L]),
+    if (has_own_df(fit)) {
+      paste("The p-values are F tests, with denominator df", toString(round(denominators)))
+    }
   )
-  structure(table, heading = heading, class = c("anova", "data.frame"))
+  structure(
+    table, heading = heading, denominator_df = denominators, class = c("anova", "data.frame")
+  )
 }
 
 #' Wald tests of whole terms
@@ -65,24 +72,34 @@ wald_table <- function(fit, labels) {
 #' @param scope Term labels or a formula: the terms to test.
 #' @param test The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
 #'   for another draws a warning.
+#' @param k If given, as [step()] does, `drop1()` refits without each fixed term and gives the AIC
+#'   with this penalty.
+#' @param robust As for [summary()][spacreg-methods].
 #' @param ... Not used. To compare several fits, use [fit_criteria()].
-#' @return An `"anova"` table.
+#' @return An `"anova"` table, whose attribute `denominator_df` has those of the fixed terms. For
+#'   `level = "auto"`, p-values come from F with these, also where the column is `Chisq`.
 #' @examples
 #' fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
 #' anova(fit)
 #' @export
-anova.spacreg_fit <- function(object, ..., test = NULL) {
+anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   check_test(test, object)
   if (...length()) {
     abort("anova() tests the terms of one fit. Compare several fits with fit_criteria().")
   }
-  wald_table(object, unlist(all_labels(object), use.names = FALSE))
+  wald_table(with_errors(object, robust), unlist(all_labels(object), use.names = FALSE))
 }
 
 #' @rdname anova.spacreg_fit
 #' @export
-drop1.spacreg_fit <- function(object, scope, test = NULL, ...) {
+drop1.spacreg_fit <- function(object, scope, test = NULL, robust = FALSE, k = NULL, ...) {
+  if (!is.null(k)) {
+    object$call$quiet <- if (inherits(object, "wrm")) TRUE
+    scope <- if (missing(scope)) stats::drop.scope(object$terms) else scope
+    by_refits <- utils::getS3method("drop1", "default")
+    return(by_refits(object, scope, test = test %||% "none", k = k, ...))
+  }
   check_no_dots(...)
   check_test(test, object)
   penalised <- all_labels(object)$penalised
@@ -91,7 +108,7 @@ drop1.spacreg_fit <- function(object, scope, test = NULL, ...) {
   } else {
     term_labels(scope, object$terms, "scope", penalised)
   }
-  wald_table(object, labels)
+  wald_table(with_errors(object, robust), labels)
 }
 
 # Labels or a formula, as labels of `terms` or among the `penalised` ones.

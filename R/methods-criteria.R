@@ -172,8 +172,7 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
   } else {
     refuse_unlike_restrictions(fits)
   }
-  spelled <- vapply(written, function(e) if (is.language(e)) deparse1(e) else "fit", "")
-  row.names(table) <- make.unique(ifelse(labels == "", spelled, labels))
+  row.names(table) <- fit_labels(written)
   cbind(table, minus2l = -2 * table$logLik)
 }
 
@@ -191,4 +190,11 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
 spatial_parameters <- function(fit) {
   check_fit(fit)
   fit$spatial_parameters %||% stats::setNames(numeric(), character())
+}
+
+# A label for each fit among the arguments as they were `written`.
+fit_labels <- function(written) {
+  labels <- names(written) %||% character(length(written))
+  spelled <- vapply(written, function(e) if (is.language(e)) deparse1(e) else "fit", "")
+  make.unique(unname(ifelse(labels == "", spelled, labels)))
 }

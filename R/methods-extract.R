@@ -14,12 +14,20 @@
 #' `logLik()` keeps every constant, so it can be compared with that of `glm()`. Quasi families
 #' and wavelet-filtered models have no likelihood, and give `NA`.
 #'
+#' Quantile residuals are standard normal if the model is true, for any family that has a
+#' distribution. They are randomised, and follow [set.seed()]. A model with a field or other terms
+#' takes them at one draw from its posterior, since at the fitted values they would be too small.
+#' For a [geostat_lm()] they are the normalised residuals.
+#'
 #' @param object,x,formula A fit.
 #' @param parm Names or numbers of coefficients; all by default.
 #' @param level The confidence level of the Wald intervals.
 #' @param type The kind of residual. `"deviance"`, `"pearson"`, `"response"` and `"working"` are
-#'   as for `glm()`. [WRM()] fits add `"wavelet"`, their default, and [geostat_lm()] fits have
-#'   their own kinds. For `weights()`, `"prior"` or `"working"`.
+#'   as for `glm()`, and `"quantile"` is below. [WRM()] fits add `"wavelet"`, their default, and [geostat_lm()] fits have
+#'   their own kinds. For `weights()`, `"prior"` or `"working"`. For `vcov()`, `"model"` or
+#'   `"robust"`.
+#' @param robust For a [WRM()] at a fixed level: whether to take the errors of `level = "auto"`,
+#'   which allow for the autocorrelation that is left. The estimates stay as they are.
 #' @param complete Whether to keep the aliased coefficients.
 #' @param correlation Whether to add the correlations of the coefficients.
 #' @param data Other rows, read as `newdata` is.
@@ -28,6 +36,8 @@
 #' @param ... For `update()`, changed arguments; for `AIC()` and `BIC()`, more fits.
 #' @param k The penalty on each parameter.
 #' @return As for `glm()` fits. `summary()` returns a list whose `coefficients` is the table.
+#'   With `level = "auto"` or `robust`, its `coefficient_df` are the degrees of freedom of the t
+#'   tests. The table's column names follow the family, as for `glm()`, also then.
 #' @seealso [predict.spacreg_fit()], [anova.spacreg_fit()], [fit_criteria()], [spacreg-tidiers].
 #' @examples
 #' fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)
@@ -45,10 +55,11 @@ coef.spacreg_fit <- function(object, complete = TRUE, ...) {
 
 #' @rdname spacreg-methods
 #' @export
-vcov.spacreg_fit <- function(object, complete = TRUE, ...) {
+vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"), ...) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   kept <- check_flag(complete, "complete") | !is.na(object$coefficients)
-  object$covariance[kept, kept, drop = FALSE]
+  robust <- check_choice(type, "type", c("model", "robust")) == "robust"
+  with_errors(object, robust)$covariance[kept, kept, drop = FALSE]
 }
 
 #' @rdname spacreg-methods
@@ -108,18 +119,19 @@ warn_untested <- function() {
   )
 }
 
-critical_value <- function(fit, level) {
+critical_value <- function(fit, level, df = NULL) {
   if (isTRUE(fit$untested)) {
     warn_untested()
     return(NA_real_)
   }
-  stats::qt((1 + check_number(level, "level", 0, 1)) / 2, fit$test_df)
+  stats::qt((1 + check_number(level, "level", 0, 1)) / 2, df %||% fit$test_df)
 }
 
 #' @rdname spacreg-methods
 #' @export
-confint.spacreg_fit <- function(object, parm, level = 0.95, ...) {
-  margin <- critical_value(object, level) * sqrt(diag(object$covariance))
+confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, ...) {
+  object <- with_errors(object, robust)
+  margin <- critical_value(object, level, coefficient_df(object)) * sqrt(diag(object$covariance))
   limits <- cbind(object$coefficients - margin, object$coefficients + margin)
   colnames(limits) <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3L), "%")
   if (missing(parm)) {
@@ -140,7 +152,7 @@ by_data_row <- function(fit, values) {
 #' @export
 fitted.spacreg_fit <- function(object, ...) by_data_row(object, fit_mean(object))
 
-glm_residual_types <- c("deviance", "pearson", "response", "working")
+glm_residual_types <- c("deviance", "pearson", "response", "working", "quantile")
 
 # One value for each row of the model frame. A NULL `type` is the model's default.
 frame_residuals <- function(fit, type) UseMethod("frame_residuals")
@@ -154,6 +166,7 @@ frame_residuals.spacreg_fit <- function(fit, type) {
     deviance = sign(error) * sqrt(pmax(family$dev.resids(fit$y, mean, fit_weights(fit)), 0)),
     pearson = error * sqrt(fit_weights(fit) / family$variance(mean)),
     response = error,
+    quantile = law_residuals(response_law(fit), predictor_sample(fit)),
     working = error / family$mu.eta(fit$linear.predictors)
   )
 }

@@ -59,7 +59,7 @@ prediction_input <- function(
     data.frame(row.names = seq_len(nrow(read_coord(newcoord, NULL, "newcoord")$xy)))
   new <- if (spatial_only) list() else new_design(fit, newdata)
   if (isTRUE(fit$predicts_by_site) && type != "trend") {
-    new$xy <- read_new_coord(fit, newdata, newcoord)
+    new$xy <- read_new_coord(fit, newdata, newcoord %||% raster_block_sites(fit, newdata))
   }
   if (type == "varying") {
     fit$penalised <- lapply(terms, replace, "by", list(NULL))
@@ -68,25 +68,27 @@ prediction_input <- function(
   c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))
 }
 
-# Calls `predict(new)` on the rows that have no missing value. The others get NA.
-on_complete_rows <- function(new, predict) {
-  parts <- new[intersect(c("x", "offset", "xy", "rows"), names(new))]
+# The rows of `new` that have no missing value, and which of all are so `complete`.
+complete_input <- function(new) {
+  parts <- new[intersect(c("x", "offset", "xy", "rows", "groups"), names(new))]
   complete <- rep(TRUE, new$count)
   rapply(parts, function(part) {
     if (!is.finite(sum(part, 0))) complete <<- complete & is.finite(rowSums(as.matrix(part)))
   }, c("numeric", "integer", "matrix"))
+  subset <- function(part) {
+    if (is.list(part)) lapply(part, subset) else used_rows(part, if (!all(complete)) which(complete))
+  }
+  c(subset(parts), list(count = sum(complete), complete = complete))
+}
+
+# Calls `predict(new)` on the complete rows. The others get NA.
+on_complete_rows <- function(new, predict) {
+  known <- complete_input(new)
   result <- list(fit = rep(NA_real_, new$count), variance = rep(NA_real_, new$count))
-  if (any(complete)) {
-    subset <- function(part) {
-      if (is.list(part)) {
-        lapply(part, subset)
-      } else {
-        used_rows(part, if (!all(complete)) which(complete))
-      }
-    }
-    link <- predict(c(subset(parts), list(count = sum(complete))))
-    result$fit[complete] <- link$fit
-    result$variance[complete] <- pmax(link$variance %||% NA_real_, 0)
+  if (known$count) {
+    link <- predict(known)
+    result$fit[known$complete] <- link$fit
+    result$variance[known$complete] <- pmax(link$variance %||% NA_real_, 0)
   }
   result
 }
@@ -172,7 +174,9 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
   }
   se <- se.fit || interval != "none" || (type == "response" && inherits(fit, "geostat_glm"))
   link <- with_memory_errors(on_complete_rows(new, function(new) predict_link(fit, new, type, se)))
-  margin <- if (interval != "none") critical_value(fit, level) * sqrt(link$variance)
+  margin <- if (interval != "none") {
+    critical_value(fit, level, contrast_df(fit, new[["x"]])) * sqrt(link$variance)
+  }
   layers <- prediction_layers(fit, link, type == "response", se.fit, margin)
   if (is_raster(newdata)) {
     return(as_raster(newdata, layers))

@@ -6,7 +6,9 @@ describe_fit <- function(fit, digits) UseMethod("describe_fit")
 coefficient_table <- function(fit) {
   error <- sqrt(diag(fit$covariance))
   statistic <- fit$coefficients / error
-  table <- cbind(fit$coefficients, error, statistic, 2 * stats::pt(-abs(statistic), fit$test_df))
+  p <- 2 * stats::pt(-abs(statistic), coefficient_df(fit) %||% fit$test_df)
+  table <- cbind(fit$coefficients, error, statistic, p)
+  # The names follow the family alone, since scripts pick columns by them.
   letter <- if (is.finite(fit$test_df)) "t" else "z"
   colnames(table) <- c(
     "Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter)
@@ -15,6 +17,15 @@ coefficient_table <- function(fit) {
     table[, 3:4] <- NA
   }
   table
+}
+
+print_coefficients <- function(table, df, ...) {
+  if (is.null(df)) {
+    return(stats::printCoefmat(table, ...))
+  }
+  colnames(table)[3:4] <- c("t value", "Pr(>|t|)")
+  table <- cbind(table[, 1:2, drop = FALSE], df = round(df), table[, 3:4, drop = FALSE])
+  stats::printCoefmat(table, cs.ind = 1:2, tst.ind = 4L, ...)
 }
 
 print_heading <- function(title, call) {
@@ -65,11 +76,11 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
 #' @rdname spacreg-methods
 #' @export
 summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L),
-                                correlation = FALSE, ...) {
+                                correlation = FALSE, robust = FALSE, ...) {
   refuse_arguments(
     ...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion."
   )
-  object <- current_format(object)
+  object <- with_errors(current_format(object), robust)
   summary <- list(
     call = object$call,
     coefficients = coefficient_table(object),
@@ -84,7 +95,8 @@ summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3
     problems = fit_problems(object),
     n = object$n,
     na.action = object$na.action,
-    weightless = length(object$y) - object$n
+    weightless = length(object$y) - object$n,
+    coefficient_df = coefficient_df(object)
   )
   structure(summary, class = "summary.spacreg_fit")
 }
@@ -97,7 +109,7 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
   if (all(is.na(x$coefficients[, 4L]))) {
     print(x$coefficients[, 1:2, drop = FALSE], digits = digits)
   } else {
-    stats::printCoefmat(x$coefficients, digits = digits, ...)
+    print_coefficients(x$coefficients, x$coefficient_df, digits = digits, ...)
   }
   if (!is.null(x$terms)) {
     cat("\nSmooth, random and varying terms:\n")

@@ -40,6 +40,10 @@ compare_rows <- function(fit, data) {
 #' @rdname spacreg-methods
 #' @export
 update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
+  # step() leaves the fixed terms alone in the call.
+  if (inherits(object$call$formula, "terms") && !is.null(object$whole_formula)) {
+    object$call$formula <- object$whole_formula
+  }
   request <- match.call()
   request[[1L]] <- quote(stats::update.default)
   request$object <- object

@@ -1,24 +1,13 @@
-# Drawing helpers for all models.
-
-line_colours <- c("#B2482B", "#1F5F8B")
-
-# Calls `draw` with the user's arguments over the defaults. The data stay out of the call, which
-# some plotting functions deparse.
-with_defaults <- function(draw, given, defaults) {
-  arguments <- c(defaults[setdiff(names(defaults), names(given))], given)
-  symbols <- stats::setNames(lapply(names(arguments), as.name), names(arguments))
-  eval(as.call(c(draw, symbols)), arguments)
-}
-
-check_figures <- function(which, choices) {
-  if (is.numeric(which) && all(which %in% seq_along(choices))) {
-    return(choices[which])
-  }
-  vapply(which, check_choice, "", "which", choices)
-}
+# Maps of values on a lattice or at sites.
 
 # Signed values get a palette that is pale at zero.
 colour_scale <- function(values, signed) {
+  if (is.factor(values)) {
+    count <- nlevels(values)
+    # Neighbours in the list get distant hues.
+    hues <- grDevices::hcl(360 * 0.382 * seq_len(count), 60, rep_len(c(50, 80, 65), count))
+    return(list(limits = c(0.5, count + 0.5), colours = hues, labels = levels(values)))
+  }
   limits <- range(values, finite = TRUE)
   if (signed) {
     limits <- c(-1, 1) * max(abs(limits))
@@ -40,28 +29,43 @@ draw_colour_key <- function(scale) {
     left, edges[-length(edges)], left + 0.8 * line, edges[-1L], col = scale$colours, border = NA,
     xpd = NA
   )
-  ticks <- pretty(scale$limits)
+  ticks <- if (length(scale$labels)) seq_along(scale$labels) else pretty(scale$limits)
   ticks <- ticks[ticks >= scale$limits[1L] & ticks <= scale$limits[2L]]
   heights <- box[3L] + (ticks - scale$limits[1L]) / diff(scale$limits) * (box[4L] - box[3L])
-  graphics::text(left + line, heights, format(ticks), adj = 0, cex = 0.8, xpd = NA)
+  graphics::text(left + line, heights, scale$labels %||% format(ticks), adj = 0, cex = 0.8, xpd = NA)
 }
 
-# `where` is a lattice with the `corner` of its first cell, or a matrix of sites.
-draw_map <- function(fit, values, where, main, signed = TRUE, sites = NULL, ...) {
+# `where` is a lattice with the `corner` of its first cell, or a matrix of sites. Thousands of
+# `sites` would hide a surface, whose outline then shows where they are.
+new_map <- function(place, values, where, main, signed = TRUE, sites = NULL) {
+  lonlat <- place$source$lonlat
+  labels <- place$source$names %||% if (lonlat) c("Longitude", "Latitude") else c("x", "y")
+  list(
+    values = values, where = where, main = main, signed = signed, xlab = labels[1L],
+    ylab = labels[2L], asp = if (lonlat) 1 / cospi(mean(range(place$xy[, 2L])) / 180) else 1,
+    sites = if (NROW(sites) <= 1000L) sites
+  )
+}
+
+own_place <- function(fit) list(xy = fit_coord(fit), source = fit$coord_source)
+
+marker_size <- function(count) min(1.4, 30 / sqrt(count))
+
+draw_map <- function(map, given) {
   old <- graphics::par(mar = c(4, 4, 2.5, 4))
   on.exit(graphics::par(old))
-  scale <- colour_scale(values, signed)
-  lonlat <- fit$coord_source$lonlat
-  labels <- fit$coord_source$names %||% if (lonlat) c("Longitude", "Latitude") else c("x", "y")
-  aspect <- if (lonlat) 1 / cospi(mean(range(fit_coord(fit)[, 2L])) / 180) else 1
-  frame <- list(xlab = labels[1L], ylab = labels[2L], main = main, asp = aspect)
+  scale <- colour_scale(map$values, map$signed)
+  values <- as.double(map$values)
+  where <- map$where
+  frame <- map[c("xlab", "ylab", "main", "asp")]
   if (is.matrix(where)) {
-    colours <- scale$colours[1L + round(62 * (values - scale$limits[1L]) / diff(scale$limits))]
-    size <- min(1.4, 30 / sqrt(length(values)))
+    steps <- seq(scale$limits[1L], scale$limits[2L], length.out = length(scale$colours) + 1L)
+    colours <- scale$colours[findInterval(values, steps, all.inside = TRUE)]
+    size <- marker_size(length(values))
     points <- list(
       x = where, pch = 21L, bg = colours, col = if (size > 1) "grey40" else colours, cex = size
     )
-    with_defaults(graphics::plot, list(...), c(frame, points))
+    with_defaults(graphics::plot, given, c(frame, points))
   } else {
     # A screen has no more pixels than this, and a sparse lattice may have far more cells.
     merged <- ceiling(max(where$extent) / 2000)
@@ -75,30 +79,20 @@ draw_map <- function(fit, values, where, main, signed = TRUE, sites = NULL, ...)
       x = edges[[1L]], y = edges[[2L]], z = grid, zlim = scale$limits, col = scale$colours
     )
     raster <- identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
-    with_defaults(graphics::image, list(...), c(frame, cells, list(useRaster = raster)))
+    with_defaults(graphics::image, given, c(frame, cells, list(useRaster = raster)))
     graphics::box()
   }
-  # Thousands of markers would hide the surface, whose outline shows where the sites are.
-  if (!is.null(sites) && nrow(sites) <= 1000L) {
-    graphics::points(sites, pch = 16L, cex = min(0.4, 6 / sqrt(nrow(sites))), col = "#00000080")
+  if (!is.null(map$sites)) {
+    size <- min(0.4, 6 / sqrt(nrow(map$sites)))
+    graphics::points(map$sites, pch = 16L, cex = size, col = "#00000080")
   }
   draw_colour_key(scale)
 }
 
-# Lays out `count` panels, and returns the settings to restore. One panel leaves the user's layout.
-panel_layout <- function(count) {
-  if (count > 1L) graphics::par(mfrow = rev(grDevices::n2mfrow(count))) else list()
-}
-
-# One map for each element of `maps`, on the lattice of a fit.
-draw_maps <- function(fit, maps, lattice, main = names(maps), ...) {
-  old <- panel_layout(length(maps))
-  on.exit(graphics::par(old))
+# One map for each named element of `maps`, on a lattice of the rows that a fit used.
+lattice_maps <- function(fit, maps, lattice) {
   lattice$corner <- apply(used_rows(fit_coord(fit), fit$used), 2L, min)
-  main <- rep_len(main, length(maps))
-  for (k in seq_along(maps)) {
-    draw_map(fit, maps[[k]], lattice, main[k], ...)
-  }
+  unname(Map(new_map, list(own_place(fit)), maps, list(lattice), names(maps)))
 }
 
 # A lattice over the sites of a fit, with the coordinates `xy` of the cells that lie near one.
@@ -122,13 +116,10 @@ map_grid <- function(fit, resolution, too_far) {
   )
 }
 
-# A field and its standard error, side by side, with the sites on them.
-draw_field <- function(fit, grid, field, which, titles, main = titles[which], ...) {
-  old <- panel_layout(length(which))
-  on.exit(graphics::par(old))
-  main <- rep_len(main, length(which))
-  for (k in seq_along(which)) {
-    values <- if (which[k] == "se") sqrt(pmax(field$variance, 0)) else field$fit
-    draw_map(fit, values, grid, main[k], signed = which[k] != "se", sites = fit_coord(fit), ...)
-  }
+# A field and its standard error, with the sites on them.
+field_maps <- function(fit, grid, field, titles) {
+  lapply(names(titles), function(name) {
+    values <- if (name == "se") sqrt(pmax(field$variance, 0)) else field$fit
+    new_map(own_place(fit), values, grid, titles[[name]], name != "se", fit_coord(fit))
+  })
 }

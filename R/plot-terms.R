@@ -9,38 +9,32 @@ term_figures <- function(fit) {
   )
 }
 
-plot_terms <- function(fit, which, resolution, too_far, ...) {
+# The pages that every model with terms has.
+term_pages <- function(fit, which, resolution, too_far) {
   lacking <- setdiff(intersect(which, c("effects", "varying")), term_figures(fit))
   if (length(lacking)) {
     abort("This fit has no terms for `which` = ", quoted(lacking[1L]), ".")
   }
-  if ("effects" %in% which) {
-    numbers <- which(term_kinds(fit$penalised) %in% c("smooth", "random"))
-    old <- panel_layout(min(length(numbers), 9L))
-    for (k in numbers) {
-      if (fit$penalised[[k]]$kind == "smooth") {
-        plot_smooth(fit, k, ...)
-      } else {
-        plot_random(fit$penalised[[k]], ...)
-      }
-    }
-    graphics::par(old)
+  kinds <- term_kinds(fit$penalised)
+  effect <- function(k) if (kinds[k] == "smooth") smooth_chart(fit, k) else random_chart(fit$penalised[[k]])
+  coefficient <- function(k) {
+    by <- fit$penalised[[k]]$by
+    titles <- c(slope = paste0("Coefficient of ", by$name, by$level), se = "Standard error")
+    spatial_term_maps(fit, titles, resolution, too_far, k)
   }
-  if ("varying" %in% which) {
-    for (k in which(is_varying_term(fit$penalised))) {
-      by <- fit$penalised[[k]]$by
-      titles <- c(slope = paste0("Coefficient of ", by$name, by$level), se = "Standard error")
-      plot_spatial_term(fit, names(titles), titles, resolution, too_far, ..., k = k)
-    }
-  }
+  c(
+    if ("effects" %in% which) list(lapply(which(kinds %in% c("smooth", "random")), effect)),
+    if ("varying" %in% which) lapply(which(is_varying_term(fit$penalised)), coefficient),
+    if ("diagnostics" %in% which) list(diagnostic_page(fit))
+  )
 }
 
-plot_spatial_term <- function(fit, which, titles, resolution, too_far, ..., k = NULL) {
+spatial_term_maps <- function(fit, titles, resolution, too_far, k = NULL) {
   grid <- map_grid(fit, resolution, too_far)
   k <- k %||% which(terms_of_type(fit$penalised, "field"))
   zeros <- numeric(nrow(grid$xy))
   field <- if (length(k)) spatial_link(fit, k, grid$xy) else list(fit = zeros, variance = zeros)
-  draw_field(fit, grid, field, which, titles, ...)
+  field_maps(fit, grid, field, titles)
 }
 
 # A smooth effect over the range of its own rows, with its 95 % band.
@@ -56,35 +50,23 @@ smooth_effect <- function(fit, k) {
   list(x = x, fit = link$fit, lwr = link$fit - margin, upr = link$fit + margin, observed = observed)
 }
 
-plot_smooth <- function(fit, k, ...) {
+smooth_chart <- function(fit, k) {
   term <- fit$penalised[[k]]
   effect <- smooth_effect(fit, k)
-  with_defaults(
-    graphics::plot, list(...),
-    list(
-      x = effect$x, y = effect$fit, type = "n", ylim = range(effect$lwr, effect$upr), las = 1L,
-      xlab = term$variable, ylab = "Effect",
-      main = sprintf("%s, %.1f df", term$label, term_df(list(term)))
-    )
-  )
-  graphics::polygon(
-    c(effect$x, rev(effect$x)), c(effect$lwr, rev(effect$upr)), col = "grey85", border = NA
-  )
-  graphics::abline(h = 0, lty = 3L)
-  graphics::lines(effect$x, effect$fit, col = line_colours[2L], lwd = 2)
-  graphics::rug(stats::quantile(
-    effect$observed, stats::ppoints(min(length(effect$observed), 200L)), type = 1L
-  ))
+  ticks <- stats::ppoints(min(length(effect$observed), 200L))
+  new_chart(list(
+    chart_layer("band", effect$x, effect$lwr, "grey85", high = effect$upr), zero_line(),
+    chart_layer("line", effect$x, effect$fit, lwd = 2),
+    chart_layer("rug", stats::quantile(effect$observed, ticks, names = FALSE, type = 1L))
+  ), term$variable, "Effect", sprintf("%s, %.1f df", term$label, term_df(list(term))))
 }
 
-plot_random <- function(term, ...) {
+random_chart <- function(term) {
   effects <- sort(term$coefficients)
-  with_defaults(
-    graphics::plot, list(...),
-    list(
-      x = stats::qnorm(stats::ppoints(length(effects))), y = effects, pch = 16L,
-      col = line_colours[2L], las = 1L, xlab = "Normal quantile", ylab = "Effect", main = term$label
-    )
-  )
-  stats::qqline(effects, lty = 3L)
+  normal <- stats::qnorm(stats::ppoints(length(effects)))
+  slope <- stats::IQR(effects) / (2 * stats::qnorm(0.75))
+  new_chart(list(
+    chart_layer("line", range(normal), stats::median(effects) + slope * range(normal), "black", lty = 3L),
+    chart_layer("points", normal, effects)
+  ), "Normal quantile", "Effect", term$label)
 }

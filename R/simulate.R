@@ -38,8 +38,8 @@ simulate_lattice <- function(nx, ny = nx, rho, family = "gaussian", beta = c(0, 
 
 #' Simulate a Gaussian random field
 #'
-#' An exact draw with mean zero, at up to 20,000 distinct sites. Repeated sites share the field and
-#' have their own nugget.
+#' A draw with mean zero: exact at up to 20,000 distinct sites, and by Vecchia's approximation with 30
+#' neighbours at more. Repeated sites share the field and have their own nugget.
 #'
 #' @param coord The sites: a matrix or data frame of two columns, or an sf object.
 #' @param variance,range,smoothness,nugget The parameters, as in [geostat_lm()]. The smoothness is
@@ -68,15 +68,20 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   if (anyNA(place$xy) || !nrow(place$xy)) {
     abort("`coord` must have at least one row, and no missing values.")
   }
-  keys <- site_keys(place$xy)
-  check_exact_size(max(keys), "Simulate at fewer sites, or on a lattice with simulate_lattice().")
-  sites <- metric_sites(
-    place$xy[match(seq_len(max(keys)), keys), , drop = FALSE], place$source$lonlat
-  )
-  fields <- core_simulate_field(sites, correlation, parameters, nsim, draw_seed())
-  values <- sqrt(variance) * fields[keys, , drop = FALSE]
+  values <- sqrt(variance) * draw_fields(place, correlation, parameters, nsim, 20000)
   if (nugget > 0) {
     values <- values + stats::rnorm(length(values), sd = sqrt(nugget))
   }
   if (nsim == 1) values[, 1L] else values
+}
+
+# A column for each field of variance 1: exact at up to `exact` distinct sites.
+draw_fields <- function(place, shape, parameters, count, exact) {
+  keys <- site_keys(place$xy)
+  distinct <- place$xy[match(seq_len(max(keys)), keys), , drop = FALSE]
+  fields <- core_simulate_field(
+    metric_sites(distinct, place$source$lonlat), shape, parameters, if (max(keys) > exact) 30, count,
+    draw_seed()
+  )
+  fields[keys, , drop = FALSE]
 }

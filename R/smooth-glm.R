@@ -41,6 +41,7 @@
 #' @param tau2 A fixed variance of the surface, in place of an estimate.
 #' @param range The range of the `"grf"`. By default the correlation at the largest distance
 #'   between sites is 1e-4.
+#' @param start An earlier fit of the same model, from whose variance parameters the search starts.
 #' @param ... Not used.
 #' @return A list of class `"smooth_glm"` with the [methods of every fit][spacreg-methods]. It has
 #'   `tau2`, `edf` (the trace of the hat matrix), `surface_df`, `dispersion`, and the flags
@@ -56,7 +57,7 @@
 #' @export
 smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf", "none"),
                        knots = NULL, method = c("pql", "laplace"), tau2 = NULL, range = NULL,
-                       weights, offset, subset, na.action, varying = NULL, ...) {
+                       weights, offset, subset, na.action, varying = NULL, start = NULL, ...) {
   check_no_dots(...)
   spatial <- check_choice(spatial, "spatial", c("pspline", "grf", "none"))
   settings <- list(
@@ -70,7 +71,9 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
     warn("`range` is ignored: it belongs to spatial = \"grf\".")
   }
   arguments <- model_arguments(environment(), parent.frame(), needs_coord = spatial != "none")
-  finish_fit(fit_smooth_glm(match.call(), model_input(arguments, read_family(family)), settings))
+  input <- model_input(arguments, read_family(family))
+  input$start <- search_start(start)
+  finish_fit(fit_smooth_glm(match.call(), input, settings))
 }
 
 new_surface <- function(input, settings, geometry) {
@@ -205,22 +208,25 @@ describe_fit.smooth_glm <- function(fit, digits) {
 #' plot(smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y), "surface")
 #' @export
 plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...) {
-  fit <- current_format(x)
-  if (missing(which)) {
-    extras <- term_figures(fit)
-    which <- c(if (fit$spatial != "none" || !length(extras)) which, extras)
-  }
-  which <- check_figures(which, c("surface", "se", "effects", "varying"))
+  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
+  invisible(x)
+}
+
+#' @export
+fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+  check_no_dots(...)
+  extras <- term_figures(fit)
+  default <- c(if (fit$spatial != "none" || !length(extras)) c("surface", "se"), extras)
+  which <- check_figures(which %||% default, c("surface", "se", "effects", "varying"))
   maps <- which[which %in% c("surface", "se")]
   if (length(maps) && is.null(fit_coord(fit))) {
     abort("This fit has no `coord`, so there is nothing to map.")
   }
-  if (length(maps)) {
-    title <- if (fit$tau2 > 0) "Spatial surface" else "No spatial surface"
-    plot_spatial_term(
-      fit, maps, c(surface = title, se = "Standard error"), resolution, too_far, ...
-    )
-  }
-  plot_terms(fit, which, resolution, too_far, ...)
-  invisible(x)
+  titles <- c(
+    surface = if (fit$tau2 > 0) "Spatial surface" else "No spatial surface", se = "Standard error"
+  )
+  c(
+    if (length(maps)) list(spatial_term_maps(fit, titles[maps], resolution, too_far)),
+    term_pages(fit, which, resolution, too_far)
+  )
 }

@@ -16,12 +16,13 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
   if (settings$level %in% c(0, "auto") || (!gaussian && attr(input$terms, "intercept") == 1L)) {
     settings$padform <- 0
   }
-  result <- if (settings$level == "auto") {
-    fit_adaptive(input, lattice, settings)
+  reply <- if (settings$level == "auto") {
+    core_wrm_adaptive(core_observations(input), core_cells(lattice), core_control(settings))
   } else {
     fit_fixed_level(input, lattice, settings, check_start(start, input$x))
   }
-  reply <- result$reply
+  result <- read_wrm_reply(reply, input, settings)
+  reply <- reply$fit
   everywhere <- function(values) {
     if (is.null(input$used)) values else replace(numeric(length(input$y)), input$used, values)
   }
@@ -39,9 +40,8 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
     size_estimated = size_estimated,
     snapped = !is.null(cellsize),
     extent = lattice$extent,
-    iterations = reply$iterations,
-    converged = reply$converged && !reply$glm$separated,
-    separated = reply$glm$separated
+    control = settings$given$control,
+    b.ini = start
   ))
   with_script_fields(new_fit("wrm", call, input, result$estimates, fields))
 }
@@ -58,16 +58,37 @@ check_start <- function(start, x) {
 
 no_likelihood <- function(n) new_loglik(NA_real_, NA_real_, n)
 
-fit_fixed_level <- function(input, lattice, settings, start) {
+fit_fixed_level <- function(input, lattice, settings, start, robust = FALSE) {
+  core_wrm_fixed(
+    core_observations(input), core_cells(lattice), model_filter(input, lattice, settings), start,
+    fit_smooth_parts = settings$rules$spind, robust = robust
+  )
+}
+
+model_filter <- function(input, lattice, settings) {
+  filter <- core_filter(lattice, settings)
+  filter$may_hold_intercept <- attr(input$terms, "intercept") == 1L &&
+    (settings$rules$spind || settings$padform != 0)
+  filter
+}
+
+# The `estimates` and the `fields` that depend on the response.
+read_wrm_reply <- function(reply, input, settings) {
+  read <- if (settings$level == "auto") read_adaptive else read_fixed_level
+  result <- read(reply, input, settings, length(input$used %||% input$y))
+  fit <- reply$fit
+  result$fields <- c(result$fields, list(
+    iterations = fit$iterations,
+    converged = fit$converged && !fit$glm$separated,
+    separated = fit$glm$separated
+  ))
+  result
+}
+
+read_fixed_level <- function(result, input, settings, n) {
   spind <- settings$rules$spind
   level <- settings$level
-  result <- core_wrm_fixed(
-    core_observations(input), core_cells(lattice), core_filter(lattice, settings), start,
-    may_hold_intercept = attr(input$terms, "intercept") == 1L && (spind || settings$padform != 0),
-    fit_smooth_parts = spind
-  )
   reply <- result$fit
-  n <- length(lattice$row)
   rank <- sum(reply$estimates$estimable)
   df <- n - rank - if (level > 0 && !spind) round(n / 4^level) else 0
   scaled <- has_dispersion(input$distribution)
@@ -80,7 +101,7 @@ fit_fixed_level <- function(input, lattice, settings, start) {
     estimates$covariance[1L, ] <- estimates$covariance[, 1L] <- NA
     estimates$basis <- NULL
   }
-  list(reply = reply, estimates = estimates, fields = list(
+  list(estimates = estimates, fields = list(
     test_df = if (scaled) df else Inf,
     df.residual = df,
     dispersion = dispersion,
@@ -94,22 +115,24 @@ fit_fixed_level <- function(input, lattice, settings, start) {
   ))
 }
 
-fit_adaptive <- function(input, lattice, settings) {
-  result <- core_wrm_adaptive(core_observations(input), core_cells(lattice), core_control(settings))
-  reply <- result$fit
-  n <- length(lattice$row)
+read_adaptive <- function(result, input, settings, n) {
   scales <- c(
     "identity", "level1_x", "level1_y", paste0("level", seq_len(length(result$weights) - 3L))
   )
-  df <- n - sum(reply$estimates$estimable)
+  estimates <- named_estimates(result$fit$estimates, colnames(input$x))
+  estimates$basis[c("doubt", "df")] <- result$variance[c("doubt", "df")]
+  df <- n - sum(result$fit$estimates$estimable)
+  list(estimates = estimates, fields = c(correlation_fields(result$variance, n), list(
+    test_df = if (has_dispersion(input$distribution)) df else Inf, df.residual = df,
+    likelihood = no_likelihood(n), spatial_parameters = stats::setNames(result$weights, scales),
+    scale_shares = stats::setNames(result$shares, scales)
+  )))
+}
+
+correlation_fields <- function(variance, n) {
   list(
-    reply = reply, estimates = named_estimates(reply$estimates, colnames(input$x)),
-    fields = list(
-      test_df = if (has_dispersion(input$distribution)) df else Inf, df.residual = df,
-      likelihood = no_likelihood(n), spatial_parameters = stats::setNames(result$weights, scales),
-      scale_shares = stats::setNames(result$shares, scales), correlation_reach = result$reach,
-      correlation_died_out = result$correlation_died_out
-    )
+    correlation_reach = ceiling(variance$reach),
+    correlation_died_out = variance$reach <= sqrt(n) / 2
   )
 }
 
@@ -146,7 +169,8 @@ fit_lattice <- function(fit) {
 # The settings that reproduce a fit's filter.
 fit_filter <- function(fit, level = fit$level) {
   pad <- fit[c("padform", "padzone")]
-  wrm_settings(wrm_convention(fit$convention), level, fit$wavelet, fit$wtrafo, pad, list(), list())
+  rules <- wrm_convention(fit$convention)
+  wrm_settings(rules, level, fit$wavelet, fit$wtrafo, pad, fit[["control"]], list())
 }
 
 wavelet_smooth <- function(values, lattice, settings, ...) {

@@ -32,9 +32,19 @@ leftover_note <- function(fit) {
       paste(
         "Clear autocorrelation is left in the residuals: adjacent cells have Moran's I %.2f, where",
         "independent errors would give %.2f. The standard errors cannot be trusted. Refit",
-        "with level = \"auto\"."
+        "with level = \"auto\", or see summary(fit, robust = TRUE)."
       ),
       observed, expected
+    )
+  }
+}
+
+reach_note <- function(fit) {
+  if (!fit$correlation_died_out) {
+    paste(
+      "Residual correlation reaches across about", fit$correlation_reach, "cells, so the map says",
+      "little about the intercept and map-wide gradients.",
+      if (!has_own_df(fit)) "Their errors are probably too small; fit the model again."
     )
   }
 }
@@ -55,12 +65,7 @@ describe_fit.wrm <- function(fit, digits) {
       details = details,
       caption = "Weight of each scale and direction, and its share of the working precision:",
       table = round(rbind(weight = fit$spatial_parameters, share = fit$scale_shares), 3L),
-      notes = if (!fit$correlation_died_out) {
-        paste(
-          "Residual correlation has not died out within", fit$correlation_reach, "cells. Errors",
-          "of the intercept and of map-wide gradients are probably too small."
-        )
-      }
+      notes = reach_note(fit)
     ))
   }
   filter <- sprintf("%s %s, level %d", fit$wavelet, toupper(fit$wtrafo), fit$level)
@@ -75,28 +80,34 @@ describe_fit.wrm <- function(fit, digits) {
       if (fit$intercept_held) {
         "The filter removes the intercept: it is the GLM's, and has no error."
       },
-      leftover_note(fit)
+      if (has_own_df(fit)) {
+        c("The errors are robust: they allow for the residuals' autocorrelation.", reach_note(fit))
+      } else {
+        leftover_note(fit)
+      }
     )
   )
 }
 
-plot_wrm_correlograms <- function(fit, ...) {
-  closed_above <- fit$lag_breaks[1L] == 0
-  lags <- if (closed_above) fit$lag_breaks[-1L] else fit$lag_breaks[-11L]
-  with_defaults(graphics::matplot, list(...), list(
-    x = lags, y = cbind(fit$ac.glm, fit$ac), type = "b", lty = 1L, pch = c(1L, 17L),
-    col = line_colours, ylim = range(0, fit$ac.glm, fit$ac, finite = TRUE) + c(-0.05, 0.05),
-    las = 1L,
-    xlab = "Lag distance (cells)", ylab = "Autocorrelation of residuals",
-    main = paste("Residual autocorrelation, level", fit$level)
-  ))
-  graphics::abline(h = 0, lty = 3L)
-  graphics::legend(
-    "topright", c("GLM", "WRM"), pch = c(1L, 17L), col = line_colours, lty = 1L, bty = "n"
+# The correlograms of a GLM's residuals and of a model's own, in classes with these `breaks`.
+residual_chart <- function(plain, own, breaks, name, main) {
+  lags <- if (breaks[1L] == 0) breaks[-1L] else breaks[-length(breaks)]
+  new_chart(
+    list(
+      zero_line(), chart_layer("both", lags, plain, line_colours[1L], "GLM", pch = 1L),
+      chart_layer("both", lags, own, name = name, pch = 17L)
+    ),
+    "Lag distance (cells)", "Autocorrelation of residuals", main,
+    ylim = range(0, plain, own, finite = TRUE) + c(-0.05, 0.05)
   )
 }
 
-plot_wrm_smooths <- function(fit, levels, ...) {
+wrm_chart <- function(fit) {
+  main <- paste("Residual autocorrelation, level", fit$level)
+  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, "WRM", main)
+}
+
+smooth_part_maps <- function(fit, levels) {
   lattice <- fit_lattice(fit)
   residuals <- used_rows(fit$glm_residuals, fit$used)
   levels <- levels %||% seq_len(min(3, log2(max(lattice$extent))))
@@ -105,7 +116,21 @@ plot_wrm_smooths <- function(fit, levels, ...) {
     wavelet_smooth(residuals, lattice, fit_filter(fit, level))
   })
   names(smooths) <- paste("Smooth part, level", levels)
-  draw_maps(fit, c(list("GLM residuals" = residuals), smooths), lattice, ...)
+  lattice_maps(fit, c(list("GLM residuals" = residuals), smooths), lattice)
+}
+
+#' @export
+fit_pages.wrm <- function(fit, which, levels = NULL, ...) {
+  check_no_dots(...)
+  maps <- list("GLM residuals" = fit$glm_residuals, "WRM residuals" = fit$resid)
+  lapply(check_figures(which %||% 1, c("correlogram", "residuals", "smooth")), function(figure) {
+    switch(figure,
+      correlogram = list(wrm_chart(fit)),
+      residuals = lattice_maps(fit, lapply(maps, used_rows, fit$used), fit_lattice(fit)),
+      smooth = smooth_part_maps(fit, levels),
+      diagnostics = diagnostic_page(fit)
+    )
+  })
 }
 
 #' Plot a wavelet-revised model
@@ -113,7 +138,7 @@ plot_wrm_smooths <- function(fit, levels, ...) {
 #' @param x A fit of [WRM()].
 #' @param which `"correlogram"`: the autocorrelation of the GLM's and the WRM's residuals.
 #'   `"residuals"`: maps of both. `"smooth"`: maps of the GLM's residuals and of their smooth part
-#'   at each level. Several may be given.
+#'   at each level. `"diagnostics"`: see [plot_diagnostics()]. Several may be given.
 #' @param levels The levels of the smooth parts; by default 1 to 3.
 #' @param ... Graphical parameters such as `main`.
 #' @return `x`, invisibly.
@@ -122,13 +147,6 @@ plot_wrm_smooths <- function(fit, levels, ...) {
 #' plot(fit, c("correlogram", "residuals", "smooth"))
 #' @export
 plot.wrm <- function(x, which = "correlogram", levels = NULL, ...) {
-  for (figure in check_figures(which, c("correlogram", "residuals", "smooth"))) {
-    maps <- list("GLM residuals" = x$glm_residuals, "WRM residuals" = x$resid)
-    switch(figure,
-      correlogram = plot_wrm_correlograms(x, ...),
-      residuals = draw_maps(x, lapply(maps, used_rows, x$used), fit_lattice(x), ...),
-      smooth = plot_wrm_smooths(x, levels, ...)
-    )
-  }
+  draw_pages(fit_pages(x, which, levels), ...)
   invisible(x)
 }

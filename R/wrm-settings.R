@@ -82,6 +82,7 @@ core_filter <- function(lattice, settings, square = wrm_square(lattice$extent, s
   c(settings[c("level", "wavelet", "method")], list(
     padding = c("zero", "mean", "mirror")[settings$padform + 1],
     placement = square,
-    control = core_control(settings)
+    control = core_control(settings),
+    may_hold_intercept = FALSE
   ))
 }

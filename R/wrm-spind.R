@@ -29,7 +29,7 @@ spind_smooth_fields <- function(fit) {
   )
 }
 
-as_spind <- function(fit, settings, start) {
+as_spind <- function(fit, settings) {
   adaptive <- fit$level == "auto"
   effective <- if (adaptive || fit$level == 0) fit$n else round(fit$n * (1 - 4^-fit$level))
   likelihood <- if (adaptive) fit$likelihood else spind_likelihood(fit, effective)
@@ -46,7 +46,6 @@ as_spind <- function(fit, settings, start) {
     AIC = criteria$AIC,
     AICc = criteria$AICC,
     ac.wrm = fit$ac,
-    b.ini = start,
     plot = structure(drawing, class = "wrm_spind_plot")
   ))
   fit[names(fields)] <- fields
@@ -57,7 +56,7 @@ as_spind <- function(fit, settings, start) {
 
 #' @export
 print.wrm_spind_plot <- function(x, ...) {
-  plot_wrm_correlograms(x, ...)
+  draw_pages(list(list(wrm_chart(x))), ...)
   invisible(x)
 }
 

@@ -111,7 +111,7 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   input <- model_input(arguments, read_family(family, c(classical_families, "negbin", "Gamma")))
   fit <- finish_fit(fit_wrm(match.call(), input, cellsize, settings, b.ini))
   if (rules$spind) {
-    fit <- as_spind(fit, settings, b.ini)
+    fit <- as_spind(fit, settings)
   }
   if (!is.null(customize_plot)) {
     warn("`customize_plot` is ignored: the plots are base graphics. Style them through plot().")
@@ -137,14 +137,14 @@ report_wrm <- function(fit, rules, show, detected) {
   }
   if (!show$quiet && !rules$spind) {
     cat("---", "\n", "Coefficients:", "\n")
-    stats::printCoefmat(script_table(fit))
+    print_coefficients(script_table(fit), coefficient_df(fit))
   }
   if (show$plot && !rules$spind) {
     cat("---", "\n")
     print_correlograms(fit)
   }
   if (any(show$graph, show$plot & rules$spind)) {
-    plot_wrm_correlograms(fit)
+    plot.wrm(fit)
   }
 }
 

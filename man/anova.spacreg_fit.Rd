@@ -5,9 +5,9 @@
 \alias{drop1.spacreg_fit}
 \title{Wald tests of whole terms}
 \usage{
-\method{anova}{spacreg_fit}(object, ..., test = NULL)
+\method{anova}{spacreg_fit}(object, ..., test = NULL, robust = FALSE)
 
-\method{drop1}{spacreg_fit}(object, scope, test = NULL, ...)
+\method{drop1}{spacreg_fit}(object, scope, test = NULL, robust = FALSE, k = NULL, ...)
 }
 \arguments{
 \item{object}{A fit.}
@@ -17,10 +17,16 @@
 \item{test}{The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
 for another draws a warning.}
 
+\item{robust}{As for \link[=spacreg-methods]{summary()}.}
+
 \item{scope}{Term labels or a formula: the terms to test.}
+
+\item{k}{If given, as \code{\link[=step]{step()}} does, \code{drop1()} refits without each fixed term and gives the AIC
+with this penalty.}
 }
 \value{
-An \code{"anova"} table.
+An \code{"anova"} table, whose attribute \code{denominator_df} has those of the fixed terms. For
+\code{level = "auto"}, p-values come from F with these, also where the column is \code{Chisq}.
 }
 \description{
 Each term is tested given all the others, with the fit's own covariance and without refitting.

@@ -29,6 +29,9 @@ Fits the same predictors and sites to each species, and gathers the coefficients
 A species that fails is reported in the table, and the others are kept.
 }
 \details{
+With \code{\link[=WRM]{WRM()}}, responses that lack the same rows share the model frame, the lattice and the
+design, and are fitted on all threads at once.
+
 The work follows your \code{\link[future:plan]{future::plan()}}, so the same code runs on a cluster, whose workers need
 spacreg installed. The threads of \code{options(spacreg.threads)} are shared out among the workers.
 The table is the same under every plan: options, your own functions and terra objects travel

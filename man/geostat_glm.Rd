@@ -21,6 +21,7 @@ geostat_glm(
   offset,
   subset,
   na.action,
+  start = NULL,
   ...
 )
 }
@@ -55,6 +56,8 @@ which is limited to 20,000 sites.}
 \item{approximation}{\code{"laplace"} or \code{"ep"}; by default the better for the family.}
 
 \item{weights, offset, subset, na.action}{As for \code{\link[=glm]{glm()}}.}
+
+\item{start}{An earlier fit of the same model, from whose variance parameters the search starts.}
 
 \item{...}{Not used.}
 }

@@ -11,7 +11,7 @@
 
 \item{which}{\code{"correlogram"}: the autocorrelation of the GLM's and the WRM's residuals.
 \code{"residuals"}: maps of both. \code{"smooth"}: maps of the GLM's residuals and of their smooth part
-at each level. Several may be given.}
+at each level. \code{"diagnostics"}: see \code{\link[=plot_diagnostics]{plot_diagnostics()}}. Several may be given.}
 
 \item{levels}{The levels of the smooth parts; by default 1 to 3.}
 

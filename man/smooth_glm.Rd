@@ -19,6 +19,7 @@ smooth_glm(
   subset,
   na.action,
   varying = NULL,
+  start = NULL,
   ...
 )
 }
@@ -50,6 +51,8 @@ between sites is 1e-4.}
 \item{weights, offset, subset, na.action}{As for \code{\link[=glm]{glm()}}.}
 
 \item{varying}{Covariates whose coefficients vary over space, as in \code{~ grazing}.}
+
+\item{start}{An earlier fit of the same model, from whose variance parameters the search starts.}
 
 \item{...}{Not used.}
 }

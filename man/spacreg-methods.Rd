@@ -32,7 +32,7 @@
 
 \method{coef}{spacreg_fit}(object, complete = TRUE, ...)
 
-\method{vcov}{spacreg_fit}(object, complete = TRUE, ...)
+\method{vcov}{spacreg_fit}(object, complete = TRUE, type = c("model", "robust"), ...)
 
 \method{nobs}{spacreg_fit}(object, ...)
 
@@ -48,7 +48,7 @@
 
 \method{sigma}{spacreg_fit}(object, ...)
 
-\method{confint}{spacreg_fit}(object, parm, level = 0.95, ...)
+\method{confint}{spacreg_fit}(object, parm, level = 0.95, robust = FALSE, ...)
 
 \method{fitted}{spacreg_fit}(object, ...)
 
@@ -62,6 +62,7 @@
   object,
   digits = max(3L, getOption("digits") - 3L),
   correlation = FALSE,
+  robust = FALSE,
   ...
 )
 
@@ -76,15 +77,19 @@
 
 \item{complete}{Whether to keep the aliased coefficients.}
 
-\item{data}{Other rows, read as \code{newdata} is.}
-
 \item{type}{The kind of residual. \code{"deviance"}, \code{"pearson"}, \code{"response"} and \code{"working"} are
-as for \code{glm()}. \code{\link[=WRM]{WRM()}} fits add \code{"wavelet"}, their default, and \code{\link[=geostat_lm]{geostat_lm()}} fits have
-their own kinds. For \code{weights()}, \code{"prior"} or \code{"working"}.}
+as for \code{glm()}, and \code{"quantile"} is below. \code{\link[=WRM]{WRM()}} fits add \code{"wavelet"}, their default, and \code{\link[=geostat_lm]{geostat_lm()}} fits have
+their own kinds. For \code{weights()}, \code{"prior"} or \code{"working"}. For \code{vcov()}, \code{"model"} or
+\code{"robust"}.}
+
+\item{data}{Other rows, read as \code{newdata} is.}
 
 \item{parm}{Names or numbers of coefficients; all by default.}
 
 \item{level}{The confidence level of the Wald intervals.}
+
+\item{robust}{For a \code{\link[=WRM]{WRM()}} at a fixed level: whether to take the errors of \code{level = "auto"},
+which allow for the autocorrelation that is left. The estimates stay as they are.}
 
 \item{digits}{Significant digits to print.}
 
@@ -94,6 +99,8 @@ their own kinds. For \code{weights()}, \code{"prior"} or \code{"working"}.}
 }
 \value{
 As for \code{glm()} fits. \code{summary()} returns a list whose \code{coefficients} is the table.
+With \code{level = "auto"} or \code{robust}, its \code{coefficient_df} are the degrees of freedom of the t
+tests. The table's column names follow the family, as for \code{glm()}, also then.
 }
 \description{
 Fits of \code{\link[=WRM]{WRM()}}, \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=boost_glm]{boost_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}} and \code{\link[=geostat_glm]{geostat_glm()}} share the
@@ -110,6 +117,11 @@ A fit is a plain list with a \code{format_version}, and can be kept with \code{\
 
 \code{logLik()} keeps every constant, so it can be compared with that of \code{glm()}. Quasi families
 and wavelet-filtered models have no likelihood, and give \code{NA}.
+
+Quantile residuals are standard normal if the model is true, for any family that has a
+distribution. They are randomised, and follow \code{\link[=set.seed]{set.seed()}}. A model with a field or other terms
+takes them at one draw from its posterior, since at the fitted values they would be too small.
+For a \code{\link[=geostat_lm]{geostat_lm()}} they are the normalised residuals.
 }
 \examples{
 fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)

@@ -13,8 +13,8 @@ its means are those of the fixed and smooth terms, with spatial and random effec
 }
 \details{
 \itemize{
-\item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE)} has a row for each
-coefficient: \code{term}, \code{estimate}, \code{std.error}, \code{statistic} and \code{p.value}.
+\item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE)} has a row
+for each coefficient: \code{term}, \code{estimate}, \code{std.error}, \code{statistic} and \code{p.value}.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
 \item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
 \code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted

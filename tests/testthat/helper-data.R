@@ -22,7 +22,7 @@ quiet_wrm <- function(formula = response ~ x1 + x2, family = "poisson", data = l
 
 off_bounds <- function(code) suppressWarnings(code, classes = "spacreg_warning_boundary")
 
-advice_classes <- c("spacreg_warning_autocorrelation", "spacreg_warning_overdispersion")
+advice_classes <- paste0("spacreg_warning_", c("autocorrelation", "overdispersion", "small"))
 
 unadvised <- function(code) {
   suppressWarnings(code, classes = c(advice_classes, "spacreg_warning_boundary"))
@@ -52,7 +52,7 @@ tmb_families <- function() {
 located_models <- list(
   fixed = function(formula, data, ...) WRM(formula, "gaussian", data, ..., level = 1, quiet = TRUE),
   auto = function(formula, data, ...) {
-    WRM(formula, "gaussian", data, ..., level = "auto", quiet = TRUE)
+    unadvised(WRM(formula, "gaussian", data, ..., level = "auto", quiet = TRUE))
   },
   pspline = function(formula, data, ...) {
     unadvised(smooth_glm(formula, "gaussian", data, ..., knots = 6))

@@ -70,3 +70,24 @@ test_that("a left side is used or refused", {
   expect_equal(run(log1p(.) ~ x1), unname(coef(quiet_wrm(log1p(oak) ~ x1, "gaussian", cells))))
   expect_refusal(run(log(other) ~ x1), "Write `.`")
 })
+
+test_that("responses that share a design get the rows of their own calls", {
+  cells <- lattice_data()
+  cells$x2[7] <- NA
+  counts <- vapply(1:5, function(seed) lattice_data(seed = seed)$response, numeric(nrow(cells)))
+  species <- data.frame(
+    first = 0, counts, gappy = replace(counts[, 1], 3, NA), halves = counts[, 2] / 2,
+    negative = -counts[, 3], clumped = counts[, 4]^3, flags = counts[, 5] > 1
+  )
+  own_call <- function(...) WRM(..., quiet = TRUE)
+  for (level in list(0, 1, "auto")) {
+    tables <- lapply(list(WRM, own_call), function(fitter) {
+      suppressWarnings(fit_many(
+        species, ~ x1 + x2, fitter, family = "poisson", data = cells, coord = ~ x + y, level = level,
+        weights = rep(0:3, 52)
+      ))
+    })
+    expect_equal(tables[[1]], tables[[2]])
+    expect_setequal(tables[[1]]$response[!is.na(tables[[1]]$error)], c("first", "negative"))
+  }
+})

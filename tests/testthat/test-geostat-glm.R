@@ -18,9 +18,9 @@ expect_glmmtmb_fit <- function(data, family, structure) {
   theirs <- attempt(suppressWarnings(glmmTMB::glmmTMB(model, data, family)))
   # Our smoothness ends at 20, and glmmTMB's runs on, until it may fail.
   if (!"smoothness" %in% names(ours$bounds) && (structure == "exp" || !is.null(theirs))) {
-    expect_gt(as.numeric(logLik(ours)), -theirs$fit$objective - 1e-3)
+    testthat::expect_gt(as.numeric(logLik(ours)), -theirs$fit$objective - 1e-3)
     expect_near(coef(ours) / errors_of(ours), glmmTMB::fixef(theirs)$cond / errors_of(ours), 0.01)
-    expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par))
+    testthat::expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par))
   }
 }
 

@@ -99,7 +99,7 @@ test_that("boosting gives no test or interval by any route", {
   routes <- alist(
     confint(fit), lmtest::coeftest(fit)[, 4], lmtest::coefci(fit),
     predict(fit, interval = "confidence")[, -1], generics::tidy(fit, conf.int = TRUE)[4:7],
-    summary(emmeans::emmeans(fit, ~1), infer = TRUE)[c("lower.CL", "p.value")]
+    summary(emmeans::emmeans(fit, ~1), infer = TRUE)[c("asymp.LCL", "p.value")]
   )
   for (route in routes) {
     expect_warning(values <- eval(route), "no valid test")

@@ -38,5 +38,4 @@ test_that("bad parameters are refused", {
   expect_refusal(simulate_lattice(5, 5, 1), "`rho`")
   expect_refusal(simulate_lattice(5, 5, 0.5, beta = 1), "three numbers")
   expect_refusal(simulate_field(cbind(1:3, 1), 1, -1, 1), "`range`")
-  expect_refusal(simulate_field(cbind(1:20001, 1), 1, 1, 1), "20,000", "spacreg_error_limit")
 })

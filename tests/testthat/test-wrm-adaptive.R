@@ -60,6 +60,60 @@ test_that("the weights find the direction of the autocorrelation, and summary() 
   expect_output(print(summary(fit)), "identity +level1_x +level1_y +level1")
 })
 
+test_that("intervals hold a large slope and the intercept of counts and presences", {
+  cells <- expand.grid(x = 1:30, y = 1:30)
+  root <- chol(0.75^as.matrix(dist(cells)))
+  withr::local_seed(1)
+  for (family in c("binomial", "poisson")) {
+    covered <- replicate(300, {
+      cells[c("x1", "x2", "error")] <- as.data.frame(crossprod(root, matrix(rnorm(2700), 900)))
+      cells$response <- switch(family,
+        binomial = qbinom(pnorm(cells$error), 1, plogis(cells$x1)),
+        poisson = qpois(pnorm(cells$error), exp(cells$x1))
+      )
+      limits <- confint(adaptive(family, cells))
+      limits[, 1] < c(0, 1, 0) & c(0, 1, 0) < limits[, 2]
+    })
+    # Three Monte Carlo errors about 95 %.
+    expect_near(rowMeans(covered), rep(0.95, 3), 3 * sqrt(0.05 * 0.95 / 300))
+  }
+})
+
+test_that("every method uses each coefficient's own degrees of freedom", {
+  cells <- lattice_data("poisson", 25, 25, 0.75)
+  fit <- adaptive("poisson", cells)
+  table <- coef(summary(fit))
+  df <- summary(fit)$coefficient_df
+  expect_lt(df[["(Intercept)"]], df[["x2"]] / 2)
+  expect_equal(colnames(table), colnames(coef(summary(glm(response ~ x1, poisson, cells)))))
+  expect_output(print(summary(fit)), "df t value Pr(>|t|)", fixed = TRUE)
+  expect_equal(table[, 4], 2 * pt(-abs(table[, 3]), df))
+  expect_equal(confint(fit)[, 2], coef(fit) + qt(0.975, df) * errors_of(fit))
+  expect_equal(anova(fit)[[3]], unname(table[-1, 4]))
+  at_zero <- predict(fit, data.frame(x1 = 0, x2 = 0), interval = "confidence")
+  expect_equal(unname(at_zero[1, -1]), unname(confint(fit)[1, ]))
+  for (package in c("lmtest", "emmeans", "generics")) skip_if_not_installed(package)
+  expect_equal(generics::tidy(fit)$p.value, unname(table[, 4]))
+  expect_equal(lmtest::coeftest(fit)[, 4], table[, 4])
+  expect_equal(lmtest::coefci(fit), confint(fit))
+  expect_equal(summary(emmeans::emtrends(fit, ~1, "x1"))$df, df[["x1"]])
+})
+
+test_that("the test of a factor does not depend on its coding", {
+  cells <- transform(lattice_data("gaussian", 20, 20), zone = cut(x + 3 * x2, 3))
+  fit <- quiet_wrm(response ~ zone, "gaussian", cells, level = "auto")
+  other <- quiet_wrm(response ~ zone, "gaussian", transform(cells, zone = ordered(zone)), level = "auto")
+  expect_equal(anova(other)[[3]], anova(fit)[[3]], tolerance = 1e-4)
+})
+
+test_that("a small lattice warns, and a long diagonal strip is no limit", {
+  expect_warning(adaptive("gaussian", lattice_data("gaussian", 5, 6)), class = "spacreg_warning_small")
+  strip <- transform(lattice_data("gaussian", 4, 9000), x = x + y)
+  fit <- adaptive("gaussian", strip)
+  expect_gt(prod(fit$extent), 6e7)
+  expect_near((coef(fit) - c(0.3, 0.5, 0)) / errors_of(fit), c(0, 0, 0), 3)
+})
+
 test_that("offsets, weights and trials enter as in a GLM", {
   counts <- lattice_data()
   shifted <- adaptive("poisson", counts, offset = 0.2 * counts$x1)
@@ -84,7 +138,7 @@ test_that("any mask gives a converged fit with a positive definite variance", {
     )
     cells <- cells[runif(nrow(cells)) < runif(1, 0.75, 1), ]
     cells$y <- cells$y + 5000 * (cells$y > 40) * (run %% 2)
-    fit <- adaptive(family, cells)
+    fit <- unadvised(adaptive(family, cells))
     expect_true(fit$converged)
     expect_gt(min(eigen(vcov(fit))$values), 0)
   }

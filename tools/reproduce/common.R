@@ -6,9 +6,9 @@ options(spacreg.threads = 1)
 
 families <- c("gaussian", "binomial", "poisson")
 
-reference_snouter <- function() {
-  read.delim(file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", "snouter.tsv"))
-}
+reference_file <- function(name) file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", name)
+
+reference_snouter <- function() read.delim(reference_file("snouter.tsv"))
 
 runs_argument <- function(default) as.integer(c(commandArgs(trailingOnly = TRUE), default)[1])
 
@@ -31,11 +31,11 @@ print_table <- function(title, table) {
 }
 
 # Estimates, errors, whether the 95 % intervals hold `truth`, and convergence.
-wrm_outcome <- function(data, family, level, wavelet = "haar", truth = c(0, 1, 0)) {
+wrm_outcome <- function(data, family, level, wavelet = "haar", truth = c(0, 1, 0), robust = FALSE) {
   fit <- suppressWarnings(
     WRM(response ~ x1 + x2, family, data, ~ x + y, level, wavelet, quiet = TRUE)
   )
-  limits <- confint(fit)
+  limits <- suppressWarnings(confint(fit, robust = robust))
   c(
     slope = fit$b[["x2"]], covers = unname(limits[, 1] <= truth & truth <= limits[, 2]),
     converged = fit$converged

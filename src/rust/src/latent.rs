@@ -1,12 +1,14 @@
 //! Entry points of the models with penalised terms, and of the families.
 
-use crate::convert::{Arg, IntoR, Items, Matrix, Reals};
+use crate::convert::{Arg, Columns, IntoR, Items, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use crate::terms::{Definition, Rows};
 use extendr_api::prelude::*;
+use rayon::prelude::*;
 use spacreg_core::family::{Family, Link};
 use spacreg_core::geostat::correlation::Parameters;
 use spacreg_core::glm::Observations;
+use spacreg_core::latent::draws::{deviations, response};
 use spacreg_core::latent::fit::{self, Fit, TermFit};
 use spacreg_core::latent::predict::{self, Targets};
 use spacreg_core::latent::{Method, Settings, Term, Variance};
@@ -128,6 +130,47 @@ fn latent_variances(
     runner.run(move || predict::variances(&data, &terms(&penalised)?, ridge, &new.targets()))
 }
 
+/// A column for each draw.
+#[extendr]
+fn latent_deviations(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    ridge: f64,
+    new: Arg<NewRows>,
+    count: usize,
+    seed: u64,
+    runner: Runner,
+) -> Outcome<Columns> {
+    runner.run(move || {
+        let drawn = deviations(&data, &terms(&penalised)?, ridge, &new.targets(), count, seed)?;
+        Ok(Columns { rows: new.x.rows, values: drawn.concat() })
+    })
+}
+
+#[extendr]
+fn latent_response(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    ridge: f64,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || response(&data, &terms(&penalised)?, ridge))
+}
+
+/// Of each response, where the linear predictor is normal; without a binomial coefficient.
+#[extendr]
+fn log_predictives(
+    family: Arg<Family>,
+    y: Reals,
+    weights: Reals,
+    eta: Reals,
+    variance: Reals,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    let one = move |i: usize| family.log_predictive(y[i], weights[i], eta[i], variance[i]);
+    runner.run(move || Ok((0..y.len()).into_par_iter().map(one).collect()))
+}
+
 /// Of each response at unit weight, without a binomial coefficient.
 #[extendr]
 fn log_densities(family: Arg<Family>, y: Reals, eta: Reals, runner: Runner) -> Outcome<Vec<f64>> {
@@ -148,7 +191,6 @@ fn response_moments(
     variance: Reals,
     runner: Runner,
 ) -> Outcome<Moments> {
-    use rayon::prelude::*;
     runner.run(move || {
         let (mean, variance) =
             eta.par_iter().zip(variance).map(|(&eta, &v)| link.moments(eta, v)).unzip();
@@ -161,6 +203,9 @@ extendr_module! {
     fn latent_fit;
     fn latent_values;
     fn latent_variances;
+    fn latent_deviations;
+    fn latent_response;
+    fn log_predictives;
     fn log_densities;
     fn response_moments;
 }

@@ -1,6 +1,6 @@
 //! Entry points of the simulators.
 
-use crate::convert::{Arg, Columns, Matrix};
+use crate::convert::{Arg, Columns, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::family::Family;
@@ -33,18 +33,31 @@ fn simulate_field(
     sites: Arg<Matrix>,
     shape: Arg<Shape>,
     parameters: Arg<Parameters>,
+    neighbours: Arg<Option<usize>>,
     count: usize,
     seed: u64,
     runner: Runner,
 ) -> Outcome<Columns> {
     runner.run(move || {
-        let fields = simulate::fields(&sites.sites(), *shape, *parameters, count, seed)?;
+        let fields =
+            simulate::fields(sites.sites(), *shape, *parameters, *neighbours, count, seed)?;
         Ok(Columns { rows: sites.rows, values: fields.concat() })
     })
+}
+
+#[extendr]
+fn simulate_responses(
+    family: Arg<Family>,
+    eta: Reals,
+    seed: u64,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    runner.run(move || Ok(simulate::responses(*family, eta, seed)))
 }
 
 extendr_module! {
     mod simulate;
     fn simulate_lattice;
     fn simulate_field;
+    fn simulate_responses;
 }

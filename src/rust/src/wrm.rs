@@ -1,6 +1,6 @@
 //! Entry points of the wavelet-revised models.
 
-use crate::convert::{Arg, Reals};
+use crate::convert::{Arg, Items, Reals};
 use crate::runner::{Outcome, Runner};
 use crate::wavelet::Wavelet;
 use extendr_api::prelude::*;
@@ -12,7 +12,9 @@ use spacreg_core::wavelet::Method;
 use spacreg_core::wrm::adaptive::{self, AdaptiveFit};
 use spacreg_core::wrm::fixed::{self, FixedFit, SmoothParts};
 use spacreg_core::wrm::padding::Padding;
+use spacreg_core::wrm::variance::Variance;
 use spacreg_core::wrm::{Control, Fit};
+use spacreg_core::Mat;
 
 choice!(Padding { "zero" => Zero, "mean" => Mean, "mirror" => Mirror });
 accepts!(Control { tolerance: f64, max_iterations: usize });
@@ -26,6 +28,7 @@ accepts! {
         padding: Padding,
         placement: Placement,
         control: Control,
+        may_hold_intercept: bool,
     }
 }
 
@@ -39,8 +42,9 @@ impl Filter {
             placement: self.placement,
             control: self.control,
             start: None,
-            may_hold_intercept: false,
+            may_hold_intercept: self.may_hold_intercept,
             fit_smooth_parts: false,
+            robust: false,
         }
     }
 }
@@ -55,7 +59,13 @@ returns!(Fit {
     converged: bool,
 });
 returns!(SmoothParts { coefficients: Vec<f64>, predictor: Vec<f64> });
-returns!(FixedFit { fit: Fit, intercept_held: bool, smooth_parts: Option<SmoothParts> });
+returns!(Variance { covariance: Mat<f64>, doubt: Mat<f64>, df: f64, reach: f64 });
+returns!(FixedFit {
+    fit: Fit,
+    intercept_held: bool,
+    smooth_parts: Option<SmoothParts>,
+    robust: Option<Variance>,
+});
 
 #[extendr]
 fn wrm_fixed(
@@ -63,16 +73,11 @@ fn wrm_fixed(
     cells: Arg<Cells<'static>>,
     filter: Arg<Filter>,
     start: Arg<Option<Reals>>,
-    may_hold_intercept: bool,
     fit_smooth_parts: bool,
+    robust: bool,
     runner: Runner,
 ) -> Outcome<FixedFit> {
-    let settings = fixed::Settings {
-        start: *start,
-        may_hold_intercept,
-        fit_smooth_parts,
-        ..filter.settings()
-    };
+    let settings = fixed::Settings { start: *start, fit_smooth_parts, robust, ..filter.settings() };
     runner.run(move || fixed::fit(&data, *cells, &settings))
 }
 
@@ -80,8 +85,7 @@ returns!(AdaptiveFit {
     fit: Fit,
     weights: Vec<f64>,
     shares: Vec<f64>,
-    reach: usize,
-    correlation_died_out: bool,
+    variance: Variance,
 });
 
 #[extendr]
@@ -92,6 +96,29 @@ fn wrm_adaptive(
     runner: Runner,
 ) -> Outcome<AdaptiveFit> {
     runner.run(move || adaptive::fit(&data, *cells, *control))
+}
+
+/// A fit for each of `responses`, or none where it fails.
+#[extendr]
+fn wrm_fixed_each(
+    data: Arg<Observations<'static>>,
+    responses: Arg<Vec<Reals>>,
+    cells: Arg<Cells<'static>>,
+    filter: Arg<Filter>,
+    runner: Runner,
+) -> Outcome<Items<Option<FixedFit>>> {
+    runner.run(move || fixed::fit_each(&data, &responses, *cells, &filter.settings()).map(Items))
+}
+
+#[extendr]
+fn wrm_adaptive_each(
+    data: Arg<Observations<'static>>,
+    responses: Arg<Vec<Reals>>,
+    cells: Arg<Cells<'static>>,
+    control: Arg<Control>,
+    runner: Runner,
+) -> Outcome<Items<Option<AdaptiveFit>>> {
+    runner.run(move || adaptive::fit_each(&data, &responses, *cells, *control).map(Items))
 }
 
 #[extendr]
@@ -108,5 +135,7 @@ extendr_module! {
     mod wrm;
     fn wrm_fixed;
     fn wrm_adaptive;
+    fn wrm_fixed_each;
+    fn wrm_adaptive_each;
     fn wrm_smooth;
 }

@@ -32,12 +32,6 @@ impl Torus {
         self.width * self.height
     }
 
-    /// The index of a lag, which may be negative.
-    pub fn index(&self, dx: isize, dy: isize) -> usize {
-        let (x, y) = (dx.rem_euclid(self.width as isize), dy.rem_euclid(self.height as isize));
-        y as usize * self.width + x as usize
-    }
-
     /// The spectrum of a real grid whose rows have `width` values, padded with zeros.
     pub fn spectrum(&self, grid: &[f64], width: usize) -> Result<Vec<Complex64>> {
         let mut values = vec![Complex64::ZERO; self.cells()];
@@ -89,7 +83,7 @@ mod tests {
         let torus = Torus::at_least(7, 3);
         let spectrum = torus.spectrum(&[1.0, 2.0, 3.0, 4.0], 2).unwrap();
         let products = torus.field(spectrum.iter().map(|v| v * v.conj()).collect()).unwrap();
-        assert!((products[torus.index(-1, 1)].re - 6.0).abs() < 1e-12);
-        assert!((products[torus.index(1, 0)].re - 14.0).abs() < 1e-12);
+        assert!((products[2 * torus.width - 1].re - 6.0).abs() < 1e-12);
+        assert!((products[1].re - 14.0).abs() < 1e-12);
     }
 }

@@ -7,6 +7,7 @@ use crate::linalg::{add_gram, dot, long_dot, moved, pieces, sum_matrices, CHUNK}
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A regression as the caller holds it.
 #[derive(Clone, Copy)]
@@ -23,7 +24,7 @@ pub struct Observations<'a> {
 /// A regression in the row order that a model works in. Gaps have weight zero.
 pub struct Regression {
     pub family: Family,
-    pub design: Design,
+    pub design: Arc<Design>,
     pub y: Vec<f64>,
     pub root_prior: Vec<f64>,
     pub offset: Option<Vec<f64>>,
@@ -78,12 +79,28 @@ impl Regression {
         let columns: Vec<Vec<f64>> = data.x.par_chunks_exact(count).map(place).collect();
         Ok(Self {
             family: data.family,
-            design: Design::new(columns.into_iter())?,
+            design: Arc::new(Design::new(columns.into_iter())?),
             y,
             root_prior,
             offset: data.offset.map(place),
             count,
         })
+    }
+
+    /// Another response at the same `places`.
+    pub fn with_response(&self, y: &[f64], places: &[u32]) -> Self {
+        Self {
+            y: scatter(y, places, self.rows()),
+            design: Arc::clone(&self.design),
+            root_prior: self.root_prior.clone(),
+            offset: self.offset.clone(),
+            ..*self
+        }
+    }
+
+    /// Moves the design's columns out, for a model that keeps them in its own matrix.
+    pub fn take_columns(&mut self) -> Vec<Vec<f64>> {
+        std::mem::take(&mut Arc::make_mut(&mut self.design).columns)
     }
 
     pub fn rows(&self) -> usize {
@@ -130,8 +147,18 @@ impl Regression {
 
     /// Sets `working` to its values at `coefficients`.
     pub fn update(&self, coefficients: &[f64], working: &mut Working) -> Result<()> {
+        self.update_shifted(coefficients, 0.0, working)
+    }
+
+    /// The same with `shift` added to the linear predictor.
+    pub fn update_shifted(
+        &self,
+        coefficients: &[f64],
+        shift: f64,
+        working: &mut Working,
+    ) -> Result<()> {
         let unit = |row: usize, eta: f64| {
-            let unit = self.family.unit(self.y[row], eta);
+            let unit = self.family.unit(self.y[row], eta + shift);
             (unit.root_weight, unit.pearson, 0.0)
         };
         self.fill(coefficients, working, unit).map(drop)
@@ -140,7 +167,7 @@ impl Regression {
     fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
         self.fill(coefficients, working, |row, eta| {
             let unit = self.family.unit(self.y[row], eta);
-            (unit.root_weight, unit.pearson, self.family.loss(self.y[row], eta))
+            (unit.root_weight, unit.pearson, self.family.loss_with(unit, self.y[row], eta))
         })
     }
 

@@ -1,4 +1,4 @@
-//! Exact draws of Gaussian fields, and responses built on them.
+//! Draws of Gaussian fields, and responses built on them.
 
 use crate::family::{normal_cdf, Distribution, Family};
 use crate::fourier::{Complex64, Torus};
@@ -6,6 +6,8 @@ use crate::geostat::correlation::{Kernel, Parameters, Shape};
 use crate::geostat::exact::correlation_factor;
 use crate::linalg::mean;
 use crate::sites::Site;
+use crate::terms::field::{singular, Field};
+use crate::terms::{vecchia::VecchiaPrior, Prior};
 use crate::{monitor, Error, Result};
 use rand::{Rng, SeedableRng};
 use rand_distr::StandardNormal;
@@ -22,28 +24,55 @@ pub fn stream(seed: u64, index: u64) -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(seed ^ index.wrapping_mul(0xD134_2543_DE82_EF95))
 }
 
-/// `count` zero-mean fields of unit partial sill at the sites.
+/// `count` zero-mean fields of unit partial sill at distinct sites: exact, or by Vecchia's
+/// approximation with so many `neighbours`.
 pub fn fields(
-    sites: &[Site],
+    sites: Vec<Site>,
     shape: Shape,
     parameters: Parameters,
+    neighbours: Option<usize>,
     count: usize,
     seed: u64,
 ) -> Result<Vec<Vec<f64>>> {
+    let size = sites.len();
+    let draws = |colour: &(dyn Fn(Vec<f64>) -> Vec<f64> + Sync)| {
+        let draw = |index: usize| {
+            let noise = stream(seed, index as u64).sample_iter(StandardNormal).take(size);
+            monitor::checkpoint().map(|()| colour(noise.collect()))
+        };
+        (0..count).into_par_iter().map(draw).collect()
+    };
+    if let Some(nearest) = neighbours {
+        let field = Field {
+            sites,
+            shape,
+            parameters,
+            neighbours,
+            estimate_anisotropy: false,
+            iterative: false,
+        };
+        let mut prior = VecchiaPrior::new(&field, nearest)?;
+        prior.set(parameters, &[])?.then_some(()).ok_or_else(singular)?;
+        return draws(&|noise| prior.colour(noise));
+    }
     let mut kernel = Kernel::new(shape, parameters);
     // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
     for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
         kernel.nugget = parameters.nugget + jitter;
-        if let Some(factor) = correlation_factor(sites, &kernel)? {
-            let draw = |index: usize| {
-                let noise =
-                    stream(seed, index as u64).sample_iter(StandardNormal).take(sites.len());
-                monitor::checkpoint().map(|()| factor.colour(&noise.collect::<Vec<f64>>()))
-            };
-            return (0..count).into_par_iter().map(draw).collect();
+        if let Some(factor) = correlation_factor(&sites, &kernel)? {
+            return draws(&|noise| factor.colour(&noise));
         }
     }
     Err(Error::Singular("The covariance matrix is singular. Add a small `nugget`.".into()))
+}
+
+/// A response for each linear predictor.
+pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Vec<f64> {
+    let chunks = predictors.par_chunks(4096).enumerate().flat_map_iter(|(k, chunk)| {
+        let mut generator = stream(seed, k as u64);
+        chunk.iter().map(move |&eta| family.draw(eta, 1, &mut generator))
+    });
+    chunks.collect()
 }
 
 /// The eigenvalues of the correlation rho^distance on a torus, unless some are negative.
@@ -78,7 +107,7 @@ fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f
             let sites: Vec<Site> =
                 (0..nx * ny).map(|i| [(i % nx) as f64, (i / nx) as f64, 0.0]).collect();
             let parameters = Parameters::isotropic(-1.0 / rho.ln(), 0.5, 0.0);
-            return fields(&sites, Shape::Exponential, parameters, 3, seed);
+            return fields(sites, Shape::Exponential, parameters, None, 3, seed);
         }
         let side = 2 * torus.width.min(torus.height);
         torus = Torus::at_least(torus.width.max(side), torus.height.max(side));

@@ -24,6 +24,8 @@ impl Lags {
             squares += value * value;
         }
         let totals = &totals[..];
+        // Counting pairs in full runs needs no products.
+        let all_ones = totals.iter().all(|&total| total == 1.0);
         let rows_in_task = (CHUNK / self.layout.width).max(1);
         let parts = pieces(self.layout.height, rows_in_task).map(|rows| {
             let mut sums = vec![0.0; self.classifier.count()];
@@ -36,7 +38,12 @@ impl Lags {
                                 y,
                                 lag,
                                 #[inline(always)]
-                                |a, b| sums[class] += dot_inline(&totals[a], &totals[b]),
+                                |a, b| {
+                                    sums[class] += match all_ones {
+                                        true => a.len() as f64,
+                                        false => dot_inline(&totals[a], &totals[b]),
+                                    }
+                                },
                             );
                         }
                     }

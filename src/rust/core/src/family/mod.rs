@@ -4,6 +4,7 @@
 
 mod draw;
 mod link;
+mod predictive;
 mod slopes;
 mod special;
 
@@ -127,6 +128,15 @@ impl Family {
                 -2.0 * (times_log(y, success) + times_log(1.0 - y, failure))
             }
             _ => self.dispersed_loss(y, eta),
+        }
+    }
+
+    /// The `loss`, from what the `unit` at `eta` has already computed.
+    #[inline(always)]
+    pub fn loss_with(&self, unit: Unit, y: f64, eta: f64) -> f64 {
+        match self.distribution {
+            Poisson => 2.0 * (unit.root_weight * unit.root_weight - y * eta),
+            _ => self.loss(y, eta),
         }
     }
 

@@ -266,7 +266,7 @@ fn fit_with_ridge(
     let (matrix, mut regression) = arrange(data, terms)?;
     let (glm, mean_square) = plain_fit(&mut regression, &settings, !terms.is_empty())?;
     let carriers = super::report::carriers(&regression.design, terms, &matrix.order)?;
-    let mut matrix = matrix.with_fixed(std::mem::take(&mut regression.design.columns));
+    let mut matrix = matrix.with_fixed(regression.take_columns());
     matrix.keep()?;
     let ridge = if glm.separated { ridge.max(SEPARATED_RIDGE) } else { ridge };
     let mut fitter = prepare(&regression, matrix, terms, (&glm, mean_square, ridge), settings)?;

@@ -5,6 +5,7 @@
 //! H = Q + A'WA, where A is the model matrix, Q the prior precision and W the information of each
 //! row. Everything that the fit needs comes from the sparse factor of H and its selected inverse.
 
+pub mod draws;
 mod evaluate;
 pub mod fit;
 mod matrix;

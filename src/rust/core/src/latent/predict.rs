@@ -9,11 +9,14 @@ use super::report::{carriers, surface_means};
 use super::system::{Priors, System};
 use super::{Term, Variance};
 use crate::glm::{gather, scatter, Observations};
+use crate::linalg::design::Design;
 use crate::linalg::{axpy, dot};
-use crate::terms::{Basis, Covariates};
+use crate::lists::Lists;
+use crate::terms::{field::Field, Basis, Covariates};
 use crate::{monitor, Result};
 use faer::Mat;
 use std::ops::Range;
+use std::sync::Arc;
 
 /// The most values of kriging weights that are held at once.
 const BATCH: usize = 6_000_000;
@@ -28,9 +31,12 @@ pub struct Targets<'a> {
 }
 
 impl<'a> Targets<'a> {
-    fn batches(&self, bases: &[&Basis]) -> Vec<Range<usize>> {
+    /// Dense columns take no room unless the matrix is to be `kept`.
+    pub(super) fn batches(&self, bases: &[&Basis], kept: bool) -> Vec<Range<usize>> {
         let width = |basis: &&Basis| match basis {
-            Basis::Field(field) => field.neighbours.unwrap_or(1),
+            Basis::Field(Field { neighbours: Some(count), .. }) => *count,
+            Basis::Field(_) if kept => basis.size(),
+            _ if kept && basis.is_dense() => basis.size(),
             _ => 1,
         };
         let size = BATCH / (4 + bases.iter().map(width).sum::<usize>());
@@ -38,7 +44,7 @@ impl<'a> Targets<'a> {
         (0..self.rows).step_by(size).map(|start| start..self.rows.min(start + size)).collect()
     }
 
-    fn covariates(&self, rows: &Range<usize>) -> Vec<Option<Covariates<'a>>> {
+    pub(super) fn covariates(&self, rows: &Range<usize>) -> Vec<Option<Covariates<'a>>> {
         let part = |all: &Covariates<'a>| Covariates {
             sites: all.sites.get(rows.clone()).unwrap_or_default().to_vec(),
             values: all.values.get(rows.clone()).unwrap_or_default(),
@@ -67,7 +73,7 @@ pub fn values(
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
     let mut out = Vec::with_capacity(targets.rows);
-    for rows in targets.batches(bases) {
+    for rows in targets.batches(bases, false) {
         let covariates = targets.covariates(&rows);
         let matrix = new_matrix(rows.len(), bases, &covariates)?;
         let mut all = vec![0.0; matrix.size()];
@@ -82,58 +88,90 @@ pub fn values(
     Ok(out)
 }
 
-/// At scale 1, with the surfaces centred. The weights of `data` are the information of its rows,
-/// and the variances of the terms are `Held`.
+/// The posterior precision of a fit, to be rebuilt from its rows.
+pub(super) struct Posterior<'a> {
+    pub matrix: Matrix<'a>,
+    pub priors: Priors<'a>,
+    pub bases: Vec<&'a Basis>,
+    design: Arc<Design>,
+    carriers: Vec<Option<Vec<f64>>>,
+    weights: Option<Vec<f64>>,
+}
+
+impl<'a> Posterior<'a> {
+    /// The weights of `data` are the information of its rows, and the variances of the terms are
+    /// `Held`.
+    pub fn new(data: &Observations<'_>, terms: &'a [Term<'a>], ridge: f64) -> Result<Self> {
+        let (matrix, mut regression) = arrange(&Observations { weights: None, ..*data }, terms)?;
+        let carriers = carriers(&regression.design, terms, &matrix.order)?;
+        let matrix = matrix.with_fixed(regression.take_columns());
+        let mut priors = Priors {
+            each: Vec::new(),
+            variances: Vec::new(),
+            spans: matrix.spans.clone(),
+            ridge,
+            fixed: matrix.fixed(),
+        };
+        for term in terms {
+            let (mut prior, Variance::Held(variance)) = (term.basis.prior()?, term.variance) else {
+                unreachable!("a fitted term has its variance")
+            };
+            if let Basis::Field(field) = &term.basis {
+                prior.set(field.parameters, &[])?.then_some(()).ok_or_else(singular)?;
+            }
+            priors.each.push(prior);
+            priors.variances.push(variance);
+        }
+        let weights = data.weights.map(|weights| gather(weights, &matrix.order));
+        let bases = terms.iter().map(|term| &term.basis).collect();
+        Ok(Self { matrix, priors, bases, design: regression.design, carriers, weights })
+    }
+
+    /// Factored, on a pattern that also has the pairs of `cliques`.
+    pub fn system(&self, cliques: &Lists) -> Result<System> {
+        let mut system = System::new(self.priors.pattern(&self.matrix, cliques)?, &self.priors)?;
+        system.set_priors(&self.priors);
+        let respond = |row: usize, _| Row {
+            weight: self.weights.as_ref().map_or(1.0, |w| w[row]),
+            ..Row::default()
+        };
+        let information = self.matrix.pass(None, Some(&system.pattern), respond)?.information;
+        system.factor(&information)?.then_some(system).ok_or_else(singular)
+    }
+
+    /// The model matrix of some targets, and its fixed columns.
+    pub fn new_rows<'b>(
+        &'b self,
+        targets: &Targets<'_>,
+        rows: &Range<usize>,
+        covariates: &'b [Option<Covariates<'b>>],
+    ) -> Result<(Matrix<'b>, Mat<f64>)> {
+        let new = new_matrix(rows.len(), &self.bases, covariates)?;
+        let given = targets.x.len() / targets.rows;
+        let x = Mat::from_fn(rows.len(), given, |i, j| {
+            targets.x[j * targets.rows + rows.start + new.order[i] as usize]
+        });
+        let x = x * self.design.transform.subrows(0, given);
+        Ok((new.with_fixed((0..x.ncols()).map(|j| x.col_as_slice(j).to_vec()).collect()), x))
+    }
+}
+
+/// At scale 1, with the surfaces centred.
 pub fn variances(
     data: &Observations<'_>,
     terms: &[Term<'_>],
     ridge: f64,
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
-    let (matrix, regression) = arrange(&Observations { weights: None, ..*data }, terms)?;
-    let (carriers, design) =
-        (carriers(&regression.design, terms, &matrix.order)?, regression.design);
-    let matrix = matrix.with_fixed(design.columns);
-    let weights = data.weights.map(|weights| gather(weights, &matrix.order));
-    let mut priors = Priors {
-        each: Vec::new(),
-        variances: Vec::new(),
-        spans: matrix.spans.clone(),
-        ridge,
-        fixed: matrix.fixed(),
-    };
-    for term in terms {
-        let (mut prior, Variance::Held(variance)) = (term.basis.prior()?, term.variance) else {
-            unreachable!("a fitted term has its variance")
-        };
-        if let Basis::Field(field) = &term.basis {
-            prior.set(field.parameters, &[])?.then_some(()).ok_or_else(singular)?;
-        }
-        priors.each.push(prior);
-        priors.variances.push(variance);
-    }
-    let centred = surface_means(&matrix, &carriers)?;
-    let bases: Vec<&Basis> = terms.iter().map(|term| &term.basis).collect();
+    let posterior = Posterior::new(data, terms, ridge)?;
+    let centred = surface_means(&posterior.matrix, &posterior.carriers)?;
     let mut out = Vec::with_capacity(targets.rows);
-    for rows in targets.batches(&bases) {
+    for rows in targets.batches(&posterior.bases, false) {
         let covariates = targets.covariates(&rows);
-        let new = new_matrix(rows.len(), &bases, &covariates)?;
-        let given = targets.x.len() / targets.rows;
-        let x = Mat::from_fn(rows.len(), given, |i, j| {
-            targets.x[j * targets.rows + rows.start + new.order[i] as usize]
-        });
-        let x = x * design.transform.subrows(0, given);
-        let new = new.with_fixed((0..x.ncols()).map(|j| x.col_as_slice(j).to_vec()).collect());
-        let mut system = System::new(priors.pattern(&matrix, &new.cliques)?, &priors)?;
-        system.set_priors(&priors);
-        let respond = |row: usize, _| Row {
-            weight: weights.as_ref().map_or(1.0, |w| w[row]),
-            ..Row::default()
-        };
-        let information = matrix.pass(None, Some(&system.pattern), respond)?.information;
-        system.factor(&information)?.then_some(()).ok_or_else(singular)?;
+        let (new, x) = posterior.new_rows(targets, &rows, &covariates)?;
+        let system = posterior.system(&new.cliques)?;
         let mut variances =
-            new.variances(&system.pattern, &system.inverse(0)?, Some(&priors.variances))?;
+            new.variances(&system.pattern, &system.inverse(0)?, Some(&posterior.priors.variances))?;
         // A row takes the mean of each surface once through the fixed columns, and gives it back
         // through the surface.
         let share = |&(t, carrier, _): &(usize, &[f64], _)| {

@@ -15,6 +15,7 @@ const ALIASED: f64 = 1e-10;
 const ROUNDING: f64 = 1e-14;
 
 /// Orthogonal columns Q with mean square 1, and the map T such that X T = Q.
+#[derive(Clone)]
 pub struct Design {
     pub columns: Vec<Vec<f64>>,
     /// For each original column, whether it has a coefficient.

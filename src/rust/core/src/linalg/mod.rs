@@ -75,13 +75,25 @@ pub fn long_axpy(out: &mut [f64], factor: f64, x: &[f64]) {
         .for_each(|(out, x)| axpy(out, factor, x));
 }
 
+/// `combine(a, b)` at each position of two long vectors.
+pub fn zipped(a: &[f64], b: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) -> Vec<f64> {
+    a.par_iter().zip(b).with_min_len(CHUNK).map(|(&a, &b)| combine(a, b)).collect()
+}
+
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
 /// Adds the cross-products of the columns of `block` to `gram`.
 pub fn add_gram(gram: &mut Mat<f64>, block: MatRef<'_, f64>) {
-    matmul(gram, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+    // For a few columns, packing them for a matrix product costs more than the product.
+    let Some(block) = block.try_as_col_major().filter(|_| block.ncols() <= 8) else {
+        return matmul(gram, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+    };
+    for (i, j) in (0..block.ncols()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+        gram[(i, j)] += dot(block.col(i).as_slice(), block.col(j).as_slice());
+        gram[(j, i)] = gram[(i, j)];
+    }
 }
 
 /// Writes `left` `right` into `out`.

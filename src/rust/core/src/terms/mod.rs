@@ -8,7 +8,7 @@ mod exact;
 pub mod field;
 mod squares;
 pub mod surface;
-mod vecchia;
+pub(crate) mod vecchia;
 
 use crate::geostat::correlation::Parameters;
 use crate::lists::Lists;

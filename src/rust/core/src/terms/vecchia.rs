@@ -13,7 +13,7 @@ use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
-pub(super) struct VecchiaPrior<'a> {
+pub(crate) struct VecchiaPrior<'a> {
     field: &'a Field,
     neighbours: usize,
     /// A site comes last in its own group.
@@ -72,29 +72,34 @@ impl<'a> VecchiaPrior<'a> {
         Some((rows, logs))
     }
 
-    /// K `vector`, by two triangular solves.
-    fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
-        let row = |k: u32| {
-            let (group, weights) = (
-                self.root.groups.get(k as usize),
-                &self.root.weights[self.root.groups.span(k as usize)],
-            );
-            let last = group.len() - 1;
-            (
-                group[last] as usize,
-                weights[last],
-                group[..last].iter().map(|&j| j as usize).zip(weights),
-            )
-        };
-        let mut out = vector.to_vec();
-        for (own, pivot, others) in self.order.iter().rev().map(|&k| row(k)) {
-            out[own] /= pivot;
-            others.for_each(|(j, weight)| out[j] -= weight * out[own]);
-        }
-        for (own, pivot, others) in self.order.iter().map(|&k| row(k)) {
+    /// A group's own site and its weight, and the others with theirs.
+    fn row(&self, k: u32) -> (usize, f64, impl Iterator<Item = (usize, &f64)>) {
+        let group = self.root.groups.get(k as usize);
+        let weights = &self.root.weights[self.root.groups.span(k as usize)];
+        let last = group.len() - 1;
+        (
+            group[last] as usize,
+            weights[last],
+            group[..last].iter().map(|&j| j as usize).zip(weights),
+        )
+    }
+
+    /// Solves with R, which turns white noise into a field.
+    pub fn colour(&self, mut out: Vec<f64>) -> Vec<f64> {
+        for (own, pivot, others) in self.order.iter().map(|&k| self.row(k)) {
             out[own] = (out[own] - others.map(|(j, weight)| weight * out[j]).sum::<f64>()) / pivot;
         }
         out
+    }
+
+    /// K `vector`, by two triangular solves.
+    fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
+        let mut out = vector.to_vec();
+        for (own, pivot, others) in self.order.iter().rev().map(|&k| self.row(k)) {
+            out[own] /= pivot;
+            others.for_each(|(j, weight)| out[j] -= weight * out[own]);
+        }
+        self.colour(out)
     }
 }
 

@@ -5,11 +5,14 @@
 
 use super::Method;
 use crate::glm::Working;
-use crate::lattice::Layout;
-use crate::linalg::{add_gram, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK};
+use crate::lattice::{Layout, Run};
+use crate::linalg::{
+    add_gram, axpy, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK,
+};
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// Where a layout lies on its square.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,6 +35,9 @@ struct Axis {
     taps: Vec<f64>,
     /// The second segment is the part of the window that wraps around.
     outputs: Vec<[Segment; 2]>,
+    stride: usize,
+    /// Consecutive outputs whose windows lie whole within the data.
+    interior: Range<usize>,
 }
 
 impl Axis {
@@ -55,8 +61,28 @@ impl Axis {
             let start = start.rem_euclid(side as isize);
             [clip(start), clip(start - side as isize)]
         };
-        let outputs = (0..side / stride).map(window).filter(|w| w[0].len + w[1].len > 0).collect();
-        Self { taps, outputs }
+        let outputs: Vec<_> =
+            (0..side / stride).map(window).filter(|w| w[0].len + w[1].len > 0).collect();
+        let first = outputs.iter().position(|w| w[0].len == taps.len()).unwrap_or(0);
+        let in_step = |&(k, w): &(usize, &[Segment; 2])| {
+            w[0].len == taps.len() && w[0].input == outputs[first][0].input + k * stride
+        };
+        let count = outputs[first..].iter().enumerate().take_while(in_step).count();
+        Self { taps, outputs, stride, interior: first..first + count }
+    }
+
+    /// Ranges of outputs that include all whose windows meet the `inputs`.
+    fn reading(&self, inputs: Range<usize>) -> [Range<usize>; 3] {
+        let Range { start, end } = self.interior;
+        let origin = self.outputs[start][0].input;
+        let first =
+            (inputs.start + 1).saturating_sub(origin + self.taps.len()).div_ceil(self.stride);
+        let last = inputs.end.saturating_sub(origin).div_ceil(self.stride);
+        let inner = (start + first).min(end)..(start + last).min(end);
+        if first > 0 && start + last < end {
+            return [inner, 0..0, 0..0];
+        }
+        [inner, 0..start, end..self.outputs.len()]
     }
 
     /// The inputs of one output, with their weights.
@@ -66,8 +92,14 @@ impl Axis {
     }
 
     #[inline(always)]
-    fn analyse(&self, line: &[f64], out: &mut [f64]) {
-        for (out, segments) in out.iter_mut().zip(&self.outputs) {
+    fn analyse(&self, outputs: Range<usize>, line: &[f64], out: &mut [f64]) {
+        let inside = self.interior.start <= outputs.start && outputs.end <= self.interior.end;
+        if let (true, 2, &[a, b]) = (inside, self.stride, &self.taps[..]) {
+            // Haar level 1, whose windows are too short for the general loop to be fast.
+            let pairs = line[self.outputs[outputs.start][0].input..].chunks_exact(2);
+            return out.iter_mut().zip(pairs).for_each(|(out, x)| *out = a * x[0] + b * x[1]);
+        }
+        for (out, segments) in out.iter_mut().zip(&self.outputs[outputs]) {
             *out = 0.0;
             for s in segments.iter().filter(|s| s.len > 0) {
                 *out += dot_inline(&self.taps[s.tap..s.tap + s.len], &line[s.input..]);
@@ -75,11 +107,11 @@ impl Axis {
         }
     }
 
+    /// Adds to `line`.
     #[inline(always)]
-    fn synthesise(&self, coarse: &[f64], line: &mut [f64]) {
-        line.fill(0.0);
-        for (&value, segments) in coarse.iter().zip(&self.outputs) {
-            for s in segments {
+    fn synthesise(&self, outputs: Range<usize>, coarse: &[f64], line: &mut [f64]) {
+        for (&value, segments) in coarse.iter().zip(&self.outputs[outputs]) {
+            for s in segments.iter().filter(|s| s.len > 0) {
                 axpy_inline(&mut line[s.input..], value, &self.taps[s.tap..s.tap + s.len]);
             }
         }
@@ -100,53 +132,112 @@ impl Separable {
         }
     }
 
-    fn touches(&self, layout: &Layout, output: usize) -> bool {
-        self.y.window(output).any(|(y, _)| !layout.row(y).is_empty())
+    fn runs<'a>(
+        &'a self,
+        layout: &'a Layout,
+        output: usize,
+    ) -> impl Iterator<Item = (&'a Run, f64)> {
+        self.y.window(output).flat_map(|(y, tap)| layout.row(y).iter().map(move |run| (run, tap)))
     }
 
-    /// One output row of the filtered `scale * values`. `line` is scratch of the layout's width.
+    /// The parts of an output row that the data can reach, in order and apart.
+    fn spans(&self, layout: &Layout, output: usize) -> Vec<Range<usize>> {
+        let reached = self.runs(layout, output).flat_map(|(run, _)| self.x.reading(run.columns()));
+        let mut spans: Vec<_> = reached.filter(|span| !span.is_empty()).collect();
+        spans.sort_unstable_by_key(|span| span.start);
+        spans.dedup_by(|span, before| {
+            let overlap = span.start < before.end;
+            before.end = before.end.max(if overlap { span.end } else { 0 });
+            overlap
+        });
+        spans
+    }
+
+    fn clear(&self, layout: &Layout, output: usize, line: &mut [f64]) {
+        self.runs(layout, output).for_each(|(run, _)| line[run.columns()].fill(0.0));
+    }
+
+    /// The `spans` of one output row of the filtered `scale * values`, end to end. `line` is
+    /// scratch of the layout's width, and is zero before and after.
     fn row(
         &self,
         layout: &Layout,
-        output: usize,
+        (output, spans): (usize, &[Range<usize>]),
         (values, scale): (&[f64], Option<&[f64]>),
         line: &mut [f64],
-        out: &mut [f64],
+        mut out: &mut [f64],
     ) {
         vectorised(
             #[inline(always)]
             || {
-                line.fill(0.0);
-                for (y, tap) in self.y.window(output) {
-                    for run in layout.row(y) {
-                        let (line, values) = (&mut line[run.columns()], &values[run.slots()]);
-                        let Some(scale) = scale else {
-                            axpy_inline(line, tap, values);
-                            continue;
-                        };
-                        for ((sum, v), s) in line.iter_mut().zip(values).zip(&scale[run.slots()]) {
-                            *sum += tap * s * v;
-                        }
+                for (run, tap) in self.runs(layout, output) {
+                    let (line, values) = (&mut line[run.columns()], &values[run.slots()]);
+                    let Some(scale) = scale else {
+                        axpy_inline(line, tap, values);
+                        continue;
+                    };
+                    for ((sum, v), s) in line.iter_mut().zip(values).zip(&scale[run.slots()]) {
+                        *sum += tap * s * v;
                     }
                 }
-                self.x.analyse(line, out);
+                for span in spans {
+                    let part;
+                    (part, out) = std::mem::take(&mut out).split_at_mut(span.len());
+                    self.x.analyse(span.clone(), line, part);
+                }
             },
         );
+        self.clear(layout, output, line);
+    }
+
+    /// The filter, and then its transpose.
+    fn there_and_back(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
+        let mut out = vec![0.0; layout.slots];
+        let (mut line, mut back) = (vec![0.0; layout.width], vec![0.0; layout.width]);
+        let mut coarse = vec![0.0; self.x.outputs.len()];
+        for output in 0..self.y.outputs.len() {
+            monitor::checkpoint()?;
+            let spans = self.spans(layout, output);
+            self.row(layout, (output, &spans), (values, None), &mut line, &mut coarse);
+            self.clear(layout, output, &mut back);
+            vectorised(
+                #[inline(always)]
+                || {
+                    let mut done = 0;
+                    for span in spans {
+                        self.x.synthesise(span.clone(), &coarse[done..], &mut back);
+                        done += span.len();
+                    }
+                    for (run, tap) in self.runs(layout, output) {
+                        axpy_inline(&mut out[run.slots()], tap, &back[run.columns()]);
+                    }
+                },
+            );
+        }
+        Ok(out)
     }
 
     fn gram(&self, layout: &Layout, columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
         let size = columns.len() + 1;
-        let rows_in_task = (8 * CHUNK / (layout.width * self.y.taps.len())).max(4);
+        let row_length = layout.slots.div_ceil(layout.height);
+        let rows_in_task = (8 * CHUNK / (row_length * self.y.taps.len())).max(4);
         let parts = pieces(self.y.outputs.len(), rows_in_task).map(|outputs| {
             let mut gram = Mat::zeros(size, size);
             let mut coarse = Mat::zeros(self.x.outputs.len(), size);
             let mut line = vec![0.0; layout.width];
-            for output in outputs.filter(|&output| self.touches(layout, output)) {
+            for output in outputs {
+                let spans = self.spans(layout, output);
                 let weighted = columns.iter().map(|c| (&c[..], Some(&working.root_weight[..])));
                 for (j, input) in weighted.chain([(&working.pearson[..], None)]).enumerate() {
-                    self.row(layout, output, input, &mut line, coarse.col_as_slice_mut(j));
+                    self.row(
+                        layout,
+                        (output, &spans),
+                        input,
+                        &mut line,
+                        coarse.col_as_slice_mut(j),
+                    );
                 }
-                add_gram(&mut gram, coarse.as_ref());
+                add_gram(&mut gram, coarse.subrows(0, spans.iter().map(Range::len).sum()));
             }
             monitor::checkpoint().map(|()| gram)
         });
@@ -224,25 +315,19 @@ impl Smoother {
 
     /// S `values`, in the layout's slots.
     pub fn smooth(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
-        let low = &self.analysis;
-        let mut out = vec![0.0; layout.slots];
-        let (mut line, mut coarse) = (vec![0.0; layout.width], vec![0.0; low.x.outputs.len()]);
-        for output in (0..low.y.outputs.len()).filter(|&output| low.touches(layout, output)) {
-            monitor::checkpoint()?;
-            low.row(layout, output, (values, None), &mut line, &mut coarse);
-            vectorised(
-                #[inline(always)]
-                || {
-                    low.x.synthesise(&coarse, &mut line);
-                    for (y, tap) in low.y.window(output) {
-                        for run in layout.row(y) {
-                            axpy_inline(&mut out[run.slots()], tap, &line[run.columns()]);
-                        }
-                    }
-                },
-            );
+        self.analysis.there_and_back(layout, values)
+    }
+
+    /// Replaces `values` by (I - S)' (I - S) `values`, with S on the whole square.
+    pub fn apply_details_twice(&self, layout: &Layout, values: &mut [f64]) -> Result<()> {
+        let smooth = self.smooth(layout, values)?;
+        if let Some(whole) = &self.whole {
+            let twice = whole.there_and_back(layout, values)?;
+            axpy(values, 1.0, &twice);
+            axpy(values, -1.0, &smooth);
         }
-        Ok(out)
+        axpy(values, -1.0, &smooth);
+        Ok(())
     }
 }
 
@@ -257,15 +342,19 @@ mod tests {
 
     #[test]
     fn agrees_with_the_transform_of_the_whole_square() {
-        let (x, y): (Vec<i32>, Vec<i32>) =
-            (0..130).filter(|i| i % 7 != 3).map(|i| (i % 13, i / 13)).unzip();
+        compare((0..130).filter(|i| i % 7 != 3).map(|i| (i % 13, i / 13)).unzip(), 16);
+        let cells = (0..120 * 110).map(|i| (i % 120, i / 120));
+        compare(cells.filter(|(x, y)| (x + y) % 70 < 4).unzip(), 128);
+    }
+
+    fn compare((x, y): (Vec<i32>, Vec<i32>), side: usize) {
         let cells = Cells { x: &x, y: &y };
         let values: Vec<f64> = (0..x.len()).map(|i| ((i * i) as f64).sin()).collect();
-        let at = Placement { side: 16, origin: (2, 5) };
-        let (layout, square) = (Layout::new(cells), Layout::dense(cells, at.origin, 16, 16));
+        let at = Placement { side, origin: (2, 5) };
+        let (layout, square) = (Layout::new(cells), Layout::dense(cells, at.origin, side, side));
         let pearson = scatter(&values, &layout.places, layout.slots);
         let working = Working { root_weight: Vec::new(), pearson };
-        let image = Image { rows: 16, values: scatter(&values, &square.places, 256) };
+        let image = Image { rows: side, values: scatter(&values, &square.places, side * side) };
         for (name, level) in [("haar", 1), ("d4", 2), ("la16", 3)] {
             for method in [Method::Dwt, Method::Modwt] {
                 let filter = scaling_filter(name).unwrap();

@@ -2,42 +2,28 @@
 
 use super::overdispersion::Evening;
 use super::root::{find_root, Root, Step};
-use super::sandwich::{cell_shares, Covariance};
-use super::scales::Scales;
-use super::{Control, Fit};
+use super::scales::{Kernels, Scales};
+use super::variance::{self, Solution, Variance};
+use super::{each_response, Control, Fit};
 use crate::glm::{gather, Glm, Observations, Regression, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, dot, long_dot};
+use crate::linalg::{apply, dot, long_dot, CHUNK};
 use crate::{Error, Result};
 use faer::Mat;
+use rayon::prelude::*;
 
 /// The least weight of the identity, relative to the precision of independent residuals. With
 /// little of it the equation may have no root, and the next floor is tried.
 const IDENTITY_FLOORS: [f64; 4] = [0.005, 0.02, 0.1, 0.5];
 const MAX_LEVELS: u32 = 6;
-const MAX_GRID_CELLS: usize = 60_000_000;
 
 pub struct AdaptiveFit {
     pub fit: Fit,
     /// Identity, x, y, then each level.
     pub weights: Vec<f64>,
     pub shares: Vec<f64>,
-    pub reach: usize,
-    pub correlation_died_out: bool,
-}
-
-/// Shortens runs of empty rows or columns that no kernel or taper can span.
-fn squeeze(axis: &[i32]) -> Vec<i32> {
-    const WIDEST_GAP: i32 = 130;
-    let mut position = vec![-1; axis.iter().max().map_or(0, |&last| last as usize + 1)];
-    axis.iter().for_each(|&v| position[v as usize] = 0);
-    let (mut last, mut packed) = (0, 0);
-    for (v, slot) in (0..).zip(&mut position).filter(|cell| *cell.1 == 0) {
-        packed += (v - last).min(WIDEST_GAP);
-        (last, *slot) = (v, packed);
-    }
-    axis.iter().map(|&v| position[v as usize]).collect()
+    pub variance: Variance,
 }
 
 /// The estimating equation, with its scale weights as last learnt.
@@ -45,7 +31,7 @@ struct Equation<'a> {
     regression: &'a Regression,
     working: Working,
     evening: Evening,
-    scales: Scales,
+    scales: Scales<'a>,
     /// Q times the weighted columns.
     filtered: Vec<Vec<f64>>,
     scratch: Vec<f64>,
@@ -62,8 +48,8 @@ impl Equation<'_> {
     fn information(&mut self) -> Result<Cholesky> {
         let mut information = Mat::zeros(self.filtered.len(), self.filtered.len());
         for (j, column) in self.regression.design.columns.iter().enumerate() {
-            let inputs = column.iter().zip(&self.working.root_weight);
-            self.scratch.iter_mut().zip(inputs).for_each(|(out, (x, w))| *out = x * w);
+            let slots = (&mut self.scratch, column, &self.working.root_weight).into_par_iter();
+            slots.with_min_len(CHUNK).for_each(|(out, x, w)| *out = x * w);
             self.scales.precision(&self.scratch, &mut self.filtered[j])?;
             for (k, earlier) in self.filtered[..=j].iter().enumerate() {
                 information[(j, k)] = long_dot(&self.scratch, earlier);
@@ -90,7 +76,8 @@ impl Equation<'_> {
         let mut step = |coefficients: &[f64]| {
             self.move_to(coefficients)?;
             self.scales.precision(&self.working.pearson, &mut self.scratch)?;
-            self.scratch.iter_mut().zip(&self.working.root_weight).for_each(|(p, w)| *p *= w);
+            let slots = (&mut self.scratch, &self.working.root_weight).into_par_iter();
+            slots.with_min_len(CHUNK).for_each(|(product, w)| *product *= w);
             let score: Vec<f64> =
                 regression.design.columns.iter().map(|c| long_dot(c, &self.scratch)).collect();
             let direction = information.solve(&score);
@@ -128,69 +115,81 @@ impl Equation<'_> {
     }
 }
 
-pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Result<AdaptiveFit> {
-    let (x, y) = (squeeze(cells.x), squeeze(cells.y));
-    let cells = Cells { x: &x, y: &y };
-    let extent = cells.extent();
-    let levels = (data.y.len().ilog2() / 2).saturating_sub(1).clamp(3, MAX_LEVELS);
-    let margin = 1 << (levels - 1);
-    let (width, height) = (extent.0 + 2 * margin, extent.1 + 2 * margin);
-    if width * height > MAX_GRID_CELLS.max(4 * data.y.len()) {
-        return Err(Error::Limit(format!(
-            "`level = \"auto\"` stores the lattice's bounding box, and these {} cells are spread \
-             over {} x {}. Use a fixed `level`, a larger `cellsize`, or `smooth_glm()`.",
-            data.y.len(),
-            extent.0,
-            extent.1
-        )));
-    }
-    let layout = Layout::dense(cells, (margin, margin), width, height);
-    let regression = Regression::new(data, &layout.places, layout.slots)?;
-    let mut working = regression.working();
-    let glm = regression.fit_glm(&mut working)?;
-    let glm_residuals = gather(&working.pearson, &layout.places);
-
-    let mut equation = Equation {
-        regression: &regression,
-        evening: Evening::default(),
-        working,
-        scales: Scales::new(layout.totals(std::iter::repeat(1.0)), width, levels)?,
-        filtered: vec![vec![0.0; layout.slots]; regression.design.rank()],
-        scratch: vec![0.0; layout.slots],
-    };
-    let Root { position: coefficients, iterations, converged, .. } =
-        equation.solve_from_glm(&glm, control)?;
-    equation.move_to(&coefficients)?;
-    let information = equation.information()?;
-    let Equation { working, mut scales, filtered, .. } = equation;
-    let residuals = gather(&scales.whiten(&working.pearson)?, &layout.places);
-    let counted = cell_shares(data.family, &working.root_weight, regression.mean_square(&working));
-    let covariance = Covariance::new(&working.pearson, &counted, width, extent)?;
-    let variance = covariance.sandwich(&information, &filtered)?;
-    let fit = Fit {
-        estimates: regression.design.estimates(&coefficients, variance.as_ref()),
-        residuals,
-        glm_coefficients: apply(regression.design.transform.as_ref(), &glm.coefficients),
-        glm,
-        glm_residuals,
-        iterations,
-        converged,
-    };
-    Ok(AdaptiveFit {
-        fit,
-        shares: scales.shares(),
-        weights: scales.weights,
-        reach: covariance.reach,
-        correlation_died_out: covariance.died_out,
-    })
+/// What does not depend on the response.
+struct Lattice {
+    layout: Layout,
+    kernels: Kernels,
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn only_gaps_beyond_every_reach_are_squeezed() {
-        assert_eq!(squeeze(&[0, 5000, 3, 5001]), [0, 133, 3, 134]);
+impl Lattice {
+    fn new(data: &Observations<'_>, cells: Cells<'_>) -> Result<(Self, Regression)> {
+        let levels = (data.y.len().ilog2() / 2).saturating_sub(1).clamp(3, MAX_LEVELS);
+        let layout = Layout::new(cells);
+        let regression = Regression::new(data, &layout.places, layout.slots)?;
+        Ok((Self { kernels: Kernels::new(&layout, levels)?, layout }, regression))
     }
+
+    fn fit(&self, regression: &Regression, control: Control, whiten: bool) -> Result<AdaptiveFit> {
+        let layout = &self.layout;
+        let mut working = regression.working();
+        let glm = regression.fit_glm(&mut working)?;
+        let places = if whiten { &layout.places[..] } else { &[] };
+        let glm_residuals = gather(&working.pearson, places);
+        let mut equation = Equation {
+            regression,
+            evening: Evening::default(),
+            working,
+            scales: Scales::new(&self.kernels),
+            filtered: (0..regression.design.rank()).map(|_| vec![0.0; layout.slots]).collect(),
+            scratch: vec![0.0; layout.slots],
+        };
+        let Root { position: coefficients, iterations, converged, .. } =
+            equation.solve_from_glm(&glm, control)?;
+        equation.move_to(&coefficients)?;
+        equation.information()?;
+        let Equation { working, mut scales, filtered, evening, mut scratch, .. } = equation;
+        scales.precision(&working.pearson, &mut scratch)?;
+        let residuals =
+            if whiten { gather(&scales.whiten(&working.pearson)?, places) } else { Vec::new() };
+        let (shares, weights) = (scales.shares(), scales.weights.clone());
+        drop(scales);
+        let variance = variance::estimate(&Solution {
+            layout,
+            regression,
+            coefficients: &coefficients,
+            working: &working,
+            evening: &evening,
+            is_evened: true,
+            filtered_residuals: scratch,
+            scores: &filtered,
+        })?;
+        let fit = Fit {
+            estimates: regression.design.estimates(&coefficients, variance.covariance.as_ref()),
+            residuals,
+            glm_coefficients: apply(regression.design.transform.as_ref(), &glm.coefficients),
+            glm,
+            glm_residuals,
+            iterations,
+            converged,
+        };
+        Ok(AdaptiveFit { fit, shares, weights, variance })
+    }
+}
+
+pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Result<AdaptiveFit> {
+    let (lattice, regression) = Lattice::new(data, cells)?;
+    lattice.fit(&regression, control, true)
+}
+
+/// The fits of other `responses` to the same design, without their residuals.
+pub fn fit_each(
+    data: &Observations<'_>,
+    responses: &[&[f64]],
+    cells: Cells<'_>,
+    control: Control,
+) -> Result<Vec<Option<AdaptiveFit>>> {
+    let (lattice, regression) = Lattice::new(data, cells)?;
+    each_response(responses, |y| {
+        lattice.fit(&regression.with_response(y, &lattice.layout.places), control, false)
+    })
 }

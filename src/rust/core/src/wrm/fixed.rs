@@ -1,16 +1,19 @@
 //! The published WRM: scoring on what a wavelet smooth of one level leaves behind.
 
+use super::overdispersion::Evening;
 use super::padding::{Filler, Padding};
 use super::root::{find_root, Root, Step};
-use super::{Control, Fit};
+use super::variance::{self, Solution, Variance};
+use super::{each_response, Control, Fit};
 use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, axpy, long_dot, moved};
+use crate::linalg::{apply, axpy, long_dot, moved, zipped};
 use crate::wavelet::smoother::{Placement, Smoother};
 use crate::wavelet::{filters, Method};
 use crate::{Error, Result};
 use faer::{Mat, Scale};
+use std::sync::Arc;
 
 pub struct Settings<'a> {
     /// Level 0 is the plain GLM.
@@ -27,6 +30,8 @@ pub struct Settings<'a> {
     /// Otherwise such a placement is passed over.
     pub may_hold_intercept: bool,
     pub fit_smooth_parts: bool,
+    /// Whether to add the variance that allows for autocorrelation.
+    pub robust: bool,
 }
 
 pub struct FixedFit {
@@ -35,6 +40,8 @@ pub struct FixedFit {
     pub placement: Placement,
     pub intercept_held: bool,
     pub smooth_parts: Option<SmoothParts>,
+    /// Without a held intercept.
+    pub robust: Option<Variance>,
 }
 
 /// The regression of the smooth of the working response on the smooths of the columns.
@@ -46,7 +53,7 @@ pub struct SmoothParts {
 
 /// The data, laid out and weighted.
 struct Problem {
-    layout: Layout,
+    layout: Arc<Layout>,
     regression: Regression,
     working: Working,
     /// Padding other than zeros, with the weighted columns after it.
@@ -71,8 +78,12 @@ impl Problem {
             _ => Layout::dense(cells, at.origin, at.side, at.side),
         };
         let regression = Regression::new(data, &layout.places, layout.slots)?;
+        Ok(Self::laid_out(Arc::new(layout), regression, padding))
+    }
+
+    fn laid_out(layout: Arc<Layout>, regression: Regression, padding: Padding) -> Self {
         let filled = Filler::new(padding, &layout).map(|f| (f, regression.design.columns.clone()));
-        Ok(Self { working: regression.working(), layout, regression, filled })
+        Self { working: regression.working(), layout, regression, filled }
     }
 
     fn smoother(&self, settings: &Settings<'_>, mut at: Placement) -> Smoother {
@@ -150,6 +161,42 @@ impl Problem {
         Ok(root.map(|root| Attempt { root, placement, intercept_held }))
     }
 
+    /// The sandwich of the columns from `free` on, at the `coefficients` last weighed.
+    fn robust(
+        &mut self,
+        smoother: Option<&Smoother>,
+        coefficients: &[f64],
+        free: usize,
+    ) -> Result<Variance> {
+        let weighted = |column: &Vec<f64>| zipped(column, &self.working.root_weight, |x, w| x * w);
+        let mut scores: Vec<_> = self.columns()[free..].iter().map(weighted).collect();
+        scores.push(self.working.pearson.clone());
+        self.regression.update(coefficients, &mut self.working)?;
+        let evening = Evening::new(self.regression.family, &self.working);
+        evening.apply(&mut self.working);
+        for score in &mut scores {
+            if let Some(smoother) = smoother {
+                smoother.apply_details_twice(&self.layout, score)?;
+            }
+            if let Some((filler, _)) = &self.filled {
+                filler.fold(score);
+            }
+            let observed = score.iter_mut().zip(&self.regression.root_prior);
+            observed.for_each(|(value, &root)| *value *= f64::from(root > 0.0));
+            score.iter_mut().zip(&evening.factors).for_each(|(value, factor)| *value /= factor);
+        }
+        variance::estimate(&Solution {
+            layout: &self.layout,
+            regression: &self.regression,
+            coefficients,
+            working: &self.working,
+            evening: &evening,
+            is_evened: false,
+            filtered_residuals: scores.pop().unwrap_or_default(),
+            scores: &scores,
+        })
+    }
+
     fn smooth_parts(
         &self,
         smoother: &Smoother,
@@ -207,8 +254,32 @@ fn plain_fit(problem: &Problem, glm: Glm) -> Fit {
 }
 
 pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -> Result<FixedFit> {
+    solve(Problem::new(data, cells, settings.padding, settings.placement)?, data, cells, settings)
+}
+
+/// The fits of other `responses` to the same design.
+pub fn fit_each(
+    data: &Observations<'_>,
+    responses: &[&[f64]],
+    cells: Cells<'_>,
+    settings: &Settings<'_>,
+) -> Result<Vec<Option<FixedFit>>> {
+    let Problem { layout, regression, .. } =
+        Problem::new(data, cells, settings.padding, settings.placement)?;
+    each_response(responses, |y| {
+        let regression = regression.with_response(y, &layout.places);
+        let problem = Problem::laid_out(Arc::clone(&layout), regression, settings.padding);
+        solve(problem, &Observations { y, ..*data }, cells, settings)
+    })
+}
+
+fn solve(
+    mut problem: Problem,
+    data: &Observations<'_>,
+    cells: Cells<'_>,
+    settings: &Settings<'_>,
+) -> Result<FixedFit> {
     let lay_out = |at| Problem::new(data, cells, settings.padding, at);
-    let mut problem = lay_out(settings.placement)?;
     let glm = problem.regression.fit_glm(&mut problem.working)?;
     // Steps are measured in standard errors, which a nearly exact fit would shrink below rounding.
     let weights = &problem.working.root_weight;
@@ -216,8 +287,9 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -
     let dispersion = problem.regression.mean_square(&problem.working).max(least);
     let mut fit = plain_fit(&problem, glm);
     if settings.level == 0 {
-        let placement = settings.placement;
-        return Ok(FixedFit { fit, placement, intercept_held: false, smooth_parts: None });
+        let robust = settings.robust.then(|| problem.robust(None, &fit.glm.coefficients, 0));
+        let (placement, robust) = (settings.placement, robust.transpose()?);
+        return Ok(FixedFit { fit, placement, intercept_held: false, smooth_parts: None, robust });
     }
     let start = match settings.start {
         Some(start) if !data.family.is_linear() => given_start(data, &problem, start),
@@ -263,7 +335,8 @@ pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -
         true => problem.smooth_parts(&smoother, &position)?,
         false => None,
     };
-    Ok(FixedFit { fit, placement, intercept_held, smooth_parts })
+    let robust = settings.robust.then(|| problem.robust(Some(&smoother), &position, free));
+    Ok(FixedFit { fit, placement, intercept_held, smooth_parts, robust: robust.transpose()? })
 }
 
 fn nothing_left() -> Error {

@@ -5,11 +5,13 @@ pub mod fixed;
 mod overdispersion;
 pub mod padding;
 mod root;
-mod sandwich;
 mod scales;
+pub mod variance;
 
 use crate::glm::Glm;
 use crate::linalg::design::Estimates;
+use crate::{Error, Result};
+use rayon::prelude::*;
 
 /// When the scoring iteration stops.
 #[derive(Debug, Clone, Copy)]
@@ -30,4 +32,16 @@ pub struct Fit {
     pub glm_residuals: Vec<f64>,
     pub iterations: usize,
     pub converged: bool,
+}
+
+/// Fits the responses in parallel. One that fails gives `None`.
+fn each_response<T: Send>(
+    responses: &[&[f64]],
+    fit: impl Fn(&[f64]) -> Result<T> + Sync,
+) -> Result<Vec<Option<T>>> {
+    let attempt = |y: &&[f64]| match fit(y) {
+        Err(Error::Interrupted) => Err(Error::Interrupted),
+        outcome => Ok(outcome.ok()),
+    };
+    responses.par_iter().with_max_len(1).map(attempt).collect()
 }

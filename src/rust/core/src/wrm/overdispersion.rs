@@ -5,26 +5,32 @@
 
 use crate::family::{Distribution, Family};
 use crate::glm::Working;
+use crate::linalg::{add_up, pieces, CHUNK};
+use rayon::prelude::*;
 
-/// Factors on the residuals and root weights of the cells. `None` leaves them as they are.
 #[derive(Default)]
-pub struct Evening(Option<Vec<f64>>);
+pub struct Evening {
+    pub growth: f64,
+    /// On the residuals and root weights of the cells. Without growth there are none.
+    pub factors: Vec<f64>,
+}
 
 /// The a in E r^2 = c (1 + a w), for Pearson residuals r and working weights w, by scoring on the
 /// Gaussian pseudo-likelihood. It is not negative.
 fn growth(working: &Working) -> f64 {
     let (mut level, mut slope) = (1.0, 0.0);
     for _ in 0..4 {
-        let mut sums = [0.0; 5];
-        for (root, r) in
-            working.root_weight.iter().zip(&working.pearson).filter(|cell| *cell.0 > 0.0)
-        {
-            let w = root * root;
-            let precision = f64::powi(level + slope * w, -2);
-            let terms = [1.0, w, w * w, r * r, w * r * r];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += precision * term);
-        }
-        let [n, w, ww, squares, cross] = sums;
+        let parts = pieces(working.pearson.len(), CHUNK).map(|rows| {
+            let mut sums = [0.0; 5];
+            for (root, r) in working.root_weight[rows.clone()].iter().zip(&working.pearson[rows]) {
+                let w = root * root;
+                let precision = f64::from(w > 0.0) / f64::powi(level + slope * w, 2);
+                let terms = [1.0, w, w * w, r * r, w * r * r];
+                sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += precision * term);
+            }
+            sums.to_vec()
+        });
+        let [n, w, ww, squares, cross] = add_up(5, parts.collect())[..] else { return 0.0 };
         let spread = n * ww - w * w;
         if !(spread > 1e-6 * n * ww && squares > 0.0) {
             return 0.0;
@@ -40,14 +46,15 @@ impl Evening {
         let growth =
             if family.distribution == Distribution::Poisson { growth(working) } else { 0.0 };
         let factor = |root: &f64| (1.0 + growth * root * root).sqrt().recip();
-        Self((growth > 0.0).then(|| working.root_weight.iter().map(factor).collect()))
+        let roots = if growth > 0.0 { &working.root_weight[..] } else { &[] };
+        Self { growth, factors: roots.par_iter().with_min_len(CHUNK).map(factor).collect() }
     }
 
     pub fn apply(&self, working: &mut Working) {
-        let Some(factors) = &self.0 else { return };
-        for values in [&mut working.root_weight, &mut working.pearson] {
-            values.iter_mut().zip(factors).for_each(|(value, factor)| *value *= factor);
-        }
+        let slots = (&mut working.root_weight, &mut working.pearson, &self.factors).into_par_iter();
+        slots.with_min_len(CHUNK).for_each(|(root, residual, factor)| {
+            (*root, *residual) = (*root * factor, *residual * factor);
+        });
     }
 }
 

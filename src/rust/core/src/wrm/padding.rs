@@ -48,6 +48,17 @@ impl Filler {
         }
     }
 
+    /// The transpose of `fill`: gives each observed cell what its copies hold.
+    pub fn fold(&self, values: &mut [f64]) {
+        let cells = values.iter_mut().zip(&self.known);
+        let spare: f64 = cells.filter(|cell| !*cell.1).map(|cell| std::mem::take(cell.0)).sum();
+        let each = spare / self.known.iter().filter(|&&known| known).count() as f64;
+        values.iter_mut().zip(&self.known).filter(|cell| *cell.1).for_each(|cell| *cell.0 += each);
+        for &(to, from) in self.copies.iter().rev() {
+            values[from] += std::mem::take(&mut values[to]);
+        }
+    }
+
     pub fn fill(&self, values: &mut [f64]) {
         self.copies.iter().for_each(|&(to, from)| values[to] = values[from]);
         let known = values.iter().zip(&self.known).filter(|cell| *cell.1);
@@ -62,6 +73,7 @@ impl Filler {
 mod tests {
     use super::*;
     use crate::lattice::Cells;
+    use crate::linalg::dot;
 
     #[test]
     fn a_block_is_reflected_with_its_edge_repeated() {
@@ -70,5 +82,17 @@ mod tests {
         Filler::new(Padding::Mirror, &layout).unwrap().fill(&mut values);
         assert_eq!(values[..4], [1.0, 1.0, 2.0, 2.0]);
         assert_eq!(values[12..], [3.0, 3.0, 4.0, 4.0]);
+    }
+
+    #[test]
+    fn folding_is_the_transpose_of_filling() {
+        let layout = Layout::dense(Cells { x: &[0, 1, 0], y: &[0, 0, 1] }, (1, 2), 8, 8);
+        let filler = Filler::new(Padding::Mirror, &layout).unwrap();
+        let values = layout.totals([1.0, -2.0, 5.0].into_iter());
+        let other: Vec<f64> = (0..64).map(|i| f64::from(i).sin()).collect();
+        let (mut filled, mut folded) = (values.clone(), other.clone());
+        filler.fill(&mut filled);
+        filler.fold(&mut folded);
+        assert!((dot(&filled, &other) - dot(&values, &folded)).abs() < 1e-12);
     }
 }

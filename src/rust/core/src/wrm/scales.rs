@@ -4,103 +4,109 @@
 //! Scale 0 is the identity, 1 and 2 smooth along x and along y, and scale j + 2 is level j.
 
 use crate::glm::{weighted_gram, Working};
+use crate::lattice::{Grid, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, long_axpy, long_dot, vectorised, CHUNK};
-use crate::{monitor, Result};
+use crate::linalg::{apply, long_axpy, long_dot, CHUNK};
+use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;
 
-/// Works on a dense grid that has an empty margin of 2^(levels - 1) cells.
-pub struct Scales {
-    width: usize,
-    levels: u32,
-    pub mask: Vec<f64>,
+/// The kernels on one mask. Level j is level j - 1 blurred with taps 2^(j - 1) apart.
+pub struct Kernels {
+    /// The observed cells, and then those that each level but the last reaches from them.
+    layouts: Vec<Layout>,
+    mask: Vec<f64>,
     /// K m for each scale but the first.
     coverage: Vec<Vec<f64>>,
     traces: Vec<f64>,
+}
+
+/// The kernels with their weights.
+pub struct Scales<'a> {
+    kernels: &'a Kernels,
     pub weights: Vec<f64>,
     /// The weighted sum of the coverages, plus the weight of the identity.
     diagonal: Vec<f64>,
     scratch: [Vec<f64>; 2],
 }
 
-/// The kernel (1/4, 1/2, 1/4), with its taps `shift` slots apart. The ends lie in the margin.
-fn blur(input: &[f64], out: &mut [f64], shift: usize) {
-    out.par_chunks_mut(4 * CHUNK).enumerate().for_each(|(k, out)| {
-        let first = k * 4 * CHUNK;
-        vectorised(
-            #[inline(always)]
-            || {
-                out.iter_mut().zip(&input[first..]).for_each(|(o, v)| *o = 0.5 * v);
-                let ahead = input.get(first + shift..).unwrap_or_default();
-                out.iter_mut().zip(ahead).for_each(|(o, v)| *o += 0.25 * v);
-                let behind = &input[first.saturating_sub(shift)..];
-                let skipped = shift.saturating_sub(first).min(out.len());
-                out[skipped..].iter_mut().zip(behind).for_each(|(o, v)| *o += 0.25 * v);
-            },
-        );
-    });
-}
-
-impl Scales {
-    pub fn new(mask: Vec<f64>, width: usize, levels: u32) -> Result<Self> {
-        let zeros = || vec![0.0; mask.len()];
-        let mut scales = Self {
-            width,
-            levels,
-            coverage: Vec::new(),
-            traces: vec![mask.iter().sum()],
-            weights: Vec::new(),
-            diagonal: zeros(),
-            scratch: [zeros(), zeros()],
-            mask,
-        };
-        let (mask, mut coverage) = (scales.mask.clone(), Vec::new());
-        scales.each_smooth(&mask, |_, smooth| coverage.push(smooth.to_vec()))?;
-        for (k, covered) in coverage.iter().enumerate() {
-            let centre = if k < 2 { 0.5 } else { 0.25_f64.powi(k as i32 - 1) };
-            scales.traces.push(long_dot(covered, &mask) - centre * scales.traces[0]);
+impl Kernels {
+    pub fn new(layout: &Layout, levels: u32) -> Result<Self> {
+        let mut layouts = vec![layout.padded(1 << (levels - 1))];
+        for level in 1..levels as usize {
+            layouts.push(layouts[level - 1].dilated(1 << (level - 1)));
         }
-        scales.coverage = coverage;
-        Ok(scales)
+        let mask = layout.totals(std::iter::repeat(1.0));
+        let traces = vec![layout.places.len() as f64];
+        let mut kernels = Self { layouts, mask, coverage: Vec::new(), traces };
+        kernels.coverage = kernels.smooths(&kernels.mask, &mut kernels.scratch())?;
+        for (k, covered) in kernels.coverage.iter().enumerate() {
+            let centre = if k < 2 { 0.5 } else { 0.25_f64.powi(k as i32 - 1) };
+            kernels.traces.push(long_dot(covered, &kernels.mask) - centre * kernels.traces[0]);
+        }
+        Ok(kernels)
     }
 
-    /// Calls `visit(j, K_j values)` for each scale from 1 on.
-    fn each_smooth(&mut self, values: &[f64], mut visit: impl FnMut(usize, &[f64])) -> Result<()> {
-        let [half, whole] = &mut self.scratch;
-        blur(values, half, 1);
-        visit(1, half);
-        blur(values, whole, self.width);
-        visit(2, whole);
-        for level in 0..self.levels as usize {
-            monitor::checkpoint()?;
-            if level > 0 {
-                blur(whole, half, 1 << level);
-            }
-            blur(half, whole, self.width << level);
-            visit(level + 3, whole);
+    fn scratch(&self) -> [Vec<f64>; 2] {
+        [(); 2].map(|()| vec![0.0; self.layouts[self.layouts.len() - 1].slots])
+    }
+
+    /// K `values` at the observed cells, for each scale but the first.
+    fn smooths(&self, values: &[f64], [held, next]: &mut [Vec<f64>; 2]) -> Result<Vec<Vec<f64>>> {
+        let cells = &self.layouts[0];
+        let blur = |from: Grid<'_>, shift: (usize, usize), to: &Layout, out: &mut [f64]| {
+            to.fill_runs(
+                out,
+                #[inline(always)]
+                |y, run, out, line| {
+                    out.fill(0.0);
+                    from.add_blur((y, run), shift, 1.0, out, line);
+                },
+            )
+        };
+        let mut smooths: Vec<_> =
+            (0..self.layouts.len() + 2).map(|_| vec![0.0; cells.slots]).collect();
+        for (shift, out) in [(1, 0), (0, 1)].into_iter().zip(&mut smooths) {
+            blur(Grid { layout: cells, values }, shift, cells, out)?;
         }
-        Ok(())
+        for (level, layout) in self.layouts.iter().enumerate() {
+            let from = Grid { layout, values: if level == 0 { values } else { held } };
+            blur(from, (1 << level, 1 << level), cells, &mut smooths[level + 2])?;
+            if let Some(wider) = self.layouts.get(level + 1) {
+                blur(from, (1 << level, 1 << level), wider, next)?;
+                std::mem::swap(held, next);
+            }
+        }
+        Ok(smooths)
+    }
+}
+
+impl<'a> Scales<'a> {
+    pub fn new(kernels: &'a Kernels) -> Self {
+        let diagonal = vec![0.0; kernels.mask.len()];
+        Self { kernels, weights: Vec::new(), diagonal, scratch: kernels.scratch() }
     }
 
     /// Score matching: the weights that minimise |Q r|^2 / 2 - trace(Q), with the first at
     /// least `floor`.
     pub fn fit_weights(&mut self, residuals: &[f64], floor: f64) -> Result<()> {
-        let mut details = Vec::new();
-        self.each_smooth(residuals, |_, smooth| details.push(smooth.to_vec()))?;
-        details.par_iter_mut().zip(&self.coverage).for_each(|(detail, covered)| {
+        let Kernels { mask, coverage, traces, .. } = self.kernels;
+        let mut details = self.kernels.smooths(residuals, &mut self.scratch)?;
+        details.par_iter_mut().zip(coverage).for_each(|(detail, covered)| {
             detail.iter_mut().zip(covered).zip(residuals).for_each(|((d, c), r)| *d = c * r - *d);
         });
-        details.insert(0, residuals.to_vec());
-        let masked =
-            Working { root_weight: self.mask.clone(), pearson: vec![0.0; residuals.len()] };
-        let count = details.len();
-        let gram = weighted_gram(&details, &masked)?.get(..count, ..count).to_owned();
-        let target: Vec<f64> = (0..count).map(|j| self.traces[j] - floor * gram[(j, 0)]).collect();
+        let masked = Working { root_weight: mask.clone(), pearson: residuals.to_vec() };
+        let bordered = weighted_gram(&details, &masked)?;
+        // The residuals, which are scale 0, come last in it.
+        let count = traces.len();
+        let gram = Mat::from_fn(count, count, |i, j| {
+            bordered[((i + count - 1) % count, (j + count - 1) % count)]
+        });
+        let target: Vec<f64> = (0..count).map(|j| traces[j] - floor * gram[(j, 0)]).collect();
         self.weights = non_negative_minimum(&gram, &target);
         self.weights[0] += floor;
         self.diagonal.fill(self.weights[0]);
-        for (covered, &weight) in self.coverage.iter().zip(&self.weights[1..]) {
+        for (covered, &weight) in coverage.iter().zip(&self.weights[1..]).filter(|s| *s.1 > 0.0) {
             long_axpy(&mut self.diagonal, weight, covered);
         }
         Ok(())
@@ -108,25 +114,50 @@ impl Scales {
 
     /// Each scale's share of the trace of Q.
     pub fn shares(&self) -> Vec<f64> {
-        let total = long_dot(&self.weights, &self.traces);
-        self.weights.iter().zip(&self.traces).map(|(w, t)| w * t.max(0.0) / total).collect()
+        let traces = &self.kernels.traces;
+        let total = long_dot(&self.weights, traces);
+        self.weights.iter().zip(traces).map(|(w, t)| w * t.max(0.0) / total).collect()
     }
 
-    /// Q `values`, which must be zero off the mask.
+    /// Q `values`, which must be zero off the mask. The levels are summed by Horner's rule, from
+    /// the coarsest that has any weight.
     pub fn precision(&mut self, values: &[f64], out: &mut [f64]) -> Result<()> {
-        out.iter_mut().zip(values).zip(&self.diagonal).for_each(|((o, v), d)| *o = v * d);
-        let (weights, levels) = (std::mem::take(&mut self.weights), self.levels);
-        // Coarse levels without weight need not be computed.
-        self.levels =
-            weights.iter().rposition(|&w| w > 0.0).map_or(0, |j| j.saturating_sub(2)) as u32;
-        let outcome = self.each_smooth(values, |j, smooth| {
-            if weights[j] > 0.0 {
-                long_axpy(out, -weights[j], smooth);
-            }
-        });
-        (self.weights, self.levels) = (weights, levels);
-        out.iter_mut().zip(&self.mask).for_each(|(o, m)| *o *= m);
-        outcome
+        let (Kernels { layouts, mask, .. }, weights) = (self.kernels, &self.weights);
+        let cells = Grid { layout: &layouts[0], values };
+        let top = weights.iter().rposition(|&w| w > 0.0).map_or(0, |j| j.saturating_sub(2)).max(1);
+        let [held, next] = &mut self.scratch;
+        let (mut source, mut factor) = (0, weights[top + 2]);
+        for level in (1..top).rev() {
+            let coarser =
+                if source == 0 { cells } else { Grid { layout: &layouts[source], values: held } };
+            layouts[level].fill_runs(
+                next,
+                #[inline(always)]
+                |y, run, out, line| {
+                    out.fill(0.0);
+                    coarser.add_blur((y, run), (1 << level, 1 << level), factor, out, line);
+                    cells.layout.add_row((run.x as isize, y), weights[level + 2], values, out);
+                },
+            )?;
+            std::mem::swap(held, next);
+            (source, factor) = (level, 1.0);
+        }
+        let coarser =
+            if source == 0 { cells } else { Grid { layout: &layouts[source], values: held } };
+        let parts =
+            [(coarser, (1, 1), factor), (cells, (1, 0), weights[1]), (cells, (0, 1), weights[2])];
+        cells.layout.fill_runs(
+            out,
+            #[inline(always)]
+            |y, run, out, line| {
+                let inputs = values[run.slots()].iter().zip(&self.diagonal[run.slots()]);
+                out.iter_mut().zip(inputs).for_each(|(out, (value, own))| *out = value * own);
+                for (from, shift, weight) in parts.iter().filter(|part| part.2 > 0.0) {
+                    from.add_blur((y, run), *shift, -weight, out, line);
+                }
+                out.iter_mut().zip(&mask[run.slots()]).for_each(|(out, seen)| *out *= seen);
+            },
+        )
     }
 
     /// Q^(1/2) `values`, by a Chebyshev series over the spectrum of Q.
@@ -144,14 +175,15 @@ impl Scales {
         let (mut out, mut product, mut previous, mut term) =
             (zeros(), zeros(), zeros(), values.to_vec());
         long_axpy(&mut out, coefficient(0), &term);
-        for k in 1..TERMS {
+        for k in (1..TERMS).take_while(|&k| coefficient(k).abs() > 1e-9 * coefficient(0)) {
             self.precision(&term, &mut product)?;
-            let factor = if k == 1 { 1.0 } else { 2.0 } / radius;
-            for ((p, q), t) in previous.iter_mut().zip(&product).zip(&term) {
-                *p = factor * (q - centre * t) - *p;
-            }
+            let (factor, weight) = (if k == 1 { 1.0 } else { 2.0 } / radius, coefficient(k));
+            let slots = (&mut out, &mut previous, &product, &term).into_par_iter();
+            slots.with_min_len(CHUNK).for_each(|(out, previous, product, term)| {
+                *previous = factor * (product - centre * term) - *previous;
+                *out += weight * *previous;
+            });
             std::mem::swap(&mut previous, &mut term);
-            long_axpy(&mut out, coefficient(k), &term);
         }
         Ok(out)
     }
@@ -198,6 +230,7 @@ fn non_negative_minimum(gram: &Mat<f64>, target: &[f64]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::lattice::Cells;
     use crate::linalg::dot;
 
     #[test]
@@ -205,24 +238,29 @@ mod tests {
         let (side, levels) = (20_usize, 3);
         let inside =
             |i: usize| (4..16).contains(&(i % side)) && (4..16).contains(&(i / side)) && i % 7 != 0;
-        let mask: Vec<f64> = (0..side * side).map(|i| f64::from(inside(i))).collect();
+        let kept: Vec<usize> = (0..side * side).filter(|&i| inside(i)).collect();
+        let (x, y): (Vec<i32>, Vec<i32>) =
+            kept.iter().map(|&i| ((i % side) as i32, (i / side) as i32)).unzip();
+        let layout = Layout::new(Cells { x: &x, y: &y });
+        let slot = |i: usize| layout.places[kept.binary_search(&i).unwrap()] as usize;
         let wave = |i: usize| (i as f64 * 0.3).sin() + 0.3 * ((i * i) as f64).sin();
-        let values: Vec<f64> = (0..side * side).map(|i| mask[i] * wave(i)).collect();
-        let mut scales = Scales::new(mask.clone(), side, levels).unwrap();
+        let values = layout.totals(kept.iter().map(|&i| wave(i)));
+        let kernels = Kernels::new(&layout, levels).unwrap();
+        let mut scales = Scales::new(&kernels);
         scales.fit_weights(&values, 0.01).unwrap();
         let mut product = vec![0.0; values.len()];
         scales.precision(&values, &mut product).unwrap();
         let tent =
             |level: i32, h: usize| (2.0_f64.powi(level) - h as f64).max(0.0) / 4.0_f64.powi(level);
         for i in (0..side * side).filter(|&i| inside(i)) {
-            let mut expected = scales.weights[0] * values[i];
+            let mut expected = scales.weights[0] * wave(i);
             for j in (0..side * side).filter(|&j| inside(j)) {
                 let (dx, dy) = ((i % side).abs_diff(j % side), (i / side).abs_diff(j / side));
                 let kernels = [(1, 0), (0, 1), (1, 1), (2, 2), (3, 3)]
                     .map(|(a, b)| tent(a, dx) * tent(b, dy));
-                expected += dot(&kernels, &scales.weights[1..]) * (values[i] - values[j]);
+                expected += dot(&kernels, &scales.weights[1..]) * (wave(i) - wave(j));
             }
-            assert!((product[i] - expected).abs() < 1e-12);
+            assert!((product[slot(i)] - expected).abs() < 1e-12);
         }
         let white = scales.whiten(&values).unwrap();
         assert!((dot(&white, &white) / dot(&values, &product) - 1.0).abs() < 0.02);

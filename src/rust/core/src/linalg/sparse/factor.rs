@@ -136,10 +136,6 @@ impl Factor {
 
     pub fn solve(&self, analysis: &Analysis, rhs: &[f64]) -> Vec<f64> {
         let (mut out, mut rest) = (gather(rhs, &analysis.order), Vec::new());
-        let columns = |s: usize| {
-            let (width, below) = analysis.shape(s);
-            self.panel(analysis, s).chunks_exact(width + below).enumerate()
-        };
         vectorised(
             #[inline(always)]
             || {
@@ -147,7 +143,7 @@ impl Factor {
                     let own = &mut out[analysis.columns(s)];
                     rest.clear();
                     rest.resize(rows.len(), 0.0);
-                    for (j, column) in columns(s) {
+                    for (j, column) in self.columns(analysis, s).enumerate() {
                         own[j] /= column[j];
                         let value = -own[j];
                         axpy_inline(&mut own[j + 1..], value, &column[j + 1..]);
@@ -155,11 +151,27 @@ impl Factor {
                     }
                     rows.iter().zip(&rest).for_each(|(&i, value)| out[i as usize] += value);
                 }
+            },
+        );
+        self.back_solve(analysis, out)
+    }
+
+    fn columns(&self, analysis: &Analysis, s: usize) -> std::slice::ChunksExact<'_, f64> {
+        let (width, below) = analysis.shape(s);
+        self.panel(analysis, s).chunks_exact(width + below)
+    }
+
+    /// Solves with the transposed factor, from its own order to the matrix's.
+    pub fn back_solve(&self, analysis: &Analysis, mut out: Vec<f64>) -> Vec<f64> {
+        let mut rest = Vec::new();
+        vectorised(
+            #[inline(always)]
+            || {
                 for s in (0..analysis.count()).rev() {
                     rest.clear();
                     rest.extend(analysis.below.get(s).iter().map(|&i| out[i as usize]));
                     let own = &mut out[analysis.columns(s)];
-                    for (j, column) in columns(s).rev() {
+                    for (j, column) in self.columns(analysis, s).enumerate().rev() {
                         let later = dot_inline(&own[j + 1..], &column[j + 1..])
                             + dot_inline(&rest, &column[own.len()..]);
                         own[j] = (own[j] - later) / column[j];

@@ -51,6 +51,12 @@ impl Solver {
         }
     }
 
+    /// Turns white `noise` into a draw whose precision is the matrix. It needs the exact factor.
+    pub fn colour(&self, noise: Vec<f64>) -> Option<Vec<f64>> {
+        let Self::Direct(analysis, factor) = self else { return None };
+        Some(factor.back_solve(analysis, noise))
+    }
+
     /// Of the matrix without its last `held` rows and columns.
     pub fn log_determinant(&self, held: usize) -> f64 {
         match self {

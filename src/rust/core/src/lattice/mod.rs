@@ -1,6 +1,9 @@
 //! Observed cells of a lattice, stored as horizontal runs so that empty space costs nothing.
 
+mod grids;
+
 use crate::lists::Lists;
+pub use grids::Grid;
 use std::ops::Range;
 
 /// A gap up to this wide stays inside its run, as zeros: long runs vectorise.

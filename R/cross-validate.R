@@ -1,0 +1,254 @@
+#' Spatial cross-validation
+#'
+#' Fits each model again without each fold, predicts the fold, and scores the predictions. Random
+#' folds measure how well a model fills gaps between its sites. Blocks and buffers measure how well
+#' it predicts further away.
+#'
+#' @section Scores:
+#' Lower is better for `log_score`, the mean of minus the log predictive density; for `rmse`; and
+#' for `crps`, the continuous ranked probability score, which for binary data is Brier's. `auc` is
+#' for binary data. `coverage` is that of 95 % prediction intervals, where a count on an interval's
+#' end counts in part. For other than Gaussian and binary data, `crps` and `coverage` come from 400
+#' draws for each row. Rows count alike, whatever their weights. Quasi families have `rmse` alone.
+#'
+#' The predictive distribution includes the uncertainty of the linear predictor for Gaussian models
+#' and [geostat_glm()], and is the family's at the predicted mean otherwise.
+#'
+#' `difference` is a model's `log_score` less the best one, or its mean squared error where a model
+#' has no likelihood. `difference_se` takes the folds as independent.
+#'
+#' @section Refits:
+#' The data must still be where the fit's call finds them. Folds run on your [future::plan()], and
+#' the results follow [set.seed()] under any plan. [geostat_glm()] and [smooth_glm()] start from the
+#' full fit's variance parameters. A fold that cannot be fitted or predicted is reported, and is
+#' left out of the scores of all models.
+#'
+#' Leave-one-out of a [geostat_lm()] takes no refits: it is kriging with the full fit's covariance,
+#' in closed form. Ask for it with `folds = "buffer", size = 0`.
+#'
+#' @param ... Fits of spacreg, [lm()], [glm()] or mgcv, to the same response and data. Names label
+#'   them.
+#' @param folds `"blocks"`: squares, dealt out to the folds at random. `"random"`: rows, dealt out at
+#'   random. `"buffer"`: one row at a time, with all rows within `size` of it left out too. Or your
+#'   own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.
+#' @param k The number of folds. For `"buffer"`, the number of rows to test; by default all.
+#' @param size The side of a block or the radius of a buffer, in the units of the coordinates, or in
+#'   km for longitude and latitude. By default it is the distance at which the residuals from the
+#'   trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks.
+#' @param coord The coordinates, as for [correlogram()], if no fit has its own.
+#' @param x A result of `cross_validate()`.
+#' @param digits Significant digits to print.
+#' @return A list of class `"spacreg_cv"`, whose `plot()` maps the folds:
+#' \describe{
+#'   \item{`scores`}{A row for each fit.}
+#'   \item{`predictions`}{A row for each fit and tested row: `model`, the `row` of the data, `fold`,
+#'     `observed`, `predicted`, and its `log_score`, `crps` and `coverage`.}
+#'   \item{`folds`}{The fold that tests each row of the data, or `NA`.}
+#'   \item{`size`}{That of the blocks or buffers.}
+#'   \item{`problems`}{The `warning` or `error` of each refit that gave one.}
+#' }
+#' @examples
+#' plots <- meadow[seq(1, 900, 4), ]
+#' set.seed(1)
+#' cv <- cross_validate(
+#'   plain = glm(count ~ moisture, poisson, plots),
+#'   field = geostat_glm(count ~ moisture, "poisson", plots, ~ x + y), k = 5
+#' )
+#' cv
+#' plot(cv)
+#' @export
+cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10, size = NULL,
+                           coord = NULL) {
+  fits <- list(...)
+  if (!length(fits)) {
+    abort("Give one or more fits.")
+  }
+  names(fits) <- fit_labels(as.list(substitute(list(...)))[-1L])
+  Map(check_model, fits, paste0("`", names(fits), "`"))
+  fits <- lapply(fits, function(fit) if (is_ours(fit)) current_format(fit) else fit)
+  recipes <- Map(refit_recipe, fits, paste0("`", names(fits), "`"), list(parent.frame()))
+  kinds <- c("blocks", "random", "buffer")
+  named <- is.character(folds) && (length(folds) == 1L || identical(folds, kinds))
+  kind <- if (named) check_choice(folds, "folds", kinds) else "given"
+  shared <- shared_rows(fits, recipes, coord, kind %in% c("blocks", "buffer"))
+  n <- length(shared$rows)
+  k <- if (missing(k) && kind == "buffer") n else check_number(k, "k", 2, if (named) n else Inf, whole = TRUE)
+  if (!is.null(size) && !kind %in% c("blocks", "buffer")) {
+    abort("`size` goes with folds = \"blocks\" or \"buffer\".")
+  }
+  plan <- if (named) {
+    make_folds(kind, k, if (!is.null(size)) check_number(size, "size", 0), shared, fits)
+  } else {
+    list(folds = given_folds(folds, shared$rows, recipes[[1L]]$count))
+  }
+  new_cv(run_folds(fits, recipes, shared, plan$folds), shared, plan, kind, recipes[[1L]]$count)
+}
+
+# The `rows` of the data that every fit used, their numbers `in_frames`, their responses and place.
+shared_rows <- function(fits, recipes, coord, needs_place) {
+  laws <- lapply(fits, response_law)
+  rows <- Reduce(intersect, Map(function(recipe, law) recipe$rows[law$weights > 0], recipes, laws))
+  in_frames <- lapply(recipes, function(recipe) match(rows, recipe$rows))
+  responses <- Map(function(law, rows) law$y[rows], laws, in_frames)
+  alike <- function(recipe, y) recipe$count == recipes[[1L]]$count && isTRUE(all.equal(y, responses[[1L]]))
+  if (!all(unlist(Map(alike, recipes, responses))) || length(rows) < 4L) {
+    abort("The fits must share their data and their response, on the same scale.")
+  }
+  if (any(lengths(lapply(recipes, `[[`, "rows")) > length(rows))) {
+    message("The ", length(rows), " rows that every fit gives weight to are used.")
+  }
+  own <- vapply(fits, function(fit) is_ours(fit) && !is.null(fit_coord(fit)), NA)
+  first <- c(which(own), 1L)[1L]
+  place <- if (needs_place || any(own) || !is.null(coord)) {
+    fit_place(fits[[first]], fit_frame(fits[[first]]), coord)
+  }
+  if (!is.null(place)) {
+    place$xy <- place$xy[in_frames[[first]], , drop = FALSE]
+    check_coord_complete(place$xy, rows)
+  }
+  list(rows = rows, in_frames = in_frames, laws = Map(law_rows, laws, in_frames), place = place)
+}
+
+check_coord_complete <- function(xy, rows) {
+  if (anyNA(xy)) {
+    abort("`coord` is missing in ", name_rows(rows[!stats::complete.cases(xy)]), ".")
+  }
+}
+
+# One task for each fit and fold. The fits of a fold share a seed, and so their random draws.
+run_folds <- function(fits, recipes, shared, folds) {
+  seeds <- sample.int(.Machine$integer.max, length(folds))
+  tested <- unlist(lapply(folds, `[[`, "test"), use.names = FALSE)
+  singly <- all(vapply(folds, function(fold) length(union(fold$test, fold$out)) == 1L, NA))
+  whole <- lengths(lapply(recipes, `[[`, "rows")) == length(shared$rows)
+  closed <- singly & whole & vapply(fits, inherits, NA, "geostat_lm")
+  tasks <- expand.grid(fold = seq_along(folds), model = which(!closed))
+  job <- list(recipes = recipes, shared = shared[c("in_frames", "laws")])
+  items <- Map(list, model = tasks$model, fold = folds[tasks$fold], seed = seeds[tasks$fold])
+  results <- if (length(items)) run_on_plan(unname(items), run_fold, job)
+  lapply(stats::setNames(seq_along(fits), names(fits)), function(model) {
+    if (closed[model]) {
+      return(list(list(scores = closed_form_scores(fits[[model]], shared$laws[[model]], tested))))
+    }
+    Map(function(result, fold) {
+      result <- if (inherits(result, "error")) list(error = conditionMessage(result)) else result
+      result$scores <- result$scores %||% lapply(no_scores, rep, length(fold$test))
+      result
+    }, results[tasks$model == model], folds)
+  })
+}
+
+no_scores <- list(predicted = NA_real_, log_score = NA_real_, crps = NA_real_, coverage = NA_real_)
+
+closed_form_scores <- function(fit, law, rows) {
+  left_out <- loo_errors(fit)
+  law <- replace(law_rows(law, rows), "dispersion", 0)
+  score_rows(law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]), FALSE)
+}
+
+run_fold <- function(task, job) {
+  recipe <- job$recipes[[task$model]]
+  rows <- job$shared$in_frames[[task$model]]
+  law <- job$shared$laws[[task$model]]
+  train <- -c(task$fold$test, task$fold$out)
+  outcome <- collect_conditions({
+    check_training(law$y[train], law$binary)
+    fit <- refit(recipe, rows[train])
+    link <- held_out_link(fit, recipe, rows[task$fold$test], law$family == "gaussian")
+    held <- law_rows(law, task$fold$test)
+    held[c("distribution", "dispersion")] <- response_law(fit)[c("distribution", "dispersion")]
+    set.seed(task$seed)
+    score_rows(held, link, inherits(fit, "geostat_glm"))
+  })
+  failed <- inherits(outcome$value, "error")
+  list(
+    scores = if (!failed) outcome$value, error = if (failed) describe_fold_error(outcome$value),
+    warning = if (length(outcome$warnings)) paste(unique(outcome$warnings), collapse = " ")
+  )
+}
+
+check_training <- function(y, binary) {
+  if (length(unique(y)) < 2L) {
+    lacking <- if (all(y == 0)) "presence" else if (binary) "absence" else "variation"
+    abort("The rows left to fit have no ", if (length(y)) lacking else "data", ".")
+  }
+}
+
+describe_fold_error <- function(error) {
+  text <- conditionMessage(error)
+  if (grepl("new level|only one category|2 or more levels", text)) {
+    paste("A factor level occurs in this fold alone:", text)
+  } else {
+    text
+  }
+}
+
+new_cv <- function(results, shared, plan, kind, count) {
+  tests <- lapply(plan$folds, `[[`, "test")
+  tested <- unlist(tests, use.names = FALSE)
+  labels <- utils::type.convert(names(tests), as.is = TRUE, na.strings = character())
+  predictions <- do.call(rbind, unname(Map(function(folds, model) {
+    data.frame(
+      model = model, row = shared$rows[tested], fold = rep(labels, lengths(tests)),
+      observed = shared$laws[[1L]]$y[tested], do.call(Map, c(c, unname(lapply(folds, `[[`, "scores"))))
+    )
+  }, results, names(results))))
+  problems <- do.call(rbind, unname(Map(function(folds, model) {
+    text <- function(name) vapply(folds, function(fold) fold[[name]] %||% NA_character_, "")
+    table <- data.frame(model = model, fold = labels, warning = text("warning"), error = text("error"))
+    table[!is.na(table$warning) | !is.na(table$error), ]
+  }, results, names(results))))
+  row.names(problems) <- NULL
+  report_folds(problems, predictions)
+  structure(class = "spacreg_cv", list(
+    scores = score_table(predictions, shared$laws[[1L]]$binary), predictions = predictions,
+    folds = predictions$fold[match(seq_len(count), predictions$row)], size = plan$size, kind = kind,
+    problems = problems, rows = shared$rows, place = shared$place
+  ))
+}
+
+report_folds <- function(problems, predictions) {
+  failed <- problems[!is.na(problems$error), ]
+  if (nrow(failed)) {
+    first <- sprintf("Fold %s of `%s`: %s", failed$fold[1L], failed$model[1L], failed$error[1L])
+    if (all(predictions$fold %in% failed$fold)) {
+      abort("No fold could be fitted and predicted by every model. ", first)
+    }
+    warn(
+      "Left out of the scores: fold ", first_few(unique(failed$fold)), "; see `$problems`. ", first,
+      kind = "failed"
+    )
+  }
+  warned <- problems[!is.na(problems$warning), ]
+  if (nrow(warned)) {
+    warn(
+      nrow(warned), " refits gave warnings; see `$problems`. The first, of `", warned$model[1L],
+      "`: ", warned$warning[1L], kind = "refit"
+    )
+  }
+}
+
+#' @rdname cross_validate
+#' @export
+print.spacreg_cv <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  how <- switch(x$kind,
+    blocks = paste(" of blocks of side", format(x$size, digits = digits)),
+    buffer = paste(" of one row, with a buffer of", format(x$size, digits = digits)),
+    random = " of random rows"
+  )
+  cat("Cross-validation in ", length(unique(x$predictions$fold)), " folds", how, "\n\n", sep = "")
+  shown <- !vapply(x$scores, function(column) all(is.na(column)), NA)
+  shown[c("difference", "difference_se")] <- nrow(x$scores) > 1L
+  print(x$scores[shown], digits = digits, row.names = FALSE)
+  if (nrow(x$scores) > 1L) {
+    cat("\nDifferences are from the best", sub("_", " ", attr(x$scores, "compared")), "\n")
+  }
+  invisible(x)
+}
+
+#' @rdname cross_validate
+#' @export
+plot.spacreg_cv <- function(x, ...) {
+  draw_pages(list(list(folds_map(x))), ...)
+  invisible(x)
+}

@@ -1,0 +1,131 @@
+# The folds of cross_validate(). A fold has its `test` rows, and the rows that it leaves `out` of
+# the fit if those are more. Rows are numbered among those that all fits share.
+
+# The distance at which the residuals from a fit's trend are no longer correlated.
+residual_range <- function(fit, place, rows) {
+  law <- response_law(fit)
+  mean <- if (length(fit[["penalised"]])) law_mean(law, trend_predictor(fit)) else law$mean
+  residuals <- ((law$y - mean) / sqrt(as_family(law$distribution)$variance(mean)))[rows]
+  signal <- list(values = residuals - mean(residuals), xy = place$xy, lonlat = place$source$lonlat)
+  sites <- metric_sites(place$xy, signal$lonlat)
+  # Beyond this many sites a sample gives the correlogram as well.
+  sample <- sort(sample.int(length(rows), min(length(rows), 5000L)))
+  signal[c("values", "xy")] <- lapply(signal[c("values", "xy")], used_rows, sample)
+  breaks <- as_arc(default_breaks(sites[sample, , drop = FALSE], 25L), signal$lonlat)
+  classes <- signal_correlogram(signal, breaks, 0)
+  c(classes$upper[which(classes$moran < 0.05)], max(breaks))[1L]
+}
+
+block_keys <- function(sites, size) {
+  cells <- floor(sweep(sites, 2L, apply(sites, 2L, min)) / size)
+  keys <- do.call(paste, as.data.frame(cells))
+  match(keys, unique(keys))
+}
+
+# The largest size up to `size` that gives each fold two blocks.
+fitting_block_size <- function(sites, size, k) {
+  wanted <- min(2 * k, max(site_keys(sites)))
+  while (max(block_keys(sites, size)) < wanted) {
+    size <- 0.9 * size
+  }
+  size
+}
+
+# Blocks go to the folds in a random order, each to the fold that has the fewest rows so far.
+block_folds <- function(sites, size, k) {
+  keys <- block_keys(sites, size)
+  counts <- tabulate(keys)
+  if (length(counts) < k) {
+    abort(
+      "Blocks of `size` ", signif(size, 4L), " give ", length(counts), " with data, and `k` is ", k,
+      ". Lower one of them."
+    )
+  }
+  totals <- numeric(k)
+  fold <- integer(length(counts))
+  for (block in sample.int(length(counts))) {
+    fold[block] <- which.min(totals)
+    totals[fold[block]] <- totals[fold[block]] + counts[block]
+  }
+  fold[keys]
+}
+
+buffer_folds <- function(sites, reach, tested) {
+  across <- t(sites)
+  lapply(stats::setNames(nm = tested), function(row) {
+    list(test = row, out = if (reach > 0) which(colSums((across - sites[row, ])^2) <= reach^2))
+  })
+}
+
+folds_of_labels <- function(labels) lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
+
+# The training and test rows of the data, from an object of blockCV, or of spatialsample or rsample.
+listed_splits <- function(folds, count) {
+  if (inherits(folds, "rset")) {
+    splits <- lapply(folds$splits, function(split) {
+      held <- if (anyNA(split$out_id)) setdiff(seq_len(nrow(split$data)), split$in_id) else split$out_id
+      structure(list(split$in_id, held), rows = nrow(split$data))
+    })
+    if (attr(splits[[1L]], "rows") != count) {
+      abort("`folds` was made from ", attr(splits[[1L]], "rows"), " rows, and the data have ", count, ".")
+    }
+    return(splits)
+  }
+  splits <- if (is.list(folds)) folds[["folds_list"]] %||% folds[["folds"]] %||% folds
+  valid <- function(split) is.list(split) && length(split) == 2L && all(unlist(split) %in% seq_len(count))
+  if (!length(splits) || !all(vapply(splits, valid, NA))) {
+    abort(
+      "`folds` must be \"blocks\", \"random\", \"buffer\", a fold for each row, or folds of blockCV ",
+      "or spatialsample made from these ", count, " rows."
+    )
+  }
+  splits
+}
+
+# `rows` are the shared rows' numbers among the `count` of the data.
+given_folds <- function(folds, rows, count) {
+  if (is.list(folds)) {
+    splits <- lapply(listed_splits(folds, count), function(split) {
+      list(test = which(rows %in% split[[2L]]), out = which(!rows %in% split[[1L]]))
+    })
+    return(Filter(function(fold) length(fold$test), stats::setNames(splits, seq_along(splits))))
+  }
+  if (!is.atomic(folds) || !length(folds) %in% c(count, length(rows))) {
+    abort("`folds` must have a value for each of the ", count, " rows; it is ", describe_value(folds), ".")
+  }
+  labels <- if (length(folds) == count) folds[rows] else folds
+  if (anyNA(labels) || length(unique(labels)) < 2L) {
+    abort("`folds` must have two or more folds, and no missing values.")
+  }
+  folds_of_labels(labels)
+}
+
+# The `folds` of a named kind, and the `size` of their blocks or buffers.
+make_folds <- function(kind, k, size, shared, fits) {
+  n <- length(shared$rows)
+  if (kind == "random") {
+    return(list(folds = folds_of_labels(sample(rep_len(seq_len(k), n)))))
+  }
+  lonlat <- shared$place$source$lonlat
+  sites <- metric_sites(shared$place$xy, lonlat)
+  reach <- as_chord(size %||% max(unlist(Map(residual_range, fits, list(shared$place), shared$in_frames))), lonlat)
+  if (kind == "buffer") {
+    folds <- buffer_folds(sites, reach, if (k < n) sort(sample.int(n, k)) else seq_len(n))
+    return(list(folds = folds, size = as_arc(reach, lonlat)))
+  }
+  reach <- if (is.null(size)) fitting_block_size(sites, reach, k) else check_positive(reach, "size")
+  list(folds = folds_of_labels(block_folds(sites, reach, k)), size = as_arc(reach, lonlat))
+}
+
+folds_map <- function(cv) {
+  if (is.null(cv$place)) {
+    abort("These fits have no coordinates, so the folds have no map. Give `coord`.")
+  }
+  tested <- cv$predictions[!duplicated(cv$predictions$row), ]
+  fold <- tested$fold[match(cv$rows, tested$row)]
+  if (length(unique(tested$fold)) > 30L) {
+    fold <- ifelse(is.na(fold), "fitted only", "tested")
+  }
+  signal <- list(xy = cv$place$xy, lonlat = cv$place$source$lonlat)
+  new_map(cv$place, factor(fold), map_support(signal), "Folds", signed = FALSE)
+}

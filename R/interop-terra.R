@@ -1,0 +1,35 @@
+# terra::predict(raster, fit) hands predict() the values of a block of rows, without their
+# coordinates. They are found from the frame of that call, and only if the values there agree.
+
+# The first row and the number of rows that terra is reading: a block, or its trial row.
+rows_being_read <- function(frame) {
+  if (is.list(frame$b) && is_number(frame$i)) {
+    c(frame$b$row[frame$i], frame$b$nrows[frame$i])
+  } else if (is_number(frame$testrow)) {
+    c(frame$testrow, frame$rnr %||% 1)
+  }
+}
+
+# The sites of `newdata` as points, if it is such a block and has none of its own; otherwise NULL.
+raster_block_sites <- function(fit, newdata) {
+  wanted <- coord_variables(fit$coord_source)
+  own <- !is.null(attr(newdata, "spacreg_geometry")) || (length(wanted) && all(wanted %in% names(newdata)))
+  from_terra <- function(frame) {
+    identical(environmentName(topenv(frame)), "terra") && inherits(frame$object, "SpatRaster")
+  }
+  frames <- if (!own) Filter(from_terra, sys.frames())
+  rows <- Filter(length, lapply(frames, rows_being_read))
+  if (!length(rows)) {
+    return(NULL)
+  }
+  raster <- frames[[1L]]$object
+  rows <- rows[[1L]]
+  values <- terra::readValues(raster, rows[1L], rows[2L], dataframe = TRUE)
+  kept <- if (nrow(values) == nrow(newdata)) TRUE else stats::complete.cases(values)
+  same <- all.equal(as.list(values[kept, , drop = FALSE]), as.list(newdata)[names(values)])
+  if (!isTRUE(same)) {
+    abort("The cells that terra::predict() asks for cannot be found. Use predict(fit, raster).")
+  }
+  cells <- ((rows[1L] - 1) * terra::ncol(raster) + seq_len(nrow(values)))[kept]
+  terra::vect(terra::xyFromCell(raster, cells), crs = terra::crs(raster))
+}

@@ -1,0 +1,170 @@
+#' Simulate from a fit
+#'
+#' Draws responses, or their means, at the fitted rows or jointly at new ones. The sum of a draw
+#' over the cells of an area is a draw of that area's total.
+#'
+#' The variance parameters and the family's own are held at their estimates. A field of more than
+#' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
+#' effect, are drawn anew each time.
+#'
+#' A filtered [WRM()] and a quasi family define no distribution, and are refused. So are a
+#' posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
+#'
+#' @param object A fit.
+#' @param nsim The number of draws.
+#' @param seed As for [simulate()].
+#' @param newdata,newcoord,allow.new.levels As for [predict.spacreg_fit()].
+#' @param field What the spatial field and the random effects are in each draw.
+#'   * `"fitted"`: their estimates. This is the default for the fitted rows, as for `glm()`.
+#'   * `"posterior"`: a joint draw of them and of the coefficients, given the data. This is the
+#'     default for `newdata`, and the choice for intervals.
+#'   * `"new"`: fresh ones from the fitted covariance, about the fitted trend. This is the default
+#'     for the fitted rows of a [geostat_lm()].
+#' @param type `"response"` for observations, `"mean"` for their expectations given the draw, or
+#'   `"link"`.
+#' @param weights For `newdata`: the numbers of binomial trials, or the precisions of a Gaussian
+#'   response. By default 1.
+#' @param ... Not used.
+#' @return A data frame with a column for each draw, as for `glm()`; `NA` where `newdata` lacks a
+#'   value. For a raster, a raster with a layer for each draw.
+#' @examples
+#' fit <- geostat_glm(count ~ moisture, "poisson", meadow[seq(1, 900, 7), ], ~ x + y)
+#' totals <- colSums(simulate(fit, 200, seed = 1, newdata = meadow))
+#' quantile(totals, c(0.025, 0.5, 0.975))
+#' @importFrom stats simulate
+#' @export
+simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, field = NULL,
+                                 type = c("response", "mean", "link"), newcoord = NULL,
+                                 allow.new.levels = NULL, weights = NULL, ...) {
+  check_no_dots(...)
+  fit <- current_format(object)
+  nsim <- check_number(nsim, "nsim", 1, whole = TRUE)
+  type <- check_choice(type, "type", c("response", "mean", "link"))
+  own <- is.null(newdata) && is.null(newcoord)
+  field <- check_simulated_field(fit, field, own)
+  law <- response_law(fit)
+  if (type == "response") {
+    need_distribution(law, "simulate() needs")
+  }
+  new <- simulation_input(fit, newdata, newcoord, allow.new.levels)
+  if (!own) {
+    law[c("trials", "weights")] <- list(NULL, new_weights(weights, new$count))
+  } else if (!is.null(weights)) {
+    abort("`weights` goes with `newdata`.")
+  }
+  with_seed(seed, function() {
+    eta <- with_memory_errors(simulate_predictor(fit, new, field, nsim))
+    drawn <- switch(type, link = eta, mean = law_mean(law, eta), complete_responses(law, eta))
+    if (is_raster(newdata)) {
+      return(as_raster(newdata, simulation_columns(drawn, nsim)))
+    }
+    if (own) own_simulations(fit, drawn, nsim, type) else simulation_table(drawn, nsim, new$labels)
+  })
+}
+
+check_simulated_field <- function(fit, field, own) {
+  if (inherits(fit, "wrm") && fit$level != 0) {
+    abort(
+      "A wavelet-revised model describes the means, and no joint distribution to simulate. ",
+      "Use geostat_glm(), or residuals(fit, \"quantile\") to check the family."
+    )
+  }
+  default <- if (!own && !isTRUE(fit$untested)) "posterior" else "fitted"
+  default <- if (own && inherits(fit, "geostat_lm")) "new" else default
+  field <- check_choice(field %||% default, "field", c("fitted", "posterior", "new"))
+  if (field == "posterior" && isTRUE(fit$untested)) {
+    abort("Boosted coefficients have no posterior. Use field = \"fitted\", or refit formula(fit).")
+  }
+  if (field == "new" && "surface" %in% term_kinds(fit$penalised)) {
+    abort("A surface is a smooth effect, and no new one can be drawn. Use geostat_glm().")
+  }
+  field
+}
+
+new_weights <- function(weights, count) {
+  weights <- weights %||% 1
+  if (!is.numeric(weights) || !length(weights) %in% c(1L, count) || !isTRUE(all(weights > 0))) {
+    abort("`weights` must be one positive number, or one for each row of `newdata`.")
+  }
+  rep_len(as.double(weights), count)
+}
+
+# The input of a prediction, with a number for each row's level of each random effect.
+simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
+  new <- prediction_input(fit, newdata, newcoord, "link", NULL, allow_new_levels)
+  random <- term_kinds(fit$penalised) == "random"
+  frame <- if (new$own) fit$model else if (any(random)) new_term_frame(fit, random, plain_data(newdata))
+  numbers <- function(term) matrix(as.integer(factor(group_keys(frame, term$groups))))
+  new$groups <- stats::setNames(
+    lapply(fit$penalised[random], numbers), term_names(fit$penalised[random])
+  )
+  new
+}
+
+simulate_predictor <- function(fit, new, field, count) {
+  if (new$own && field == "fitted" && !inherits(fit, c("geostat_lm", "geostat_glm"))) {
+    return(matrix(fit$linear.predictors, new$count, count))
+  }
+  known <- complete_input(new)
+  if (known$count == new$count) {
+    return(predictor_draws(fit, known, field, count))
+  }
+  eta <- matrix(NA_real_, new$count, count)
+  eta[known$complete, ] <- if (known$count) predictor_draws(fit, known, field, count) else 0
+  eta
+}
+
+# A row without a predictor gets no response.
+complete_responses <- function(law, eta) {
+  missing <- which(is.na(eta))
+  drawn <- draw_responses(law, replace(eta, missing, 0))
+  if (anyNA(drawn[law$weights > 0])) {
+    abort("Some simulated means are too large to draw from. Look for extreme values in `newdata`.")
+  }
+  replace(drawn, missing, NA)
+}
+
+# Runs `draw()` as stats::simulate() would, and records its seed.
+with_seed <- function(seed, draw) {
+  if (!exists(".Random.seed", globalenv())) {
+    stats::runif(1L)
+  }
+  state <- get(".Random.seed", globalenv())
+  if (!is.null(seed)) {
+    before <- state
+    on.exit(assign(".Random.seed", before, globalenv()))
+    set.seed(seed)
+    state <- structure(seed, kind = as.list(RNGkind()))
+  }
+  drawn <- draw()
+  if (is.data.frame(drawn)) `attr<-`(drawn, "seed", state) else drawn
+}
+
+simulation_columns <- function(drawn, count) {
+  rows <- length(drawn) %/% count
+  column <- function(k) drawn[(k - 1) * rows + seq_len(rows)]
+  stats::setNames(lapply(seq_len(count), column), paste0("sim_", seq_len(count)))
+}
+
+simulation_table <- function(drawn, count, labels, shape = identity) {
+  structure(lapply(simulation_columns(drawn, count), shape), row.names = labels, class = "data.frame")
+}
+
+# In the form of the fit's own response.
+own_simulations <- function(fit, drawn, count, type) {
+  given <- fit$model[[1L]]
+  as_given <- function(y) {
+    if (type == "response" && is.factor(given)) {
+      return(factor(levels(given)[1 + y], levels(given)))
+    }
+    if (type == "response" && !is.null(fit$trials)) {
+      y <- round(y * fit$trials)
+      labels <- list(row.names(fit$model), colnames(given))
+      return(matrix(c(y, fit$trials - y), ncol = 2L, dimnames = labels))
+    }
+    y
+  }
+  rows <- by_data_row(fit, seq_along(fit$y))
+  padded <- function(y) if (anyNA(rows)) used_rows(as_given(y), unname(rows)) else as_given(y)
+  simulation_table(drawn, count, names(rows), padded)
+}

@@ -1,0 +1,149 @@
+# The distribution of a response given its linear predictor, for our fits and those of glm() and mgcv.
+
+is_ours <- function(fit) inherits(fit, "spacreg_fit")
+
+check_model <- function(fit, label) {
+  if (!inherits(fit, c("spacreg_fit", "lm")) || inherits(fit, "mlm")) {
+    abort(label, " must be a fit of spacreg, lm(), glm() or mgcv; it is ", describe_value(fit), ".")
+  }
+}
+
+# With the parameters that the fit has estimated.
+other_distribution <- function(fit) {
+  family <- stats::family(fit)
+  distribution <- read_family(family)
+  if (inherits(family, "extended.family")) {
+    theta <- family$getTheta(TRUE)[1L]
+    tweedie <- distribution[["family"]] == "tweedie"
+    attr(distribution, "parameters")[[1L + tweedie]] <- if (tweedie) theta else 1 / theta
+  }
+  distribution
+}
+
+# Has the fitted rows' `y`, `weights`, `eta` and `mean`. `dispersion` scales the variance of the
+# Gaussian, Gamma, Tweedie and quasi families.
+response_law <- function(fit) {
+  if (is_ours(fit)) {
+    law <- list(
+      distribution = fit$distribution, y = fit$y, weights = fit_weights(fit), trials = fit$trials,
+      eta = fit$linear.predictors
+    )
+  } else {
+    distribution <- other_distribution(fit)
+    law <- c(suppressWarnings(read_response(fit_frame(fit), distribution)), list(
+      distribution = distribution, eta = unname(fit[["linear.predictors"]] %||% fit$fitted.values)
+    ))
+    law$weights <- law$weights %||% rep(1, length(law$y))
+  }
+  law$family <- law$distribution[["family"]]
+  law$quasi <- startsWith(law$family, "quasi")
+  law$mean <- stats::make.link(law$distribution[["link"]])$linkinv(law$eta)
+  law$dispersion <- if (has_dispersion(law$distribution)) law_dispersion(fit, law) else 1
+  if (law$family %in% c("Gamma", "tweedie")) {
+    attr(law$distribution, "parameters")[["dispersion"]] <- law$dispersion
+  }
+  law
+}
+
+law_dispersion <- function(fit, law) {
+  if (inherits(fit, "geostat_lm")) {
+    return(noise_variance(fit))
+  }
+  if (inherits(fit, c("geostat_glm", "smooth_glm"))) {
+    return(fit$dispersion)
+  }
+  pearson <- law$weights * (law$y - law$mean)^2 / as_family(law$distribution)$variance(law$mean)
+  fit[["sig2"]] %||% (sum(pearson) / fit$df.residual)
+}
+
+is_binary <- function(law) endsWith(law$family, "binomial") && all(law$y %in% 0:1, law$trials <= 1)
+
+law_rows <- function(law, rows) {
+  law$binary <- law$binary %||% is_binary(law)
+  by_row <- c("y", "weights", "trials", "eta", "mean")
+  replace(law, by_row, lapply(law[by_row], function(values) values[rows]))
+}
+
+need_distribution <- function(law, purpose) {
+  if (law$quasi) {
+    abort("A quasi family defines no distribution, which ", purpose, ". Use one such as \"negbin\".")
+  }
+}
+
+law_parameter <- function(law, name) attr(law$distribution, "parameters")[[name]]
+
+law_mean <- function(law, eta) stats::make.link(law$distribution[["link"]])$linkinv(eta)
+
+# Weights are the trials of a binomial response, unless it has its own, and the precision of a
+# Gaussian one. For other families they only repeat a row.
+law_trials <- function(law) round(law$trials %||% law$weights)
+
+# One response for each `eta`, whose rows are the law's. The classical families draw as glm() does.
+draw_responses <- function(law, eta) {
+  count <- length(eta)
+  switch(law$family,
+    gaussian = eta + stats::rnorm(count, sd = sqrt(law$dispersion / law$weights)),
+    binomial = stats::rbinom(count, law_trials(law), law_mean(law, eta)) / pmax(law_trials(law), 1),
+    poisson = stats::rpois(count, law_mean(law, eta)),
+    core_simulate_responses(core_family(law$distribution, whole = TRUE), c(eta), draw_seed())
+  )
+}
+
+# A Tweedie response is a Poisson number of gamma jumps.
+tweedie_probability <- function(y, mean, dispersion, power, lower) {
+  rate <- mean^(2 - power) / (dispersion * (2 - power))
+  scale <- dispersion * (power - 1) * mean^(power - 1)
+  first <- stats::qpois(1e-12, rate)
+  counts <- stats::qpois(1e-12, rate, lower.tail = FALSE) - first + 2
+  row <- rep(seq_along(y), counts)
+  jumps <- sequence(counts, first)
+  tails <- stats::pgamma(y[row], jumps * (2 - power) / (power - 1), 1 / scale[row], lower.tail = lower)
+  tails[jumps == 0] <- (y[row][jumps == 0] >= 0) == lower
+  c(rowsum(stats::dpois(jumps, rate[row]) * tails, row))
+}
+
+# P(Y <= y), or without `lower` its complement. Counts are on their own scale.
+law_probability <- function(law, y, eta, lower) {
+  mean <- law_mean(law, eta)
+  own <- law_parameter(law, "dispersion")
+  switch(law$family,
+    binomial = stats::pbinom(y, law_trials(law), mean, lower),
+    poisson = stats::ppois(y, mean, lower),
+    negbin = stats::pnbinom(y, 1 / own, mu = mean, lower.tail = lower),
+    Gamma = stats::pgamma(y, 1 / own, scale = own * mean, lower.tail = lower),
+    beta = stats::pbeta(y, mean / own, (1 - mean) / own, lower.tail = lower),
+    tweedie = tweedie_probability(y, mean, own, law_parameter(law, "power"), lower)
+  )
+}
+
+# Dunn and Smyth's (1996) residuals: a point drawn within the probability of each response, on the
+# normal scale. Each tail is taken from its own side.
+law_residuals <- function(law, eta) {
+  need_distribution(law, "quantile residuals need")
+  if (law$family == "gaussian") {
+    return((law$y - eta) * sqrt(law$weights / law$dispersion))
+  }
+  y <- if (law$family == "binomial") law$y * law_trials(law) else law$y
+  counted <- law$family %in% c("binomial", "poisson", "negbin")
+  y <- if (counted) round(y) else y
+  before <- y - (counted | y == 0)
+  share <- stats::runif(length(y))
+  tail <- function(lower) {
+    pmax((1 - share) * law_probability(law, before, eta, lower) +
+      share * law_probability(law, y, eta, lower), 1e-300)
+  }
+  low <- tail(TRUE)
+  high <- tail(FALSE)
+  ifelse(low < high, 1, -1) * stats::qnorm(pmin(low, high))
+}
+
+# Of the law's responses, where their predictors are normal.
+law_log_density <- function(law, eta, variance) {
+  if (law$family == "gaussian") {
+    return(stats::dnorm(law$y, eta, sqrt(variance + law$dispersion / law$weights), log = TRUE))
+  }
+  trials <- if (law$family == "binomial") law_trials(law) else rep(1, length(eta))
+  family <- core_family(law$distribution, whole = TRUE)
+  core_log_predictives(family, law$y, trials, as.double(eta), as.double(variance)) +
+    if (law$family == "binomial") lchoose(trials, round(trials * law$y)) else 0
+}
