@@ -36,6 +36,18 @@ core_nearest_distance <- function(sites, targets, rank) {
   })
 }
 
+core_gee_fit <- function(data, cells, working, whiten) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__gee_fit, data, cells, working, whiten, runner)
+  })
+}
+
+core_spread_values <- function(values, cells, alpha) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__spread_values, values, cells, alpha, runner)
+  })
+}
+
 core_geostat_fit <- function(data, candidates, settings) {
   enter_core(environment(), function(runner) {
     .Call(wrap__geostat_fit, data, candidates, settings, runner)
@@ -168,6 +180,12 @@ core_wavelet_synthesis <- function(bands, wavelet) {
   })
 }
 
+core_wavelet_products <- function(first, second, wavelet, levels, method) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wavelet_products, first, second, wavelet, levels, method, runner)
+  })
+}
+
 core_wrm_fixed <- function(data, cells, filter, start, fit_smooth_parts, robust) {
   enter_core(environment(), function(runner) {
     .Call(wrap__wrm_fixed, data, cells, filter, start, fit_smooth_parts, robust, runner)
@@ -189,6 +207,12 @@ core_wrm_fixed_each <- function(data, responses, cells, filter) {
 core_wrm_adaptive_each <- function(data, responses, cells, control) {
   enter_core(environment(), function(runner) {
     .Call(wrap__wrm_adaptive_each, data, responses, cells, control, runner)
+  })
+}
+
+core_wrm_subsets <- function(data, subsets, cells, filter) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__wrm_subsets, data, subsets, cells, filter, runner)
   })
 }
 

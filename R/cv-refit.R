@@ -60,6 +60,10 @@ with_own_arguments <- function(recipe, fit) {
     recipe$arguments[c("quiet", "plot", "graph", "cellsize", "level", "convention")] <-
       list(TRUE, FALSE, FALSE, fit$cellsize, fit$level, fit$convention)
   }
+  if (inherits(fit, c("gee_spind", "wmrr"))) {
+    recipe$arguments[c("plot", "trace")] <- NULL
+    recipe$arguments$cellsize <- fit$cellsize
+  }
   if (inherits(fit, c("geostat_glm", "smooth_glm"))) {
     recipe$arguments$start <- search_start(current_format(fit))
   }

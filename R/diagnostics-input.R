@@ -103,8 +103,10 @@ fit_place <- function(fit, frame, coord) {
 
 # The residuals that a model says are independent.
 independent_type <- function(fit) {
-  if (inherits(fit, "wrm")) {
+  if (inherits(fit, c("wrm", "wmrr"))) {
     "wavelet"
+  } else if (inherits(fit, "gee_spind")) {
+    "normalised"
   } else if (inherits(fit, "geostat_lm")) {
     "normalised"
   } else {
@@ -130,6 +132,13 @@ fit_signal <- function(fit, coord, type) {
   list(values = used_rows(values, used), place = place)
 }
 
+note_missing <- function(complete) {
+  if (!all(complete)) {
+    message("Left out for missing values: ", name_rows(which(!complete)), ".")
+  }
+  complete
+}
+
 # Centred `values`, their coordinates `xy` and `lonlat`.
 read_signal <- function(x, coord, type) {
   signal <- if (inherits(x, c("spacreg_fit", "lm", "glmmTMB"))) {
@@ -144,8 +153,7 @@ read_signal <- function(x, coord, type) {
   check_coord_rows(xy, length(values), "coord", "x")
   check_axis(values, "`x`", seq_along(values))
   if (anyNA(values) || anyNA(xy)) {
-    complete <- stats::complete.cases(values, xy)
-    message("Left out for missing values: ", name_rows(which(!complete)), ".")
+    complete <- note_missing(stats::complete.cases(values, xy))
     values <- values[complete]
     xy <- xy[complete, , drop = FALSE]
   }

@@ -61,6 +61,11 @@ fit_input <- function(fit) {
   ))
 }
 
+# Whether a model describes the means alone, and takes the autocorrelation out of its residuals.
+is_marginal <- function(fit) {
+  inherits(fit, c("gee_spind", "wmrr")) || (inherits(fit, "wrm") && fit$level != 0)
+}
+
 fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))

@@ -131,3 +131,11 @@ check_lattice <- function(lattice, rows) {
     )
   }
 }
+
+# The lattice of the rows that a model uses.
+input_lattice <- function(input, cellsize = NULL) {
+  delayedAssign("rows", used_rows(row.names(input$frame), input$used))
+  lattice <- lattice_cells(used_rows(input$xy, input$used), cellsize, rows)
+  check_lattice(lattice, rows)
+  lattice
+}

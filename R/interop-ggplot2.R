@@ -45,7 +45,7 @@ ggplot_layer <- function(layer, panel) {
   coloured <- function(geom, data, ...) {
     do.call(mapped_layer, c(list(geom, data, panel, ...), if (!named) list(colour = layer$col)))
   }
-  line <- function() coloured(ggplot2::geom_line, data, linetype = layer$lty)
+  line <- function() coloured(ggplot2::geom_path, data, linetype = layer$lty)
   points <- function() coloured(ggplot2::geom_point, data, size = 1.5 * layer$cex, shape = layer$pch)
   switch(layer$geom,
     line = line(),

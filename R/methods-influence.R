@@ -25,7 +25,7 @@ NULL
 
 # For the rows of positive weight.
 leverages <- function(fit) {
-  if (isTRUE(fit$untested) || (inherits(fit, "wrm") && fit$level != 0)) {
+  if (isTRUE(fit$untested) || is_marginal(fit)) {
     abort("This model has no hat matrix, so leverage is not defined. Use cross_validate().")
   }
   if (inherits(fit, "geostat_lm") && (fit$correlation != "independent" || length(fit$penalised))) {

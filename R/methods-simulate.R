@@ -7,7 +7,7 @@
 #' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
 #' effect, are drawn anew each time.
 #'
-#' A filtered [WRM()] and a quasi family define no distribution, and are refused. So are a
+#' A filtered [WRM()], a [GEE()] and a quasi family define no distribution, and are refused. So are a
 #' posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
 #'
 #' @param object A fit.
@@ -63,9 +63,9 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
 }
 
 check_simulated_field <- function(fit, field, own) {
-  if (inherits(fit, "wrm") && fit$level != 0) {
+  if (is_marginal(fit)) {
     abort(
-      "A wavelet-revised model describes the means, and no joint distribution to simulate. ",
+      "This model describes the means, and no joint distribution to simulate. ",
       "Use geostat_glm(), or residuals(fit, \"quantile\") to check the family."
     )
   }

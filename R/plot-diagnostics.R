@@ -60,7 +60,7 @@ diagnostic_page <- function(fit, coord = NULL) {
   if (is_ours(fit) && is.null(coord) && is.null(fit_coord(fit))) {
     return(charts)
   }
-  filtered <- inherits(fit, "wrm") && fit$level != 0
+  filtered <- is_marginal(fit)
   spatial <- if (filtered) fit$resid[used] else residuals
   place <- fit_place(fit, fit_frame(fit), coord)
   place$xy <- place$xy[used, , drop = FALSE]

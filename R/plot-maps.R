@@ -54,7 +54,7 @@ marker_size <- function(count) min(1.4, 30 / sqrt(count))
 draw_map <- function(map, given) {
   old <- graphics::par(mar = c(4, 4, 2.5, 4))
   on.exit(graphics::par(old))
-  scale <- colour_scale(map$values, map$signed)
+  scale <- map$scale %||% colour_scale(map$values, map$signed)
   values <- as.double(map$values)
   where <- map$where
   frame <- map[c("xlab", "ylab", "main", "asp")]

@@ -1,9 +1,7 @@
 # Runs the core's WRM and builds the fit.
 
 fit_wrm <- function(call, input, cellsize, settings, start) {
-  delayedAssign("rows", used_rows(row.names(input$frame), input$used))
-  lattice <- lattice_cells(used_rows(input$xy, input$used), cellsize, rows)
-  check_lattice(lattice, rows)
+  lattice <- input_lattice(input, cellsize)
   size_estimated <- input$distribution[["family"]] == "negbin" &&
     estimates_family(input$distribution)
   if (size_estimated) {
@@ -23,12 +21,9 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
   }
   result <- read_wrm_reply(reply, input, settings)
   reply <- reply$fit
-  everywhere <- function(values) {
-    if (is.null(input$used)) values else replace(numeric(length(input$y)), input$used, values)
-  }
   fields <- c(result$fields, wrm_correlograms(lattice, reply, settings$lags), list(
-    resid = everywhere(reply$residuals),
-    glm_residuals = everywhere(reply$glm_residuals),
+    resid = on_all_rows(input, reply$residuals),
+    glm_residuals = on_all_rows(input, reply$glm_residuals),
     level = settings$level,
     wavelet = if (settings$level == "auto") "haar" else settings$wavelet,
     wtrafo = if (settings$level == "auto") "modwt" else settings$method,
@@ -44,6 +39,11 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
     b.ini = start
   ))
   with_script_fields(new_fit("wrm", call, input, result$estimates, fields))
+}
+
+# Rows of weight zero get zero.
+on_all_rows <- function(input, values) {
+  if (is.null(input$used)) values else replace(numeric(length(input$y)), input$used, values)
 }
 
 check_start <- function(start, x) {
@@ -76,13 +76,22 @@ model_filter <- function(input, lattice, settings) {
 read_wrm_reply <- function(reply, input, settings) {
   read <- if (settings$level == "auto") read_adaptive else read_fixed_level
   result <- read(reply, input, settings, length(input$used %||% input$y))
-  fit <- reply$fit
-  result$fields <- c(result$fields, list(
-    iterations = fit$iterations,
-    converged = fit$converged && !fit$glm$separated,
-    separated = fit$glm$separated
-  ))
+  result$fields <- c(result$fields, convergence_fields(reply$fit))
   result
+}
+
+convergence_fields <- function(fit) {
+  separated <- fit$glm$separated
+  list(iterations = fit$iterations, converged = fit$converged && !separated, separated = separated)
+}
+
+fixed_estimates <- function(result, input, dispersion) {
+  estimates <- named_estimates(result$fit$estimates, colnames(input$x), dispersion)
+  if (result$intercept_held) {
+    estimates$covariance[1L, ] <- estimates$covariance[, 1L] <- NA
+    estimates$basis <- NULL
+  }
+  estimates
 }
 
 read_fixed_level <- function(result, input, settings, n) {
@@ -96,12 +105,7 @@ read_fixed_level <- function(result, input, settings, n) {
     abort("Too few rows: the filter leaves no degrees of freedom. Simplify the formula.")
   }
   dispersion <- if (scaled) sum(reply$residuals^2) / df else 1
-  estimates <- named_estimates(reply$estimates, colnames(input$x), dispersion)
-  if (result$intercept_held) {
-    estimates$covariance[1L, ] <- estimates$covariance[, 1L] <- NA
-    estimates$basis <- NULL
-  }
-  list(estimates = estimates, fields = list(
+  list(estimates = fixed_estimates(result, input, dispersion), fields = list(
     test_df = if (scaled) df else Inf,
     df.residual = df,
     dispersion = dispersion,

@@ -2,8 +2,16 @@
 
 #' @export
 frame_residuals.wrm <- function(fit, type) {
-  type <- check_choice(type %||% "wavelet", "type", c("wavelet", glm_residual_types))
-  if (type == "wavelet") fit$resid else NextMethod()
+  filtered_or_plain(fit, type, "wavelet")
+}
+
+#' @export
+frame_residuals.wmrr <- frame_residuals.wrm
+
+# The fit's `resid` is its default kind, by this `name`.
+filtered_or_plain <- function(fit, type, name) {
+  type <- check_choice(type %||% name, "type", c(name, glm_residual_types))
+  if (type == name) fit$resid else frame_residuals.spacreg_fit(fit, type)
 }
 
 # The correlation of adjacent cells that a fit's filter gives to independent residuals.
@@ -37,6 +45,10 @@ leftover_note <- function(fit) {
       observed, expected
     )
   }
+}
+
+held_intercept_note <- function(fit) {
+  if (fit$intercept_held) "The filter removes the intercept: it is the GLM's, and has no error."
 }
 
 reach_note <- function(fit) {
@@ -77,9 +89,7 @@ describe_fit.wrm <- function(fit, digits) {
       details, if (is.finite(fit$test_df)) format_named(c("Dispersion:" = fit$dispersion), digits)
     ),
     notes = c(
-      if (fit$intercept_held) {
-        "The filter removes the intercept: it is the GLM's, and has no error."
-      },
+      held_intercept_note(fit),
       if (has_own_df(fit)) {
         c("The errors are robust: they allow for the residuals' autocorrelation.", reach_note(fit))
       } else {

@@ -28,11 +28,20 @@ check_level <- function(level) {
   as.double(level)
 }
 
+# Classes of lags of one width. Those from 0 hold their upper ends, and others their lower.
+even_lags <- function(first, width, count) {
+  list(breaks = first + 0:count * width, closed_above = first == 0)
+}
+
+lag_classes <- function(given) {
+  first <- check_number(given$lim1, "moran.params$lim1", 0)
+  even_lags(first, check_positive(given$increment, "moran.params$increment"), 10)
+}
+
 wrm_settings <- function(rules, level, wavelet, wtrafo, pad, control, moran.params) {
   pad <- check_settings(pad, "pad", list(padform = 0, padzone = 1))
   control <- check_settings(control, "control", list(eps = 1e-6, denom.eps = 1e-20, itmax = 200))
   lags <- check_settings(moran.params, "moran.params", list(lim1 = rules$first_lag, increment = 1))
-  first <- check_number(lags$lim1, "moran.params$lim1", 0)
   settings <- list(
     rules = rules,
     level = check_level(level),
@@ -42,10 +51,7 @@ wrm_settings <- function(rules, level, wavelet, wtrafo, pad, control, moran.para
     padzone = check_number(pad$padzone, "pad$padzone", 1, 16),
     eps = check_positive(control$eps, "control$eps"),
     itmax = check_number(control$itmax, "control$itmax", 1, whole = TRUE),
-    lags = list(
-      breaks = first + 0:10 * check_positive(lags$increment, "moran.params$increment"),
-      closed_above = first == 0
-    ),
+    lags = lag_classes(lags),
     given = list(pad = pad, control = control, moran.params = lags)
   )
   shaped <- any(wavelet != "haar", settings$padform != 0, settings$padzone != 1)
@@ -79,7 +85,8 @@ wrm_square <- function(extent, settings, ends = settings$rules$ends) {
 core_control <- function(settings) list(tolerance = settings$eps, max_iterations = settings$itmax)
 
 core_filter <- function(lattice, settings, square = wrm_square(lattice$extent, settings)) {
-  c(settings[c("level", "wavelet", "method")], list(
+  levels <- settings$band %||% list(finer = 0, coarser = if (settings$level > 0) settings$level)
+  c(list(levels = levels), settings[c("wavelet", "method")], list(
     padding = c("zero", "mean", "mirror")[settings$padform + 1],
     placement = square,
     control = core_control(settings),

@@ -60,7 +60,7 @@
 #'   `lim1`.
 #' @param quiet Whether to fit without printing the table.
 #' @param convention `"2008"` or `"spind"`; see `vignette("migrating")`.
-#' @param customize_plot Accepted for spind scripts, and ignored with a warning.
+#' @param customize_plot Under the spind convention, ggplot2 layers to add to the result's `plot`.
 #'
 #' @return Invisibly, a list of class `"wrm"` with the [methods of every fit][spacreg-methods] and:
 #' \describe{
@@ -71,8 +71,8 @@
 #'   \item{`w.ac`}{That of `resid`, relative to the variance of the GLM's; see [acpart()].}
 #'   \item{`cellsize`, `converged`, `separated`}{The cell size used, and the fit's flags.}
 #' }
-#' The spind convention adds `ac.wrm`, `n.eff`, `LogLik`, `AIC`, `AICc`, `it`, `b.sm` and
-#' `fitted.sm`.
+#' The spind convention adds `ac.wrm`, `n.eff`, `LogLik`, `AIC`, `AICc`, `it`, `b.sm`,
+#' `fitted.sm` and `plot`.
 #'
 #' @references
 #' Carl, G., Dormann, C. F. and Kühn, I. (2008). A wavelet-based method to remove spatial
@@ -111,10 +111,9 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   input <- model_input(arguments, read_family(family, c(classical_families, "negbin", "Gamma")))
   fit <- finish_fit(fit_wrm(match.call(), input, cellsize, settings, b.ini))
   if (rules$spind) {
-    fit <- as_spind(fit, settings)
-  }
-  if (!is.null(customize_plot)) {
-    warn("`customize_plot` is ignored: the plots are base graphics. Style them through plot().")
+    fit <- as_spind(fit, settings, customize_plot)
+  } else if (!is.null(customize_plot)) {
+    warn("`customize_plot` is ignored: it belongs to the spind convention. See ggplot2::autoplot().")
   }
   report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)
@@ -141,7 +140,7 @@ report_wrm <- function(fit, rules, show, detected) {
   }
   if (show$plot && !rules$spind) {
     cat("---", "\n")
-    print_correlograms(fit)
+    print_correlograms(fit$ac.glm, fit$ac, "wavelet")
   }
   if (any(show$graph, show$plot & rules$spind)) {
     plot.wrm(fit)
@@ -154,9 +153,9 @@ script_table <- function(fit) {
   table
 }
 
-print_correlograms <- function(fit) {
+print_correlograms <- function(plain, own, name) {
   cat("Autocorrelation for glm.residuals", "\n")
-  print(fit$ac.glm)
-  cat("Autocorrelation for wavelet.residuals", "\n")
-  print(fit$ac)
+  print(plain)
+  cat(paste0("Autocorrelation for ", name, ".residuals"), "\n")
+  print(own)
 }

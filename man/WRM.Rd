@@ -74,7 +74,7 @@ or after \code{itmax} (200) steps. spind's \code{denom.eps} is accepted and not 
 
 \item{convention}{\code{"2008"} or \code{"spind"}; see \code{vignette("migrating")}.}
 
-\item{customize_plot}{Accepted for spind scripts, and ignored with a warning.}
+\item{customize_plot}{Under the spind convention, ggplot2 layers to add to the result's \code{plot}.}
 }
 \value{
 Invisibly, a list of class \code{"wrm"} with the \link[=spacreg-methods]{methods of every fit} and:
@@ -86,8 +86,8 @@ Invisibly, a list of class \code{"wrm"} with the \link[=spacreg-methods]{methods
 \item{\code{w.ac}}{That of \code{resid}, relative to the variance of the GLM's; see \code{\link[=acpart]{acpart()}}.}
 \item{\code{cellsize}, \code{converged}, \code{separated}}{The cell size used, and the fit's flags.}
 }
-The spind convention adds \code{ac.wrm}, \code{n.eff}, \code{LogLik}, \code{AIC}, \code{AICc}, \code{it}, \code{b.sm} and
-\code{fitted.sm}.
+The spind convention adds \code{ac.wrm}, \code{n.eff}, \code{LogLik}, \code{AIC}, \code{AICc}, \code{it}, \code{b.sm},
+\code{fitted.sm} and \code{plot}.
 }
 \description{
 Fits a generalised linear model to gridded data whose residuals are spatially autocorrelated.

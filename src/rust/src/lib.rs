@@ -7,6 +7,7 @@ mod convert;
 
 mod boost;
 mod diagnostics;
+mod gee;
 mod geostat;
 mod interrupt;
 mod latent;
@@ -25,6 +26,7 @@ extendr_module! {
     mod spacreg;
     use boost;
     use diagnostics;
+    use gee;
     use geostat;
     use latent;
     use lattice;

@@ -4,7 +4,7 @@ use crate::convert::{Arg, Columns, FromR, IntoR, Items, Matrix};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::wavelet::filters::scaling_filter;
-use spacreg_core::wavelet::transform::{dwt, inverse_dwt, multiresolution, Image};
+use spacreg_core::wavelet::transform::{dwt, inverse_dwt, level_products, multiresolution, Image};
 use spacreg_core::wavelet::Method;
 
 choice!(Method { "dwt" => Dwt, "modwt" => Modwt });
@@ -57,8 +57,22 @@ fn wavelet_synthesis(
     runner.run(move || inverse_dwt(&bands.iter().map(image).collect::<Vec<_>>(), filter))
 }
 
+#[extendr]
+fn wavelet_products(
+    first: Arg<Matrix>,
+    second: Arg<Matrix>,
+    wavelet: Arg<Wavelet>,
+    levels: usize,
+    method: Arg<Method>,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
+    let Wavelet(filter) = *wavelet;
+    runner.run(move || level_products([image(&first), image(&second)], filter, levels, *method))
+}
+
 extendr_module! {
     mod wavelet;
     fn wavelet_analysis;
     fn wavelet_synthesis;
+    fn wavelet_products;
 }

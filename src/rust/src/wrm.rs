@@ -1,28 +1,30 @@
 //! Entry points of the wavelet-revised models.
 
-use crate::convert::{Arg, Items, Reals};
+use crate::convert::{Arg, Integers, Items, Reals};
 use crate::runner::{Outcome, Runner};
 use crate::wavelet::Wavelet;
 use extendr_api::prelude::*;
 use spacreg_core::glm::{Glm, Observations};
 use spacreg_core::lattice::Cells;
 use spacreg_core::linalg::design::Estimates;
-use spacreg_core::wavelet::smoother::Placement;
+use spacreg_core::wavelet::{band::Levels, separable::Placement};
 use spacreg_core::wavelet::Method;
 use spacreg_core::wrm::adaptive::{self, AdaptiveFit};
 use spacreg_core::wrm::fixed::{self, FixedFit, SmoothParts};
 use spacreg_core::wrm::padding::Padding;
+use spacreg_core::wrm::subsets::{self, Subset};
 use spacreg_core::wrm::variance::Variance;
 use spacreg_core::wrm::{Control, Fit};
 use spacreg_core::Mat;
 
 choice!(Padding { "zero" => Zero, "mean" => Mean, "mirror" => Mirror });
 accepts!(Control { tolerance: f64, max_iterations: usize });
+accepts!(Levels { finer: u32, coarser: Option<u32> });
 accepts!(Placement { side: usize, origin: (usize, usize) });
 
 accepts! {
     struct Filter {
-        level: u32,
+        levels: Levels,
         wavelet: Wavelet,
         method: Method,
         padding: Padding,
@@ -35,7 +37,7 @@ accepts! {
 impl Filter {
     fn settings(&self) -> fixed::Settings<'static> {
         fixed::Settings {
-            level: self.level,
+            levels: self.levels,
             scaling: self.wavelet.0,
             method: self.method,
             padding: self.padding,
@@ -121,6 +123,21 @@ fn wrm_adaptive_each(
     runner.run(move || adaptive::fit_each(&data, &responses, *cells, *control).map(Items))
 }
 
+returns!(Subset { coefficients: Vec<f64>, loss: f64, converged: bool });
+
+/// Each subset has the numbers of its columns, from zero.
+#[extendr]
+fn wrm_subsets(
+    data: Arg<Observations<'static>>,
+    subsets: Arg<Vec<Integers>>,
+    cells: Arg<Cells<'static>>,
+    filter: Arg<Filter>,
+    runner: Runner,
+) -> Outcome<Items<Option<Subset>>> {
+    let subsets: Vec<Vec<usize>> = subsets.iter().map(|s| s.iter().map(|&j| j as usize).collect()).collect();
+    runner.run(move || subsets::fit(&data, &subsets, *cells, &filter.settings()).map(Items))
+}
+
 #[extendr]
 fn wrm_smooth(
     values: Reals,
@@ -137,5 +154,6 @@ extendr_module! {
     fn wrm_adaptive;
     fn wrm_fixed_each;
     fn wrm_adaptive_each;
+    fn wrm_subsets;
     fn wrm_smooth;
 }

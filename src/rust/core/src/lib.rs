@@ -8,6 +8,7 @@ pub mod boost;
 mod error;
 pub mod family;
 mod fourier;
+pub mod gee;
 pub mod geostat;
 pub mod glm;
 pub mod latent;

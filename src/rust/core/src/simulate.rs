@@ -77,17 +77,9 @@ pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Vec<f64> {
 
 /// The eigenvalues of the correlation rho^distance on a torus, unless some are negative.
 fn embedding(torus: Torus, rho: f64) -> Result<Option<Vec<f64>>> {
-    let mut correlation = vec![0.0; torus.cells()];
-    correlation.par_chunks_mut(torus.width).enumerate().for_each(|(y, row)| {
-        let dy = y.min(torus.height - y);
-        for (x, value) in row.iter_mut().enumerate() {
-            let dx = x.min(torus.width - x);
-            *value = rho.powf(((dx * dx + dy * dy) as f64).sqrt());
-        }
-    });
-    let spectrum = torus.spectrum(&correlation, torus.width)?;
-    let valid = spectrum.iter().all(|v| v.re >= -1e-13 * spectrum[0].re);
-    Ok(valid.then(|| spectrum.iter().map(|v| v.re.max(0.0)).collect()))
+    let spectrum = torus.even_spectrum(|x, y| rho.powf(((x * x + y * y) as f64).sqrt()))?;
+    let valid = spectrum.iter().all(|&value| value >= -1e-13 * spectrum[0]);
+    Ok(valid.then(|| spectrum.iter().map(|value| value.max(0.0)).collect()))
 }
 
 /// Three or more independent fields with correlation rho^distance, with x running fastest.

@@ -1,7 +1,8 @@
 //! Periodic two-dimensional wavelet transforms.
 
+pub mod band;
 pub mod filters;
-pub mod smoother;
+pub mod separable;
 pub mod transform;
 
 /// The decimated transform, or the maximal-overlap one.

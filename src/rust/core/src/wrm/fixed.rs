@@ -1,4 +1,4 @@
-//! The published WRM: scoring on what a wavelet smooth of one level leaves behind.
+//! The published WRM: scoring on a band of wavelet scales, by default all below one level.
 
 use super::overdispersion::Evening;
 use super::padding::{Filler, Padding};
@@ -9,15 +9,16 @@ use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, 
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, axpy, long_dot, moved, zipped};
-use crate::wavelet::smoother::{Placement, Smoother};
+use crate::wavelet::band::{Band, Levels};
+use crate::wavelet::separable::Placement;
 use crate::wavelet::{filters, Method};
 use crate::{Error, Result};
 use faer::{Mat, Scale};
 use std::sync::Arc;
 
 pub struct Settings<'a> {
-    /// Level 0 is the plain GLM.
-    pub level: u32,
+    /// The scales that are kept. With all of them it is the plain GLM.
+    pub levels: Levels,
     pub scaling: &'a [f64],
     pub method: Method,
     pub padding: Padding,
@@ -32,6 +33,20 @@ pub struct Settings<'a> {
     pub fit_smooth_parts: bool,
     /// Whether to add the variance that allows for autocorrelation.
     pub robust: bool,
+}
+
+impl Settings<'_> {
+    /// The smooth beyond the scales that are kept.
+    fn removed(&self) -> Levels {
+        Levels { finer: self.levels.deepest(), coarser: None }
+    }
+
+    /// Whether the `filtered` cross-products of the columns `from` one on are more than rounding.
+    pub(super) fn keeps(&self, plain: &Mat<f64>, filtered: &Mat<f64>, from: usize) -> bool {
+        let noise = 1e-11 + 8.0 * f64::from(self.levels.deepest()) * filters::defect(self.scaling);
+        let (margin, rank) = (filtered - Scale(noise) * plain, plain.nrows() - 1);
+        Cholesky::new(margin.get(from..rank, from..rank)).is_some()
+    }
 }
 
 pub struct FixedFit {
@@ -86,11 +101,11 @@ impl Problem {
         Self { working: regression.working(), layout, regression, filled }
     }
 
-    fn smoother(&self, settings: &Settings<'_>, mut at: Placement) -> Smoother {
+    fn band(&self, settings: &Settings<'_>, levels: Levels, mut at: Placement) -> Band {
         if self.filled.is_some() {
             at.origin = (0, 0);
         }
-        Smoother::new(settings.scaling, settings.level, settings.method, &self.layout, at)
+        Band::new(settings.scaling, levels, settings.method, &self.layout, at)
     }
 
     fn columns(&self) -> &[Vec<f64>] {
@@ -115,12 +130,8 @@ impl Problem {
         Ok(())
     }
 
-    /// The bordered cross-products before and after the filter.
-    fn grams(&self, smoother: &Smoother) -> Result<(Mat<f64>, Mat<f64>)> {
-        let plain = weighted_gram(self.columns(), &self.working)?;
-        let removed = smoother.removed_gram(&self.layout, self.columns(), &self.working)?;
-        let details = &plain - removed;
-        Ok((plain, details))
+    fn gram(&self, band: &Band) -> Result<Mat<f64>> {
+        band.gram(&self.layout, self.columns(), &self.working)
     }
 
     fn attempt(
@@ -130,24 +141,24 @@ impl Problem {
         start: &[f64],
         dispersion: f64,
     ) -> Result<Option<Attempt>> {
-        let smoother = self.smoother(settings, placement);
+        let band = self.band(settings, settings.levels, placement);
         let rank = start.len();
         self.weigh(None)?;
-        let (plain, details) = self.grams(&smoother)?;
-        let noise = 1e-11 + 8.0 * f64::from(settings.level) * filters::defect(settings.scaling);
-        let margin = details - Scale(noise) * plain;
-        let keeps = |from: usize| Cholesky::new(margin.get(from..rank, from..rank)).is_some();
-        let linear = self.regression.family.is_linear();
-        let spared = settings.may_hold_intercept && margin[(0, 0)] <= 0.0 && keeps(1);
-        if !keeps(0) && !spared {
+        let (plain, details) = (weighted_gram(self.columns(), &self.working)?, self.gram(&band)?);
+        let corner = |gram: &Mat<f64>| gram.get(..2, ..2).to_owned();
+        let spared = settings.may_hold_intercept
+            && !settings.keeps(&corner(&plain), &corner(&details), 0)
+            && settings.keeps(&plain, &details, 1);
+        if !settings.keeps(&plain, &details, 0) && !spared {
             return Ok(None);
         }
+        let linear = self.regression.family.is_linear();
         // Varying weights give the constant some detail of its own.
         let intercept_held = spared && (linear || rank == 1);
         let free = usize::from(intercept_held);
         let mut step = |coefficients: &[f64]| {
             self.weigh(Some(coefficients))?;
-            let details = self.grams(&smoother)?.1;
+            let details = self.gram(&band)?;
             Ok(Scoring::new(&details.get(free.., free..).to_owned()).map(|scoring| Step {
                 direction: [vec![0.0; free], scoring.step].concat(),
                 gain: scoring.gain / dispersion,
@@ -164,7 +175,7 @@ impl Problem {
     /// The sandwich of the columns from `free` on, at the `coefficients` last weighed.
     fn robust(
         &mut self,
-        smoother: Option<&Smoother>,
+        band: &Band,
         coefficients: &[f64],
         free: usize,
     ) -> Result<Variance> {
@@ -175,9 +186,7 @@ impl Problem {
         let evening = Evening::new(self.regression.family, &self.working);
         evening.apply(&mut self.working);
         for score in &mut scores {
-            if let Some(smoother) = smoother {
-                smoother.apply_details_twice(&self.layout, score)?;
-            }
+            *score = band.filter_twice(&self.layout, score)?;
             if let Some((filler, _)) = &self.filled {
                 filler.fold(score);
             }
@@ -199,10 +208,10 @@ impl Problem {
 
     fn smooth_parts(
         &self,
-        smoother: &Smoother,
+        smooth: &Band,
         coefficients: &[f64],
     ) -> Result<Option<SmoothParts>> {
-        let gram = smoother.smooth_gram(&self.layout, self.columns(), &self.working)?;
+        let gram = self.gram(smooth)?;
         let Some(scoring) = Scoring::new(&gram) else {
             return Ok(None);
         };
@@ -212,7 +221,7 @@ impl Problem {
             sum.iter_mut().zip(&self.working.root_weight).for_each(|(v, w)| *v *= w);
             sum
         };
-        let mut predictor = smoother.smooth(&self.layout, &weighted(&scoring.step))?;
+        let mut predictor = smooth.filter(&self.layout, &weighted(&scoring.step))?;
         axpy(&mut predictor, 1.0, &weighted(coefficients));
         let total = moved(coefficients, 1.0, &scoring.step);
         Ok(Some(SmoothParts {
@@ -286,8 +295,9 @@ fn solve(
     let least = 1e-6 * long_dot(weights, weights) / data.y.len() as f64;
     let dispersion = problem.regression.mean_square(&problem.working).max(least);
     let mut fit = plain_fit(&problem, glm);
-    if settings.level == 0 {
-        let robust = settings.robust.then(|| problem.robust(None, &fit.glm.coefficients, 0));
+    if settings.levels == Levels::ALL {
+        let band = problem.band(settings, Levels::ALL, settings.placement);
+        let robust = settings.robust.then(|| problem.robust(&band, &fit.glm.coefficients, 0));
         let (placement, robust) = (settings.placement, robust.transpose()?);
         return Ok(FixedFit { fit, placement, intercept_held: false, smooth_parts: None, robust });
     }
@@ -310,10 +320,10 @@ fn solve(
     if problem.filled.is_some() {
         problem = lay_out(placement)?;
     }
-    let smoother = problem.smoother(settings, placement);
+    let band = problem.band(settings, settings.levels, placement);
     problem.weigh(Some(&root.position))?;
     let (rank, free) = (start.len(), usize::from(intercept_held));
-    let details = problem.grams(&smoother)?.1;
+    let details = problem.gram(&band)?;
     let information =
         Cholesky::new(details.get(free..rank, free..rank)).ok_or_else(nothing_left)?;
     let mut covariance = Mat::zeros(rank, rank);
@@ -326,16 +336,13 @@ fn solve(
     }
     fit.estimates = design.estimates(&position, covariance.as_ref());
     problem.weigh(Some(&position))?;
-    let smooth = smoother.smooth(&problem.layout, &problem.working.pearson)?;
-    for (residual, &place) in fit.residuals.iter_mut().zip(&problem.layout.places) {
-        *residual = problem.working.pearson[place as usize] - smooth[place as usize];
-    }
+    fit.residuals = gather(&band.filter(&problem.layout, &problem.working.pearson)?, &problem.layout.places);
     (fit.iterations, fit.converged) = (root.iterations, root.converged);
     let smooth_parts = match settings.fit_smooth_parts {
-        true => problem.smooth_parts(&smoother, &position)?,
+        true => problem.smooth_parts(&problem.band(settings, settings.removed(), placement), &position)?,
         false => None,
     };
-    let robust = settings.robust.then(|| problem.robust(Some(&smoother), &position, free));
+    let robust = settings.robust.then(|| problem.robust(&band, &position, free));
     Ok(FixedFit { fit, placement, intercept_held, smooth_parts, robust: robust.transpose()? })
 }
 
@@ -362,6 +369,6 @@ pub fn smooth_values(
     if let Some(filler) = Filler::new(settings.padding, &layout) {
         filler.fill(&mut padded);
     }
-    let smoother = Smoother::new(settings.scaling, settings.level, settings.method, &layout, at);
-    Ok(gather(&smoother.smooth(&layout, &padded)?, &layout.places))
+    let smooth = Band::new(settings.scaling, settings.removed(), settings.method, &layout, at);
+    Ok(gather(&smooth.filter(&layout, &padded)?, &layout.places))
 }

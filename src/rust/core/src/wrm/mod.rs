@@ -4,8 +4,9 @@ pub mod adaptive;
 pub mod fixed;
 mod overdispersion;
 pub mod padding;
-mod root;
+pub(crate) mod root;
 mod scales;
+pub mod subsets;
 pub mod variance;
 
 use crate::glm::Glm;

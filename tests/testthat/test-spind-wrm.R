@@ -15,7 +15,11 @@ test_that("a spind script runs unchanged under the option", {
   expect_equal(predict(fit, cells), as.vector(fit$fitted))
   expect_gt(cor(predict(fit, cells, sm = TRUE, newcoord = place), cells$response), 0.3)
   expect_true("C_plotXY" %in% drawn(plot(fit)))
-  expect_true("C_plotXY" %in% drawn(print(fit$plot)))
+  expect_true("C_plotXY" %in% drawn(print(unclass(fit)$plot)))
+  skip_if_not_installed("ggplot2")
+  expect_s3_class(fit$plot + ggplot2::theme_bw(), "ggplot")
+  saved <- readRDS(test_path("fixtures", "format-1.rds"))$fits$spind
+  expect_equal(ggplot2::layer_data(saved[["plot"]], 4)$y, saved$ac)
 })
 
 test_that("spind's positional order is understood", {

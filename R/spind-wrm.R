@@ -29,16 +29,20 @@ spind_smooth_fields <- function(fit) {
   )
 }
 
-as_spind <- function(fit, settings) {
+spind_model_fields <- function(fit) {
+  list(
+    formula = stats::formula(fit),
+    family = fit$distribution[["family"]],
+    coord = stats::setNames(as.data.frame(fit_coord(fit)), fit$coord_source$names %||% c("x", "y"))
+  )
+}
+
+as_spind <- function(fit, settings, layers) {
   adaptive <- fit$level == "auto"
   effective <- if (adaptive || fit$level == 0) fit$n else round(fit$n * (1 - 4^-fit$level))
   likelihood <- if (adaptive) fit$likelihood else spind_likelihood(fit, effective)
   criteria <- information_criteria(as.numeric(likelihood), attr(likelihood, "df"), fit$n)
-  drawing <- fit[c("ac", "ac.glm", "lag_breaks", "level")]
-  fields <- c(spind_smooth_fields(fit), settings$given, list(
-    formula = stats::formula(fit),
-    family = fit$distribution[["family"]],
-    coord = stats::setNames(as.data.frame(fit_coord(fit)), fit$coord_source$names %||% c("x", "y")),
+  fields <- c(spind_smooth_fields(fit), settings$given, spind_model_fields(fit), list(
     it = fit$iterations,
     n.eff = effective,
     likelihood = likelihood,
@@ -46,22 +50,13 @@ as_spind <- function(fit, settings) {
     AIC = criteria$AIC,
     AICc = criteria$AICC,
     ac.wrm = fit$ac,
-    plot = structure(drawing, class = "wrm_spind_plot")
+    plot = spind_plot(wrm_chart(fit), layers)
   ))
   fit[names(fields)] <- fields
   fit[c("smooth_coefficients", "smooth_predictor")] <- NULL
   class(fit) <- c("wrm_spind", "WRM", class(fit))
   fit
 }
-
-#' @export
-print.wrm_spind_plot <- function(x, ...) {
-  draw_pages(list(list(wrm_chart(x))), ...)
-  invisible(x)
-}
-
-#' @export
-plot.wrm_spind_plot <- print.wrm_spind_plot
 
 # These keep spind's own methods for the class "WRM" away from our fits when both are loaded.
 
@@ -70,20 +65,25 @@ plot.wrm_spind <- function(x, ...) plot.wrm(x, ...)
 
 #' @export
 summary.wrm_spind <- function(object, ...) {
+  extra <- sprintf("n.eff: %d, iterations: %d", object$n.eff, object$it)
+  summary <- print_spind_summary(object, ..., details = extra)
+  print_correlograms(object$ac.glm, object$ac, "wavelet")
+  invisible(summary)
+}
+
+# spind prints from summary() itself, so its scripts do not wrap the call in print().
+print_spind_summary <- function(object, ..., details = NULL) {
   summary <- summary.spacreg_fit(object, ...)
   colnames(summary$coefficients)[2L] <- "Std.Err"
-  summary$description$details <- c(
-    summary$description$details,
-    sprintf("n.eff: %d, iterations: %d", object$n.eff, object$it)
-  )
-  # spind prints from summary() itself, so its scripts do not wrap the call in print().
+  summary$description$details <- c(summary$description$details, details)
   print(summary)
   cat("\nPearson residuals:\n")
   print(summary(object$resid))
   cat("\n")
-  print_correlograms(object)
-  invisible(summary)
+  summary
 }
+
+unnamed <- function(prediction) if (is.vector(prediction, "numeric")) unname(prediction) else prediction
 
 # The details' coefficients on the details of the covariates, and the smooths' on their smooths.
 predict_with_smooths <- function(fit, newdata, newcoord) {
@@ -123,8 +123,7 @@ predict.wrm_spind <- function(object, newdata = NULL, sm = FALSE, newcoord = NUL
     newcoord <- NULL
   }
   if (!check_flag(sm, "sm")) {
-    prediction <- predict.spacreg_fit(object, newdata, type, newcoord = newcoord, ...)
-    return(if (is.vector(prediction, "numeric")) unname(prediction) else prediction)
+    return(unnamed(predict.spacreg_fit(object, newdata, type, newcoord = newcoord, ...)))
   }
   check_no_dots(...)
   check_choice(type, "type", "response")

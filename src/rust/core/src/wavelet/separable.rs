@@ -1,13 +1,9 @@
-//! The level-J smooth of values on a zero-padded periodic square, without storing the square.
-//!
-//! With L the low-pass analysis, the smooth is S = L'L. Cross-products of smooths and of details
-//! need L alone under the DWT, and they are summed one output row at a time.
+//! One filter along both axes of a zero-padded periodic square, applied where the data are.
 
-use super::Method;
 use crate::glm::Working;
 use crate::lattice::{Layout, Run};
 use crate::linalg::{
-    add_gram, axpy, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK,
+    add_gram, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK,
 };
 use crate::{monitor, Result};
 use faer::Mat;
@@ -41,8 +37,8 @@ struct Axis {
 }
 
 impl Axis {
-    /// Output k is the sum over l of `filter[l] * x[stride * (k + 1) - 1 - l + lead]`.
-    fn new(filter: &[f64], stride: usize, lead: usize, side: usize, data: (usize, usize)) -> Self {
+    /// Output k is the sum over l of `filter[l] * x[stride * (k + 1) - 1 - l]`.
+    fn new(filter: &[f64], stride: usize, side: usize, data: (usize, usize)) -> Self {
         let (origin, extent) = data;
         let taps: Vec<f64> = filter.iter().rev().copied().collect();
         let clip = |start: isize| {
@@ -57,7 +53,7 @@ impl Axis {
             }
         };
         let window = |k: usize| {
-            let start = (stride * (k + 1) + lead) as isize - (taps.len() + origin) as isize;
+            let start = (stride * (k + 1)) as isize - (taps.len() + origin) as isize;
             let start = start.rem_euclid(side as isize);
             [clip(start), clip(start - side as isize)]
         };
@@ -119,16 +115,16 @@ impl Axis {
 }
 
 /// The same filter along both axes.
-struct Separable {
+pub(super) struct Separable {
     x: Axis,
     y: Axis,
 }
 
 impl Separable {
-    fn new(filter: &[f64], stride: usize, lead: usize, layout: &Layout, at: Placement) -> Self {
+    pub fn new(filter: &[f64], stride: usize, layout: &Layout, at: Placement) -> Self {
         Self {
-            x: Axis::new(filter, stride, lead, at.side, (at.origin.0, layout.width)),
-            y: Axis::new(filter, stride, lead, at.side, (at.origin.1, layout.height)),
+            x: Axis::new(filter, stride, at.side, (at.origin.0, layout.width)),
+            y: Axis::new(filter, stride, at.side, (at.origin.1, layout.height)),
         }
     }
 
@@ -191,7 +187,7 @@ impl Separable {
     }
 
     /// The filter, and then its transpose.
-    fn there_and_back(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
+    pub fn there_and_back(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
         let mut out = vec![0.0; layout.slots];
         let (mut line, mut back) = (vec![0.0; layout.width], vec![0.0; layout.width]);
         let mut coarse = vec![0.0; self.x.outputs.len()];
@@ -217,7 +213,8 @@ impl Separable {
         Ok(out)
     }
 
-    fn gram(&self, layout: &Layout, columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
+    /// The cross-products of the filtered weighted columns, bordered by the residuals.
+    pub fn gram(&self, layout: &Layout, columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
         let size = columns.len() + 1;
         let row_length = layout.slots.div_ceil(layout.height);
         let rows_in_task = (8 * CHUNK / (row_length * self.y.taps.len())).max(4);
@@ -242,132 +239,5 @@ impl Separable {
             monitor::checkpoint().map(|()| gram)
         });
         Ok(sum_matrices(size, parts.collect::<Result<_>>()?))
-    }
-}
-
-/// Convolves a filter with `step` spread to every `spacing`-th place, wrapped at `side`.
-fn convolve(filter: &[f64], step: &[f64], spacing: usize, side: usize) -> Vec<f64> {
-    let mut out = vec![0.0; (filter.len() + (step.len() - 1) * spacing).min(side)];
-    for (l, g) in step.iter().enumerate() {
-        for (k, f) in filter.iter().enumerate() {
-            out[(k + l * spacing) % side] += g * f;
-        }
-    }
-    out
-}
-
-/// The smoothing operator S of one wavelet, level and placement.
-pub struct Smoother {
-    analysis: Separable,
-    /// S itself. Under the DWT it is a projection and is not needed.
-    whole: Option<Separable>,
-}
-
-impl Smoother {
-    pub fn new(
-        scaling: &[f64],
-        level: u32,
-        method: Method,
-        layout: &Layout,
-        at: Placement,
-    ) -> Self {
-        let cascade = |start: Vec<f64>, step: &[f64]| {
-            (0..level).fold(start, |filter, j| convolve(&filter, step, 1 << j, at.side))
-        };
-        if method == Method::Dwt {
-            let filter = cascade(vec![1.0], scaling);
-            let analysis = Separable::new(&filter, 1 << level, 0, layout, at);
-            return Self { analysis, whole: None };
-        }
-        let mut step: Vec<f64> = scaling.iter().map(|g| g / 2.0_f64.sqrt()).collect();
-        let filter = cascade(vec![1.0], &step);
-        let analysis = Separable::new(&filter, 1, 0, layout, at);
-        step.reverse();
-        let delay = ((1 << level) - 1) * (scaling.len() - 1);
-        let whole = Separable::new(&cascade(filter, &step), 1, delay, layout, at);
-        Self { analysis, whole: Some(whole) }
-    }
-
-    /// For A, the weighted columns bordered by the residuals: A'A minus the cross-products of
-    /// the details (I - S) A.
-    pub fn removed_gram(
-        &self,
-        layout: &Layout,
-        columns: &[Vec<f64>],
-        working: &Working,
-    ) -> Result<Mat<f64>> {
-        let low = self.analysis.gram(layout, columns, working)?;
-        Ok(match &self.whole {
-            Some(whole) => &low + &low - whole.gram(layout, columns, working)?,
-            None => low,
-        })
-    }
-
-    /// The cross-products of the smooths S A.
-    pub fn smooth_gram(
-        &self,
-        layout: &Layout,
-        columns: &[Vec<f64>],
-        working: &Working,
-    ) -> Result<Mat<f64>> {
-        self.whole.as_ref().unwrap_or(&self.analysis).gram(layout, columns, working)
-    }
-
-    /// S `values`, in the layout's slots.
-    pub fn smooth(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
-        self.analysis.there_and_back(layout, values)
-    }
-
-    /// Replaces `values` by (I - S)' (I - S) `values`, with S on the whole square.
-    pub fn apply_details_twice(&self, layout: &Layout, values: &mut [f64]) -> Result<()> {
-        let smooth = self.smooth(layout, values)?;
-        if let Some(whole) = &self.whole {
-            let twice = whole.there_and_back(layout, values)?;
-            axpy(values, 1.0, &twice);
-            axpy(values, -1.0, &smooth);
-        }
-        axpy(values, -1.0, &smooth);
-        Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::glm::scatter;
-    use crate::lattice::Cells;
-    use crate::linalg::dot;
-    use crate::wavelet::filters::scaling_filter;
-    use crate::wavelet::transform::{multiresolution, Image};
-
-    #[test]
-    fn agrees_with_the_transform_of_the_whole_square() {
-        compare((0..130).filter(|i| i % 7 != 3).map(|i| (i % 13, i / 13)).unzip(), 16);
-        let cells = (0..120 * 110).map(|i| (i % 120, i / 120));
-        compare(cells.filter(|(x, y)| (x + y) % 70 < 4).unzip(), 128);
-    }
-
-    fn compare((x, y): (Vec<i32>, Vec<i32>), side: usize) {
-        let cells = Cells { x: &x, y: &y };
-        let values: Vec<f64> = (0..x.len()).map(|i| ((i * i) as f64).sin()).collect();
-        let at = Placement { side, origin: (2, 5) };
-        let (layout, square) = (Layout::new(cells), Layout::dense(cells, at.origin, side, side));
-        let pearson = scatter(&values, &layout.places, layout.slots);
-        let working = Working { root_weight: Vec::new(), pearson };
-        let image = Image { rows: side, values: scatter(&values, &square.places, side * side) };
-        for (name, level) in [("haar", 1), ("d4", 2), ("la16", 3)] {
-            for method in [Method::Dwt, Method::Modwt] {
-                let filter = scaling_filter(name).unwrap();
-                let parts = multiresolution(image.clone(), filter, level, method).unwrap();
-                let expected = &parts[3 * level].values;
-                let smoother = Smoother::new(filter, level as u32, method, &layout, at);
-                let smooth = smoother.smooth(&layout, &working.pearson).unwrap();
-                for (&a, &b) in layout.places.iter().zip(&square.places) {
-                    assert!((smooth[a as usize] - expected[b as usize]).abs() < 1e-10);
-                }
-                let gram = smoother.smooth_gram(&layout, &[], &working).unwrap();
-                assert!((gram[(0, 0)] - dot(expected, expected)).abs() < 1e-9);
-            }
-        }
     }
 }

@@ -1,0 +1,102 @@
+#' Regression at one scale
+#'
+#' spind's wavelet multiresolution regression (Carl, Doktor, Schweiger and Kühn 2016). It is a
+#' [WRM()] that keeps one level of details, or one smooth, to ask at which scale a covariate matters.
+#'
+#' @section Type I error:
+#' SCALE_FIGURES
+#'
+#' @inheritParams GEE
+#' @inheritParams WRM
+#' @param scale The level of the details that are kept. 0 keeps everything, and is the GLM.
+#' @param detail With `FALSE`, all coarser scales are kept too.
+#' @param pad A list, whose `padzone` is as for [WRM()]. The square is always padded with zeros.
+#' @param trace Whether to print the fit, and to compute the correlograms.
+#' @return A list with the [methods of every fit][spacreg-methods] and `b`, `s.e.`, `z`, `p`,
+#'   `fitted`, `resid`, `ac` and `ac.glm` as for [WRM()], the degrees of freedom `df`, and `converged`.
+#' @references Carl, G., Doktor, D., Schweiger, O. and Kühn, I. (2016). Assessing relative variable
+#'   importance across different spatial scales: a two-dimensional wavelet analysis. *Journal of
+#'   Biogeography* 43, 2502-2512.
+#' @family spind's functions
+#' @examples
+#' scaleWMRR(count ~ moisture + grazing, "poisson", meadow, meadow[, 1:2], scale = 2)
+#' @export
+scaleWMRR <- function(formula, family, data, coord, scale = 1, detail = TRUE, wavelet = "haar",
+                      wtrafo = "dwt", b.ini = NULL, pad = list(), control = list(),
+                      moran.params = list(), trace = FALSE, weights, offset, subset, na.action,
+                      cellsize = NULL) {
+  settings <- scale_settings(scale, detail, wavelet, wtrafo, pad, control, moran.params)
+  trace <- check_flag(trace, "trace")
+  input <- spind_input(environment(), parent.frame(), "scaleWMRR()")
+  lattice <- input_lattice(input, cellsize)
+  fit <- finish_fit(new_wmrr(match.call(), input, lattice, settings, b.ini, trace))
+  fit$snapped <- !is.null(cellsize)
+  if (trace) {
+    print_spind_summary(fit)
+  }
+  fit
+}
+
+scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list(), moran.params = list()) {
+  scale <- check_number(scale, "scale", 0, whole = TRUE)
+  settings <- wrm_settings(wrm_convention("spind"), scale, wavelet, wtrafo, pad, control, moran.params)
+  if (settings$padform != 0) {
+    warn("`pad$padform` is ignored: as in spind, one scale is always padded with zeros.")
+  }
+  settings$padform <- 0
+  settings$detail <- check_flag(detail, "detail")
+  settings$band <- list(finer = max(scale - 1, 0), coarser = if (settings$detail && scale > 0) scale)
+  settings
+}
+
+new_wmrr <- function(call, input, lattice, settings, start, trace) {
+  result <- core_wrm_fixed(
+    core_observations(input), core_cells(lattice), model_filter(input, lattice, settings),
+    check_start(start, input$x), FALSE, FALSE
+  )
+  reply <- result$fit
+  n <- length(lattice$row)
+  # A coefficient of this scale stands for so many cells.
+  cells <- 4^settings$band$finer
+  df <- round(n / cells) - sum(reply$estimates$estimable)
+  gaussian <- has_dispersion(input$distribution)
+  if (gaussian && df < 1) {
+    abort("`scale` is too high: it leaves no degrees of freedom for these ", n, " cells.")
+  }
+  estimates <- fixed_estimates(result, input, if (gaussian) sum(reply$residuals^2) / df else cells)
+  correlograms <- if (trace) wrm_correlograms(lattice, reply, settings$lags)
+  fit <- new_fit("wmrr", call, input, estimates, c(convergence_fields(reply), list(
+    df = df, df.residual = df, test_df = if (gaussian) df else Inf, resid = on_all_rows(input, reply$residuals),
+    ac = correlograms$ac %||% rep(NaN, 10L), ac.glm = correlograms$ac.glm %||% NA, w.ac = correlograms$w.ac,
+    lag_breaks = settings$lags$breaks, level = settings$level, detail = settings$detail, wavelet = settings$wavelet,
+    wtrafo = settings$method, intercept_held = result$intercept_held, likelihood = no_likelihood(n),
+    cellsize = lattice$cellsize, extent = lattice$extent
+  )))
+  with_script_fields(fit)
+}
+
+#' @export
+describe_fit.wmrr <- function(fit, digits) {
+  kept <- if (fit$level == 0) {
+    "all scales"
+  } else {
+    paste0("the details of level ", fit$level, if (!fit$detail) " and all coarser scales")
+  }
+  list(
+    title = sprintf("Wavelet regression on %s: %s %s", kept, fit$wavelet, toupper(fit$wtrafo)),
+    details = c(describe_family(fit, digits), describe_lattice(fit)), notes = held_intercept_note(fit)
+  )
+}
+
+#' @export
+fit_pages.wmrr <- function(fit, which, ...) {
+  check_no_dots(...)
+  check_figures(which %||% 1, NULL)
+  list(diagnostic_page(fit))
+}
+
+#' @export
+plot.wmrr <- function(x, which = "diagnostics", ...) {
+  draw_pages(fit_pages(x, which), ...)
+  invisible(x)
+}
