@@ -64,7 +64,8 @@ fixed_correlation <- function(residuals, lattice) {
   lags <- list(breaks = c(1, 1.1, 5, 5.1), closed_above = FALSE)
   found <- lattice_autocorrelation(residuals, lattice, lags)[c(1L, 3L)]
   if (!isTRUE(found[1L] > 0)) {
-    return(list(alpha = 0, power = 1))
+    problem <- "Adjacent residuals are not positively correlated, so alpha is 0 and the fit is the GLM."
+    return(list(alpha = 0, power = 1, problem = problem))
   }
   alpha <- min(found[1L], 0.999)
   power <- if (isTRUE(found[2L] > 0)) log(log(min(found[2L], 0.999)) / log(alpha), 5) else 1
@@ -78,8 +79,8 @@ fixed_correlation <- function(residuals, lattice) {
 solve_gee <- function(input, lattice, settings, plain, whiten) {
   working <- if (settings$corstr == "fixed") fixed_correlation(plain$residuals, lattice)
   if (settings$corstr == "independence" || identical(working$alpha, 0)) {
-    correlations <- c(0, working$power)
-    return(c(plain, list(squares = sum(plain$residuals^2), correlations = correlations)))
+    found <- list(squares = sum(plain$residuals^2), correlations = c(0, working$power))
+    return(c(plain, found, working["problem"]))
   }
   structure <- list(
     kind = settings$corstr, alpha = working$alpha %||% 0, power = working$power %||% 1,

@@ -48,8 +48,8 @@ difference <- function(ours, theirs) {
     gaps <- vapply(shared, function(name) difference(ours[[name]], theirs[[name]]), 0)
     return(gaps[which.max(gaps)])
   }
-  if (length(ours) != length(theirs) || any(is.na(ours) != is.na(theirs))) {
-    return(Inf)
+  if (!is.numeric(theirs) || length(ours) != length(theirs) || any(is.na(ours) != is.na(theirs))) {
+    return(if (is.logical(theirs) && all(is.na(c(ours, theirs)))) 0 else Inf)
   }
   max(abs(c(ours) - c(theirs)), 0, na.rm = TRUE) / max(abs(theirs), 1e-300, na.rm = TRUE)
 }

@@ -2,7 +2,7 @@
 
 use super::overdispersion::Evening;
 use super::padding::{Filler, Padding};
-use super::root::{find_root, Root, Step};
+use super::root::{find_root, is_wild, published_root, Root, Step};
 use super::variance::{self, Solution, Variance};
 use super::{each_response, Control, Fit};
 use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
@@ -77,6 +77,8 @@ struct Problem {
 
 struct Attempt {
     root: Root,
+    /// Whether another placement is worth a try.
+    doubtful: bool,
     placement: Placement,
     intercept_held: bool,
 }
@@ -164,12 +166,17 @@ impl Problem {
                 gain: scoring.gain / dispersion,
             }))
         };
-        let root = if linear {
-            step(start)?.map(|step| Root::after(&step, start))
-        } else {
-            find_root(start, settings.control, step)?
+        let attempt = |root: Root, doubtful: bool| Attempt { doubtful, root, placement, intercept_held };
+        if linear {
+            return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false)));
+        }
+        let Some(root) = find_root(start, settings.control, &mut step)? else { return Ok(None) };
+        let (root, published) = match settings.start.is_none() && free == 0 {
+            true => published_root(root, start, settings.control, step)?,
+            false => (root, true),
         };
-        Ok(root.map(|root| Attempt { root, placement, intercept_held }))
+        let doubtful = !root.converged || (!published && is_wild(&root, start));
+        Ok(Some(attempt(root, doubtful)))
     }
 
     /// The sandwich of the columns from `free` on, at the `coefficients` last weighed.
@@ -311,12 +318,13 @@ fn solve(
             problem = lay_out(placement)?;
         }
         let attempt = problem.attempt(settings, placement, &start, dispersion)?;
-        best = best.into_iter().chain(attempt).min_by(|a, b| a.root.gain.total_cmp(&b.root.gain));
-        if best.as_ref().is_some_and(|best| best.root.converged) {
+        let badness = |a: &Attempt| f64::from(a.doubtful) + if a.root.converged { 0.0 } else { a.root.gain };
+        best = best.into_iter().chain(attempt).min_by(|a, b| badness(a).total_cmp(&badness(b)));
+        if best.as_ref().is_some_and(|best| !best.doubtful) {
             break;
         }
     }
-    let Attempt { root, placement, intercept_held } = best.ok_or_else(nothing_left)?;
+    let Attempt { root, placement, intercept_held, .. } = best.ok_or_else(nothing_left)?;
     if problem.filled.is_some() {
         problem = lay_out(placement)?;
     }

@@ -12,6 +12,9 @@ use faer::Mat;
 const MEMORY: usize = 5;
 /// The longest step, as a root mean square on the scale of the linear predictor.
 const LONGEST_STEP: f64 = 1.5;
+/// On the same scale, a root this near to the start needs no second search.
+const NEAR: f64 = 0.25;
+const WILD: f64 = 2.0;
 const MAX_STALLS: usize = 12;
 
 /// A scoring step and its squared length in standard errors.
@@ -95,6 +98,38 @@ pub fn find_root(
     }
     let converged = best_gain <= target;
     Ok(Some(Root { position: best, gain: best_gain, iterations, converged }))
+}
+
+/// The equation can have several roots, of which the published method finds the one that full steps
+/// from zero lead to. So if `root` lies far from `start`, that one takes its place. The flag is
+/// false if they lead to none.
+pub fn published_root(
+    root: Root,
+    start: &[f64],
+    control: Control,
+    mut evaluate: impl FnMut(&[f64]) -> Result<Option<Step>>,
+) -> Result<(Root, bool)> {
+    if root.converged && norm(&moved(&root.position, -1.0, start)) < NEAR {
+        return Ok((root, true));
+    }
+    let mut position = vec![0.0; start.len()];
+    for taken in 0..control.max_iterations {
+        let Some(step) = evaluate(&position)?.filter(|step| step.gain.is_finite()) else { break };
+        axpy(&mut position, 1.0, &step.direction);
+        if root.converged && norm(&moved(&position, -1.0, &root.position)) < 0.1 * NEAR {
+            return Ok((root, true));
+        }
+        if step.gain < 1e-4 {
+            let other = find_root(&position, control, evaluate)?.filter(|other| other.converged);
+            return Ok(other.map_or((root, false), |other| (Root { iterations: other.iterations + taken + 1, ..other }, true)));
+        }
+    }
+    Ok((root, false))
+}
+
+/// Whether a root lies so far from `start` that its means have little to do with the data.
+pub fn is_wild(root: &Root, start: &[f64]) -> bool {
+    norm(&moved(&root.position, -1.0, start)) > WILD
 }
 
 fn norm(vector: &[f64]) -> f64 {
