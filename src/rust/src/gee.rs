@@ -48,7 +48,12 @@ fn gee_fit(
 }
 
 #[extendr]
-fn spread_values(values: Reals, cells: Arg<Cells<'static>>, alpha: f64, runner: Runner) -> Outcome<Vec<f64>> {
+fn spread_values(
+    values: Reals,
+    cells: Arg<Cells<'static>>,
+    alpha: f64,
+    runner: Runner,
+) -> Outcome<Vec<f64>> {
     runner.run(move || stationary::spread(values, *cells, alpha))
 }
 

@@ -7,8 +7,8 @@ use extendr_api::prelude::*;
 use spacreg_core::glm::{Glm, Observations};
 use spacreg_core::lattice::Cells;
 use spacreg_core::linalg::design::Estimates;
-use spacreg_core::wavelet::{band::Levels, separable::Placement};
 use spacreg_core::wavelet::Method;
+use spacreg_core::wavelet::{band::Levels, separable::Placement};
 use spacreg_core::wrm::adaptive::{self, AdaptiveFit};
 use spacreg_core::wrm::fixed::{self, FixedFit, SmoothParts};
 use spacreg_core::wrm::padding::Padding;
@@ -134,7 +134,8 @@ fn wrm_subsets(
     filter: Arg<Filter>,
     runner: Runner,
 ) -> Outcome<Items<Option<Subset>>> {
-    let subsets: Vec<Vec<usize>> = subsets.iter().map(|s| s.iter().map(|&j| j as usize).collect()).collect();
+    let subsets: Vec<Vec<usize>> =
+        subsets.iter().map(|s| s.iter().map(|&j| j as usize).collect()).collect();
     runner.run(move || subsets::fit(&data, &subsets, *cells, &filter.settings()).map(Items))
 }
 

@@ -47,8 +47,11 @@ impl Torus {
     /// The spectrum of a kernel that is even along both axes.
     pub fn even_spectrum(&self, kernel: impl Fn(usize, usize) -> f64 + Sync) -> Result<Vec<f64>> {
         let (width, height) = (self.width / 2 + 1, self.height / 2 + 1);
-        let quarter: Vec<f64> =
-            (0..width * height).into_par_iter().with_min_len(CHUNK).map(|i| kernel(i % width, i / width)).collect();
+        let quarter: Vec<f64> = (0..width * height)
+            .into_par_iter()
+            .with_min_len(CHUNK)
+            .map(|i| kernel(i % width, i / width))
+            .collect();
         let mut values = Vec::with_capacity(self.cells());
         for row in (0..self.height).map(|y| &quarter[y.min(self.height - y) * width..]) {
             values.extend((0..self.width).map(|x| row[x.min(self.width - x)]));
@@ -86,7 +89,8 @@ impl Convolution {
     pub fn new(torus: Torus, mut spectrum: Vec<f64>, cells: Cells<'_>, layout: &Layout) -> Self {
         spectrum.iter_mut().for_each(|value| *value /= torus.cells() as f64);
         let place = |(&x, &y): (&i32, &i32)| (y as usize * torus.width + x as usize) as u32;
-        let mut places: Vec<_> = layout.places.iter().copied().zip(cells.x.iter().zip(cells.y).map(place)).collect();
+        let mut places: Vec<_> =
+            layout.places.iter().copied().zip(cells.x.iter().zip(cells.y).map(place)).collect();
         places.par_sort_unstable();
         let mut planner = FftPlanner::new();
         let plans = [
@@ -125,28 +129,41 @@ impl Convolution {
         let Self { torus: Torus { width, height }, spectrum, plans, rows, columns, .. } = self;
         let (width, height) = (*width, *height);
         let (used, tasks) = (rows.len() / width, (2 * CHUNK / (STRIP * width.max(height))).max(1));
-        rows.par_chunks_mut(STRIP * width).with_min_len(tasks).for_each(|lines| plans[0].process(lines));
+        rows.par_chunks_mut(STRIP * width)
+            .with_min_len(tasks)
+            .for_each(|lines| plans[0].process(lines));
         let strips = columns.par_chunks_mut(STRIP * used).zip(spectrum.par_chunks(STRIP * height));
-        strips.enumerate().with_min_len(tasks).try_for_each_init(Vec::new, |lines, (k, (out, spectrum))| {
-            lines.clear();
-            lines.resize(spectrum.len(), Complex64::ZERO);
-            for (y, row) in rows.chunks_exact(width).enumerate() {
-                lines.chunks_exact_mut(height).zip(&row[k * STRIP..]).for_each(|(line, &v)| line[y] = v);
-            }
-            plans[1].process(lines);
-            lines.iter_mut().zip(spectrum).for_each(|(value, factor)| *value *= factor);
-            plans[2].process(lines);
-            for (out, line) in out.chunks_exact_mut(used).zip(lines.chunks_exact(height)) {
-                out.copy_from_slice(&line[..used]);
-            }
-            monitor::checkpoint()
-        })?;
-        rows.par_chunks_mut(STRIP * width).enumerate().with_min_len(tasks).for_each(|(k, lines)| {
-            for (x, column) in columns.chunks_exact(used).enumerate() {
-                lines.chunks_exact_mut(width).zip(&column[k * STRIP..]).for_each(|(line, &v)| line[x] = v);
-            }
-            plans[3].process(lines);
-        });
+        strips.enumerate().with_min_len(tasks).try_for_each_init(
+            Vec::new,
+            |lines, (k, (out, spectrum))| {
+                lines.clear();
+                lines.resize(spectrum.len(), Complex64::ZERO);
+                for (y, row) in rows.chunks_exact(width).enumerate() {
+                    lines
+                        .chunks_exact_mut(height)
+                        .zip(&row[k * STRIP..])
+                        .for_each(|(line, &v)| line[y] = v);
+                }
+                plans[1].process(lines);
+                lines.iter_mut().zip(spectrum).for_each(|(value, factor)| *value *= factor);
+                plans[2].process(lines);
+                for (out, line) in out.chunks_exact_mut(used).zip(lines.chunks_exact(height)) {
+                    out.copy_from_slice(&line[..used]);
+                }
+                monitor::checkpoint()
+            },
+        )?;
+        rows.par_chunks_mut(STRIP * width).enumerate().with_min_len(tasks).for_each(
+            |(k, lines)| {
+                for (x, column) in columns.chunks_exact(used).enumerate() {
+                    lines
+                        .chunks_exact_mut(width)
+                        .zip(&column[k * STRIP..])
+                        .for_each(|(line, &v)| line[x] = v);
+                }
+                plans[3].process(lines);
+            },
+        );
         Ok(())
     }
 }

@@ -36,14 +36,23 @@ impl Shape {
 
     /// A column for each block.
     fn gather(&self, values: &[f64]) -> Mat<f64> {
-        Mat::from_fn(self.kinds.nrows(), self.blocks.len(), |i, b| values[self.blocks.get(b)[i] as usize])
+        Mat::from_fn(self.kinds.nrows(), self.blocks.len(), |i, b| {
+            values[self.blocks.get(b)[i] as usize]
+        })
     }
 }
 
 impl Blocks {
     /// An exchangeable correlation allows for the `rank`, as in the gee package, and those by lag
     /// do not, as in geepack. These are in the order (0, 1), (0, 2), ..., (1, 1), (1, 2), ...
-    pub fn new(cells: Cells<'_>, layout: &Layout, side: usize, exchangeable: bool, rank: usize, scale: Option<f64>) -> Self {
+    pub fn new(
+        cells: Cells<'_>,
+        layout: &Layout,
+        side: usize,
+        exchangeable: bool,
+        rank: usize,
+        scale: Option<f64>,
+    ) -> Self {
         let side = side as i32;
         let place = |i: usize| {
             let (x, y) = (cells.x[i], cells.y[i]);
@@ -51,14 +60,18 @@ impl Blocks {
         };
         let mut members: Vec<_> = (0..cells.x.len()).map(place).collect();
         members.par_sort_unstable();
-        let lags: Vec<(i32, i32)> = (0..side).flat_map(|a| (a..side).map(move |b| (a, b))).skip(1).collect();
+        let lags: Vec<(i32, i32)> =
+            (0..side).flat_map(|a| (a..side).map(move |b| (a, b))).skip(1).collect();
         let (mut numbers, mut shapes) = (HashMap::new(), Vec::<Shape>::new());
         for block in members.chunk_by(|a, b| a.0 == b.0) {
             let key: u64 = block.iter().map(|cell| 1 << (cell.1 .0 * side + cell.1 .1)).sum();
             let number = *numbers.entry(key).or_insert(shapes.len());
             if number == shapes.len() {
                 let kinds = Mat::from_fn(block.len(), block.len(), |i, j| {
-                    let (dy, dx) = ((block[i].1 .0 - block[j].1 .0).abs(), (block[i].1 .1 - block[j].1 .1).abs());
+                    let (dy, dx) = (
+                        (block[i].1 .0 - block[j].1 .0).abs(),
+                        (block[i].1 .1 - block[j].1 .1).abs(),
+                    );
                     let lag = (dx.min(dy), dx.max(dy));
                     lags.iter().position(|&other| other == lag && !exchangeable).unwrap_or(0)
                 });
@@ -76,12 +89,19 @@ impl Blocks {
     }
 
     /// Multiplies each block of `values` by its shape's matrix.
-    fn times(&self, values: &[f64], matrix: impl Fn(&Shape) -> Result<Mat<f64>>) -> Result<Vec<f64>> {
+    fn times(
+        &self,
+        values: &[f64],
+        matrix: impl Fn(&Shape) -> Result<Mat<f64>>,
+    ) -> Result<Vec<f64>> {
         let mut out = vec![0.0; values.len()];
         for shape in &self.shapes {
             let product = matrix(shape)? * shape.gather(values);
             for (b, slots) in shape.blocks.iter().enumerate() {
-                slots.iter().zip(product.col_as_slice(b)).for_each(|(&slot, &v)| out[slot as usize] = v);
+                slots
+                    .iter()
+                    .zip(product.col_as_slice(b))
+                    .for_each(|(&slot, &v)| out[slot as usize] = v);
             }
         }
         Ok(out)
@@ -94,7 +114,8 @@ impl Blocks {
 
 impl Correlation for Blocks {
     fn learn(&mut self, residuals: &[f64]) -> Result<()> {
-        let scale = self.scale.unwrap_or(long_dot(residuals, residuals) / (self.cells - self.absorbed));
+        let scale =
+            self.scale.unwrap_or(long_dot(residuals, residuals) / (self.cells - self.absorbed));
         let mut sums = vec![(0.0, -self.absorbed); self.correlations.len()];
         for shape in &self.shapes {
             let values = shape.gather(residuals);
@@ -104,7 +125,8 @@ impl Correlation for Blocks {
                 *sum = (sum.0 + products[(i, j)], sum.1 + shape.blocks.len() as f64);
             }
         }
-        let mean = |&(sum, pairs): &(f64, f64)| if pairs > 0.0 { sum / (pairs * scale) } else { 0.0 };
+        let mean =
+            |&(sum, pairs): &(f64, f64)| if pairs > 0.0 { sum / (pairs * scale) } else { 0.0 };
         self.correlations = sums.iter().map(mean).collect();
         for shape in &mut self.shapes {
             let factor = Cholesky::new(shape.matrix(&self.correlations).as_ref());
@@ -123,10 +145,13 @@ impl Correlation for Blocks {
 
     fn covariance(&mut self, columns: &[Vec<f64>], residuals: &[f64]) -> Result<Mat<f64>> {
         let solved = self.solve_roughly(columns)?;
-        let bread = Cholesky::new(cross_products(columns, &solved).as_ref()).ok_or_else(not_definite)?.inverse();
+        let bread = Cholesky::new(cross_products(columns, &solved).as_ref())
+            .ok_or_else(not_definite)?
+            .inverse();
         let mut meat = Mat::zeros(columns.len(), columns.len());
         for shape in &self.shapes {
-            let (values, parts): (_, Vec<_>) = (shape.gather(residuals), solved.iter().map(|s| shape.gather(s)).collect());
+            let (values, parts): (_, Vec<_>) =
+                (shape.gather(residuals), solved.iter().map(|s| shape.gather(s)).collect());
             let score = |b: usize, j: usize| dot(parts[j].col_as_slice(b), values.col_as_slice(b));
             add_gram(&mut meat, Mat::from_fn(shape.blocks.len(), columns.len(), score).as_ref());
         }
@@ -135,9 +160,11 @@ impl Correlation for Blocks {
 
     fn whiten(&mut self, residuals: &[f64]) -> Result<Vec<f64>> {
         self.times(residuals, |shape| {
-            let eigen = shape.inverse.self_adjoint_eigen(Side::Lower).map_err(|_| not_definite())?;
+            let eigen =
+                shape.inverse.self_adjoint_eigen(Side::Lower).map_err(|_| not_definite())?;
             let (vectors, size) = (eigen.U(), shape.inverse.nrows());
-            Ok(Mat::from_fn(size, size, |i, j| vectors[(i, j)] * eigen.S()[j].max(0.0).sqrt()) * vectors.transpose())
+            Ok(Mat::from_fn(size, size, |i, j| vectors[(i, j)] * eigen.S()[j].max(0.0).sqrt())
+                * vectors.transpose())
         })
     }
 

@@ -70,7 +70,12 @@ fn cross_products(left: &[Vec<f64>], right: &[Vec<f64>]) -> Mat<f64> {
 }
 
 fn weighted_columns(regression: &Regression, working: &Working) -> Vec<Vec<f64>> {
-    regression.design.columns.iter().map(|x| zipped(x, &working.root_weight, |x, w| x * w)).collect()
+    regression
+        .design
+        .columns
+        .iter()
+        .map(|x| zipped(x, &working.root_weight, |x, w| x * w))
+        .collect()
 }
 
 /// With `fixed_scale`, correlations by lag are relative to the variance of the GLM's residuals.
@@ -88,10 +93,19 @@ pub fn fit(
     let glm = regression.fit_glm(&mut working)?;
     let scale = regression.mean_square(&working).max(f64::MIN_POSITIVE);
     let mut correlation: Box<dyn Correlation> = match structure {
-        Structure::Fixed { alpha, power } => Box::new(Stationary::new(cells, &layout, alpha, power)?),
+        Structure::Fixed { alpha, power } => {
+            Box::new(Stationary::new(cells, &layout, alpha, power)?)
+        }
         Structure::Blocks { side, exchangeable } => {
             let rank = regression.design.rank();
-            Box::new(Blocks::new(cells, &layout, side, exchangeable, rank, fixed_scale.then_some(scale)))
+            Box::new(Blocks::new(
+                cells,
+                &layout,
+                side,
+                exchangeable,
+                rank,
+                fixed_scale.then_some(scale),
+            ))
         }
     };
     let step = |coefficients: &[f64]| {
@@ -112,15 +126,23 @@ pub fn fit(
             Step { gain: dot(&direction, &score) / scale, direction }
         }))
     };
-    let control = Control { tolerance: if layout.slots > 100_000 { 1e-3 } else { 1e-6 }, max_iterations: 100 };
+    let control = Control {
+        tolerance: if layout.slots > 100_000 { 1e-3 } else { 1e-6 },
+        max_iterations: 100,
+    };
     let Root { position, iterations, converged, .. } =
         find_root(&glm.coefficients, control, step)?.ok_or_else(not_definite)?;
     regression.update(&position, &mut working)?;
     correlation.learn(&working.pearson)?;
-    let covariance = correlation.covariance(&weighted_columns(&regression, &working), &working.pearson)?;
+    let covariance =
+        correlation.covariance(&weighted_columns(&regression, &working), &working.pearson)?;
     Ok(Gee {
         estimates: regression.design.estimates(&position, covariance.as_ref()),
-        residuals: if whiten { gather(&correlation.whiten(&working.pearson)?, &layout.places) } else { Vec::new() },
+        residuals: if whiten {
+            gather(&correlation.whiten(&working.pearson)?, &layout.places)
+        } else {
+            Vec::new()
+        },
         squares: long_dot(&working.pearson, &working.pearson),
         correlations: correlation.parameters(),
         iterations,

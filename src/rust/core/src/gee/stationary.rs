@@ -23,7 +23,13 @@ pub(super) struct Stationary {
 }
 
 fn kernel(alpha: f64, power: f64) -> impl Fn(usize, usize) -> f64 + Sync {
-    move |x, y| if x + y == 0 { 1.0 } else { alpha.powf(((x * x + y * y) as f64).powf(0.5 * power)) }
+    move |x, y| {
+        if x + y == 0 {
+            1.0
+        } else {
+            alpha.powf(((x * x + y * y) as f64).powf(0.5 * power))
+        }
+    }
 }
 
 fn convolution(cells: Cells<'_>, layout: &Layout, alpha: f64, power: f64) -> Result<Convolution> {
@@ -44,7 +50,8 @@ fn convolution(cells: Cells<'_>, layout: &Layout, alpha: f64, power: f64) -> Res
 /// The sum over all cells of alpha^distance times their `values`, at each cell.
 pub fn spread(values: &[f64], cells: Cells<'_>, alpha: f64) -> Result<Vec<f64>> {
     let layout = Layout::new(cells);
-    let sums = convolution(cells, &layout, alpha, 1.0)?.apply(&[layout.totals(values.iter().copied())])?;
+    let sums =
+        convolution(cells, &layout, alpha, 1.0)?.apply(&[layout.totals(values.iter().copied())])?;
     Ok(gather(&sums[0], &layout.places))
 }
 
@@ -57,24 +64,38 @@ impl Stationary {
             [(lag, 1.0 - share), (length - lag, share)]
         };
         let nearest = |x: usize, y: usize| {
-            let along = |(y, b): (usize, f64)| wrapped(x, torus.width).map(|(x, a)| a * b * kernel(x, y));
+            let along =
+                |(y, b): (usize, f64)| wrapped(x, torus.width).map(|(x, a)| a * b * kernel(x, y));
             wrapped(y, torus.height).into_iter().flat_map(along).sum()
         };
         let mut spectrum = torus.even_spectrum(nearest)?;
         spectrum.iter_mut().for_each(|value| *value = value.max(1e-12).recip());
         let preconditioner = Convolution::new(torus, spectrum, cells, layout);
-        Ok(Self { parameters: [alpha, power], product, preconditioner, solution: vec![0.0; layout.slots] })
+        Ok(Self {
+            parameters: [alpha, power],
+            product,
+            preconditioner,
+            solution: vec![0.0; layout.slots],
+        })
     }
 
     /// Moves the `solutions` until what they leave of `right` is a `share` of it, as the
     /// preconditioner measures it. Two at a time cost no more than one.
-    fn converge(&mut self, right: &[Vec<f64>], solutions: &mut [Vec<f64>], share: f64) -> Result<()> {
+    fn converge(
+        &mut self,
+        right: &[Vec<f64>],
+        solutions: &mut [Vec<f64>],
+        share: f64,
+    ) -> Result<()> {
         let products = self.product.apply(solutions)?;
-        let mut left: Vec<_> = right.iter().zip(&products).map(|(b, p)| zipped(b, p, |b, p| b - p)).collect();
+        let mut left: Vec<_> =
+            right.iter().zip(&products).map(|(b, p)| zipped(b, p, |b, p| b - p)).collect();
         let mut directions = self.preconditioner.apply(&left)?;
-        let mut sizes: Vec<f64> = left.iter().zip(&directions).map(|(r, z)| long_dot(r, z)).collect();
+        let mut sizes: Vec<f64> =
+            left.iter().zip(&directions).map(|(r, z)| long_dot(r, z)).collect();
         for _ in 0..MAX_STEPS {
-            let open = |k: &usize| sizes[*k] > share * share * long_dot(&right[*k], &solutions[*k]).abs();
+            let open =
+                |k: &usize| sizes[*k] > share * share * long_dot(&right[*k], &solutions[*k]).abs();
             let open: Vec<usize> = (0..right.len()).filter(open).collect();
             if open.is_empty() {
                 return Ok(());
@@ -82,11 +103,19 @@ impl Stationary {
             let products = self.product.apply(&directions)?;
             for &k in &open {
                 let curvature = long_dot(&directions[k], &products[k]);
-                let length = Some(sizes[k] / curvature).filter(|_| curvature > 0.0).ok_or_else(not_definite)?;
+                let length = Some(sizes[k] / curvature)
+                    .filter(|_| curvature > 0.0)
+                    .ok_or_else(not_definite)?;
                 long_axpy(&mut solutions[k], length, &directions[k]);
                 long_axpy(&mut left[k], -length, &products[k]);
             }
-            for (k, mut eased) in self.preconditioner.apply(&left)?.into_iter().enumerate().filter(|e| open.contains(&e.0)) {
+            for (k, mut eased) in self
+                .preconditioner
+                .apply(&left)?
+                .into_iter()
+                .enumerate()
+                .filter(|e| open.contains(&e.0))
+            {
                 let size = long_dot(&left[k], &eased);
                 long_axpy(&mut eased, size / sizes[k], &directions[k]);
                 (directions[k], sizes[k]) = (eased, size);
@@ -119,7 +148,8 @@ impl Correlation for Stationary {
         let mut solved = self.preconditioner.apply(columns)?;
         self.converge(columns, &mut solved, 3e-4)?;
         let half = cross_products(columns, &solved);
-        let information = &half + half.transpose() - cross_products(&solved, &self.product.apply(&solved)?);
+        let information =
+            &half + half.transpose() - cross_products(&solved, &self.product.apply(&solved)?);
         Ok(Cholesky::new(information.as_ref()).ok_or_else(not_definite)?.inverse())
     }
 
@@ -147,7 +177,10 @@ impl Correlation for Stationary {
             basis.push(zipped(&next, &next, |value, _| value / beside[k]));
         }
         let mut out = vec![0.0; residuals.len()];
-        basis.iter().zip(weights).for_each(|(vector, weight)| long_axpy(&mut out, length * weight, vector));
+        basis
+            .iter()
+            .zip(weights)
+            .for_each(|(vector, weight)| long_axpy(&mut out, length * weight, vector));
         Ok(out)
     }
 
@@ -159,8 +192,12 @@ impl Correlation for Stationary {
 /// The first column of the inverse square root of a tridiagonal matrix.
 fn inverse_root_column(diagonal: &[f64], beside: &[f64]) -> Result<Vec<f64>> {
     let size = diagonal.len();
-    let entry = |i: usize, j: usize| if i == j { diagonal[i] } else { f64::from(i == j + 1) * beside[j] };
-    let eigen = Mat::from_fn(size, size, entry).self_adjoint_eigen(Side::Lower).map_err(|_| not_definite())?;
-    let part = |i: usize, k: usize| eigen.U()[(i, k)] * eigen.U()[(0, k)] / eigen.S()[k].max(1e-14).sqrt();
+    let entry =
+        |i: usize, j: usize| if i == j { diagonal[i] } else { f64::from(i == j + 1) * beside[j] };
+    let eigen = Mat::from_fn(size, size, entry)
+        .self_adjoint_eigen(Side::Lower)
+        .map_err(|_| not_definite())?;
+    let part =
+        |i: usize, k: usize| eigen.U()[(i, k)] * eigen.U()[(0, k)] / eigen.S()[k].max(1e-14).sqrt();
     Ok((0..size).map(|i| (0..size).map(|k| part(i, k)).sum()).collect())
 }

@@ -58,31 +58,48 @@ fn apply(terms: &Terms, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
 }
 
 impl Band {
-    pub fn new(scaling: &[f64], levels: Levels, method: Method, layout: &Layout, at: Placement) -> Self {
+    pub fn new(
+        scaling: &[f64],
+        levels: Levels,
+        method: Method,
+        layout: &Layout,
+        at: Placement,
+    ) -> Self {
         let decimated = method == Method::Dwt;
-        let step: Vec<f64> = scaling.iter().map(|g| if decimated { *g } else { g / 2.0_f64.sqrt() }).collect();
+        let step: Vec<f64> =
+            scaling.iter().map(|g| if decimated { *g } else { g / 2.0_f64.sqrt() }).collect();
         // The product of the smooths of two levels.
         let analysis = |first: u32, second: u32| {
             let spacings = (0..first).chain(0..second).map(|j| 1 << j);
-            let filter = spacings.fold(vec![1.0], |filter, gap| convolve(&filter, &step, gap, at.side));
+            let filter =
+                spacings.fold(vec![1.0], |filter, gap| convolve(&filter, &step, gap, at.side));
             let stride = if decimated { 1 << first } else { 1 };
             (first + second > 0).then(|| Separable::new(&filter, stride, layout, at))
         };
         let Levels { finer, coarser } = levels;
         let once = || -> Terms {
-            [(1.0, analysis(finer, 0))].into_iter().chain(coarser.map(|j| (-1.0, analysis(j, 0)))).collect()
+            [(1.0, analysis(finer, 0))]
+                .into_iter()
+                .chain(coarser.map(|j| (-1.0, analysis(j, 0))))
+                .collect()
         };
         if decimated {
             return Self { once: once(), twice: once() };
         }
         let with_coarser = coarser.map(|j| [(-2.0, analysis(finer, j)), (1.0, analysis(j, j))]);
-        let twice = [(1.0, analysis(finer, finer))].into_iter().chain(with_coarser.into_iter().flatten());
+        let twice =
+            [(1.0, analysis(finer, finer))].into_iter().chain(with_coarser.into_iter().flatten());
         Self { once: once(), twice: twice.collect() }
     }
 
     /// The cross-products of F A on the whole square, for A the weighted columns bordered by the
     /// residuals. They are summed one row of coefficients at a time.
-    pub fn gram(&self, layout: &Layout, columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
+    pub fn gram(
+        &self,
+        layout: &Layout,
+        columns: &[Vec<f64>],
+        working: &Working,
+    ) -> Result<Mat<f64>> {
         let mut sum = Mat::zeros(columns.len() + 1, columns.len() + 1);
         for (factor, analysis) in &self.twice {
             let gram = match analysis {
@@ -134,9 +151,13 @@ mod tests {
                 let filter = scaling_filter(name).unwrap();
                 let parts = multiresolution(image.clone(), filter, level as usize, method).unwrap();
                 let last = 3 * level as usize;
-                let bands = [(level, None, last..last + 1), (level - 1, Some(level), last - 3..last)];
+                let bands =
+                    [(level, None, last..last + 1), (level - 1, Some(level), last - 3..last)];
                 for (finer, coarser, chosen) in bands {
-                    let expected = add_up(side * side, parts[chosen].iter().map(|p| p.values.clone()).collect());
+                    let expected = add_up(
+                        side * side,
+                        parts[chosen].iter().map(|p| p.values.clone()).collect(),
+                    );
                     let band = Band::new(filter, Levels { finer, coarser }, method, &layout, at);
                     let filtered = band.filter(&layout, &working.pearson).unwrap();
                     for (&a, &b) in layout.places.iter().zip(&square.places) {
@@ -144,7 +165,9 @@ mod tests {
                     }
                     let squares = dot(&expected, &expected);
                     let twice = band.filter_twice(&layout, &working.pearson).unwrap();
-                    assert!((band.gram(&layout, &[], &working).unwrap()[(0, 0)] - squares).abs() < 1e-7);
+                    assert!(
+                        (band.gram(&layout, &[], &working).unwrap()[(0, 0)] - squares).abs() < 1e-7
+                    );
                     assert!((dot(&twice, &working.pearson) - squares).abs() < 1e-7);
                 }
             }

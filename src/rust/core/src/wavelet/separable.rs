@@ -2,9 +2,7 @@
 
 use crate::glm::Working;
 use crate::lattice::{Layout, Run};
-use crate::linalg::{
-    add_gram, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK,
-};
+use crate::linalg::{add_gram, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK};
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -214,7 +212,12 @@ impl Separable {
     }
 
     /// The cross-products of the filtered weighted columns, bordered by the residuals.
-    pub fn gram(&self, layout: &Layout, columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
+    pub fn gram(
+        &self,
+        layout: &Layout,
+        columns: &[Vec<f64>],
+        working: &Working,
+    ) -> Result<Mat<f64>> {
         let size = columns.len() + 1;
         let row_length = layout.slots.div_ceil(layout.height);
         let rows_in_task = (8 * CHUNK / (row_length * self.y.taps.len())).max(4);

@@ -169,17 +169,25 @@ pub fn dwt(image: Image, scaling: &[f64], levels: usize) -> Result<Vec<Image>> {
 
 /// For each level, the sum over its three details of the absolute products of two matrices'
 /// coefficients.
-pub fn level_products(images: [Image; 2], scaling: &[f64], levels: usize, method: Method) -> Result<Vec<f64>> {
+pub fn level_products(
+    images: [Image; 2],
+    scaling: &[f64],
+    levels: usize,
+    method: Method,
+) -> Result<Vec<f64>> {
     let (mut smooths, mut sums) = (images, Vec::new());
     for level in 0..levels {
         monitor::checkpoint()?;
-        let spread = |filter: &[f64]| (0..).map(|l| -l << level).zip(filter.iter().map(|g| g / 2.0_f64.sqrt())).collect();
+        let spread = |filter: &[f64]| {
+            (0..).map(|l| -l << level).zip(filter.iter().map(|g| g / 2.0_f64.sqrt())).collect()
+        };
         let (bank, sampling) = match method {
             Method::Dwt => (Bank::decimated(scaling), Sampling::Halve),
             Method::Modwt => (Bank::new(scaling, spread), Sampling::Same),
         };
         let [first, second] = smooths.map(|smooth| bank.split(&smooth, sampling));
-        let pairs = first[..3].iter().zip(&second).flat_map(|(a, b)| a.values.iter().zip(&b.values));
+        let pairs =
+            first[..3].iter().zip(&second).flat_map(|(a, b)| a.values.iter().zip(&b.values));
         sums.push(pairs.map(|(a, b)| (a * b).abs()).sum());
         smooths = [first, second].map(|[.., smooth]| smooth);
     }

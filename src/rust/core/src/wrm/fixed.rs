@@ -166,7 +166,8 @@ impl Problem {
                 gain: scoring.gain / dispersion,
             }))
         };
-        let attempt = |root: Root, doubtful: bool| Attempt { doubtful, root, placement, intercept_held };
+        let attempt =
+            |root: Root, doubtful: bool| Attempt { doubtful, root, placement, intercept_held };
         if linear {
             return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false)));
         }
@@ -180,12 +181,7 @@ impl Problem {
     }
 
     /// The sandwich of the columns from `free` on, at the `coefficients` last weighed.
-    fn robust(
-        &mut self,
-        band: &Band,
-        coefficients: &[f64],
-        free: usize,
-    ) -> Result<Variance> {
+    fn robust(&mut self, band: &Band, coefficients: &[f64], free: usize) -> Result<Variance> {
         let weighted = |column: &Vec<f64>| zipped(column, &self.working.root_weight, |x, w| x * w);
         let mut scores: Vec<_> = self.columns()[free..].iter().map(weighted).collect();
         scores.push(self.working.pearson.clone());
@@ -213,11 +209,7 @@ impl Problem {
         })
     }
 
-    fn smooth_parts(
-        &self,
-        smooth: &Band,
-        coefficients: &[f64],
-    ) -> Result<Option<SmoothParts>> {
+    fn smooth_parts(&self, smooth: &Band, coefficients: &[f64]) -> Result<Option<SmoothParts>> {
         let gram = self.gram(smooth)?;
         let Some(scoring) = Scoring::new(&gram) else {
             return Ok(None);
@@ -318,7 +310,8 @@ fn solve(
             problem = lay_out(placement)?;
         }
         let attempt = problem.attempt(settings, placement, &start, dispersion)?;
-        let badness = |a: &Attempt| f64::from(a.doubtful) + if a.root.converged { 0.0 } else { a.root.gain };
+        let badness =
+            |a: &Attempt| f64::from(a.doubtful) + if a.root.converged { 0.0 } else { a.root.gain };
         best = best.into_iter().chain(attempt).min_by(|a, b| badness(a).total_cmp(&badness(b)));
         if best.as_ref().is_some_and(|best| !best.doubtful) {
             break;
@@ -344,10 +337,12 @@ fn solve(
     }
     fit.estimates = design.estimates(&position, covariance.as_ref());
     problem.weigh(Some(&position))?;
-    fit.residuals = gather(&band.filter(&problem.layout, &problem.working.pearson)?, &problem.layout.places);
+    fit.residuals =
+        gather(&band.filter(&problem.layout, &problem.working.pearson)?, &problem.layout.places);
     (fit.iterations, fit.converged) = (root.iterations, root.converged);
     let smooth_parts = match settings.fit_smooth_parts {
-        true => problem.smooth_parts(&problem.band(settings, settings.removed(), placement), &position)?,
+        true => problem
+            .smooth_parts(&problem.band(settings, settings.removed(), placement), &position)?,
         false => None,
     };
     let robust = settings.robust.then(|| problem.robust(&band, &position, free));

@@ -121,7 +121,9 @@ pub fn published_root(
         }
         if step.gain < 1e-4 {
             let other = find_root(&position, control, evaluate)?.filter(|other| other.converged);
-            return Ok(other.map_or((root, false), |other| (Root { iterations: other.iterations + taken + 1, ..other }, true)));
+            return Ok(other.map_or((root, false), |other| {
+                (Root { iterations: other.iterations + taken + 1, ..other }, true)
+            }));
         }
     }
     Ok((root, false))

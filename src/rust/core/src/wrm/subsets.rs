@@ -32,7 +32,11 @@ struct CrossProducts {
 
 impl CrossProducts {
     /// `None` unless one filter serves every subset.
-    fn new(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -> Result<Option<Self>> {
+    fn new(
+        data: &Observations<'_>,
+        cells: Cells<'_>,
+        settings: &Settings<'_>,
+    ) -> Result<Option<Self>> {
         if !data.family.is_linear() || settings.padding != Padding::Zero {
             return Ok(None);
         }
@@ -40,7 +44,13 @@ impl CrossProducts {
         let regression = Regression::new(data, &layout.places, layout.slots)?;
         let mut working = regression.working();
         let centre = regression.fit_glm(&mut working)?.coefficients;
-        let band = Band::new(settings.scaling, settings.levels, settings.method, &layout, settings.placement);
+        let band = Band::new(
+            settings.scaling,
+            settings.levels,
+            settings.method,
+            &layout,
+            settings.placement,
+        );
         let design = &regression.design;
         let plain = weighted_gram(&design.columns, &working)?;
         let filtered = band.gram(&layout, &design.columns, &working)?;
@@ -65,20 +75,35 @@ impl CrossProducts {
         let residual = moved(&response, -1.0, &apply(basis.as_ref(), &scoring.step));
         let loss = crate::linalg::dot(&residual, &apply(self.plain.as_ref(), &residual));
         let coefficients = apply(design.transform.as_ref(), &scoring.step);
-        Ok(Some(Subset { coefficients: marked(coefficients, &design.estimable), loss, converged: true }))
+        Ok(Some(Subset {
+            coefficients: marked(coefficients, &design.estimable),
+            loss,
+            converged: true,
+        }))
     }
 }
 
 fn marked(coefficients: Vec<f64>, estimable: &[bool]) -> Vec<f64> {
-    coefficients.into_iter().zip(estimable).map(|(b, &known)| if known { b } else { f64::NAN }).collect()
+    coefficients
+        .into_iter()
+        .zip(estimable)
+        .map(|(b, &known)| if known { b } else { f64::NAN })
+        .collect()
 }
 
-fn fit_alone(data: &Observations<'_>, members: &[usize], cells: Cells<'_>, settings: &Settings<'_>) -> Result<Subset> {
+fn fit_alone(
+    data: &Observations<'_>,
+    members: &[usize],
+    cells: Cells<'_>,
+    settings: &Settings<'_>,
+) -> Result<Subset> {
     let rows = data.y.len();
     let x: Vec<f64> = members.iter().flat_map(|&j| &data.x[j * rows..][..rows]).copied().collect();
     let fit = fixed::fit(&Observations { x: &x, ..*data }, cells, settings)?.fit;
     let mut eta = data.offset.map_or_else(|| vec![0.0; rows], <[f64]>::to_vec);
-    x.chunks_exact(rows).zip(&fit.estimates.coefficients).for_each(|(column, &b)| axpy(&mut eta, b, column));
+    x.chunks_exact(rows)
+        .zip(&fit.estimates.coefficients)
+        .for_each(|(column, &b)| axpy(&mut eta, b, column));
     let loss = |i: usize| data.weights.map_or(1.0, |w| w[i]) * data.family.loss(data.y[i], eta[i]);
     Ok(Subset {
         coefficients: marked(fit.estimates.coefficients, &fit.estimates.estimable),
