@@ -190,7 +190,9 @@ fit_pages.boost_glm <- function(fit, which, ...) {
     path = path_chart(fit),
     aic = new_chart(list(aic, stop_line(fit)), "Step", "AIC", paste("Least AIC at step", fit$mstop))
   )
-  pages <- list(charts[setdiff(which, "diagnostics")], if ("diagnostics" %in% which) diagnostic_page(fit))
+  pages <- list(
+    charts[setdiff(which, "diagnostics")], if ("diagnostics" %in% which) diagnostic_page(fit)
+  )
   Filter(length, pages)
 }
 

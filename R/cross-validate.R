@@ -28,9 +28,9 @@
 #'
 #' @param ... Fits of spacreg, [lm()], [glm()] or mgcv, to the same response and data. Names label
 #'   them.
-#' @param folds `"blocks"`: squares, dealt out to the folds at random. `"random"`: rows, dealt out at
-#'   random. `"buffer"`: one row at a time, with all rows within `size` of it left out too. Or your
-#'   own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.
+#' @param folds `"blocks"`: squares, dealt out to the folds at random. `"random"`: rows, dealt out
+#'   at random. `"buffer"`: one row at a time, with all rows within `size` of it left out too. Or
+#'   your own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.
 #' @param k The number of folds. For `"buffer"`, the number of rows to test; by default all.
 #' @param size The side of a block or the radius of a buffer, in the units of the coordinates, or in
 #'   km for longitude and latitude. By default it is the distance at which the residuals from the
@@ -72,7 +72,11 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   kind <- if (named) check_choice(folds, "folds", kinds) else "given"
   shared <- shared_rows(fits, recipes, coord, kind %in% c("blocks", "buffer"))
   n <- length(shared$rows)
-  k <- if (missing(k) && kind == "buffer") n else check_number(k, "k", 2, if (named) n else Inf, whole = TRUE)
+  k <- if (missing(k) && kind == "buffer") {
+    n
+  } else {
+    check_number(k, "k", 2, if (named) n else Inf, whole = TRUE)
+  }
   if (!is.null(size) && !kind %in% c("blocks", "buffer")) {
     abort("`size` goes with folds = \"blocks\" or \"buffer\".")
   }
@@ -90,7 +94,9 @@ shared_rows <- function(fits, recipes, coord, needs_place) {
   rows <- Reduce(intersect, Map(function(recipe, law) recipe$rows[law$weights > 0], recipes, laws))
   in_frames <- lapply(recipes, function(recipe) match(rows, recipe$rows))
   responses <- Map(function(law, rows) law$y[rows], laws, in_frames)
-  alike <- function(recipe, y) recipe$count == recipes[[1L]]$count && isTRUE(all.equal(y, responses[[1L]]))
+  alike <- function(recipe, y) {
+    recipe$count == recipes[[1L]]$count && isTRUE(all.equal(y, responses[[1L]]))
+  }
   if (!all(unlist(Map(alike, recipes, responses))) || length(rows) < 4L) {
     abort("The fits must share their data and their response, on the same scale.")
   }
@@ -143,7 +149,9 @@ no_scores <- list(predicted = NA_real_, log_score = NA_real_, crps = NA_real_, c
 closed_form_scores <- function(fit, law, rows) {
   left_out <- loo_errors(fit)
   law <- replace(law_rows(law, rows), "dispersion", 0)
-  score_rows(law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]), FALSE)
+  score_rows(
+    law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]), FALSE
+  )
 }
 
 run_fold <- function(task, job) {
@@ -190,12 +198,15 @@ new_cv <- function(results, shared, plan, kind, count) {
   predictions <- do.call(rbind, unname(Map(function(folds, model) {
     data.frame(
       model = model, row = shared$rows[tested], fold = rep(labels, lengths(tests)),
-      observed = shared$laws[[1L]]$y[tested], do.call(Map, c(c, unname(lapply(folds, `[[`, "scores"))))
+      observed = shared$laws[[1L]]$y[tested],
+      do.call(Map, c(c, unname(lapply(folds, `[[`, "scores"))))
     )
   }, results, names(results))))
   problems <- do.call(rbind, unname(Map(function(folds, model) {
     text <- function(name) vapply(folds, function(fold) fold[[name]] %||% NA_character_, "")
-    table <- data.frame(model = model, fold = labels, warning = text("warning"), error = text("error"))
+    table <- data.frame(
+      model = model, fold = labels, warning = text("warning"), error = text("error")
+    )
     table[!is.na(table$warning) | !is.na(table$error), ]
   }, results, names(results))))
   row.names(problems) <- NULL

@@ -57,26 +57,37 @@ buffer_folds <- function(sites, reach, tested) {
   })
 }
 
-folds_of_labels <- function(labels) lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
+folds_of_labels <- function(labels) {
+  lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
+}
 
 # The training and test rows of the data, from an object of blockCV, or of spatialsample or rsample.
 listed_splits <- function(folds, count) {
   if (inherits(folds, "rset")) {
     splits <- lapply(folds$splits, function(split) {
-      held <- if (anyNA(split$out_id)) setdiff(seq_len(nrow(split$data)), split$in_id) else split$out_id
+      held <- if (anyNA(split$out_id)) {
+        setdiff(seq_len(nrow(split$data)), split$in_id)
+      } else {
+        split$out_id
+      }
       structure(list(split$in_id, held), rows = nrow(split$data))
     })
     if (attr(splits[[1L]], "rows") != count) {
-      abort("`folds` was made from ", attr(splits[[1L]], "rows"), " rows, and the data have ", count, ".")
+      abort(
+        "`folds` was made from ", attr(splits[[1L]], "rows"), " rows, and the data have ", count,
+        "."
+      )
     }
     return(splits)
   }
   splits <- if (is.list(folds)) folds[["folds_list"]] %||% folds[["folds"]] %||% folds
-  valid <- function(split) is.list(split) && length(split) == 2L && all(unlist(split) %in% seq_len(count))
+  valid <- function(split) {
+    is.list(split) && length(split) == 2L && all(unlist(split) %in% seq_len(count))
+  }
   if (!length(splits) || !all(vapply(splits, valid, NA))) {
     abort(
-      "`folds` must be \"blocks\", \"random\", \"buffer\", a fold for each row, or folds of blockCV ",
-      "or spatialsample made from these ", count, " rows."
+      "`folds` must be \"blocks\", \"random\", \"buffer\", a fold for each row, or folds of ",
+      "blockCV or spatialsample made from these ", count, " rows."
     )
   }
   splits
@@ -91,7 +102,10 @@ given_folds <- function(folds, rows, count) {
     return(Filter(function(fold) length(fold$test), stats::setNames(splits, seq_along(splits))))
   }
   if (!is.atomic(folds) || !length(folds) %in% c(count, length(rows))) {
-    abort("`folds` must have a value for each of the ", count, " rows; it is ", describe_value(folds), ".")
+    abort(
+      "`folds` must have a value for each of the ", count, " rows; it is ", describe_value(folds),
+      "."
+    )
   }
   labels <- if (length(folds) == count) folds[rows] else folds
   if (anyNA(labels) || length(unique(labels)) < 2L) {
@@ -108,7 +122,9 @@ make_folds <- function(kind, k, size, shared, fits) {
   }
   lonlat <- shared$place$source$lonlat
   sites <- metric_sites(shared$place$xy, lonlat)
-  reach <- as_chord(size %||% max(unlist(Map(residual_range, fits, list(shared$place), shared$in_frames))), lonlat)
+  reach <- as_chord(
+    size %||% max(unlist(Map(residual_range, fits, list(shared$place), shared$in_frames))), lonlat
+  )
   if (kind == "buffer") {
     folds <- buffer_folds(sites, reach, if (k < n) sort(sample.int(n, k)) else seq_len(n))
     return(list(folds = folds, size = as_arc(reach, lonlat)))

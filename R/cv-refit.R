@@ -24,9 +24,14 @@ refit_recipe <- function(fit, label, caller) {
     abort("The data of ", label, " are gone or have changed, so it cannot be fitted again.")
   }
   formula <- stats::formula(fit)
-  outside <- lapply(term_variables(attr(frame, "terms")), outside_values, names(data), environment(formula), nrow(data))
+  outside <- lapply(
+    term_variables(attr(frame, "terms")), outside_values, names(data), environment(formula),
+    nrow(data)
+  )
   if (length(unlist(outside))) {
-    abort(label, " takes ", first_few(unlist(outside)), " from outside its data. Make that a column.")
+    abort(
+      label, " takes ", first_few(unlist(outside)), " from outside its data. Make that a column."
+    )
   }
   value_of <- function(expression) {
     attempt(eval(expression, environment(formula)), function(e) {

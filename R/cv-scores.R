@@ -39,15 +39,20 @@ score_rows <- function(law, link, integrated) {
     chance <- ifelse(law$y == 1, predicted, 1 - predicted)
     list(log_score = -log(chance), crps = (1 - chance)^2, coverage = NA_real_)
   } else {
-    c(list(log_score = -law_log_density(law, link$fit, link$variance)), distribution_scores(law, link))
+    c(
+      list(log_score = -law_log_density(law, link$fit, link$variance)),
+      distribution_scores(law, link)
+    )
   }
-  lapply(c(list(predicted = predicted), scores), function(values) rep_len(unname(values), length(law$y)))
+  lapply(
+    c(list(predicted = predicted), scores), function(values) rep_len(unname(values), length(law$y))
+  )
 }
 
 area_under_curve <- function(observed, predicted) {
   present <- sum(observed)
   if (present > 0 && present < length(observed)) {
-    (sum(rank(predicted)[observed == 1]) / present - (present + 1) / 2) / (length(observed) - present)
+    (mean(rank(predicted)[observed == 1]) - (present + 1) / 2) / (length(observed) - present)
   } else {
     NA_real_
   }
@@ -56,7 +61,11 @@ area_under_curve <- function(observed, predicted) {
 # The error of a mean, with the folds as independent units.
 fold_error <- function(values, fold) {
   totals <- rowsum(values - mean(values), fold)
-  if (length(totals) < 2L) NA_real_ else sqrt(sum(totals^2) / (1 - 1 / length(totals))) / length(values)
+  if (length(totals) < 2L) {
+    NA_real_
+  } else {
+    sqrt(sum(totals^2) / (1 - 1 / length(totals))) / length(values)
+  }
 }
 
 # `predictions` has the same rows, in the same order, for each model.

@@ -47,7 +47,9 @@ geostat_pages <- function(fit, which, residuals, title, resolution, too_far) {
   maps <- intersect(c("field", "se"), which)
   c(
     if ("variogram" %in% which) list(list(variogram_chart(fit))),
-    if ("residuals" %in% which) list(list(new_map(own_place(fit), residuals, fit_coord(fit), title))),
+    if ("residuals" %in% which) {
+      list(list(new_map(own_place(fit), residuals, fit_coord(fit), title)))
+    },
     if (length(maps)) list(kriged_maps(fit, maps, resolution, too_far)),
     term_pages(fit, which, resolution, too_far)
   )

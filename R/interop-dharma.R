@@ -1,4 +1,5 @@
-# DHARMa's wrappers. Binomial responses are counts of successes, and rows are those that were fitted.
+# DHARMa's wrappers. Binomial responses are counts of successes, and rows are those that were
+# fitted.
 
 fitted_only <- function(fit) {
   if (!is.null(fit$used)) {

@@ -26,7 +26,9 @@ find_fit_formula <- function(x, ...) {
   labels <- attr(stats::terms(formula), "term.labels")
   bars <- grep("|", labels, fixed = TRUE, value = TRUE)
   bars <- bars[vapply(bars, function(label) called_function(str2lang(label)) %in% c("|", "||"), NA)]
-  random <- lapply(unname(bars), function(label) stats::as.formula(paste("~", label), environment(formula)))
+  random <- lapply(
+    unname(bars), function(label) stats::as.formula(paste("~", label), environment(formula))
+  )
   for (bar in bars) {
     formula <- stats::update(formula, paste(". ~ . - (", bar, ")"))
   }
@@ -44,13 +46,16 @@ fit_model_parameters <- function(model, ci = 0.95, exponentiate = FALSE, robust 
   table <- data.frame(
     Parameter = tidy$term, Coefficient = tidy$estimate,
     SE = tidy$std.error * if (exponentiate) tidy$estimate else 1, CI = ci %||% 0.95,
-    CI_low = tidy$conf.low, CI_high = tidy$conf.high, z = tidy$statistic, df_error = df, p = tidy$p.value
+    CI_low = tidy$conf.low, CI_high = tidy$conf.high, z = tidy$statistic, df_error = df,
+    p = tidy$p.value
   )
   names(table)[7L] <- if (any(is.finite(df))) "t" else "z"
   structure(
-    table[!is.na(table$Coefficient), ], class = c("parameters_model", "see_parameters_model", "data.frame"),
+    table[!is.na(table$Coefficient), ],
+    class = c("parameters_model", "see_parameters_model", "data.frame"),
     ci = ci, ci_method = "wald", exponentiate = exponentiate, model_class = class(model),
-    test_statistic = paste0(names(table)[7L], "-statistic"), digits = 2, ci_digits = 2, p_digits = 3,
+    test_statistic = paste0(names(table)[7L], "-statistic"), digits = 2, ci_digits = 2,
+    p_digits = 3,
     pretty_names = stats::setNames(nm = tidy$term)
   )
 }
@@ -70,9 +75,15 @@ equal_glm <- function(fit) {
     x <- stats::model.matrix(fit)
     data <- data.frame(y = fit$y, x = I(x[, fit$assign > 0, drop = FALSE]))
     data[c("w", "o")] <- list(fit_weights(fit), fit$offset %||% 0)
-    formula <- stats::reformulate(c(if (ncol(data$x)) "x" else "1", if (length(fit$offset)) "offset(o)"), "y", any(fit$assign == 0))
+    formula <- stats::reformulate(
+      c(if (ncol(data$x)) "x" else "1", if (length(fit$offset)) "offset(o)"), "y",
+      any(fit$assign == 0)
+    )
     arguments <- list(formula = formula, family = as_family(fit$distribution), data = data)
-    do.call("glm", c(arguments, if (length(fit$prior.weights)) list(weights = quote(w))), envir = asNamespace("stats"))
+    do.call(
+      "glm", c(arguments, if (length(fit$prior.weights)) list(weights = quote(w))),
+      envir = asNamespace("stats")
+    )
   }
 }
 
@@ -85,8 +96,14 @@ fit_r2 <- function(model, ...) {
     return(performance::r2(plain, ...))
   }
   both <- cbind(fit$y, law_mean(fit, trend_predictor(fit)))
-  explained <- if (stats::var(both[, 2L]) > 0) stats::cov.wt(both, fit_weights(fit), TRUE)$cor[2L]^2 else 0
-  structure(list(R2 = c(R2 = explained)), model_type = "Covariates of a Spatial", class = "r2_generic")
+  explained <- if (stats::var(both[, 2L]) > 0) {
+    stats::cov.wt(both, fit_weights(fit), TRUE)$cor[2L]^2
+  } else {
+    0
+  }
+  structure(
+    list(R2 = c(R2 = explained)), model_type = "Covariates of a Spatial", class = "r2_generic"
+  )
 }
 
 #' @rawNamespace S3method(performance::model_performance, spacreg_fit, fit_performance)

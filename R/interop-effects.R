@@ -38,7 +38,9 @@ get_fit_vcov <- function(model, vcov = NULL, ...) {
     return(if (is.matrix(vcov)) vcov)
   }
   if (!is.null(vcov) && !isTRUE(vcov)) {
-    abort("`vcov` must be a matrix, such as vcov(fit, type = \"robust\"): the rows are not independent.")
+    abort(
+      "`vcov` must be a matrix, such as vcov(fit, type = \"robust\"): the rows are not independent."
+    )
   }
   refuse_untested(model)
   effect_coefficients(current_format(model))$covariance
@@ -52,7 +54,8 @@ get_fit_predict <- function(model, newdata = insight_data(model), type = "respon
   eta <- trend(design$x, coefficients, design$offset)
   on_response <- check_choice(type %||% "response", "type", c("response", "link")) == "response"
   data.frame(
-    rowid = newdata[["rowid"]] %||% seq_along(eta), estimate = if (on_response) law_mean(model, eta) else eta
+    rowid = newdata[["rowid"]] %||% seq_along(eta),
+    estimate = if (on_response) law_mean(model, eta) else eta
   )
 }
 
@@ -78,7 +81,9 @@ effect_layers <- function(fit, data, on_response, level) {
     unname(rowSums((x %*% design$covariance[kept, kept]) * x))
   }
   link <- list(fit = trend(design$x, design$coefficients, design$offset), variance = variance)
-  margin <- if (!is.null(level)) critical_value(fit, level, contrast_df(fit, design$x)) * sqrt(variance)
+  margin <- if (!is.null(level)) {
+    critical_value(fit, level, contrast_df(fit, design$x)) * sqrt(variance)
+  }
   prediction_layers(structure(fit, class = "spacreg_fit"), link, on_response, TRUE, margin)
 }
 
@@ -92,15 +97,23 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
   grid_level <- dynGet("ci.lvl", FALSE)
   level <- if (is.numeric(grid_level) && !is.na(grid_level)) grid_level else ci
   data <- data %||% list(...)$newdata
-  wanted <- c(coord_variables(fit$coord_source), term_columns(fit$penalised[term_kinds(fit$penalised) == "random"]))
+  wanted <- c(
+    coord_variables(fit$coord_source),
+    term_columns(fit$penalised[term_kinds(fit$penalised) == "random"])
+  )
   located <- is_spatial(data) || (length(wanted) && all(wanted %in% names(data)))
   layers <- if (is.null(data) || (located && isFALSE(grid_level))) {
     own_layers(fit, data, on_response, level)
   } else {
     effect_layers(fit, data, on_response, level)
   }
-  limits <- if (!is.null(level)) data.frame(SE = layers$se.fit, CI_low = layers$lwr, CI_high = layers$upr)
-  structure(unname(layers$fit), class = c("get_predicted", "numeric"), ci_data = limits, ci = level, predict = predict)
+  limits <- if (!is.null(level)) {
+    data.frame(SE = layers$se.fit, CI_low = layers$lwr, CI_high = layers$upr)
+  }
+  structure(
+    unname(layers$fit), class = c("get_predicted", "numeric"), ci_data = limits, ci = level,
+    predict = predict
+  )
 }
 
 own_layers <- function(fit, data, on_response, level) {

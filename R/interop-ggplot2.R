@@ -46,7 +46,9 @@ ggplot_layer <- function(layer, panel) {
     do.call(mapped_layer, c(list(geom, data, panel, ...), if (!named) list(colour = layer$col)))
   }
   line <- function() coloured(ggplot2::geom_path, data, linetype = layer$lty)
-  points <- function() coloured(ggplot2::geom_point, data, size = 1.5 * layer$cex, shape = layer$pch)
+  points <- function() {
+    coloured(ggplot2::geom_point, data, size = 1.5 * layer$cex, shape = layer$pch)
+  }
   switch(layer$geom,
     line = line(),
     points = points(),
@@ -109,7 +111,11 @@ as_ggplot <- function(figures) {
   titles <- make.unique(vapply(figures, `[[`, "", "main"), " ")
   parts <- Map(function(figure, title) {
     panel <- factor(title, titles)
-    if (length(figure$layers)) lapply(figure$layers, ggplot_layer, panel) else ggplot_map(figure, panel)
+    if (length(figure$layers)) {
+      lapply(figure$layers, ggplot_layer, panel)
+    } else {
+      ggplot_map(figure, panel)
+    }
   }, figures, titles)
   maps <- Filter(function(figure) is.null(figure$layers), figures)
   only_maps <- length(maps) == length(figures)
@@ -117,7 +123,9 @@ as_ggplot <- function(figures) {
     ggplot_scales(maps, unlist(lapply(figures, `[[`, "layers"), recursive = FALSE)) +
     ggplot2::labs(x = label("xlab"), y = label("ylab"), title = label("main")) +
     list(
-      if (length(figures) > 1L) ggplot2::facet_wrap("panel", scales = if (only_maps) "fixed" else "free"),
+      if (length(figures) > 1L) {
+        ggplot2::facet_wrap("panel", scales = if (only_maps) "fixed" else "free")
+      },
       if (only_maps) ggplot2::coord_fixed(maps[[1L]]$asp)
     )
 }

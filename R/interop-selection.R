@@ -15,7 +15,9 @@ car_anova <- function(mod, type = "II", test.statistic = NULL, ...) {
     for (row in which(row.names(table) %in% labels & table$Df > 0)) {
       columns <- mod$assign == match(row.names(table)[row], labels) - 1L & !is.na(mod$coefficients)
       statistic <- table[row, test] / if (test == "F") 1 else table$Df[row]
-      table[row, ncol(table)] <- stats::pf(statistic, table$Df[row], joint_df(mod, columns), lower.tail = FALSE)
+      table[row, ncol(table)] <- stats::pf(
+        statistic, table$Df[row], joint_df(mod, columns), lower.tail = FALSE
+      )
     }
   }
   table
@@ -37,7 +39,10 @@ car_hypothesis <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, ..
     model$df.residual <- model$test_df
   }
   by_default <- utils::getS3method("linearHypothesis", "default", envir = asNamespace("car"))
-  by_default(model, hypothesis.matrix, rhs, test %||% if (has_own_df(model) || is.finite(model$test_df)) "F" else "Chisq", ...)
+  by_default(
+    model, hypothesis.matrix, rhs,
+    test %||% if (has_own_df(model) || is.finite(model$test_df)) "F" else "Chisq", ...
+  )
 }
 
 # dredge(), model.sel() and model.avg() all ask for the terms, so this is where they are refused.

@@ -13,7 +13,8 @@ rows_being_read <- function(frame) {
 # The sites of `newdata` as points, if it is such a block and has none of its own; otherwise NULL.
 raster_block_sites <- function(fit, newdata) {
   wanted <- coord_variables(fit$coord_source)
-  own <- !is.null(attr(newdata, "spacreg_geometry")) || (length(wanted) && all(wanted %in% names(newdata)))
+  own <- !is.null(attr(newdata, "spacreg_geometry")) ||
+    (length(wanted) && all(wanted %in% names(newdata)))
   from_terra <- function(frame) {
     identical(environmentName(topenv(frame)), "terra") && inherits(frame$object, "SpatRaster")
   }

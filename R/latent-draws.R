@@ -37,7 +37,8 @@ posterior_deviations <- function(fit, new, count) {
     term
   })
   targets <- list(
-    x = with_free_columns(new$x, fit$penalised, new$rows), terms = unname(new$rows[posterior$present])
+    x = with_free_columns(new$x, fit$penalised, new$rows),
+    terms = unname(new$rows[posterior$present])
   )
   sqrt(fit$scale) *
     core_latent_deviations(posterior$data, posterior$terms, fit$ridge, targets, count, draw_seed())

@@ -46,7 +46,9 @@ fit_latent <- function(input, terms, settings) {
   start <- input[["start"]]
   if (settings$estimate_dispersion && identical(c(start$distribution), c(input$distribution))) {
     data$family <- core_family(start$distribution, whole = TRUE)
-    data$family$power <- if (settings$estimate_power) data$family$power else core_family(input$distribution)$power
+    if (!settings$estimate_power) {
+      data$family$power <- core_family(input$distribution)$power
+    }
   }
   terms <- started_terms(terms, start)
   check_fittable(data$y, ncol(data$x), names(input$frame)[1L])
@@ -143,7 +145,9 @@ search_start <- function(start) {
   if (!inherits(start, c("geostat_glm", "smooth_glm"))) {
     abort("`start` must be a fit of the same model; it is ", describe_value(start), ".")
   }
-  inside <- Filter(function(term) term$side == 0 && term$variance > 0, current_format(start)$penalised)
+  inside <- Filter(
+    function(term) term$side == 0 && term$variance > 0, current_format(start)$penalised
+  )
   terms <- lapply(stats::setNames(inside, term_names(inside)), function(term) {
     list(variance = term$variance, correlation = term$basis[["field"]]$parameters)
   })

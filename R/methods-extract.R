@@ -23,9 +23,9 @@
 #' @param parm Names or numbers of coefficients; all by default.
 #' @param level The confidence level of the Wald intervals.
 #' @param type The kind of residual. `"deviance"`, `"pearson"`, `"response"` and `"working"` are
-#'   as for `glm()`, and `"quantile"` is below. [WRM()] fits add `"wavelet"`, their default, and [geostat_lm()] fits have
-#'   their own kinds. For `weights()`, `"prior"` or `"working"`. For `vcov()`, `"model"` or
-#'   `"robust"`.
+#'   as for `glm()`, and `"quantile"` is below. [WRM()] fits add `"wavelet"`, their default, and
+#'   [geostat_lm()] fits have their own kinds. For `weights()`, `"prior"` or `"working"`. For
+#'   `vcov()`, `"model"` or `"robust"`.
 #' @param robust For a [WRM()] at a fixed level: whether to take the errors of `level = "auto"`,
 #'   which allow for the autocorrelation that is left. The estimates stay as they are.
 #' @param complete Whether to keep the aliased coefficients.

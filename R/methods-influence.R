@@ -29,7 +29,9 @@ leverages <- function(fit) {
     abort("This model has no hat matrix, so leverage is not defined. Use cross_validate().")
   }
   if (inherits(fit, "geostat_lm") && (fit$correlation != "independent" || length(fit$penalised))) {
-    abort("Correlated errors have no leverage of their own. Use residuals(fit, \"loo_standardised\").")
+    abort(
+      "Correlated errors have no leverage of their own. Use residuals(fit, \"loo_standardised\")."
+    )
   }
   x <- used_rows(stats::model.matrix(fit), fit$used)
   if (!length(fit$penalised)) {
@@ -73,7 +75,9 @@ cooks.distance.spacreg_fit <- function(model, ...) {
   check_no_dots(...)
   fit <- current_format(model)
   leverage <- leverages(fit)
-  by_used_row(fit, standardised(fit, "pearson", leverage)^2 * leverage / (1 - leverage) / sum(leverage))
+  by_used_row(
+    fit, standardised(fit, "pearson", leverage)^2 * leverage / (1 - leverage) / sum(leverage)
+  )
 }
 
 need_likelihood <- function(fit) {
@@ -87,7 +91,9 @@ need_comparable_likelihood <- function(fit) {
   refuse_untested(fit)
   need_likelihood(fit)
   if (identical(fit[["method"]], "REML")) {
-    abort("REML likelihoods of different fixed terms cannot be compared. Refit with method = \"ML\".")
+    abort(
+      "REML likelihoods of different fixed terms cannot be compared. Refit with method = \"ML\"."
+    )
   }
 }
 

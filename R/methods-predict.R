@@ -76,7 +76,11 @@ complete_input <- function(new) {
     if (!is.finite(sum(part, 0))) complete <<- complete & is.finite(rowSums(as.matrix(part)))
   }, c("numeric", "integer", "matrix"))
   subset <- function(part) {
-    if (is.list(part)) lapply(part, subset) else used_rows(part, if (!all(complete)) which(complete))
+    if (is.list(part)) {
+      lapply(part, subset)
+    } else {
+      used_rows(part, if (!all(complete)) which(complete))
+    }
   }
   c(subset(parts), list(count = sum(complete), complete = complete))
 }

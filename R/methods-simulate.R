@@ -7,8 +7,8 @@
 #' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
 #' effect, are drawn anew each time.
 #'
-#' A filtered [WRM()], a [GEE()] and a quasi family define no distribution, and are refused. So are a
-#' posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
+#' A filtered [WRM()], a [GEE()] and a quasi family define no distribution, and are refused. So are
+#' a posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
 #'
 #' @param object A fit.
 #' @param nsim The number of draws.
@@ -93,7 +93,11 @@ new_weights <- function(weights, count) {
 simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
   new <- prediction_input(fit, newdata, newcoord, "link", NULL, allow_new_levels)
   random <- term_kinds(fit$penalised) == "random"
-  frame <- if (new$own) fit$model else if (any(random)) new_term_frame(fit, random, plain_data(newdata))
+  frame <- if (new$own) {
+    fit$model
+  } else if (any(random)) {
+    new_term_frame(fit, random, plain_data(newdata))
+  }
   numbers <- function(term) matrix(as.integer(factor(group_keys(frame, term$groups))))
   new$groups <- stats::setNames(
     lapply(fit$penalised[random], numbers), term_names(fit$penalised[random])
@@ -147,7 +151,9 @@ simulation_columns <- function(drawn, count) {
 }
 
 simulation_table <- function(drawn, count, labels, shape = identity) {
-  structure(lapply(simulation_columns(drawn, count), shape), row.names = labels, class = "data.frame")
+  structure(
+    lapply(simulation_columns(drawn, count), shape), row.names = labels, class = "data.frame"
+  )
 }
 
 # In the form of the fit's own response.

@@ -33,7 +33,8 @@ diagnostic_residuals <- function(fit, law) {
 # No more points than a screen can show, and always the extremes.
 thinned <- function(values, most = 5000L) {
   ranks <- round(seq(1, length(values), length.out = min(length(values), most)))
-  order(values)[unique(c(utils::head(seq_along(values), 100L), ranks, length(values) + 1L - seq_len(min(100L, length(values)))))]
+  ends <- seq_len(min(100L, length(values)))
+  order(values)[unique(c(ends, ranks, length(values) + 1L - ends))]
 }
 
 diagnostic_page <- function(fit, coord = NULL) {
@@ -54,7 +55,9 @@ diagnostic_page <- function(fit, coord = NULL) {
     ), "Normal quantile", name, "Normal quantiles"),
     new_chart(list(
       chart_layer("points", eta[shown], residuals[shown], cex = size), zero_line(),
-      do.call(chart_layer, c("line", stats::lowess(eta, residuals, iter = 0L), col = line_colours[1L]))
+      do.call(
+        chart_layer, c("line", stats::lowess(eta, residuals, iter = 0L), col = line_colours[1L])
+      )
     ), "Linear predictor", name, "Against the fitted trend")
   )
   if (is_ours(fit) && is.null(coord) && is.null(fit_coord(fit))) {

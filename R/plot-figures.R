@@ -18,14 +18,17 @@ check_figures <- function(which, choices) {
 # "horizontal" or "vertical" rule. A layer with a `name` has a place in the legend.
 chart_layer <- function(geom, x = NULL, y = NULL, col = line_colours[2L], name = NULL, ...) {
   utils::modifyList(
-    list(geom = geom, x = x, y = y, col = col, name = name, pch = 16L, lty = 1L, lwd = 1.5, cex = 1),
+    list(
+      geom = geom, x = x, y = y, col = col, name = name, pch = 16L, lty = 1L, lwd = 1.5, cex = 1
+    ),
     list(...)
   )
 }
 
 zero_line <- function() chart_layer("horizontal", y = 0, col = "black", lty = 3L, lwd = 1)
 
-new_chart <- function(layers, xlab, ylab, main = "", legend = "topright", xlim = NULL, ylim = NULL) {
+new_chart <- function(layers, xlab, ylab, main = "", legend = "topright", xlim = NULL,
+                      ylim = NULL) {
   layers <- Filter(length, layers)
   span <- function(fields) range(unlist(lapply(layers, `[`, fields)), finite = TRUE)
   list(
@@ -99,7 +102,11 @@ draw_page <- function(figures, given) {
   titles <- given$main
   for (k in seq_along(figures)) {
     given$main <- if (length(titles)) rep_len(titles, k)[k]
-    if (is.null(figures[[k]]$layers)) draw_map(figures[[k]], given) else draw_chart(figures[[k]], given)
+    if (is.null(figures[[k]]$layers)) {
+      draw_map(figures[[k]], given)
+    } else {
+      draw_chart(figures[[k]], given)
+    }
   }
 }
 

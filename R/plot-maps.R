@@ -32,7 +32,9 @@ draw_colour_key <- function(scale) {
   ticks <- if (length(scale$labels)) seq_along(scale$labels) else pretty(scale$limits)
   ticks <- ticks[ticks >= scale$limits[1L] & ticks <= scale$limits[2L]]
   heights <- box[3L] + (ticks - scale$limits[1L]) / diff(scale$limits) * (box[4L] - box[3L])
-  graphics::text(left + line, heights, scale$labels %||% format(ticks), adj = 0, cex = 0.8, xpd = NA)
+  graphics::text(
+    left + line, heights, scale$labels %||% format(ticks), adj = 0, cex = 0.8, xpd = NA
+  )
 }
 
 # `where` is a lattice with the `corner` of its first cell, or a matrix of sites. Thousands of

@@ -16,7 +16,9 @@ term_pages <- function(fit, which, resolution, too_far) {
     abort("This fit has no terms for `which` = ", quoted(lacking[1L]), ".")
   }
   kinds <- term_kinds(fit$penalised)
-  effect <- function(k) if (kinds[k] == "smooth") smooth_chart(fit, k) else random_chart(fit$penalised[[k]])
+  effect <- function(k) {
+    if (kinds[k] == "smooth") smooth_chart(fit, k) else random_chart(fit$penalised[[k]])
+  }
   coefficient <- function(k) {
     by <- fit$penalised[[k]]$by
     titles <- c(slope = paste0("Coefficient of ", by$name, by$level), se = "Standard error")
@@ -66,7 +68,9 @@ random_chart <- function(term) {
   normal <- stats::qnorm(stats::ppoints(length(effects)))
   slope <- stats::IQR(effects) / (2 * stats::qnorm(0.75))
   new_chart(list(
-    chart_layer("line", range(normal), stats::median(effects) + slope * range(normal), "black", lty = 3L),
+    chart_layer(
+      "line", range(normal), stats::median(effects) + slope * range(normal), "black", lty = 3L
+    ),
     chart_layer("points", normal, effects)
   ), "Normal quantile", "Effect", term$label)
 }

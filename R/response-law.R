@@ -1,4 +1,5 @@
-# The distribution of a response given its linear predictor, for our fits and those of glm() and mgcv.
+# The distribution of a response given its linear predictor, for our fits and those of glm() and
+# mgcv.
 
 is_ours <- function(fit) inherits(fit, "spacreg_fit")
 
@@ -66,7 +67,9 @@ law_rows <- function(law, rows) {
 
 need_distribution <- function(law, purpose) {
   if (law$quasi) {
-    abort("A quasi family defines no distribution, which ", purpose, ". Use one such as \"negbin\".")
+    abort(
+      "A quasi family defines no distribution, which ", purpose, ". Use one such as \"negbin\"."
+    )
   }
 }
 
@@ -97,7 +100,9 @@ tweedie_probability <- function(y, mean, dispersion, power, lower) {
   counts <- stats::qpois(1e-12, rate, lower.tail = FALSE) - first + 2
   row <- rep(seq_along(y), counts)
   jumps <- sequence(counts, first)
-  tails <- stats::pgamma(y[row], jumps * (2 - power) / (power - 1), 1 / scale[row], lower.tail = lower)
+  tails <- stats::pgamma(
+    y[row], jumps * (2 - power) / (power - 1), 1 / scale[row], lower.tail = lower
+  )
   tails[jumps == 0] <- (y[row][jumps == 0] >= 0) == lower
   c(rowsum(stats::dpois(jumps, rate[row]) * tails, row))
 }

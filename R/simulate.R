@@ -38,8 +38,8 @@ simulate_lattice <- function(nx, ny = nx, rho, family = "gaussian", beta = c(0, 
 
 #' Simulate a Gaussian random field
 #'
-#' A draw with mean zero: exact at up to 20,000 distinct sites, and by Vecchia's approximation with 30
-#' neighbours at more. Repeated sites share the field and have their own nugget.
+#' A draw with mean zero: exact at up to 20,000 distinct sites, and by Vecchia's approximation with
+#' 30 neighbours at more. Repeated sites share the field and have their own nugget.
 #'
 #' @param coord The sites: a matrix or data frame of two columns, or an sf object.
 #' @param variance,range,smoothness,nugget The parameters, as in [geostat_lm()]. The smoothness is
@@ -80,7 +80,8 @@ draw_fields <- function(place, shape, parameters, count, exact) {
   keys <- site_keys(place$xy)
   distinct <- place$xy[match(seq_len(max(keys)), keys), , drop = FALSE]
   fields <- core_simulate_field(
-    metric_sites(distinct, place$source$lonlat), shape, parameters, if (max(keys) > exact) 30, count,
+    metric_sites(distinct, place$source$lonlat), shape, parameters, if (max(keys) > exact) 30,
+    count,
     draw_seed()
   )
   fields[keys, , drop = FALSE]

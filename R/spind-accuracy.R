@@ -3,8 +3,8 @@
 #' The numbers of [correlogram()], with spind's arguments.
 #'
 #' @inheritParams upscale
-#' @param lim1,lim2 The first class: from `lim1` to below `lim2`, or if `lim1` is 0, from above it to
-#'   `lim2`. The others follow at that width.
+#' @param lim1,lim2 The first class: from `lim1` to below `lim2`, or if `lim1` is 0, from above it
+#'   to `lim2`. The others follow at that width.
 #' @param dmax The number of classes.
 #' @return Moran's I of each class; `NA` for one without pairs.
 #' @family spind's functions
@@ -70,7 +70,8 @@ th.dep <- function(data, coord, thresh = 0.5, spatial = TRUE) {
     kappa = (sum(cm[right]) / sum(cm) - by_chance) / (1 - by_chance), cm = cm,
     sensitivity = sum(cm[right & present]) / sum(cm[present]),
     specificity = sum(cm[right & !present]) / sum(cm[!present]), actuals = values$actual,
-    splitlevel.pred = limits(cuts), splitlevel.act = if (spatial) limits(1:3 / 4) else matrix(NA, 2L, 2L),
+    splitlevel.pred = limits(cuts),
+    splitlevel.act = if (spatial) limits(1:3 / 4) else matrix(NA, 2L, 2L),
     splitposition.pred = diag(count)[predicted, ], splitposition.act = diag(count)[actual, ]
   )
 }
@@ -83,7 +84,9 @@ th.indep <- function(data, coord, spatial = TRUE, plot.ROC = FALSE, customize_pl
   # The first threshold lies above every prediction.
   thresholds <- c(1.1, rev(sorted[-1L]))
   class <- findInterval(values$actual, 1:3 / 4) + 1L
-  below <- function(k, limit) findInterval(limit, sort(values$predicted[class == k]), left.open = TRUE)
+  below <- function(k, limit) {
+    findInterval(limit, sort(values$predicted[class == k]), left.open = TRUE)
+  }
   sensitivity <- 1 - (below(4L, thresholds) + below(3L, thresholds / 2)) / sum(class > 2L)
   specificity <- (below(1L, thresholds) + below(2L, (1 + thresholds) / 2)) / sum(class <= 2L)
   chart <- new_chart(list(
@@ -121,7 +124,9 @@ judged_columns <- function(data) {
   }
   actual <- if (is.factor(data[[1L]])) data[[1L]] != levels(data[[1L]])[1L] else data[[1L]]
   values <- list(actual = actual, predicted = data[[2L]])
-  shares <- function(column) (is.numeric(column) || is.logical(column)) && all(column >= 0 & column <= 1, na.rm = TRUE)
+  shares <- function(column) {
+    (is.numeric(column) || is.logical(column)) && all(column >= 0 & column <= 1, na.rm = TRUE)
+  }
   if (!all(vapply(values, shares, NA)) || !all(0:1 %in% actual) || !all(actual %in% c(0, 1, NA))) {
     abort(
       "The first column of `data` must have both 0 and 1 and nothing else, and the second ",
@@ -159,5 +164,8 @@ smoothed_actuals <- function(cells) {
       return((values - min(values)) / diff(range(values)))
     }
   }
-  abort("10,000 rounds of smoothing leave the observations rougher than the predictions. Use spatial = FALSE.")
+  abort(
+    "10,000 rounds of smoothing leave the observations rougher than the predictions. ",
+    "Use spatial = FALSE."
+  )
 }

@@ -28,13 +28,18 @@ qic.calc <- function(formula, family, data, mu, var.robust, var.indep.naive) {
   if (!all(vapply(covariances, function(v) is.numeric(v) && all(dim(v) == ncol(input$x)), NA))) {
     abort("`var.robust` and `var.indep.naive` must have ", ncol(input$x), " rows and columns.")
   }
-  quasi_criterion(independent_loglik(input, given_predictor(input, mu)), covariances[[1L]], covariances[[2L]])
+  quasi_criterion(
+    independent_loglik(input, given_predictor(input, mu)), covariances[[1L]], covariances[[2L]]
+  )
 }
 
 given_predictor <- function(input, mu) {
   rows <- input$frame[["(row)"]]
   if (!is.numeric(mu) || !length(mu) %in% c(length(rows), attr(input$frame, "data_rows"))) {
-    abort("`mu` must have a number for each of the ", length(rows), " rows; it is ", describe_value(mu), ".")
+    abort(
+      "`mu` must have a number for each of the ", length(rows), " rows; it is ", describe_value(mu),
+      "."
+    )
   }
   mu <- as.double(if (length(mu) == length(rows)) mu else mu[rows])
   family <- as_family(input$distribution)

@@ -26,7 +26,8 @@
 #'   \item{`b`, `s.e.`, `z`, `p`}{Estimates, standard errors, test statistics and p-values.}
 #'   \item{`fitted`, `resid`}{Fitted means, and Pearson residuals times the inverse root of the
 #'     working correlation. Above 50,000 cells that root is approximate for `"fixed"`.}
-#'   \item{`w.ac`, `Mat.ac`, `scale`}{The correlation parameters, their matrix or formula, the scale.}
+#'   \item{`w.ac`, `Mat.ac`, `scale`}{The correlation parameters, their matrix or formula, the
+#'     scale.}
 #'   \item{`QIC`, `QLik`}{See [qic.calc()].}
 #'   \item{`var.gee`, `var.naive`}{The covariance of the estimates, and that under independence.}
 #'   \item{`ac.gee`, `ac.glm`, `plot`}{The correlograms of `resid` and of the GLM's residuals.}
@@ -43,7 +44,9 @@ GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, mor
                 na.action, cellsize = NULL) {
   lags <- lag_classes(check_settings(moran.params, "moran.params", list(lim1 = 0, increment = 1)))
   settings <- list(
-    corstr = check_choice(corstr, "corstr", c("fixed", "exchangeable", "quadratic", "independence")),
+    corstr = check_choice(
+      corstr, "corstr", c("fixed", "exchangeable", "quadratic", "independence")
+    ),
     cluster = check_number(cluster, "cluster", 2, 8, whole = TRUE),
     scale.fix = check_flag(scale.fix, "scale.fix"),
     moran.params = moran.params
@@ -64,7 +67,7 @@ fixed_correlation <- function(residuals, lattice) {
   lags <- list(breaks = c(1, 1.1, 5, 5.1), closed_above = FALSE)
   found <- lattice_autocorrelation(residuals, lattice, lags)[c(1L, 3L)]
   if (!isTRUE(found[1L] > 0)) {
-    problem <- "Adjacent residuals are not positively correlated, so alpha is 0 and the fit is the GLM."
+    problem <- "Adjacent residuals have no positive correlation, so the fit is the GLM."
     return(list(alpha = 0, power = 1, problem = problem))
   }
   alpha <- min(found[1L], 0.999)
@@ -86,7 +89,10 @@ solve_gee <- function(input, lattice, settings, plain, whiten) {
     kind = settings$corstr, alpha = working$alpha %||% 0, power = working$power %||% 1,
     side = settings$cluster, fixed_scale = settings$scale.fix
   )
-  c(core_gee_fit(core_observations(input), core_cells(lattice), structure, whiten), working["problem"])
+  c(
+    core_gee_fit(core_observations(input), core_cells(lattice), structure, whiten),
+    working["problem"]
+  )
 }
 
 # The estimates of a GEE with its scale and criteria, and the GLM's residuals.
@@ -104,7 +110,9 @@ estimate_gee <- function(input, lattice, settings, whiten = TRUE) {
   )
   sandwich <- settings$corstr %in% c("exchangeable", "quadratic")
   estimates <- named_estimates(reply$estimates, colnames(input$x), if (sandwich) 1 else scale)
-  naive <- named_estimates(plain$estimates, colnames(input$x), if (settings$scale.fix) 1 else plain_scale)
+  naive <- named_estimates(
+    plain$estimates, colnames(input$x), if (settings$scale.fix) 1 else plain_scale
+  )
   covariance <- if (settings$corstr == "independence") naive$covariance else estimates$covariance
   eta <- trend(input$x, estimates$coefficients, input$offset)
   criteria <- quasi_criterion(independent_loglik(input, eta), covariance, naive$covariance)
@@ -115,7 +123,11 @@ estimate_gee <- function(input, lattice, settings, whiten = TRUE) {
       var.naive = naive$covariance, df.residual = df, iterations = reply$iterations,
       converged = reply$converged && !plain$glm$separated, separated = plain$glm$separated,
       correlation_problem = reply$problem,
-      test_df = if (settings$corstr == "independence" && has_dispersion(input$distribution)) df else Inf
+      test_df = if (settings$corstr == "independence" && has_dispersion(input$distribution)) {
+        df
+      } else {
+        Inf
+      }
     )
   )
 }
@@ -142,18 +154,30 @@ new_gee <- function(call, input, lattice, settings, lags, layers) {
   correlograms <- wrm_correlograms(lattice, residuals, lags)
   correlations <- found$reply$correlations
   labels <- switch(settings$corstr,
-    fixed = c("alpha", "v"), exchangeable = "alpha", quadratic = paste0("alpha:", seq_along(correlations))
+    fixed = c("alpha", "v"), exchangeable = "alpha",
+    quadratic = paste0("alpha:", seq_along(correlations))
   )
   title <- paste("Working correlation:", settings$corstr)
-  fit <- new_fit(c("gee_spind", "GEE"), call, input, found$estimates, c(found$fields, settings, list(
-    resid = on_all_rows(input, found$reply$residuals), glm_residuals = on_all_rows(input, found$glm_residuals),
-    w.ac = if (settings$corstr == "quadratic") stats::setNames(correlations, labels) else correlations,
+  own <- list(
+    resid = on_all_rows(input, found$reply$residuals),
+    glm_residuals = on_all_rows(input, found$glm_residuals),
+    w.ac = if (settings$corstr == "quadratic") {
+      stats::setNames(correlations, labels)
+    } else {
+      correlations
+    },
     Mat.ac = describe_correlation(correlations, settings),
     ac.glm = correlograms$ac.glm, ac.gee = correlograms$ac,
-    plot = spind_plot(residual_chart(correlograms$ac.glm, correlograms$ac, lags$breaks, "GEE", title), layers),
+    plot = spind_plot(
+      residual_chart(correlograms$ac.glm, correlograms$ac, lags$breaks, "GEE", title), layers
+    ),
     spatial_parameters = if (length(labels)) stats::setNames(correlations, labels),
-    likelihood = no_likelihood(length(lattice$row)), cellsize = lattice$cellsize, extent = lattice$extent
-  )))
+    likelihood = no_likelihood(length(lattice$row)), cellsize = lattice$cellsize,
+    extent = lattice$extent
+  )
+  fit <- new_fit(
+    c("gee_spind", "GEE"), call, input, found$estimates, c(found$fields, settings, own)
+  )
   table <- coefficient_table(fit)
   columns <- lapply(1:4, function(k) stats::setNames(table[, k], rownames(table)))
   fields <- c(stats::setNames(columns, c("b", "s.e.", "z", "p")), spind_model_fields(fit))

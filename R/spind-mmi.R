@@ -1,8 +1,8 @@
 #' Multi-model inference
 #'
 #' Fits every subset of a model's terms, with an intercept, and weighs them by AIC or QIC.
-#' `mmiWMRR()` fits them by [scaleWMRR()], with `padzone` 1.1. `rvi.plot()` does that for each scale,
-#' and sums the weights of the models that have each term.
+#' `mmiWMRR()` fits them by [scaleWMRR()], with `padzone` 1.1. `rvi.plot()` does that for each
+#' scale, and sums the weights of the models that have each term.
 #'
 #' Both criteria take the responses as independent, so under autocorrelation they favour models that
 #' are too large. A model that does not converge is left out, with a warning.
@@ -16,8 +16,8 @@
 #'   default three quarters of them.
 #' @param customize_plot ggplot2 layers to add to the result's `plot`.
 #' @return `mmiWMRR()`: a list of the `result`, a matrix with a row for each model from the best on,
-#'   and the `level`. `mmiGEE()`: of the `result` and each term's importance, `rvi`. `rvi.plot()`: of
-#'   `rvi`, with a column for each scale, and its `plot`. Numbers are rounded as in spind.
+#'   and the `level`. `mmiGEE()`: of the `result` and each term's importance, `rvi`. `rvi.plot()`:
+#'   of `rvi`, with a column for each scale, and its `plot`. Numbers are rounded as in spind.
 #' @family spind's functions
 #' @examples
 #' fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, convention = "spind")
@@ -77,7 +77,9 @@ all_subsets <- function(input) {
   }
   has <- outer(seq_len(2^length(labels)) - 1, 2^(seq_along(labels) - 1), bitwAnd) > 0
   colnames(has) <- labels
-  list(has = has, columns = lapply(seq_len(nrow(has)), function(k) term_columns_of(input, has[k, ])))
+  list(
+    has = has, columns = lapply(seq_len(nrow(has)), function(k) term_columns_of(input, has[k, ]))
+  )
 }
 
 # `labels` name the likelihood and the criterion.

@@ -1,7 +1,8 @@
 #' Regression at one scale
 #'
 #' spind's wavelet multiresolution regression (Carl, Doktor, Schweiger and Kühn 2016). It is a
-#' [WRM()] that keeps one level of details, or one smooth, to ask at which scale a covariate matters.
+#' [WRM()] that keeps one level of details, or one smooth, to ask at which scale a covariate
+#' matters.
 #'
 #' @section Type I error:
 #' SCALE_FIGURES
@@ -13,7 +14,8 @@
 #' @param pad A list, whose `padzone` is as for [WRM()]. The square is always padded with zeros.
 #' @param trace Whether to print the fit, and to compute the correlograms.
 #' @return A list with the [methods of every fit][spacreg-methods] and `b`, `s.e.`, `z`, `p`,
-#'   `fitted`, `resid`, `ac` and `ac.glm` as for [WRM()], the degrees of freedom `df`, and `converged`.
+#'   `fitted`, `resid`, `ac` and `ac.glm` as for [WRM()], the degrees of freedom `df`, and
+#'   `converged`.
 #' @references Carl, G., Doktor, D., Schweiger, O. and Kühn, I. (2016). Assessing relative variable
 #'   importance across different spatial scales: a two-dimensional wavelet analysis. *Journal of
 #'   Biogeography* 43, 2502-2512.
@@ -37,15 +39,20 @@ scaleWMRR <- function(formula, family, data, coord, scale = 1, detail = TRUE, wa
   fit
 }
 
-scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list(), moran.params = list()) {
+scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list(),
+                           moran.params = list()) {
   scale <- check_number(scale, "scale", 0, whole = TRUE)
-  settings <- wrm_settings(wrm_convention("spind"), scale, wavelet, wtrafo, pad, control, moran.params)
+  settings <- wrm_settings(
+    wrm_convention("spind"), scale, wavelet, wtrafo, pad, control, moran.params
+  )
   if (settings$padform != 0) {
     warn("`pad$padform` is ignored: as in spind, one scale is always padded with zeros.")
   }
   settings$padform <- 0
   settings$detail <- check_flag(detail, "detail")
-  settings$band <- list(finer = max(scale - 1, 0), coarser = if (settings$detail && scale > 0) scale)
+  settings$band <- list(
+    finer = max(scale - 1, 0), coarser = if (settings$detail && scale > 0) scale
+  )
   settings
 }
 
@@ -66,9 +73,12 @@ new_wmrr <- function(call, input, lattice, settings, start, trace) {
   estimates <- fixed_estimates(result, input, if (gaussian) sum(reply$residuals^2) / df else cells)
   correlograms <- if (trace) wrm_correlograms(lattice, reply, settings$lags)
   fit <- new_fit("wmrr", call, input, estimates, c(convergence_fields(reply), list(
-    df = df, df.residual = df, test_df = if (gaussian) df else Inf, resid = on_all_rows(input, reply$residuals),
-    ac = correlograms$ac %||% rep(NaN, 10L), ac.glm = correlograms$ac.glm %||% NA, w.ac = correlograms$w.ac,
-    lag_breaks = settings$lags$breaks, level = settings$level, detail = settings$detail, wavelet = settings$wavelet,
+    df = df, df.residual = df, test_df = if (gaussian) df else Inf,
+    resid = on_all_rows(input, reply$residuals),
+    ac = correlograms$ac %||% rep(NaN, 10L), ac.glm = correlograms$ac.glm %||% NA,
+    w.ac = correlograms$w.ac,
+    lag_breaks = settings$lags$breaks, level = settings$level, detail = settings$detail,
+    wavelet = settings$wavelet,
     wtrafo = settings$method, intercept_held = result$intercept_held, likelihood = no_likelihood(n),
     cellsize = lattice$cellsize, extent = lattice$extent
   )))
@@ -84,7 +94,8 @@ describe_fit.wmrr <- function(fit, digits) {
   }
   list(
     title = sprintf("Wavelet regression on %s: %s %s", kept, fit$wavelet, toupper(fit$wtrafo)),
-    details = c(describe_family(fit, digits), describe_lattice(fit)), notes = held_intercept_note(fit)
+    details = c(describe_family(fit, digits), describe_lattice(fit)),
+    notes = held_intercept_note(fit)
   )
 }
 

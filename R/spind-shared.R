@@ -20,8 +20,8 @@
 #' These functions are for existing analyses. For new work use `WRM(level = "auto")` or
 #' [geostat_glm()], whose tests keep their level, and compare models by [cross_validate()].
 #'
-#' @references Carl, G., Levin, S. C. and Kühn, I. (2018). spind: an R package to account for spatial
-#'   autocorrelation in the analysis of lattice data. *Biodiversity Data Journal* 6, e20760.
+#' @references Carl, G., Levin, S. C. and Kühn, I. (2018). spind: an R package to account for
+#'   spatial autocorrelation in the analysis of lattice data. *Biodiversity Data Journal* 6, e20760.
 #' @name spacreg-spind
 NULL
 
@@ -105,7 +105,10 @@ plot.wrm_spind_plot <- print.wrm_spind_plot
 level_chart <- function(values, label) {
   colours <- grDevices::hcl.colors(nrow(values), "Dark 3")
   layers <- lapply(seq_len(nrow(values)), function(k) {
-    chart_layer("both", seq_len(ncol(values)), unname(values[k, ]), colours[k], rownames(values)[k], pch = 15L + k %% 4L)
+    chart_layer(
+      "both", seq_len(ncol(values)), unname(values[k, ]), colours[k], rownames(values)[k],
+      pch = 15L + k %% 4L
+    )
   })
   new_chart(layers, "Level", label, ylim = range(0, 1.15 * values, finite = TRUE))
 }

@@ -1,8 +1,8 @@
 #' Backward selection of a WRM or a GEE
 #'
-#' Drops the term whose removal most lowers the AIC, AICc or QIC, until none does. A term stays while
-#' an interaction or a function of it, such as `I(x^2)`, is in the model. The criteria take the
-#' responses as independent, and tests in the chosen model do not allow for the selection.
+#' Drops the term whose removal most lowers the AIC, AICc or QIC, until none does. A term stays
+#' while an interaction or a function of it, such as `I(x^2)`, is in the model. The criteria take
+#' the responses as independent, and tests in the chosen model do not allow for the selection.
 #'
 #' @param object A fit of [WRM()] at a fixed level, or of [GEE()].
 #' @param data The data; by default the fit's own.
@@ -20,7 +20,13 @@ step.spind <- function(object, data, steps = NULL, trace = TRUE, AICc = FALSE) {
   labels <- attr(model$input$terms, "term.labels")
   steps <- check_number(steps %||% length(labels), "steps", 0, whole = TRUE)
   trace <- check_flag(trace, "trace")
-  criterion <- if (inherits(object, "gee_spind")) "QIC" else if (check_flag(AICc, "AICc")) "AICc" else "AIC"
+  criterion <- if (inherits(object, "gee_spind")) {
+    "QIC"
+  } else if (check_flag(AICc, "AICc")) {
+    "AICc"
+  } else {
+    "AIC"
+  }
   formula <- stats::formula(object)
   kept <- rep(TRUE, length(labels))
   repeat {
@@ -30,7 +36,10 @@ step.spind <- function(object, data, steps = NULL, trace = TRUE, AICc = FALSE) {
     allowed <- c(TRUE, is_removable(labels[kept]) & sum(!kept) < steps)
     best <- table$Deleted.Vars[allowed][which.min(table[[criterion]][allowed])]
     if (trace) {
-      cat("Step ", sum(!kept) + 1L, " drops ", if (identical(best, "<none>")) "nothing" else best, ":\n", sep = "")
+      cat(
+        "Step ", sum(!kept) + 1L, " drops ", if (identical(best, "<none>")) "nothing" else best,
+        ":\n", sep = ""
+      )
       print(table)
       cat("\n")
     }
@@ -47,19 +56,25 @@ step.spind <- function(object, data, steps = NULL, trace = TRUE, AICc = FALSE) {
 }
 
 is_removable <- function(labels) {
-  parts <- lapply(labels, function(label) variable_names(term_variables(stats::terms(stats::reformulate(label)))))
+  parts <- lapply(
+    labels, function(label) variable_names(term_variables(stats::terms(stats::reformulate(label))))
+  )
   variables <- lapply(labels, function(label) all.vars(str2lang(label)))
   within <- function(k, other) {
-    k != other && (all(parts[[k]] %in% parts[[other]]) || identical(parts[[k]], intersect(parts[[k]], variables[[other]])))
+    k != other && (all(parts[[k]] %in% parts[[other]]) || all(parts[[k]] %in% variables[[other]]))
   }
   vapply(seq_along(labels), function(k) !any(vapply(seq_along(labels), within, NA, k = k)), NA)
 }
 
 single_deletions <- function(model, object, kept) {
-  subsets <- lapply(c(0L, which(kept)), function(k) term_columns_of(model$input, replace(kept, k, FALSE)))
+  subsets <- lapply(
+    c(0L, which(kept)), function(k) term_columns_of(model$input, replace(kept, k, FALSE))
+  )
   # A model without an intercept must keep one term.
   possible <- lengths(subsets) > 0L
-  table <- data.frame(Deleted.Vars = c("<none>", attr(model$input$terms, "term.labels")[kept])[possible])
+  table <- data.frame(
+    Deleted.Vars = c("<none>", attr(model$input$terms, "term.labels")[kept])[possible]
+  )
   if (inherits(object, "gee_spind")) {
     fits <- gee_subsets(model, subsets[possible], object)
     return(cbind(table, Quasi.Lik = fits$loglik, QIC = fits$QIC))

@@ -12,7 +12,9 @@ refit_input <- function(object, data, classes, intercept = FALSE) {
   input <- fit_input(object)
   if (!is.null(data)) {
     data <- plain_data(data)
-    check_coord_rows(matrix(0, fitted_data_rows(object)), nrow(data), "object", "data")
+    if (nrow(data) != fitted_data_rows(object)) {
+      abort("`data` has ", nrow(data), " rows, and the fit's had ", fitted_data_rows(object), ".")
+    }
     arguments <- c(split_formula(stats::formula(object), data, NULL), list(
       data = row_subset(data, object$model[["(row)"]]), weights = object$model[["(weights)"]],
       offset = object$model[["(offset)"]], na.action = stats::na.fail
@@ -39,13 +41,15 @@ term_columns_of <- function(input, kept) which(c(TRUE, kept)[attr(input$x, "assi
 wavelet_subsets <- function(model, subsets, settings, effective) {
   input <- model$input
   fits <- core_wrm_subsets(
-    core_observations(input), lapply(subsets, function(columns) columns - 1L), core_cells(model$lattice),
+    core_observations(input), lapply(subsets, function(columns) columns - 1L),
+    core_cells(model$lattice),
     model_filter(input, model$lattice, settings)
   )
   view <- likelihood_view(input)
   loss <- vapply(fits, function(fit) if (isTRUE(fit$converged)) fit$loss else NA_real_, 0)
   loglik <- if (input$distribution[["family"]] == "gaussian") {
-    whole <- sum(log(used_rows(fit_weights(view), input$used))) - view$n * (log(2 * pi * loss / view$n) + 1)
+    log_weights <- sum(log(used_rows(fit_weights(view), input$used)))
+    whole <- log_weights - view$n * (log(2 * pi * loss / view$n) + 1)
     whole / 2 * (effective %||% view$n) / view$n
   } else {
     loglik_constant(view) - loss / 2
@@ -61,7 +65,9 @@ gee_subsets <- function(model, subsets, object) {
   settings <- list(corstr = object$corstr, cluster = object$cluster, scale.fix = TRUE)
   fits <- lapply(subsets, function(columns) {
     input <- replace(model$input, "x", list(model$input$x[, columns, drop = FALSE]))
-    found <- tryCatch(estimate_gee(input, model$lattice, settings, FALSE), spacreg_error_singular = function(e) NULL)
+    found <- tryCatch(
+      estimate_gee(input, model$lattice, settings, FALSE), spacreg_error_singular = function(e) NULL
+    )
     if (isTRUE(found$fields$converged)) found
   })
   field <- function(name) vapply(fits, function(fit) fit$fields[[name]] %||% NA_real_, 0)
@@ -77,9 +83,15 @@ subset_coefficients <- function(input, subsets, estimates, loglik) {
     abort("None of the models converged, or the filter leaves nothing of them.", kind = "singular")
   }
   if (any(failed)) {
-    warn(sum(failed), " of ", length(failed), " models did not converge, and are left out.", kind = "convergence")
+    warn(
+      sum(failed), " of ", length(failed), " models did not converge, and are left out.",
+      kind = "convergence"
+    )
   }
-  table <- matrix(NA_real_, length(subsets), ncol(input$x), dimnames = list(NULL, colnames(input$x)))
-  table[cbind(rep(which(!failed), lengths(subsets[!failed])), unlist(subsets[!failed]))] <- unlist(estimates[!failed])
+  table <- matrix(
+    NA_real_, length(subsets), ncol(input$x), dimnames = list(NULL, colnames(input$x))
+  )
+  places <- cbind(rep(which(!failed), lengths(subsets[!failed])), unlist(subsets[!failed]))
+  table[places] <- unlist(estimates[!failed])
   replace(table, is.nan(table), NA)
 }

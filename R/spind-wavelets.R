@@ -1,7 +1,7 @@
 #' Variance and covariance by scale
 #'
-#' The standardised values are padded with zeros to a square, and transformed. `wavevar()` gives each
-#' level's share of their variance. `wavecovar()` sums the absolute products of two variables'
+#' The standardised values are padded with zeros to a square, and transformed. `wavevar()` gives
+#' each level's share of their variance. `wavecovar()` sums the absolute products of two variables'
 #' coefficients, so it has no sign. `covar.plot()` gives these for a response and its predictors.
 #'
 #' @inheritParams WRM
@@ -33,16 +33,23 @@ level_products <- function(first, second, lattice, wavelet, wtrafo) {
   settings <- wrm_settings(wrm_convention("spind"), 0, wavelet, wtrafo, list(), list(), list())
   square <- wrm_square(lattice$extent, settings, ends = 0)
   if (square$side > 8192) {
-    abort("The transform stores a square of side ", square$side, ", and the limit is 8,192.", kind = "limit")
+    abort(
+      "The transform stores a square of side ", square$side, ", and the limit is 8,192.",
+      kind = "limit"
+    )
   }
   padded <- function(values) {
     if (min(values) == max(values)) {
       abort("A constant has no variance to share out among the scales.")
     }
     places <- cbind(lattice$column + square$origin[1L], lattice$row + square$origin[2L]) + 1
-    replace(matrix(0, square$side, square$side), places, (values - mean(values)) / stats::sd(values))
+    replace(
+      matrix(0, square$side, square$side), places, (values - mean(values)) / stats::sd(values)
+    )
   }
-  sums <- core_wavelet_products(padded(first), padded(second), settings$wavelet, log2(square$side), settings$method)
+  sums <- core_wavelet_products(
+    padded(first), padded(second), settings$wavelet, log2(square$side), settings$method
+  )
   round(sums / length(first), 4L)
 }
 
@@ -57,13 +64,22 @@ covar.plot <- function(formula, data, coord, wavelet = "haar", wtrafo = "dwt", p
   own <- products(input$y, input$y)
   rows <- lapply(seq_len(ncol(input$x)), function(k) {
     column <- input$x[, k]
-    if (attr(input$x, "assign")[k] == 0L) NA * own else products(if (both) input$y else column, column)
+    if (attr(input$x, "assign")[k] == 0L) {
+      NA * own
+    } else {
+      products(if (both) input$y else column, column)
+    }
   })
   response <- names(input$frame)[1L]
   result <- do.call(rbind, c(if (!both) list(own), rows))
-  rownames(result) <- if (both) paste0(response, "-", colnames(input$x)) else c(response, colnames(input$x))
+  rownames(result) <- if (both) {
+    paste0(response, "-", colnames(input$x))
+  } else {
+    c(response, colnames(input$x))
+  }
   chart <- level_chart(
-    result[!is.na(result[, 1L]), , drop = FALSE], if (both) "Wavelet covariance" else "Wavelet variance"
+    result[!is.na(result[, 1L]), , drop = FALSE],
+    if (both) "Wavelet covariance" else "Wavelet variance"
   )
   list(result = result, plot = as_spind_plot(spind_plot(chart, customize_plot)))
 }
@@ -91,7 +107,10 @@ upscale <- function(f, coord, wavelet = "haar", wtrafo = "dwt", pad = mean(f, na
     pad + wavelet_smooth(cells$values$f - pad, cells$lattice, settings)
   })
   draw_like_maps(cells, smooths, color.maps)
-  invisible(vapply(smooths, function(values) replace(rep(NA_real_, length(f)), cells$kept, values), numeric(length(f))))
+  invisible(vapply(
+    smooths, function(values) replace(rep(NA_real_, length(f)), cells$kept, values),
+    numeric(length(f))
+  ))
 }
 
 # Maps on one colour scale.

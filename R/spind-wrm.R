@@ -83,7 +83,9 @@ print_spind_summary <- function(object, ..., details = NULL) {
   summary
 }
 
-unnamed <- function(prediction) if (is.vector(prediction, "numeric")) unname(prediction) else prediction
+unnamed <- function(prediction) {
+  if (is.vector(prediction, "numeric")) unname(prediction) else prediction
+}
 
 # The details' coefficients on the details of the covariates, and the smooths' on their smooths.
 predict_with_smooths <- function(fit, newdata, newcoord) {

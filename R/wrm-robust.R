@@ -37,7 +37,9 @@ with_errors <- function(fit, robust) {
   }
   free <- diag(ncol(estimates$transform))
   free <- free[, seq_len(ncol(free)) > reply$intercept_held, drop = FALSE]
-  basis <- c(list(transform = estimates$transform %*% free), reply$robust[c("covariance", "doubt", "df")])
+  basis <- c(
+    list(transform = estimates$transform %*% free), reply$robust[c("covariance", "doubt", "df")]
+  )
   known <- !is.na(fit$covariance)
   fit$covariance[known] <- (basis$transform %*% basis$covariance %*% t(basis$transform))[known]
   fit$design_basis <- basis

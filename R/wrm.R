@@ -113,7 +113,9 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   if (rules$spind) {
     fit <- as_spind(fit, settings, customize_plot)
   } else if (!is.null(customize_plot)) {
-    warn("`customize_plot` is ignored: it belongs to the spind convention. See ggplot2::autoplot().")
+    warn(
+      "`customize_plot` is ignored: it belongs to the spind convention. See ggplot2::autoplot()."
+    )
   }
   report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)

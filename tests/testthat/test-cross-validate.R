@@ -5,7 +5,8 @@ by_hand <- function(fit, type = "response") {
   for (k in 1:5) {
     again <- unadvised(update(fit, data = points[points$fold != k, ]))
     predicted[points$fold == k] <- suppressWarnings(
-      predict(again, points[points$fold == k, ], type = type), classes = "spacreg_warning_extrapolation"
+      predict(again, points[points$fold == k, ], type = type),
+      classes = "spacreg_warning_extrapolation"
     )
   }
   predicted
@@ -31,7 +32,10 @@ test_that("predictions and scores are those of a loop of refits", {
   expect_equal(cv$scores$rmse[1], sqrt(mean((points$poisson - by_hand(fits$glm))^2)))
   pair <- quiet_cv(fits$glm, fits$gam, folds = points$fold)$scores
   gaps <- tapply(losses[, 1] - losses[, 2], points$fold, mean)
-  expect_equal(unlist(pair[1, c("difference", "difference_se")]), c(mean(gaps), sd(gaps) / sqrt(5)), ignore_attr = TRUE)
+  expect_equal(
+    unlist(pair[1, c("difference", "difference_se")]), c(mean(gaps), sd(gaps) / sqrt(5)),
+    ignore_attr = TRUE
+  )
   expect_equal(cv$folds, points$fold)
   expect_output(print(cv), "5 folds")
 })
@@ -40,13 +44,20 @@ test_that("scores of binary and count data equal their definitions", {
   binary <- glm(binomial ~ x1 + x, stats::binomial, points)
   chance <- by_hand(binary)
   scores <- cross_validate(binary, folds = points$fold)$scores
-  expect_equal(scores$auc, mean(outer(chance[points$binomial == 1], chance[points$binomial == 0], ">")))
+  expect_equal(
+    scores$auc, mean(outer(chance[points$binomial == 1], chance[points$binomial == 0], ">"))
+  )
   expect_equal(scores$crps, mean((points$binomial - chance)^2))
   points$count <- withr::with_seed(1, rpois(150, exp(1 + points$x1 / 2)))
   ours <- smooth_glm(count ~ x1, "poisson", points, spatial = "none")
-  cv <- withr::with_seed(1, cross_validate(ours, glm(count ~ x1, poisson, points), folds = points$fold))
+  cv <- withr::with_seed(
+    1, cross_validate(ours, glm(count ~ x1, poisson, points), folds = points$fold)
+  )
   expect_equal(cv$scores[1, 2:7], cv$scores[2, 2:7], tolerance = 1e-6, ignore_attr = TRUE)
-  exact <- Map(function(y, mean) sum((ppois(0:60, mean) - (0:60 >= y))^2), cv$predictions$observed, cv$predictions$predicted)
+  exact <- Map(
+    function(y, mean) sum((ppois(0:60, mean) - (0:60 >= y))^2), cv$predictions$observed,
+    cv$predictions$predicted
+  )
   expect_equal(cv$scores$crps[1], mean(unlist(exact)), tolerance = 0.02)
   expect_near(cv$scores$coverage[1], 0.95, 0.04)
 })
@@ -87,7 +98,10 @@ test_that("coordinates may be a table or a geometry, and a WRM keeps its lattice
     given <- list(
       list(quote(cells), ~ x + y), list(quote(cells), quote(cells[1:2])), list(quote(features))
     )
-    fits <- lapply(given, function(place) unadvised(do.call(fit, c(list(response ~ x1, "poisson"), place, extra))))
+    fits <- lapply(
+      given,
+      function(place) unadvised(do.call(fit, c(list(response ~ x1, "poisson"), place, extra)))
+    )
     scores <- do.call(quiet_cv, c(fits, list(folds = folds)))$scores
     expect_equal(scores$log_score, rep(scores$log_score[1], 3))
   }
@@ -101,10 +115,14 @@ test_that("folds of blockCV and rsample are read, with rows that the fit dropped
   splits <- lapply(1:5, function(k) list(which(points$fold != k), which(points$fold == k)))
   blocks <- structure(list(folds_list = splits), class = "cv_spatial")
   expect_equal(cross_validate(fit, folds = blocks)$scores, expected$scores)
-  expect_equal(cross_validate(fit, folds = rsample::group_vfold_cv(points, fold))$scores, expected$scores)
+  expect_equal(
+    cross_validate(fit, folds = rsample::group_vfold_cv(points, fold))$scores, expected$scores
+  )
   expect_equal(which(is.na(expected$folds)), 3)
   expect_refusal(cross_validate(fit, folds = 1:7), "each of the 150 rows")
-  expect_refusal(cross_validate(fit, lm(poisson ~ x1, points), folds = "random"), "share their data")
+  expect_refusal(
+    cross_validate(fit, lm(poisson ~ x1, points), folds = "random"), "share their data"
+  )
 })
 
 test_that("a fold that lacks a level or any presence is reported, and the others stand", {
@@ -129,5 +147,7 @@ test_that("results follow set.seed() under any plan", {
   alone <- run()
   old <- future::plan(future::multisession, workers = 2)
   withr::defer(future::plan(old))
-  expect_equal(run()[c("scores", "predictions")], alone[c("scores", "predictions")], tolerance = 1e-6)
+  expect_equal(
+    run()[c("scores", "predictions")], alone[c("scores", "predictions")], tolerance = 1e-6
+  )
 })

@@ -83,7 +83,8 @@ test_that("responses that share a design get the rows of their own calls", {
   for (level in list(0, 1, "auto")) {
     tables <- lapply(list(WRM, own_call), function(fitter) {
       suppressWarnings(fit_many(
-        species, ~ x1 + x2, fitter, family = "poisson", data = cells, coord = ~ x + y, level = level,
+        species, ~ x1 + x2, fitter, family = "poisson", data = cells, coord = ~ x + y,
+        level = level,
         weights = rep(0:3, 52)
       ))
     })

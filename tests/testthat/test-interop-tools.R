@@ -25,7 +25,9 @@ test_that("car's tests are summary()'s", {
   skip_if_not_installed("car")
   expect_equal(car::Anova(auto)[[3]], auto$p[-1])
   expect_equal(car::linearHypothesis(auto, "x2 = 0")[2, 4], auto$p[3])
-  expect_equal(car::Anova(ours)[[3]], car::Anova(plain, test.statistic = "Wald")[[3]], tolerance = 1e-6)
+  expect_equal(
+    car::Anova(ours)[[3]], car::Anova(plain, test.statistic = "Wald")[[3]], tolerance = 1e-6
+  )
 })
 
 test_that("marginaleffects' contract holds: moved coefficients move predictions, with their vcov", {
@@ -33,12 +35,16 @@ test_that("marginaleffects' contract holds: moved coefficients move predictions,
   coefficients <- get_fit_coef(latent)
   new <- data.frame(rowid = 7:8, x1 = 0.5, x2 = c(-1, 1))
   at <- function(values) get_fit_predict(set_fit_coef(latent, values), new, "link")$estimate
-  expect_equal(get_fit_predict(latent, new), data.frame(rowid = 7:8, estimate = exp(at(coefficients))))
+  expect_equal(
+    get_fit_predict(latent, new), data.frame(rowid = 7:8, estimate = exp(at(coefficients)))
+  )
   slopes <- sapply(seq_along(coefficients), function(k) {
     at(coefficients + (seq_along(coefficients) == k)) - at(coefficients)
   })
   skip_if_not_installed("emmeans")
-  means <- summary(emmeans::emmeans(latent, ~x2, at = as.list(new[1, "x1", drop = FALSE]) |> c(list(x2 = new$x2))))
+  means <- summary(emmeans::emmeans(
+    latent, ~x2, at = as.list(new[1, "x1", drop = FALSE]) |> c(list(x2 = new$x2))
+  ))
   expect_equal(at(coefficients), means$emmean)
   expect_equal(sqrt(diag(slopes %*% get_fit_vcov(latent) %*% t(slopes))), means$SE)
   expect_refusal(get_fit_vcov(latent, "HC3"), "not independent")
@@ -47,7 +53,9 @@ test_that("marginaleffects' contract holds: moved coefficients move predictions,
 test_that("DHARMa's contract holds: counts for the fitted rows, and refits to other responses", {
   withr::local_seed(1)
   cells$x1[4] <- NA
-  fit <- smooth_glm(cbind(response, 3) ~ x1, "binomial", cells, ~ x + y, na.action = na.exclude) |> unadvised()
+  fit <- smooth_glm(
+    cbind(response, 3) ~ x1, "binomial", cells, ~ x + y, na.action = na.exclude
+  ) |> unadvised()
   expect_equal(dharma_response(fit), cells$response[-4])
   draws <- dharma_simulations(fit, 400)
   expect_equal(dim(draws), c(nobs(fit), 400))
@@ -59,7 +67,10 @@ test_that("DHARMa's contract holds: counts for the fitted rows, and refits to ot
 })
 
 test_that("MuMIn's contract holds: a call to change, a likelihood, and a refusal without one", {
-  expect_equal(AIC(unadvised(eval(`[[<-`(getCall(ours), "formula", response ~ x1)))), AIC(glm(response ~ x1, poisson, cells)))
+  expect_equal(
+    AIC(unadvised(eval(`[[<-`(getCall(ours), "formula", response ~ x1)))),
+    AIC(glm(response ~ x1, poisson, cells))
+  )
   expect_equal(attr(logLik(ours), "nobs"), nobs(plain))
   expect_refusal(mumin_terms(auto), "no likelihood")
   expect_refusal(mumin_terms(latent), "REML")
@@ -71,7 +82,9 @@ test_that("terra::predict() finds the cells, block by block and with gaps", {
   fit <- unadvised(smooth_glm(response ~ x1, "poisson", cells, ~ x + y, knots = 5))
   expected <- c(terra::values(predict(fit, raster, "response")))
   for (na.rm in c(FALSE, TRUE)) {
-    map <- terra::predict(raster, fit, type = "response", na.rm = na.rm, wopt = list(steps = 4, progress = 0))
+    map <- terra::predict(
+      raster, fit, type = "response", na.rm = na.rm, wopt = list(steps = 4, progress = 0)
+    )
     expect_equal(c(terra::values(map)), expected)
   }
   shuffled <- function(model, data) predict(model, data[rev(seq_len(nrow(data))), , drop = FALSE])

@@ -38,7 +38,9 @@ test_that("posterior draws have predict()'s mean and error, for every kind of te
   new <- transform(new[-4, ], group = c(1, 2, 77, 77))
   fits <- list(
     unadvised(geostat_glm(poisson ~ s(x1) + (1 | group), "negbin", points, ~ x + y)),
-    unadvised(smooth_glm(poisson ~ x1 + s(x2), "poisson", points, ~ x + y, varying = ~x1, knots = 6)),
+    unadvised(smooth_glm(
+      poisson ~ x1 + s(x2), "poisson", points, ~ x + y, varying = ~x1, knots = 6
+    )),
     unadvised(geostat_lm(gaussian ~ x1 + (1 | group), points, ~ x + y, "exponential")),
     quiet_wrm(level = 0)
   )

@@ -102,12 +102,16 @@ test_that("every method uses each coefficient's own degrees of freedom", {
 test_that("the test of a factor does not depend on its coding", {
   cells <- transform(lattice_data("gaussian", 20, 20), zone = cut(x + 3 * x2, 3))
   fit <- quiet_wrm(response ~ zone, "gaussian", cells, level = "auto")
-  other <- quiet_wrm(response ~ zone, "gaussian", transform(cells, zone = ordered(zone)), level = "auto")
+  other <- quiet_wrm(
+    response ~ zone, "gaussian", transform(cells, zone = ordered(zone)), level = "auto"
+  )
   expect_equal(anova(other)[[3]], anova(fit)[[3]], tolerance = 1e-4)
 })
 
 test_that("a small lattice warns, and a long diagonal strip is no limit", {
-  expect_warning(adaptive("gaussian", lattice_data("gaussian", 5, 6)), class = "spacreg_warning_small")
+  expect_warning(
+    adaptive("gaussian", lattice_data("gaussian", 5, 6)), class = "spacreg_warning_small"
+  )
   strip <- transform(lattice_data("gaussian", 4, 9000), x = x + y)
   fit <- adaptive("gaussian", strip)
   expect_gt(prod(fit$extent), 6e7)

@@ -16,7 +16,9 @@ test_that("robust errors are near those of the true covariance, for every filter
   )
   for (filter in filters) {
     fit_to <- function(values) {
-      do.call(quiet_wrm, c(list(family = "gaussian", data = transform(cells, response = values)), filter))
+      do.call(
+        quiet_wrm, c(list(family = "gaussian", data = transform(cells, response = values)), filter)
+      )
     }
     # The estimate is linear in the response, so the columns of the root give its exact variance.
     exact <- sum(apply(root, 2, function(column) coef(fit_to(cells$x1 + column))[["x2"]])^2)

@@ -62,7 +62,8 @@ bump_design <- function(nx) {
 snouter <- reference_snouter()
 designs <- c(
   setNames(
-    Map(square_design, paper$rho, paper$side), sprintf("2010: side %d, rho %g", paper$side, paper$rho)
+    Map(square_design, paper$rho, paper$side),
+    sprintf("2010: side %d, rho %g", paper$side, paper$rho)
   ),
   list(
     "snouter mask" = list(cells = data.frame(x = snouter$X, y = snouter$Y)),
@@ -100,7 +101,8 @@ designs <- c(
     sprintf("small: %d x %d, rho %g", small$nx, small$nx + 1, small$rho)
   ),
   setNames(
-    lapply(unique(small$nx), bump_design), sprintf("small: %d x %d, smooth", unique(small$nx), unique(small$nx) + 1)
+    lapply(unique(small$nx), bump_design),
+    sprintf("small: %d x %d, smooth", unique(small$nx), unique(small$nx) + 1)
   )
 )
 

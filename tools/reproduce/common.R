@@ -6,7 +6,9 @@ options(spacreg.threads = 1)
 
 families <- c("gaussian", "binomial", "poisson")
 
-reference_file <- function(name) file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", name)
+reference_file <- function(name) {
+  file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "data", name)
+}
 
 reference_snouter <- function() read.delim(reference_file("snouter.tsv"))
 

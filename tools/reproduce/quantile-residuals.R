@@ -31,4 +31,6 @@ one_case <- function(model, data, family) {
   percent(mean(rejected))
 }
 
-print_table(sprintf("%d runs", runs), cbind(cases, "Rejected, %" = unlist(over_cases(cases, one_case))))
+print_table(
+  sprintf("%d runs", runs), cbind(cases, "Rejected, %" = unlist(over_cases(cases, one_case)))
+)

@@ -18,7 +18,9 @@ fits <- suppressWarnings(list(
   "no surface" = smooth_glm(linear, "poisson", cells, ~ x + y, spatial = "none"),
   "level 1" = WRM(linear, "poisson", cells, ~ x + y, 1, quiet = TRUE),
   auto = WRM(linear, "poisson", cells, ~ x + y, "auto", quiet = TRUE),
-  smooth_glm = smooth_glm(count ~ moisture + grazing + s(height), "poisson", cells, ~ x + y, knots = 8),
+  smooth_glm = smooth_glm(
+    count ~ moisture + grazing + s(height), "poisson", cells, ~ x + y, knots = 8
+  ),
   boost_glm = boost_glm(linear, "poisson", cells),
   geostat_lm = geostat_lm(height ~ moisture + grazing, cells, ~ x + y, "exponential"),
   geostat_glm = geostat_glm(linear, "poisson", cells, ~ x + y, method = "ML"),
@@ -29,7 +31,10 @@ slope <- function(fit) coef(fit)[["moisture"]]
 error <- function(fit) sqrt(vcov(fit)["moisture", "moisture"])
 p_value <- function(fit) coef(summary(fit))["moisture", 4]
 near <- function(found, expected) {
-  stopifnot(isTRUE(all.equal(c(found), c(expected), tolerance = 1e-4, check.attributes = FALSE, scale = abs(expected[1]) + 1e-300)))
+  stopifnot(isTRUE(all.equal(
+    c(found), c(expected), tolerance = 1e-4, check.attributes = FALSE,
+    scale = abs(expected[1]) + 1e-300
+  )))
   found
 }
 log_slope <- function(fit, means) diff(family(fit)$linkfun(means))
@@ -43,7 +48,9 @@ tools <- list(
   "stats::df.residual" = df.residual,
   "stats::predict, terms" = function(fit) predict(fit, type = "terms")[, "moisture"],
   "insight::get_data" = function(fit) near(insight::get_data(fit)$moisture, cells$moisture),
-  "insight::get_predicted" = function(fit) near(as.numeric(insight::get_predicted(fit)), fitted(fit)),
+  "insight::get_predicted" = function(fit) {
+    near(as.numeric(insight::get_predicted(fit)), fitted(fit))
+  },
   "insight::get_varcov" = function(fit) near(insight::get_varcov(fit)[2, 2], error(fit)^2),
   "parameters::model_parameters" = function(fit) {
     table <- parameters::model_parameters(fit, ci_method = "wald")
@@ -58,7 +65,10 @@ tools <- list(
   "performance::check_collinearity" = function(fit) performance::check_collinearity(fit)$VIF,
   "ggeffects::ggpredict" = function(fit) {
     effect <- ggeffects::ggpredict(fit, "moisture [0, 1]", ci.lvl = 0.8)
-    c(near(log_slope(fit, effect$predicted), slope(fit)), if (!inherits(fit, "boost_glm")) effect$conf.low)
+    c(
+      near(log_slope(fit, effect$predicted), slope(fit)),
+      if (!inherits(fit, "boost_glm")) effect$conf.low
+    )
   },
   "marginaleffects::avg_slopes" = function(fit) {
     effect <- marginaleffects::avg_slopes(fit, variables = "moisture", type = "link")
@@ -95,7 +105,9 @@ tools <- list(
     if ("block" %in% all.vars(formula(fit))) {
       return(terra::values(terra::predict(raster, fit, re.form = NA)))
     }
-    near(terra::extract(terra::predict(raster, fit), as.matrix(cells[1:2]))[[1]], predict(fit, cells))
+    near(
+      terra::extract(terra::predict(raster, fit), as.matrix(cells[1:2]))[[1]], predict(fit, cells)
+    )
   },
   "ggplot2::autoplot" = function(fit) {
     if (!inherits(fit, "glm")) print(ggplot2::autoplot(fit, "diagnostics"))
@@ -122,9 +134,13 @@ verdict <- function(value, plain) {
     return(value)
   }
   if (!is.numeric(value) || !all(is.finite(value))) {
-    return(paste("FAILS:", if (inherits(value, "error")) conditionMessage(value) else toString(value[1])))
+    return(paste(
+      "FAILS:", if (inherits(value, "error")) conditionMessage(value) else toString(value[1])
+    ))
   }
-  same <- is.null(plain) || isTRUE(all.equal(c(value), c(plain), tolerance = 1e-5, check.attributes = FALSE))
+  same <- is.null(plain) || isTRUE(all.equal(
+    c(value), c(plain), tolerance = 1e-5, check.attributes = FALSE
+  ))
   if (same) "works" else "FAILS: differs from glm()"
 }
 
