@@ -6,7 +6,9 @@
 #' | Any locations; counts, presences, biomass or cover | [geostat_glm()] |
 #' | Any locations and family; a broad spatial trend | [smooth_glm()], after [boost_glm()] |
 #' | Any locations, Gaussian response; selection and kriging | [geostat_lm()], [geostat_select()] |
-#' | Residuals to check | [correlogram()], [moran_test()] |
+#' | Residuals to check | [plot_diagnostics()], [correlogram()], [moran_test()] |
+#' | Models to compare | [cross_validate()] |
+#' | A script for spind | [spacreg-spind] |
 #' | Many species on the same sites | [fit_many()] |
 #'
 #' @section Input:
@@ -39,8 +41,8 @@
 #' Errors have the class `spacreg_error`, and one of `spacreg_error_input`, `_limit`, `_singular`,
 #' `_memory` (with the `bytes` that were refused) and `_internal` (with the `fault`, for a bug
 #' report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
-#' `_convergence`, `_boundary`, `_overdispersion`, `_autocorrelation`, `_extrapolation` and
-#' `_failed`.
+#' `_convergence`, `_boundary`, `_overdispersion`, `_autocorrelation`, `_extrapolation`, `_small`
+#' and `_failed`.
 #'
 #' @examples
 #' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")

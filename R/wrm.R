@@ -10,25 +10,19 @@
 #'
 #' The errors assume that the filter leaves no autocorrelation. Under strong autocorrelation they
 #' are wrong: on its authors' own design the Haar level-1 model rejects a true null in a fifth of
-#' Gaussian runs, and too seldom for binary and count data. `summary()` says when clear
-#' autocorrelation is left. The filter removes a constant except at the edge of the region, so that
+#' Gaussian runs, and too seldom for binary and count data. `summary(fit, robust = TRUE)`,
+#' `confint(fit, robust = TRUE)` and `vcov(fit, type = "robust")` keep the estimates, and give
+#' errors that allow for it. The filter removes a constant except at the edge of the region, so that
 #' edge alone informs the intercept.
 #'
 #' @section The adaptive model:
 #' `level = "auto"` learns a weight for each Haar scale and direction from the residuals, uses
-#' observed cells only, and takes its errors from the residuals' own variogram. They allow for
-#' overdispersion, so a quasi family gives the same fit. See `vignette("adaptive-wrm")`.
+#' observed cells only, and takes its errors from a covariance fitted to the residuals. They allow
+#' for overdispersion, so a quasi family gives the same fit. See `vignette("adaptive-wrm")`.
 #'
-#' The intercept's error is less reliable than the slopes'. It depends on the correlation at long
-#' distances, which one map shows poorly: its intervals cover too rarely when the correlation
-#' reaches across more than about a tenth of the map. The same holds for a covariate that is
-#' little more than a gradient across the map. In simulations on 30 x 30 cells with adjacent
-#' errors correlated at 0.75, 95 % intervals held the intercept in about 85 % of runs, and in as
-#' few as 76 %.
-#'
-#' For binary and count data under such strong autocorrelation, tests of a zero slope keep their
-#' level, but the interval of a large slope is too short: it held the truth in 78 to 92 % of runs.
-#' For a rare species, tests at 5 % rejected a true null in up to 11 % of runs.
+#' Each coefficient has its own degrees of freedom, which all tests and intervals use. The intercept
+#' has the fewest, because it depends on the correlation at long distances. A fit to fewer than 100
+#' cells warns that its tests may reject too often.
 #'
 #' @inheritSection spacreg-package Input
 #'

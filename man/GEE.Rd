@@ -74,7 +74,8 @@ A list of class \code{"GEE"} with the \link[=spacreg-methods]{methods of every f
 \item{\code{b}, \code{s.e.}, \code{z}, \code{p}}{Estimates, standard errors, test statistics and p-values.}
 \item{\code{fitted}, \code{resid}}{Fitted means, and Pearson residuals times the inverse root of the
 working correlation. Above 50,000 cells that root is approximate for \code{"fixed"}.}
-\item{\code{w.ac}, \code{Mat.ac}, \code{scale}}{The correlation parameters, their matrix or formula, the scale.}
+\item{\code{w.ac}, \code{Mat.ac}, \code{scale}}{The correlation parameters, their matrix or formula, the
+scale.}
 \item{\code{QIC}, \code{QLik}}{See \code{\link[=qic.calc]{qic.calc()}}.}
 \item{\code{var.gee}, \code{var.naive}}{The covariance of the estimates, and that under independence.}
 \item{\code{ac.gee}, \code{ac.glm}, \code{plot}}{The correlograms of \code{resid} and of the GLM's residuals.}

@@ -12,8 +12,8 @@ With \code{data}, any form that \code{\link[=WRM]{WRM()}} takes.}
 
 \item{f}{A numeric vector with a value for each cell.}
 
-\item{lim1, lim2}{The first class: from \code{lim1} to below \code{lim2}, or if \code{lim1} is 0, from above it to
-\code{lim2}. The others follow at that width.}
+\item{lim1, lim2}{The first class: from \code{lim1} to below \code{lim2}, or if \code{lim1} is 0, from above it
+to \code{lim2}. The others follow at that width.}
 
 \item{dmax}{The number of classes.}
 }

@@ -22,9 +22,9 @@ cross_validate(
 \item{...}{Fits of spacreg, \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}} or mgcv, to the same response and data. Names label
 them.}
 
-\item{folds}{\code{"blocks"}: squares, dealt out to the folds at random. \code{"random"}: rows, dealt out at
-random. \code{"buffer"}: one row at a time, with all rows within \code{size} of it left out too. Or your
-own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.}
+\item{folds}{\code{"blocks"}: squares, dealt out to the folds at random. \code{"random"}: rows, dealt out
+at random. \code{"buffer"}: one row at a time, with all rows within \code{size} of it left out too. Or
+your own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.}
 
 \item{k}{The number of folds. For \code{"buffer"}, the number of rows to test; by default all.}
 

@@ -55,13 +55,13 @@ default three quarters of them.}
 }
 \value{
 \code{mmiWMRR()}: a list of the \code{result}, a matrix with a row for each model from the best on,
-and the \code{level}. \code{mmiGEE()}: of the \code{result} and each term's importance, \code{rvi}. \code{rvi.plot()}: of
-\code{rvi}, with a column for each scale, and its \code{plot}. Numbers are rounded as in spind.
+and the \code{level}. \code{mmiGEE()}: of the \code{result} and each term's importance, \code{rvi}. \code{rvi.plot()}:
+of \code{rvi}, with a column for each scale, and its \code{plot}. Numbers are rounded as in spind.
 }
 \description{
 Fits every subset of a model's terms, with an intercept, and weighs them by AIC or QIC.
-\code{mmiWMRR()} fits them by \code{\link[=scaleWMRR]{scaleWMRR()}}, with \code{padzone} 1.1. \code{rvi.plot()} does that for each scale,
-and sums the weights of the models that have each term.
+\code{mmiWMRR()} fits them by \code{\link[=scaleWMRR]{scaleWMRR()}}, with \code{padzone} 1.1. \code{rvi.plot()} does that for each
+scale, and sums the weights of the models that have each term.
 }
 \details{
 Both criteria take the responses as independent, so under autocorrelation they favour models that

@@ -63,11 +63,13 @@ nearest cell. By default the size is detected, and points must lie on the lattic
 }
 \value{
 A list with the \link[=spacreg-methods]{methods of every fit} and \code{b}, \code{s.e.}, \code{z}, \code{p},
-\code{fitted}, \code{resid}, \code{ac} and \code{ac.glm} as for \code{\link[=WRM]{WRM()}}, the degrees of freedom \code{df}, and \code{converged}.
+\code{fitted}, \code{resid}, \code{ac} and \code{ac.glm} as for \code{\link[=WRM]{WRM()}}, the degrees of freedom \code{df}, and
+\code{converged}.
 }
 \description{
 spind's wavelet multiresolution regression (Carl, Doktor, Schweiger and Kühn 2016). It is a
-\code{\link[=WRM]{WRM()}} that keeps one level of details, or one smooth, to ask at which scale a covariate matters.
+\code{\link[=WRM]{WRM()}} that keeps one level of details, or one smooth, to ask at which scale a covariate
+matters.
 }
 \section{Type I error}{
 

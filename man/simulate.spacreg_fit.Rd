@@ -56,8 +56,8 @@ The variance parameters and the family's own are held at their estimates. A fiel
 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
 effect, are drawn anew each time.
 
-A filtered \code{\link[=WRM]{WRM()}}, a \code{\link[=GEE]{GEE()}} and a quasi family define no distribution, and are refused. So are a
-posterior for \code{\link[=boost_glm]{boost_glm()}}, and a new field in place of a surface of \code{\link[=smooth_glm]{smooth_glm()}}.
+A filtered \code{\link[=WRM]{WRM()}}, a \code{\link[=GEE]{GEE()}} and a quasi family define no distribution, and are refused. So are
+a posterior for \code{\link[=boost_glm]{boost_glm()}}, and a new field in place of a surface of \code{\link[=smooth_glm]{smooth_glm()}}.
 }
 \examples{
 fit <- geostat_glm(count ~ moisture, "poisson", meadow[seq(1, 900, 7), ], ~ x + y)

@@ -29,8 +29,8 @@ A vector, or for \code{nsim} above 1 a matrix with a column for each field. It f
 \code{\link[=set.seed]{set.seed()}}.
 }
 \description{
-A draw with mean zero: exact at up to 20,000 distinct sites, and by Vecchia's approximation with 30
-neighbours at more. Repeated sites share the field and have their own nugget.
+A draw with mean zero: exact at up to 20,000 distinct sites, and by Vecchia's approximation with
+30 neighbours at more. Repeated sites share the field and have their own nugget.
 }
 \examples{
 set.seed(1)

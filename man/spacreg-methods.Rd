@@ -78,9 +78,9 @@
 \item{complete}{Whether to keep the aliased coefficients.}
 
 \item{type}{The kind of residual. \code{"deviance"}, \code{"pearson"}, \code{"response"} and \code{"working"} are
-as for \code{glm()}, and \code{"quantile"} is below. \code{\link[=WRM]{WRM()}} fits add \code{"wavelet"}, their default, and \code{\link[=geostat_lm]{geostat_lm()}} fits have
-their own kinds. For \code{weights()}, \code{"prior"} or \code{"working"}. For \code{vcov()}, \code{"model"} or
-\code{"robust"}.}
+as for \code{glm()}, and \code{"quantile"} is below. \code{\link[=WRM]{WRM()}} fits add \code{"wavelet"}, their default, and
+\code{\link[=geostat_lm]{geostat_lm()}} fits have their own kinds. For \code{weights()}, \code{"prior"} or \code{"working"}. For
+\code{vcov()}, \code{"model"} or \code{"robust"}.}
 
 \item{data}{Other rows, read as \code{newdata} is.}
 

@@ -26,6 +26,6 @@ These functions are for existing analyses. For new work use \code{WRM(level = "a
 \code{\link[=geostat_glm]{geostat_glm()}}, whose tests keep their level, and compare models by \code{\link[=cross_validate]{cross_validate()}}.
 }
 \references{
-Carl, G., Levin, S. C. and Kühn, I. (2018). spind: an R package to account for spatial
-autocorrelation in the analysis of lattice data. \emph{Biodiversity Data Journal} 6, e20760.
+Carl, G., Levin, S. C. and Kühn, I. (2018). spind: an R package to account for
+spatial autocorrelation in the analysis of lattice data. \emph{Biodiversity Data Journal} 6, e20760.
 }

@@ -21,9 +21,9 @@ step.spind(object, data, steps = NULL, trace = TRUE, AICc = FALSE)
 A list of the chosen \code{model}, a formula, and the \code{table} of its single deletions.
 }
 \description{
-Drops the term whose removal most lowers the AIC, AICc or QIC, until none does. A term stays while
-an interaction or a function of it, such as \code{I(x^2)}, is in the model. The criteria take the
-responses as independent, and tests in the chosen model do not allow for the selection.
+Drops the term whose removal most lowers the AIC, AICc or QIC, until none does. A term stays
+while an interaction or a function of it, such as \code{I(x^2)}, is in the model. The criteria take
+the responses as independent, and tests in the chosen model do not allow for the selection.
 }
 \examples{
 fit <- WRM(height ~ moisture * grazing, "gaussian", meadow, ~ x + y, convention = "spind")

@@ -44,8 +44,8 @@ A value for each level, rounded to four decimals as in spind. \code{covar.plot()
 the \code{result}, with a row for each variable, and its \code{plot}.
 }
 \description{
-The standardised values are padded with zeros to a square, and transformed. \code{wavevar()} gives each
-level's share of their variance. \code{wavecovar()} sums the absolute products of two variables'
+The standardised values are padded with zeros to a square, and transformed. \code{wavevar()} gives
+each level's share of their variance. \code{wavecovar()} sums the absolute products of two variables'
 coefficients, so it has no sign. \code{covar.plot()} gives these for a response and its predictors.
 }
 \examples{

@@ -23,6 +23,8 @@ fits <- list(
     response ~ s(x1) + (1 | soil), "poisson", cells, ~ x + y, knots = 4, varying = ~x1
   ),
   latent = geostat_lm(response ~ s(x1) + (1 | soil), cells, ~ x + y, "exponential"),
+  gee = GEE(model, "poisson", cells, ~ x + y, "exchangeable", 2),
+  scale = scaleWMRR(model, "poisson", cells, ~ x + y, 2, FALSE),
   selection = geostat_select(model, cells, ~ x + y, correlation = "exponential", nugget = FALSE)
 )
 new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, soil = c("clay", "sand"))

@@ -38,11 +38,11 @@ first_call <- function(setup, work) {
 }
 
 report <- function(task, ours, peer, theirs, unit = "s") {
-  figure <- function(value) paste(format(signif(value, 3)), unit)
+  figure <- function(value) paste(signif(value, 3), unit)
   cat(sprintf(
     "%s: %s; %s: %s; ratio %s (1 / %s)\n",
     task, figure(ours), peer, figure(theirs), signif(ours / theirs, 3), signif(theirs / ours, 3)
-  ))
+  ), sep = "")
 }
 
 have_peer <- function(package) {

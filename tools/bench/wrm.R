@@ -1,6 +1,7 @@
 # WRM() beside the 2008 script and glm(), and the lattice correlogram.
 
 source("tools/bench/common.R")
+options(warn = -1)
 
 fit_wrm <- function(cells, level = 1, wavelet = "haar") {
   WRM(count ~ x1 + x2 + x3, "poisson", cells, cells[, 1:2], level, wavelet, quiet = TRUE)
@@ -22,6 +23,30 @@ report("1000 x 1000, Haar level 1", seconds(fit_wrm(cells)), "glm", plain)
 report("1000 x 1000, la16 level 2", seconds(fit_wrm(cells, 2, "la16")), "glm", plain)
 report("1000 x 1000, auto", seconds(fit_wrm(cells, "auto")), "glm", plain)
 report("1000 x 1000, ten lags", seconds(correlogram(cells$count, cells[, 1:2])), "glm", plain)
+
+square <- poisson_lattice(316)
+strip <- transform(square, x = (seq_along(x) - 1) %/% 10, y = (seq_along(x) - 1) %% 10)
+strip$y <- strip$y + strip$x
+for (level in list(1, "auto")) {
+  report(
+    paste("A diagonal strip of 1e5 cells, level", level), seconds(fit_wrm(strip, level)),
+    "a square", seconds(fit_wrm(square, level))
+  )
+}
+
+atlas <- poisson_lattice(100)
+species <- paste0("species", 1:200)
+atlas[species] <- replicate(200, rpois(1e4, 0.5 + atlas$count), simplify = FALSE)
+for (level in list(1, "auto")) {
+  together <- seconds(fit_many(
+    species, ~ x1 + x2 + x3, family = "poisson", data = atlas, coord = ~ x + y, level = level
+  ))
+  report(paste("200 species on 100 x 100 cells, level", level), together, "200 calls", seconds(
+    for (name in species) {
+      WRM(reformulate(c("x1", "x2", "x3"), name), "poisson", atlas, ~ x + y, level, quiet = TRUE)
+    }
+  ))
+}
 
 fresh <- function(side, ...) {
   work <- eval(bquote(function(cells) .(fit_wrm)(cells, ..(list(...))), splice = TRUE))

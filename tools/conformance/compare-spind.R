@@ -55,10 +55,9 @@ calls <- c(
 
 fields <- c(
   "b", "s.e.", "df", "fitted", "resid", "w.ac", "QIC", "QLik", "ac.glm", "ac.gee", "ac", "var.gee",
-  "var.naive",
-  "result", "rvi", "level", "table", "loglik", "AIC", "AICc", "kappa", "cm", "sensitivity",
-  "specificity", "AUC",
-  "TSS", "opt.thresh", "splitposition.pred", "splitposition.act"
+  "var.naive", "result", "rvi", "level", "table", "loglik", "AIC", "AICc", "kappa", "cm",
+  "sensitivity", "specificity", "AUC", "TSS", "opt.thresh", "splitposition.pred",
+  "splitposition.act"
 )
 
 difference <- function(ours, theirs) {

@@ -18,3 +18,14 @@ test_that("every row of the spind reference matches", {
     expect_equal(fit$n.eff, case$n.eff)
   }
 })
+
+test_that("spind's other functions give its numbers", {
+  reference <- read.csv(reference_path("reference", "spind-more.csv"))
+  data <- list(mus = reference_data("musdata"), car = reference_data("carlinadata"))
+  for (call in unique(reference$call)) {
+    wanted <- reference$value[reference$call == call]
+    # gee and geepack stop when a step changes the estimates by less than 1e-3 and 1e-4.
+    limit <- if (startsWith(call, "GEE")) 1e-4 else 1e-5
+    expect_within(unlist(eval(str2lang(call), data)), wanted, limit * pmax(abs(wanted), 1), call)
+  }
+})
