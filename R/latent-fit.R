@@ -145,11 +145,11 @@ search_start <- function(start) {
   if (!inherits(start, c("geostat_glm", "smooth_glm"))) {
     abort("`start` must be a fit of the same model; it is ", describe_value(start), ".")
   }
-  inside <- Filter(
-    function(term) term$side == 0 && term$variance > 0, current_format(start)$penalised
-  )
+  # Other terms could stick on a bound. A nugget leaves zero readily, and is slow to get there.
+  usable <- function(term) term$side == 0 && term$variance > 0 || term$kind == "nugget"
+  inside <- Filter(usable, current_format(start)$penalised)
   terms <- lapply(stats::setNames(inside, term_names(inside)), function(term) {
-    list(variance = term$variance, correlation = term$basis[["field"]]$parameters)
+    list(variance = max(term$variance, 1e-300), correlation = term$basis[["field"]]$parameters)
   })
   structure(list(terms = terms, distribution = start$distribution), class = "spacreg_start")
 }

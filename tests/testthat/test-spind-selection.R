@@ -66,3 +66,24 @@ test_that("selection refuses other fits and other data", {
   expect_refusal(mmiGEE(quiet_wrm()), "GEE")
   expect_refusal(step.spind(quiet_wrm(), lattice_data()[1:9, ]), "9 rows")
 })
+
+test_that("subsets equal single fits for each family, also where the filter removes a constant", {
+  cases <- expand.grid(
+    family = c("gaussian", "binomial", "poisson"), side = 15:16, wavelet = c("haar", "d4"),
+    stringsAsFactors = FALSE
+  )
+  for (k in seq_len(nrow(cases))) {
+    cells <- lattice_data(cases$family[k], cases$side[k], 16, seed = k)
+    single <- function(model) {
+      scaleWMRR(
+        model, cases$family[k], cells, ~ x + y,
+        wavelet = cases$wavelet[k], pad = list(padzone = 1.1)
+      )
+    }
+    full <- quiet_wrm(family = cases$family[k], data = cells, level = 0, wavelet = cases$wavelet[k])
+    found <- mmiWMRR(full, scale = 1)$result
+    for (j in 1:4) {
+      expect_near(na.omit(found[paste(j), 1:3]), single(subset_models[[j]])$b, 1e-5)
+    }
+  }
+})

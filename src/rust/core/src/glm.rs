@@ -164,7 +164,8 @@ impl Regression {
         self.fill(coefficients, working, unit).map(drop)
     }
 
-    fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
+    /// `update`, which also gives the sum of the family's loss.
+    pub fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
         self.fill(coefficients, working, |row, eta| {
             let unit = self.family.unit(self.y[row], eta);
             (unit.root_weight, unit.pearson, self.family.loss_with(unit, self.y[row], eta))

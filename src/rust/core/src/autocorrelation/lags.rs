@@ -89,12 +89,14 @@ pub fn pair_sums(
         monitor::advance(1);
         centred_sums(&permutations.draw(index, signals[0]), totals)
     });
-    let mut totals = Vec::new();
-    let pairs = lags.sums(std::iter::repeat(1.0), &mut totals)?;
-    let products = signals.iter().map(|signal| centred_sums(signal, &mut totals));
+    let products = signals.par_iter().map(|signal| centred_sums(signal, &mut Vec::new()));
+    let (pairs, products) = rayon::join(
+        || lags.sums(std::iter::repeat(1.0), &mut Vec::new()),
+        || products.collect::<Result<Vec<_>>>(),
+    );
     Ok(PairSums {
-        pairs,
-        products: products.collect::<Result<Vec<_>>>()?.concat(),
+        pairs: pairs?,
+        products: products?.concat(),
         permuted: permuted.collect::<Result<Vec<_>>>()?.concat(),
     })
 }

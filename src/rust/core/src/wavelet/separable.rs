@@ -88,10 +88,15 @@ impl Axis {
     #[inline(always)]
     fn analyse(&self, outputs: Range<usize>, line: &[f64], out: &mut [f64]) {
         let inside = self.interior.start <= outputs.start && outputs.end <= self.interior.end;
-        if let (true, 2, &[a, b]) = (inside, self.stride, &self.taps[..]) {
-            // Haar level 1, whose windows are too short for the general loop to be fast.
-            let pairs = line[self.outputs[outputs.start][0].input..].chunks_exact(2);
-            return out.iter_mut().zip(pairs).for_each(|(out, x)| *out = a * x[0] + b * x[1]);
+        if inside && self.stride == 2 && self.taps.len() % 2 == 0 {
+            // Level 1, whose windows are too short for the general loop to be fast.
+            let line = &line[self.outputs[outputs.start][0].input..];
+            out.fill(0.0);
+            for (k, taps) in self.taps.chunks_exact(2).enumerate() {
+                let (a, b, pairs) = (taps[0], taps[1], line[2 * k..].chunks_exact(2));
+                out.iter_mut().zip(pairs).for_each(|(out, x)| *out += a * x[0] + b * x[1]);
+            }
+            return;
         }
         for (out, segments) in out.iter_mut().zip(&self.outputs[outputs]) {
             *out = 0.0;

@@ -47,6 +47,14 @@ impl Settings<'_> {
         let (margin, rank) = (filtered - Scale(noise) * plain, plain.nrows() - 1);
         Cholesky::new(margin.get(from..rank, from..rank)).is_some()
     }
+
+    /// Whether the filter removes the constant alone, and the fit may do without it.
+    pub(super) fn spares_intercept(&self, plain: &Mat<f64>, filtered: &Mat<f64>) -> bool {
+        let corner = |gram: &Mat<f64>| gram.get(..2, ..2).to_owned();
+        self.may_hold_intercept
+            && !self.keeps(&corner(plain), &corner(filtered), 0)
+            && self.keeps(plain, filtered, 1)
+    }
 }
 
 pub struct FixedFit {
@@ -71,6 +79,8 @@ struct Problem {
     layout: Arc<Layout>,
     regression: Regression,
     working: Working,
+    /// The coefficients at which `weigh` has left `working`.
+    weighed_at: Option<Vec<f64>>,
     /// Padding other than zeros, with the weighted columns after it.
     filled: Option<(Filler, Vec<Vec<f64>>)>,
 }
@@ -79,6 +89,8 @@ struct Attempt {
     root: Root,
     /// Whether another placement is worth a try.
     doubtful: bool,
+    /// The filtered cross-products at the root, if the search ended there.
+    details: Option<Mat<f64>>,
     placement: Placement,
     intercept_held: bool,
 }
@@ -100,7 +112,7 @@ impl Problem {
 
     fn laid_out(layout: Arc<Layout>, regression: Regression, padding: Padding) -> Self {
         let filled = Filler::new(padding, &layout).map(|f| (f, regression.design.columns.clone()));
-        Self { working: regression.working(), layout, regression, filled }
+        Self { working: regression.working(), weighed_at: None, layout, regression, filled }
     }
 
     fn band(&self, settings: &Settings<'_>, levels: Levels, mut at: Placement) -> Band {
@@ -116,6 +128,10 @@ impl Problem {
 
     /// Weights the data at `coefficients`, or by the prior weights alone, and pads them.
     fn weigh(&mut self, coefficients: Option<&[f64]>) -> Result<()> {
+        if coefficients.is_some() && coefficients == self.weighed_at.as_deref() {
+            return Ok(());
+        }
+        self.weighed_at = coefficients.map(<[f64]>::to_vec);
         match coefficients {
             Some(coefficients) => self.regression.update(coefficients, &mut self.working)?,
             None => self.working.root_weight.copy_from_slice(&self.regression.root_prior),
@@ -147,10 +163,7 @@ impl Problem {
         let rank = start.len();
         self.weigh(None)?;
         let (plain, details) = (weighted_gram(self.columns(), &self.working)?, self.gram(&band)?);
-        let corner = |gram: &Mat<f64>| gram.get(..2, ..2).to_owned();
-        let spared = settings.may_hold_intercept
-            && !settings.keeps(&corner(&plain), &corner(&details), 0)
-            && settings.keeps(&plain, &details, 1);
+        let spared = settings.spares_intercept(&plain, &details);
         if !settings.keeps(&plain, &details, 0) && !spared {
             return Ok(None);
         }
@@ -158,18 +171,24 @@ impl Problem {
         // Varying weights give the constant some detail of its own.
         let intercept_held = spared && (linear || rank == 1);
         let free = usize::from(intercept_held);
+        let mut last = None;
         let mut step = |coefficients: &[f64]| {
             self.weigh(Some(coefficients))?;
-            let details = self.gram(&band)?;
+            let details = last.insert(self.gram(&band)?);
             Ok(Scoring::new(&details.get(free.., free..).to_owned()).map(|scoring| Step {
                 direction: [vec![0.0; free], scoring.step].concat(),
                 gain: scoring.gain / dispersion,
             }))
         };
-        let attempt =
-            |root: Root, doubtful: bool| Attempt { doubtful, root, placement, intercept_held };
+        let attempt = |root, doubtful, details| Attempt {
+            root,
+            doubtful,
+            details,
+            placement,
+            intercept_held,
+        };
         if linear {
-            return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false)));
+            return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false, None)));
         }
         let Some(root) = find_root(start, settings.control, &mut step)? else { return Ok(None) };
         let (root, published) = match settings.start.is_none() && free == 0 {
@@ -177,7 +196,8 @@ impl Problem {
             false => (root, true),
         };
         let doubtful = !root.converged || (!published && is_wild(&root, start));
-        Ok(Some(attempt(root, doubtful)))
+        let details = last.filter(|_| self.weighed_at.as_ref() == Some(&root.position));
+        Ok(Some(attempt(root, doubtful, details)))
     }
 
     /// The sandwich of the columns from `free` on, at the `coefficients` last weighed.
@@ -185,6 +205,7 @@ impl Problem {
         let weighted = |column: &Vec<f64>| zipped(column, &self.working.root_weight, |x, w| x * w);
         let mut scores: Vec<_> = self.columns()[free..].iter().map(weighted).collect();
         scores.push(self.working.pearson.clone());
+        self.weighed_at = None;
         self.regression.update(coefficients, &mut self.working)?;
         let evening = Evening::new(self.regression.family, &self.working);
         evening.apply(&mut self.working);
@@ -317,14 +338,14 @@ fn solve(
             break;
         }
     }
-    let Attempt { root, placement, intercept_held, .. } = best.ok_or_else(nothing_left)?;
+    let Attempt { root, details, placement, intercept_held, .. } = best.ok_or_else(nothing_left)?;
     if problem.filled.is_some() {
         problem = lay_out(placement)?;
     }
     let band = problem.band(settings, settings.levels, placement);
     problem.weigh(Some(&root.position))?;
     let (rank, free) = (start.len(), usize::from(intercept_held));
-    let details = problem.gram(&band)?;
+    let details = details.map_or_else(|| problem.gram(&band), Ok)?;
     let information =
         Cholesky::new(details.get(free..rank, free..rank)).ok_or_else(nothing_left)?;
     let mut covariance = Mat::zeros(rank, rank);

@@ -12,7 +12,7 @@ use faer::Mat;
 const MEMORY: usize = 5;
 /// The longest step, as a root mean square on the scale of the linear predictor.
 const LONGEST_STEP: f64 = 1.5;
-/// On the same scale, a root this near to the start needs no second search.
+/// Distances from the start, on the same scale.
 const NEAR: f64 = 0.25;
 const WILD: f64 = 2.0;
 const MAX_STALLS: usize = 12;
@@ -109,7 +109,7 @@ pub fn published_root(
     control: Control,
     mut evaluate: impl FnMut(&[f64]) -> Result<Option<Step>>,
 ) -> Result<(Root, bool)> {
-    if root.converged && norm(&moved(&root.position, -1.0, start)) < NEAR {
+    if is_near(&root, start) {
         return Ok((root, true));
     }
     let mut position = vec![0.0; start.len()];
@@ -127,6 +127,11 @@ pub fn published_root(
         }
     }
     Ok((root, false))
+}
+
+/// Whether a root lies so near to `start` that it needs no second search.
+pub fn is_near(root: &Root, start: &[f64]) -> bool {
+    root.converged && norm(&moved(&root.position, -1.0, start)) < NEAR
 }
 
 /// Whether a root lies so far from `start` that its means have little to do with the data.

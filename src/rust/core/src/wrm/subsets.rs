@@ -2,14 +2,19 @@
 
 use super::fixed::{self, Settings};
 use super::padding::Padding;
+use super::root::{find_root, is_near, Step};
+use super::Control;
 use crate::glm::{weighted_gram, Observations, Regression, Scoring};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::design::Design;
-use crate::linalg::{apply, axpy, moved};
+use crate::linalg::{apply, axpy, dot, moved};
 use crate::wavelet::band::Band;
 use crate::{monitor, Error, Result};
-use faer::Mat;
+use faer::{Mat, Scale};
 use rayon::prelude::*;
+
+/// In standard errors. One more step is taken from there, and the tables have five decimals.
+const CLOSE: Control = Control { tolerance: 1e-4, max_iterations: 20 };
 
 pub struct Subset {
     /// NaN for an aliased column.
@@ -20,30 +25,33 @@ pub struct Subset {
     pub converged: bool,
 }
 
-/// All that the subsets of a linear model need: the cross-products, with and without the filter, of
-/// the orthogonal design and of the residuals from `centre`.
-struct CrossProducts {
+/// The full model at its GLM, with the cross-products of its orthogonal design and residuals. They
+/// solve every subset of a linear model, and start the search in those of another.
+struct FullModel {
+    layout: Layout,
+    band: Band,
+    regression: Regression,
     /// Each original column on the orthogonal design.
     columns: Vec<Vec<f64>>,
-    centre: Vec<f64>,
+    /// The working response, in terms of the cross-products.
+    response: Vec<f64>,
     plain: Mat<f64>,
     filtered: Mat<f64>,
+    intercept_spared: bool,
 }
 
-impl CrossProducts {
+impl FullModel {
     /// `None` unless one filter serves every subset.
     fn new(
         data: &Observations<'_>,
         cells: Cells<'_>,
         settings: &Settings<'_>,
     ) -> Result<Option<Self>> {
-        if !data.family.is_linear() || settings.padding != Padding::Zero {
+        if settings.padding != Padding::Zero {
             return Ok(None);
         }
         let layout = Layout::new(cells);
         let regression = Regression::new(data, &layout.places, layout.slots)?;
-        let mut working = regression.working();
-        let centre = regression.fit_glm(&mut working)?.coefficients;
         let band = Band::new(
             settings.scaling,
             settings.levels,
@@ -51,35 +59,105 @@ impl CrossProducts {
             &layout,
             settings.placement,
         );
-        let design = &regression.design;
-        let plain = weighted_gram(&design.columns, &working)?;
-        let filtered = band.gram(&layout, &design.columns, &working)?;
+        let (design, mut working) = (&regression.design, regression.working());
+        let grams = |working: &_| -> Result<_> {
+            Ok((
+                weighted_gram(&design.columns, working)?,
+                band.gram(&layout, &design.columns, working)?,
+            ))
+        };
+        working.root_weight.copy_from_slice(&regression.root_prior);
+        let (plain, filtered) = grams(&working)?;
+        let intercept_spared = settings.spares_intercept(&plain, &filtered);
+        let glm = match regression.fit_glm(&mut working) {
+            Ok(glm)
+                if glm.converged && (intercept_spared || settings.keeps(&plain, &filtered, 0)) =>
+            {
+                glm
+            }
+            Ok(_) | Err(Error::Singular(_)) => return Ok(None),
+            Err(error) => return Err(error),
+        };
+        let (plain, filtered) = grams(&working)?;
         let project = |column: &[f64]| design.project(&layout.totals(column.iter().copied()));
         let columns = data.x.chunks_exact(data.y.len()).map(project).collect();
-        let kept = settings.keeps(&plain, &filtered, 0);
-        Ok(kept.then_some(Self { columns, centre, plain, filtered }))
+        let response = [glm.coefficients, vec![1.0]].concat();
+        Ok(Some(Self {
+            layout,
+            band,
+            regression,
+            columns,
+            response,
+            plain,
+            filtered,
+            intercept_spared,
+        }))
     }
 
+    /// `None` where the subset needs a fit of its own.
     fn fit(&self, members: &[usize]) -> Result<Option<Subset>> {
         let design = Design::new(members.iter().map(|&j| self.columns[j].clone()))?;
-        let (rank, size) = (self.centre.len(), design.rank());
-        // The subset's own orthogonal columns, and the response, in terms of the cross-products.
-        let response = [&self.centre[..], &[1.0]].concat();
+        let (rank, size) = (self.response.len() - 1, design.rank());
+        // The subset's own columns, of mean square 1 over the slots, and the response.
+        let unit = (rank as f64).sqrt().recip();
         let basis = Mat::from_fn(rank + 1, size + 1, |i, j| match design.columns.get(j) {
-            Some(column) => column.get(i).copied().unwrap_or(0.0),
-            None => response[i],
+            Some(column) => column.get(i).map_or(0.0, |entry| unit * entry),
+            None => self.response[i],
         });
-        let Some(scoring) = Scoring::new(&(basis.transpose() * &self.filtered * &basis)) else {
+        let transform = Scale(unit) * &design.transform;
+        let linear = self.regression.family.is_linear();
+        let held = self.intercept_spared && (linear || size == 1);
+        if self.intercept_spared && (members.first() != Some(&0) || (held && !linear)) {
             return Ok(None);
+        }
+        let solve = |gram: &Mat<f64>, from: usize| {
+            let part = basis.get(.., from..);
+            Scoring::new(&(part.transpose() * gram * part))
+                .map(|s| [vec![0.0; from], s.step].concat())
         };
-        let residual = moved(&response, -1.0, &apply(basis.as_ref(), &scoring.step));
-        let loss = crate::linalg::dot(&residual, &apply(self.plain.as_ref(), &residual));
-        let coefficients = apply(design.transform.as_ref(), &scoring.step);
-        Ok(Some(Subset {
-            coefficients: marked(coefficients, &design.estimable),
+        let Some(mut root) = solve(&self.filtered, held.into()) else { return Ok(None) };
+        if held {
+            let Some(glm) = solve(&self.plain, 0) else { return Ok(None) };
+            let drift = apply(transform.as_ref(), &moved(&root, -1.0, &glm))[0];
+            root[0] -= drift / transform[(0, 0)];
+        }
+        let found = if linear {
+            let residual = moved(&self.response, -1.0, &apply(basis.as_ref(), &root));
+            Some((root, dot(&residual, &apply(self.plain.as_ref(), &residual))))
+        } else {
+            self.search(&basis.get(..rank, ..size).to_owned(), &root)?
+        };
+        Ok(found.map(|(root, loss)| Subset {
+            coefficients: marked(apply(transform.as_ref(), &root), &design.estimable),
             loss,
             converged: true,
         }))
+    }
+
+    /// The root on `basis` and its loss, if it lies near the subset's GLM, where no other root is sought.
+    fn search(&self, basis: &Mat<f64>, start: &[f64]) -> Result<Option<(Vec<f64>, f64)>> {
+        let Self { layout, band, regression, .. } = self;
+        let column = |j: usize| {
+            let mut column = vec![0.0; layout.slots];
+            regression.design.add_predictor(basis.col_as_slice(j), 0..layout.slots, &mut column);
+            column
+        };
+        let columns: Vec<Vec<f64>> = (0..start.len()).map(column).collect();
+        let (mut working, mut beyond) = (regression.working(), Vec::new());
+        let root = find_root(start, CLOSE, |at| {
+            regression.update(&apply(basis.as_ref(), at), &mut working)?;
+            Ok(Scoring::new(&band.gram(layout, &columns, &working)?).map(|scoring| {
+                beyond = moved(at, 1.0, &scoring.step);
+                Step { direction: scoring.step, gain: scoring.gain }
+            }))
+        })?;
+        let Some(root) = root else { return Ok(None) };
+        let to_glm = Scoring::new(&weighted_gram(&columns, &working)?);
+        if !to_glm.is_some_and(|to| is_near(&root, &moved(&root.position, 1.0, &to.step))) {
+            return Ok(None);
+        }
+        let loss = regression.update_with_loss(&apply(basis.as_ref(), &beyond), &mut working)?;
+        Ok(Some((beyond, loss)))
     }
 }
 
@@ -119,15 +197,15 @@ pub fn fit(
     cells: Cells<'_>,
     settings: &Settings<'_>,
 ) -> Result<Vec<Option<Subset>>> {
-    let shared = CrossProducts::new(data, cells, settings)?;
+    let full = FullModel::new(data, cells, settings)?;
     let one = |members: &Vec<usize>| {
         monitor::checkpoint()?;
-        match &shared {
-            Some(shared) => shared.fit(members),
-            None => match fit_alone(data, members, cells, settings) {
-                Err(Error::Singular(_)) => Ok(None),
-                outcome => outcome.map(Some),
-            },
+        if let Some(Some(subset)) = full.as_ref().map(|full| full.fit(members)).transpose()? {
+            return Ok(Some(subset));
+        }
+        match fit_alone(data, members, cells, settings) {
+            Err(Error::Singular(_)) => Ok(None),
+            outcome => outcome.map(Some),
         }
     };
     subsets.par_iter().map(one).collect()
