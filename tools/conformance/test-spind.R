@@ -24,8 +24,8 @@ test_that("spind's other functions give its numbers", {
   data <- list(mus = reference_data("musdata"), car = reference_data("carlinadata"))
   for (call in unique(reference$call)) {
     wanted <- reference$value[reference$call == call]
-    # gee and geepack stop when a step changes the estimates by less than 1e-3 and 1e-4.
-    limit <- if (startsWith(call, "GEE")) 1e-4 else 1e-5
+    # spind's GEE is as exact as its solver: gee stops at 1e-3, and geepack at 1e-4.
+    limit <- if (grepl("exchangeable", call)) 1e-3 else if (startsWith(call, "GEE")) 1e-4 else 1e-5
     expect_within(unlist(eval(str2lang(call), data)), wanted, limit * pmax(abs(wanted), 1), call)
   }
 })

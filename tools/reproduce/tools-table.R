@@ -18,6 +18,8 @@ fits <- suppressWarnings(list(
   "no surface" = smooth_glm(linear, "poisson", cells, ~ x + y, spatial = "none"),
   "level 1" = WRM(linear, "poisson", cells, ~ x + y, 1, quiet = TRUE),
   auto = WRM(linear, "poisson", cells, ~ x + y, "auto", quiet = TRUE),
+  GEE = GEE(linear, "poisson", cells, ~ x + y),
+  scaleWMRR = scaleWMRR(linear, "poisson", cells, ~ x + y, 2),
   smooth_glm = smooth_glm(
     count ~ moisture + grazing + s(height), "poisson", cells, ~ x + y, knots = 8
   ),
@@ -29,7 +31,10 @@ fits <- suppressWarnings(list(
 
 slope <- function(fit) coef(fit)[["moisture"]]
 error <- function(fit) sqrt(vcov(fit)["moisture", "moisture"])
-p_value <- function(fit) coef(summary(fit))["moisture", 4]
+p_value <- function(fit) {
+  capture.output(table <- coef(summary(fit)))
+  table["moisture", 4]
+}
 near <- function(found, expected) {
   stopifnot(isTRUE(all.equal(
     c(found), c(expected), tolerance = 1e-4, check.attributes = FALSE,
