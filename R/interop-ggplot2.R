@@ -125,6 +125,8 @@ as_ggplot <- function(figures) {
     list(
       if (length(figures) > 1L) {
         ggplot2::facet_wrap("panel", scales = if (only_maps) "fixed" else "free")
+      } else if (!only_maps) {
+        ggplot2::expand_limits(y = figures[[1L]]$ylim)
       },
       if (only_maps) ggplot2::coord_fixed(maps[[1L]]$asp)
     )

@@ -29,3 +29,10 @@ test_that("spind's other functions give its numbers", {
     expect_within(unlist(eval(str2lang(call), data)), wanted, limit * pmax(abs(wanted), 1), call)
   }
 })
+
+test_that("where spind's iteration leaves an aligned placement, so does ours", {
+  mus <- reference_data("musdata")
+  fit <- WRM(musculus ~ pollution, "poisson", mus, mus[4:5], convention = "spind")
+  expect_within(fit$b, c(-3.1381377, 3.1544), 1e-4, "estimates")
+  expect_within(fit$s.e., c(1.35157, 1.217848), 1e-4, "errors")
+})

@@ -2,7 +2,7 @@
 
 use super::overdispersion::Evening;
 use super::padding::{Filler, Padding};
-use super::root::{find_root, is_wild, published_root, Root, Step};
+use super::root::{find_root, is_near, is_wild, published_root, Root, Step};
 use super::variance::{self, Solution, Variance};
 use super::{each_response, Control, Fit};
 use crate::glm::{gather, weighted_gram, Glm, Observations, Regression, Scoring, Working};
@@ -152,6 +152,17 @@ impl Problem {
         band.gram(&self.layout, self.columns(), &self.working)
     }
 
+    /// The published iteration starts from zero. Where the filter leaves no constant there, spind's
+    /// first step takes the intercept from the `glm`.
+    fn first_step(&mut self, band: &Band, glm: &[f64]) -> Result<Vec<f64>> {
+        let mut position = vec![0.0; glm.len()];
+        self.weigh(Some(&position))?;
+        if let Some(scoring) = Scoring::new(&self.gram(band)?.get(1.., 1..).to_owned()) {
+            position[1..].copy_from_slice(&scoring.step);
+        }
+        Ok(with_intercept_of(glm, position, &self.regression.design.transform))
+    }
+
     fn attempt(
         &mut self,
         settings: &Settings<'_>,
@@ -172,6 +183,10 @@ impl Problem {
         let intercept_held = spared && (linear || rank == 1);
         let free = usize::from(intercept_held);
         let mut last = None;
+        let first = match spared && !intercept_held {
+            true => self.first_step(&band, start)?,
+            false => vec![0.0; rank],
+        };
         let mut step = |coefficients: &[f64]| {
             self.weigh(Some(coefficients))?;
             let details = last.insert(self.gram(&band)?);
@@ -191,11 +206,12 @@ impl Problem {
             return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false, None)));
         }
         let Some(root) = find_root(start, settings.control, &mut step)? else { return Ok(None) };
-        let (root, published) = match settings.start.is_none() && free == 0 {
-            true => published_root(root, start, settings.control, step)?,
-            false => (root, true),
+        let (root, published) = if settings.start.is_some() || free > 0 || is_near(&root, start) {
+            (root, true)
+        } else {
+            published_root(root, first, settings.control, step)?
         };
-        let doubtful = !root.converged || (!published && is_wild(&root, start));
+        let doubtful = !root.converged || (!published && (spared || is_wild(&root, start)));
         let details = last.filter(|_| self.weighed_at.as_ref() == Some(&root.position));
         Ok(Some(attempt(root, doubtful, details)))
     }
@@ -249,6 +265,16 @@ impl Problem {
             predictor: gather(&predictor, &self.layout.places),
         }))
     }
+}
+
+/// Moves `position` along the constant until the original columns have the intercept of `other`.
+pub(super) fn with_intercept_of(
+    other: &[f64],
+    mut position: Vec<f64>,
+    transform: &Mat<f64>,
+) -> Vec<f64> {
+    position[0] -= apply(transform.as_ref(), &moved(&position, -1.0, other))[0] / transform[(0, 0)];
+    position
 }
 
 /// The first placement and its three shifts by one cell, as far as they stay on the square.
@@ -353,8 +379,7 @@ fn solve(
     let design = &problem.regression.design;
     let mut position = root.position;
     if intercept_held {
-        let drift = apply(design.transform.as_ref(), &position)[0] - fit.glm_coefficients[0];
-        position[0] -= drift / design.transform[(0, 0)];
+        position = with_intercept_of(&fit.glm.coefficients, position, &design.transform);
     }
     fit.estimates = design.estimates(&position, covariance.as_ref());
     problem.weigh(Some(&position))?;

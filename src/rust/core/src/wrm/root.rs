@@ -101,18 +101,13 @@ pub fn find_root(
 }
 
 /// The equation can have several roots, of which the published method finds the one that full steps
-/// from zero lead to. So if `root` lies far from `start`, that one takes its place. The flag is
-/// false if they lead to none.
+/// from `position` lead to. That one takes the place of `root`. The flag is false if they lead to none.
 pub fn published_root(
     root: Root,
-    start: &[f64],
+    mut position: Vec<f64>,
     control: Control,
     mut evaluate: impl FnMut(&[f64]) -> Result<Option<Step>>,
 ) -> Result<(Root, bool)> {
-    if is_near(&root, start) {
-        return Ok((root, true));
-    }
-    let mut position = vec![0.0; start.len()];
     for taken in 0..control.max_iterations {
         let Some(step) = evaluate(&position)?.filter(|step| step.gain.is_finite()) else { break };
         axpy(&mut position, 1.0, &step.direction);

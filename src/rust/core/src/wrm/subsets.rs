@@ -118,8 +118,7 @@ impl FullModel {
         let Some(mut root) = solve(&self.filtered, held.into()) else { return Ok(None) };
         if held {
             let Some(glm) = solve(&self.plain, 0) else { return Ok(None) };
-            let drift = apply(transform.as_ref(), &moved(&root, -1.0, &glm))[0];
-            root[0] -= drift / transform[(0, 0)];
+            root = fixed::with_intercept_of(&glm, root, &transform);
         }
         let found = if linear {
             let residual = moved(&self.response, -1.0, &apply(basis.as_ref(), &root));

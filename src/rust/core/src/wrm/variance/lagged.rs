@@ -77,7 +77,26 @@ fn node_values(kernel: &impl Fn(f64, f64) -> f64, level: i32) -> Stencil {
         let at = |x: isize| value_at(&table, x, y);
         at(x) + side * (at(x - 1) - 2.0 * at(x) + at(x + 1))
     };
-    stencil(|x, y| (1.0 - 2.0 * side) * along(x, y) + side * (along(x, y - 1) + along(x, y + 1)))
+    let mut nodes = stencil(|x, y| {
+        (1.0 - 2.0 * side) * along(x, y) + side * (along(x, y - 1) + along(x, y + 1))
+    });
+    if level > 0 {
+        // A cusp would make the sum depend on where each cell lies among the nodes. The nearest are
+        // put on a parabola, and the finer level makes up for that.
+        let inward = |x: isize, y: isize, to: f64| {
+            let length = (x as f64).hypot(y as f64);
+            let at = |radius: f64| {
+                kernel(step * radius * x as f64 / length, step * radius * y as f64 / length)
+            };
+            at(2.0) + (at(2.0) - at(2.5)) * (4.0 - to) / 2.25
+        };
+        let centre = RADIUS as usize;
+        for (x, y) in [(-1, 0), (1, 0), (-1, 1), (0, 1), (1, 1)] {
+            nodes[y as usize][(RADIUS + x) as usize] = inward(x, y, (x * x + y * y) as f64);
+        }
+        nodes[0][centre] = 0.5 * (inward(1, 0, 0.0) + inward(0, 1, 0.0));
+    }
+    nodes
 }
 
 /// What the coarser level's kernel gives two cells at this lag, on average over their positions.
@@ -156,8 +175,10 @@ mod tests {
             (0..53 * 40).filter(inside).map(|i| (i % 53, i / 53)).unzip();
         let layout = Layout::new(Cells { x: &x, y: &y });
         let noise = |i: usize| ((i * i) as f64 * 0.37).sin();
-        let shapes: [&dyn Fn(usize) -> f64; 3] =
-            [&|_| 1.0, &|i| f64::from(x[i] - 20), &|i| noise(i + 1) - noise(i)];
+        let shapes: [&dyn Fn(usize) -> f64; 4] =
+            [&|_| 1.0, &|i| f64::from(x[i] - 20), &|i| noise(i + 1) - noise(i), &|i| {
+                noise(7 * i + 7) - noise(7 * i)
+            }];
         for range in [0.7, 4.0, 40.0] {
             let kernel = |x: f64, y: f64| (-(x * x + x * y + y * y).sqrt() / range).exp();
             for shape in shapes {
@@ -170,7 +191,9 @@ mod tests {
                 let layouts = (&layout, &coarser_layouts(&layout)[..]);
                 let form = quadratic_form(layouts, &columns, kernel).unwrap()[(0, 0)]
                     + dot_inline(&values, &values);
-                assert!((form / expected - 1.0).abs() < 0.01, "{range}: {form} {expected}");
+                // Where a long range cancels all but a few per cent of the squares, they set the error.
+                let allowed = (0.01 * expected).max(0.002 * dot_inline(&values, &values));
+                assert!((form - expected).abs() < allowed, "{range}: {form} {expected}");
             }
         }
     }

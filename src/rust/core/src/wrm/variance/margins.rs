@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use std::f64::consts::LN_2;
 
 /// The power of rho in each term. The last term stands for all the rest of the series.
-pub const POWERS: [i32; TERMS] = [1, 2, 3, 4, 7];
+pub const POWERS: [i32; TERMS] = [1, 2, 3, 4, 9];
 pub const TERMS: usize = 5;
 
 /// The coefficients are tabulated at this step of the linear predictor, up to `FARTHEST`.
