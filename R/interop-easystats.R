@@ -119,6 +119,7 @@ fit_performance <- function(model, ...) {
 
 #' @rawNamespace S3method(performance::check_collinearity, spacreg_fit, fit_collinearity)
 fit_collinearity <- function(x, ...) {
+  refuse_untested(x)
   # Only the fixed terms have coefficients to inflate.
   x$whole_formula <- NULL
   NextMethod()

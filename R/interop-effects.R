@@ -87,22 +87,40 @@ effect_layers <- function(fit, data, on_response, level) {
   prediction_layers(structure(fit, class = "spacreg_fit"), link, on_response, TRUE, margin)
 }
 
+# ggeffects passes none of its arguments on, so they are read from its frames, under their old
+# names or their new. NULL if it is not the caller.
+ggeffects_request <- function() {
+  levels <- c("ci_level", "ci.lvl")
+  frames <- Filter(function(frame) {
+    any(levels %in% names(frame)) && environmentName(parent.env(frame)) == "ggeffects"
+  }, sys.frames())
+  if (!length(frames)) {
+    return(NULL)
+  }
+  asked <- function(names) unlist(mget(names, frames[[1L]], ifnotfound = list(NULL)))
+  special <- length(asked(c("vcov", "vcov.fun"))) || identical(frames[[1L]]$interval, "prediction")
+  if (special || !all(asked("type") %in% c("fe", "fixed"))) {
+    abort("ggeffects gets the fixed effects with their own errors. For others use predict().")
+  }
+  list(level = if (isTRUE(asked(levels)[1L] > 0)) asked(levels)[[1L]])
+}
+
 # Without `data` these are the fitted values. Rows with coordinates get predict()'s answer, and
-# others the effects. ggeffects does not pass its level on, so that is read from its frame.
+# others the effects.
 #' @rawNamespace S3method(insight::get_predicted, spacreg_fit, get_fit_predicted)
 get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL, ...) {
   fit <- current_format(x)
   kinds <- c("expectation", "response", "link")
   on_response <- check_choice(predict %||% list(...)$type, "predict", kinds) != "link"
-  grid_level <- dynGet("ci.lvl", FALSE)
-  level <- if (is.numeric(grid_level) && !is.na(grid_level)) grid_level else ci
+  request <- ggeffects_request()
+  level <- request$level %||% ci
   data <- data %||% list(...)$newdata
   wanted <- c(
     coord_variables(fit$coord_source),
     term_columns(fit$penalised[term_kinds(fit$penalised) == "random"])
   )
   located <- is_spatial(data) || (length(wanted) && all(wanted %in% names(data)))
-  layers <- if (is.null(data) || (located && isFALSE(grid_level))) {
+  layers <- if (is.null(data) || (located && is.null(request))) {
     own_layers(fit, data, on_response, level)
   } else {
     effect_layers(fit, data, on_response, level)

@@ -103,7 +103,8 @@ test_that("a time limit raises R's own error, also inside fit_many()", {
     fit_many("z", ~1, geostat_lm, data = points, coord = ~ x + y, neighbours = Inf)
   )
   for (call in long) {
-    expect_error(R.utils::withTimeout(eval(call), timeout = 0.5), class = "TimeoutException")
+    outcome <- tryCatch(R.utils::withTimeout(eval(call), timeout = 0.5), error = class)
+    expect_true("TimeoutException" %in% outcome)
   }
   expect_length(coef(quiet_wrm()), 3)
 })

@@ -10,12 +10,13 @@ test_that("easystats and ggeffects give glm()'s answers, and our own tests", {
     function(fit) performance::r2(fit)[[1]],
     function(fit) unlist(performance::model_performance(fit)),
     function(fit) parameters::model_parameters(fit, ci_method = "wald")$CI_low,
-    function(fit) ggeffects::ggpredict(fit, "x1 [0, 1]", ci.lvl = 0.8)$conf.low
+    function(fit) ggeffects::ggpredict(fit, "x1 [0, 1]", 0.8)$conf.low
   )
   for (tool in tools) {
     expect_equal(tool(ours), tool(plain), tolerance = 1e-6, ignore_attr = TRUE)
   }
   expect_equal(parameters::model_parameters(auto)$p, auto$p)
+  expect_refusal(ggeffects::ggpredict(latent, "x1 [0]", type = "random"), "fixed effects")
   expect_equal(insight::find_random(latent)$random, "group")
   kriged <- geostat_lm(response ~ x1, cells, ~ x + y, "exponential") |> off_bounds()
   expect_equal(performance::r2(kriged)$R2[[1]], cor(cells$response, cells$x1)^2)

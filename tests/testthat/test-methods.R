@@ -70,7 +70,7 @@ test_that("the arguments of glm()'s methods are honoured or refused", {
   expect_equal(coef(fit, complete = FALSE), coef(reference))
   expect_equal(vcov(fit, complete = FALSE), vcov(reference))
   expect_equal(weights(fit, "working"), weights(reference, "working"))
-  expect_equal(sigma(fit), sigma(reference))
+  expect_equal(sigma(fit), sqrt(deviance(reference) / df.residual(reference)))
   expect_equal(model.matrix(fit, data = counts[1:3, ])[, -3], model.matrix(reference)[1:3, ])
   expect_equal(nrow(model.frame(fit, data = counts[1:3, ])), 3)
   expect_equal(predict(fit, type = "terms")[, -2], predict(reference, type = "terms")[, 1:2])

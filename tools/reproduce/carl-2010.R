@@ -1,5 +1,5 @@
-# Table 1 and Figure 1 of Carl and Kühn (2010), with level = "auto" added. The GLM and "auto" get
-# four times the runs of the other models. The figure goes to docs/figures/.
+# Table 1 and Figure 1 of Carl and Kühn (2010), with level = "auto" added. The figure goes to
+# docs/figures/.
 
 source("tools/reproduce/common.R")
 source("tools/reproduce/true-gee.R")
@@ -12,21 +12,19 @@ cases <- expand.grid(rho = rhos, side = c(30, 50), family = families, stringsAsF
 published <- read.csv("tools/reproduce/carl-2010-table.csv", check.names = FALSE)
 
 one_case <- function(rho, side, family) {
-  datasets <- replicate(4 * runs, simulate_lattice(side, side, rho, family), simplify = FALSE)
-  fit <- function(datasets, ...) vapply(datasets, wrm_outcome, numeric(5), family, ...)
-  first <- datasets[seq_len(runs)]
-  fixed <- Map(function(level, wavelet) fit(first, level, wavelet), filters$level, filters$wavelet)
+  datasets <- replicate(runs, simulate_lattice(side, side, rho, family), simplify = FALSE)
+  fit <- function(...) vapply(datasets, wrm_outcome, numeric(5), family, ...)
+  distances <- as.matrix(dist(datasets[[1]][c("x", "y")]))
   c(
-    list(GLM = fit(datasets, 0), auto = fit(datasets, "auto")),
-    list(GEE = gee_outcomes(first, family, rho^as.matrix(dist(first[[1]][c("x", "y")])))),
-    setNames(fixed, wrms)
+    list(GLM = fit(0), auto = fit("auto"), GEE = gee_outcomes(datasets, family, rho^distances)),
+    setNames(Map(fit, filters$level, filters$wavelet), wrms)
   )
 }
 results <- over_cases(cases, one_case)
 
-# Over the first `count` runs, without those in which the model did not converge.
-efficiency_of <- function(result, model, count = ncol(result[[model]])) {
-  kept <- which(result[[model]]["converged", seq_len(count)] == 1)
+# Without the runs in which the model did not converge.
+efficiency_of <- function(result, model) {
+  kept <- which(result[[model]]["converged", ] == 1)
   efficiency(result[[model]]["slope", kept], result$GLM["slope", kept])
 }
 failures <- function(result, model, outcome) 1 - mean(result[[model]][outcome, ])
@@ -41,12 +39,12 @@ distances <- sapply(wrms, function(model) {
   (ours[1, ] - published[[model]]) / (ours[2, ] * sqrt(1 + runs / 1000))
 })
 print_table("Efficiency: ours (Monte Carlo error), then the paper's", by_case(
-  c(wrms, "GEE"),
+  c(wrms, "GEE", "auto"),
   function(k, model) {
     ours <- efficiency_of(results[[k]], model)
-    paper <- if (is.na(published[k, model])) "" else sprintf(" %.2f", published[k, model])
+    paper <- sprintf(" %.2f", na.omit(published[[model]][k]))
     far <- model %in% wrms && abs(distances[k, model]) > 2
-    paste0(sprintf("%.2f (%.2f)", ours[1], ours[2]), paper, if (far) " *")
+    paste(c(sprintf("%.2f (%.2f)", ours[1], ours[2]), paper, if (far) " *"), collapse = "")
   }
 ))
 cat(sprintf(
@@ -60,17 +58,11 @@ print_table(
   by_case(c("GLM", wrms, "GEE", "auto"), function(k, model) percent(type_one(k, model)))
 )
 
-columns <- c("Efficiency", "Less the best WRM's", "x1 covered, %", "Intercept covered, %")
-print_table("level = \"auto\"", by_case(columns, function(k, column) {
-  result <- results[[k]]
-  best <- min(sapply(wrms, function(model) efficiency_of(result, model)[1]))
-  switch(match(column, columns),
-    do.call(sprintf, c("%.3f (%.3f)", as.list(efficiency_of(result, "auto")))),
-    sprintf("%+.3f", efficiency_of(result, "auto", runs)[1] - best),
-    percent(1 - failures(result, "auto", "covers2")),
-    percent(1 - failures(result, "auto", "covers1"))
-  )
-}))
+gains <- sapply(results, function(result) {
+  efficiencies <- sapply(c("auto", wrms), function(model) efficiency_of(result, model)[1])
+  min(efficiencies[-1]) - efficiencies[1]
+})
+cat("\nThe best fixed level's efficiency less that of \"auto\":", signif(range(gains), 2), "\n")
 for (model in c(wrms, "GEE", "auto")) {
   worst <- max(sapply(results, failures, model, "converged"))
   cat(model, "did not converge in at most", percent(worst), "% of a cell's runs.\n")

@@ -69,7 +69,7 @@ tools <- list(
   "performance::model_performance" = function(fit) unlist(performance::model_performance(fit)),
   "performance::check_collinearity" = function(fit) performance::check_collinearity(fit)$VIF,
   "ggeffects::ggpredict" = function(fit) {
-    effect <- ggeffects::ggpredict(fit, "moisture [0, 1]", ci.lvl = 0.8)
+    effect <- ggeffects::ggpredict(fit, "moisture [0, 1]", 0.8)
     c(
       near(log_slope(fit, effect$predicted), slope(fit)),
       if (!inherits(fit, "boost_glm")) effect$conf.low
