@@ -1,7 +1,9 @@
 //! The latent correlation, fitted to the contrasts as if they were independent chi-squares.
 //!
-//! It is `share * exp(-(d / range)^power)`, with d a distance of any elliptical shape. Weak priors
-//! hold the parameters where a small lattice cannot.
+//! It is `share * exp(-t^power)`, with t a distance of any elliptical shape over the range. Above
+//! power 1 the exponent is `(1 + t^power)^(1 / power) - 1`, so that a smooth field keeps an
+//! exponential tail, as a Matern one does. Weak priors hold the parameters where a small lattice
+//! cannot.
 
 use super::contrasts::Contrast;
 use super::margins::POWERS;
@@ -54,14 +56,20 @@ impl Correlation {
     /// At lag zero, the limit for two different cells.
     pub fn at(&self, x: f64, y: f64) -> f64 {
         let squared = self.metric[0] * x * x + self.metric[1] * x * y + self.metric[2] * y * y;
-        self.share * (-squared.powf(0.5 * self.power)).exp()
+        let rise = squared.powf(0.5 * self.power);
+        let exponent =
+            if self.power > 1.0 { (1.0 + rise).powf(self.power.recip()) - 1.0 } else { rise };
+        self.share * (-exponent).exp()
     }
 
     /// The longest lag at which the correlation is `level`.
     pub fn reach(&self, level: f64) -> f64 {
         let [a, b, c] = self.metric;
         let flattest = 0.5 * (a + c - (a - c).hypot(b));
-        (self.share / level).ln().max(0.0).powf(1.0 / self.power) / flattest.sqrt()
+        let exponent = (self.share / level).ln().max(0.0);
+        let rise =
+            if self.power > 1.0 { (1.0 + exponent).powf(self.power) - 1.0 } else { exponent };
+        rise.powf(self.power.recip()) / flattest.sqrt()
     }
 }
 
