@@ -1,14 +1,16 @@
 # The errors of a fixed level, from the variance of level = "auto".
 
-# Below this many cells, simulated tests did not keep their level.
-fewest_cells <- 100
-
+# Simulated tests did not keep their level below 100 cells, nor below 400 under an error that is
+# smooth across most of the map.
 small_lattice_problem <- function(fit) {
-  if (has_own_df(fit) && fit$n < fewest_cells) {
+  if (!has_own_df(fit)) {
+    return(NULL)
+  }
+  if (fit$n < 100 || (fit$n < 400 && fit$correlation_reach > 0.75 * sqrt(fit$n))) {
     c(small = sprintf(paste(
-      "These %d cells show too little of their own autocorrelation: below %d, tests may reject",
-      "too often. Read the p-values as a guide."
-    ), fit$n, fewest_cells))
+      "These %d cells show too little of their own autocorrelation, so tests may reject too often.",
+      "Read the p-values as a guide."
+    ), fit$n))
   }
 }
 

@@ -147,3 +147,12 @@ test_that("any mask gives a converged fit with a positive definite variance", {
     expect_gt(min(eigen(vcov(fit))$values), 0)
   }
 })
+
+test_that("one hill that spans a small map draws a warning, and noise does not", {
+  cells <- lattice_data("gaussian", 12, 12, rho = 0)
+  expect_silent(quiet_wrm(family = "gaussian", data = cells, level = "auto"))
+  cells$response <- cells$response + 20 * exp(-((cells$x - 5)^2 + (cells$y - 6)^2) / 12)
+  expect_warning(
+    quiet_wrm(family = "gaussian", data = cells, level = "auto"), class = "spacreg_warning_small"
+  )
+})

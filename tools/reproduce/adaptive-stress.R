@@ -142,6 +142,8 @@ one_case <- function(design, family) {
     "x1 covered, %" = covered(2),
     "Intercept covered, %" = covered(1),
     "Not converged, %" = percent(1 - means[["converged"]]),
+    "Warns, %" = percent(means[["small"]]),
+    "Type I with no warning, %" = percent(mean(!outcomes["covers3", ] & !outcomes["small", ])),
     check.names = FALSE
   )
 }

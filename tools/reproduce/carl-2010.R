@@ -13,7 +13,7 @@ published <- read.csv("tools/reproduce/carl-2010-table.csv", check.names = FALSE
 
 one_case <- function(rho, side, family) {
   datasets <- replicate(runs, simulate_lattice(side, side, rho, family), simplify = FALSE)
-  fit <- function(...) vapply(datasets, wrm_outcome, numeric(5), family, ...)
+  fit <- function(...) vapply(datasets, wrm_outcome, numeric(6), family, ...)
   distances <- as.matrix(dist(datasets[[1]][c("x", "y")]))
   c(
     list(GLM = fit(0), auto = fit("auto"), GEE = gee_outcomes(datasets, family, rho^distances)),

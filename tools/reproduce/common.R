@@ -32,15 +32,18 @@ print_table <- function(title, table) {
   writeLines(c("", paste("###", title), "", row(names(table)), row(rep("---", ncol(table))), body))
 }
 
-# Estimates, errors, whether the 95 % intervals hold `truth`, and convergence.
+# Estimates, errors, whether the 95 % intervals hold `truth`, convergence, and whether the fit
+# warns of its size.
 wrm_outcome <- function(data, family, level, wavelet = "haar", truth = c(0, 1, 0), robust = FALSE) {
-  fit <- suppressWarnings(
-    WRM(response ~ x1 + x2, family, data, ~ x + y, level, wavelet, quiet = TRUE)
-  )
+  small <- FALSE
+  fit <- suppressWarnings(withCallingHandlers(
+    WRM(response ~ x1 + x2, family, data, ~ x + y, level, wavelet, quiet = TRUE),
+    spacreg_warning_small = function(warning) small <<- TRUE
+  ))
   limits <- suppressWarnings(confint(fit, robust = robust))
   c(
     slope = fit$b[["x2"]], covers = unname(limits[, 1] <= truth & truth <= limits[, 2]),
-    converged = fit$converged
+    converged = fit$converged, small = small
   )
 }
 
