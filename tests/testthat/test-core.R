@@ -55,8 +55,8 @@ test_that("an interrupt stops a long fit, and the process works afterwards", {
   child$interrupt()
   expect_identical(child$poll_process(20000), "ready")
   expect_identical(child$read()$result, "interrupted")
-  refit <- function() coef(spacreg::smooth_glm(count ~ 1, "poisson", spacreg::meadow, ~ x + y))
-  expect_equal(child$run(refit), refit())
+  refit <- function() coef(spacreg::smooth_glm(present ~ 1, "binomial", spacreg::meadow, ~ x + y))
+  expect_equal(child$run(refit), unadvised(refit()))
 })
 
 test_that("a fault in the core is a classed error, with its Rust text in a field", {

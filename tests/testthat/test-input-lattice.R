@@ -30,7 +30,7 @@ test_that("two rows in a cell are named by WRM(), and accepted elsewhere", {
   twice <- cells[c(seq_len(nrow(cells)), 7), ]
   row.names(twice) <- NULL
   expect_refusal(quiet_wrm(data = twice), "one cell: rows 7, 202")
-  expect_equal(nobs(smooth_glm(response ~ x1, "poisson", twice, ~ x + y, "grf")), 202)
+  expect_equal(nobs(unadvised(smooth_glm(response ~ x1, "poisson", twice, ~ x + y, "grf"))), 202)
 })
 
 test_that("a huge bounding box is refused, naming the outlying coordinate", {

@@ -65,7 +65,7 @@ test_that("the surface is centred, and adds to the trend", {
 })
 
 test_that("weights count as repeated rows, and a quasi family estimates its scale", {
-  twice <- smooth_glm(poisson ~ x1, "poisson", points[c(1:200, 1:200), ], ~ x + y)
+  twice <- unadvised(smooth_glm(poisson ~ x1, "poisson", points[c(1:200, 1:200), ], ~ x + y))
   weighted <- smooth_glm(poisson ~ x1, "poisson", points, ~ x + y, weights = rep(2, 200))
   expect_same_fit(weighted, twice, 1e-5)
   quasi <- smooth_glm(poisson ~ x1, "quasipoisson", points, ~ x + y)

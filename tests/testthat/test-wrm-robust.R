@@ -23,7 +23,7 @@ test_that("robust errors are near those of the true covariance, for every filter
     # The estimate is linear in the response, so the columns of the root give its exact variance.
     exact <- sum(apply(root, 2, function(column) coef(fit_to(cells$x1 + column))[["x2"]])^2)
     estimated <- withr::with_seed(1, replicate(40, {
-      vcov(fit_to(drop(root %*% rnorm(nrow(cells)))), type = "robust")["x2", "x2"]
+      unadvised(vcov(fit_to(drop(root %*% rnorm(nrow(cells)))), type = "robust"))["x2", "x2"]
     }))
     expect_near(mean(estimated) / exact, 1, 0.12)
   }
@@ -45,5 +45,5 @@ test_that("robust = TRUE changes the errors alone, and only those of a fixed lev
 test_that("a fit of format 1 keeps its errors, and a fixed level of it can be checked", {
   fits <- readRDS(test_path("fixtures", "format-1.rds"))$fits
   expect_equal(unname(coef(summary(fits$auto))[, 4]), fits$auto$p)
-  expect_true(all(is.finite(vcov(fits$fixed, type = "robust"))))
+  expect_true(all(is.finite(unadvised(vcov(fits$fixed, type = "robust")))))
 })

@@ -1,0 +1,15 @@
+reference:
+  - title: Models
+    contents: [WRM, geostat_glm, geostat_lm, geostat_select, smooth_glm, boost_glm, fit_many,
+               spacreg-terms, spacreg-families]
+  - title: Using a fit
+    contents: [spacreg-methods, predict.spacreg_fit, anova.spacreg_fit, ranef.spacreg_fit,
+               spatial_parameters, fit_criteria, plot.wrm, plot.smooth_glm, plot.geostat_lm,
+               spacreg-autoplot, spacreg-tidiers]
+  - title: Judging a fit
+    contents: [plot_diagnostics, correlogram, moran_test, cross_validate, simulate.spacreg_fit,
+               spacreg-influence]
+  - title: Simulation, wavelets and data
+    contents: [simulate_lattice, simulate_field, mra2d, acpart, meadow]
+  - title: For spind's scripts
+    contents: [spacreg-spind, has_concept("spind's functions"), predict.wrm_spind]
