@@ -160,12 +160,16 @@ smoothed_actuals <- function(cells) {
   }
   for (round in seq_len(1e4)) {
     values <- core_spread_values(values / max(values), core_cells(cells$lattice), gap^3)
-    if (adjacent(values) >= wanted) {
-      return((values - min(values)) / diff(range(values)))
+    reached <- adjacent(values)
+    if (reached >= wanted) {
+      break
     }
   }
-  abort(
-    "10,000 rounds of smoothing leave the observations rougher than the predictions. ",
-    "Use spatial = FALSE."
-  )
+  if (reached < wanted) {
+    warn(sprintf(paste(
+      "Smoothing takes the observations' autocorrelation to %.3f, short of the predictions' %.3f.",
+      "Little of their pattern may be left: compare with spatial = FALSE."
+    ), reached, wanted), kind = "convergence")
+  }
+  (values - min(values)) / diff(range(values))
 }

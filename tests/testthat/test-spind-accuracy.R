@@ -44,3 +44,10 @@ test_that("missing rows are reported, and swapped columns refused", {
   expect_equal(adjusted[-3], adjusted.actuals(pairs[-3, ], cells[-3, 1:2]))
   expect_refusal(th.dep(pairs[, 2:1], cells[1:2]), "first column")
 })
+
+test_that("predictions that no smoothing can match draw a warning", {
+  cells <- lattice_data("binomial")
+  pairs <- cbind(cells$response, 0.5 + 0.4 * cos(pi * (cells$x - 0.5) / 16))
+  expect_warning(adjusted <- adjusted.actuals(pairs, cells[1:2]), "short of the predictions")
+  expect_equal(range(adjusted), 0:1)
+})

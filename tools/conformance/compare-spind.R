@@ -91,6 +91,7 @@ for (name in grep(picked[2], names(models), value = TRUE)) {
       result
     })
     failed <- vapply(results, inherits, NA, "try-error")
+    failed <- failed | vapply(results, function(r) is.list(r) && anyNA(r[["b"]]), NA)
     gap <- if (!any(failed)) difference(results[[1]], results[[2]])
     outcome <- if (any(failed)) {
       paste(toString(c("spacreg", "spind")[failed]), "fails")

@@ -20,5 +20,5 @@ one_row <- function(family, level) {
   )
 }
 
-rows <- lapply(families, function(family) lapply(list(0, 1, "auto"), one_row, family = family))
+rows <- lapply(families, function(family) lapply(list(0, 1), one_row, family = family))
 print_table("The snouter data", do.call(rbind, unlist(rows, recursive = FALSE)))

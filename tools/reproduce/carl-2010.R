@@ -1,5 +1,4 @@
-# Table 1 and Figure 1 of Carl and Kühn (2010), with level = "auto" added. The figure goes to
-# docs/figures/.
+# Table 1 and Figure 1 of Carl and Kühn (2010). The GLM gets four times the runs of the others.
 
 source("tools/reproduce/common.R")
 source("tools/reproduce/true-gee.R")
@@ -12,12 +11,14 @@ cases <- expand.grid(rho = rhos, side = c(30, 50), family = families, stringsAsF
 published <- read.csv("tools/reproduce/carl-2010-table.csv", check.names = FALSE)
 
 one_case <- function(rho, side, family) {
-  datasets <- replicate(runs, simulate_lattice(side, side, rho, family), simplify = FALSE)
-  fit <- function(...) vapply(datasets, wrm_outcome, numeric(6), family, ...)
-  distances <- as.matrix(dist(datasets[[1]][c("x", "y")]))
+  datasets <- replicate(4 * runs, simulate_lattice(side, side, rho, family), simplify = FALSE)
+  fit <- function(datasets, ...) vapply(datasets, wrm_outcome, numeric(6), family, ...)
+  first <- datasets[seq_len(runs)]
+  fixed <- Map(function(level, wavelet) fit(first, level, wavelet), filters$level, filters$wavelet)
   c(
-    list(GLM = fit(0), auto = fit("auto"), GEE = gee_outcomes(datasets, family, rho^distances)),
-    setNames(Map(fit, filters$level, filters$wavelet), wrms)
+    list(GLM = fit(datasets, 0)),
+    list(GEE = gee_outcomes(first, family, rho^as.matrix(dist(first[[1]][c("x", "y")])))),
+    setNames(fixed, wrms)
   )
 }
 results <- over_cases(cases, one_case)
@@ -39,12 +40,12 @@ distances <- sapply(wrms, function(model) {
   (ours[1, ] - published[[model]]) / (ours[2, ] * sqrt(1 + runs / 1000))
 })
 print_table("Efficiency: ours (Monte Carlo error), then the paper's", by_case(
-  c(wrms, "GEE", "auto"),
+  c(wrms, "GEE"),
   function(k, model) {
     ours <- efficiency_of(results[[k]], model)
-    paper <- sprintf(" %.2f", na.omit(published[[model]][k]))
+    paper <- if (is.na(published[k, model])) "" else sprintf(" %.2f", published[k, model])
     far <- model %in% wrms && abs(distances[k, model]) > 2
-    paste(c(sprintf("%.2f (%.2f)", ours[1], ours[2]), paper, if (far) " *"), collapse = "")
+    paste0(sprintf("%.2f (%.2f)", ours[1], ours[2]), paper, if (far) " *")
   }
 ))
 cat(sprintf(
@@ -55,35 +56,10 @@ cat(sprintf(
 type_one <- function(k, model) failures(results[[k]], model, "covers3")
 print_table(
   "Type I error, %",
-  by_case(c("GLM", wrms, "GEE", "auto"), function(k, model) percent(type_one(k, model)))
+  by_case(c("GLM", wrms, "GEE"), function(k, model) percent(type_one(k, model)))
 )
 
-gains <- sapply(results, function(result) {
-  efficiencies <- sapply(c("auto", wrms), function(model) efficiency_of(result, model)[1])
-  min(efficiencies[-1]) - efficiencies[1]
-})
-cat("\nThe best fixed level's efficiency less that of \"auto\":", signif(range(gains), 2), "\n")
-for (model in c(wrms, "GEE", "auto")) {
+for (model in c(wrms, "GEE")) {
   worst <- max(sapply(results, failures, model, "converged"))
   cat(model, "did not converge in at most", percent(worst), "% of a cell's runs.\n")
 }
-
-models <- c("GLM", wrms, "auto")
-style <- list(
-  col = c("grey50", rep(c("#E69F00", "#56B4E9", "#009E73"), each = 2), "black"),
-  lty = c(1, rep(1:2, 3), 1), lwd = c(rep(1.5, 7), 3)
-)
-png("docs/figures/type-one-error.png", 1050, 700, res = 110)
-par(mfcol = c(2, 3), mar = c(4, 4, 2.5, 1), las = 1)
-for (first in seq(1, nrow(cases), by = 4)) {
-  plot(
-    NA, xlim = range(rhos), ylim = c(0, 65), xlab = "rho", ylab = "Type I error, %",
-    main = sprintf("%s, %2$d x %2$d", cases$family[first], cases$side[first])
-  )
-  rect(-1, 3.5, 1, 6.5, col = "grey88", border = NA)
-  do.call(matlines, c(list(rhos, 100 * outer(first + 0:3, models, Vectorize(type_one))), style))
-  if (first == 1) {
-    do.call(legend, c(list("topleft", models, bty = "n"), style))
-  }
-}
-invisible(dev.off())
