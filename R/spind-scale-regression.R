@@ -5,7 +5,16 @@
 #' matters.
 #'
 #' @section Type I error:
-#' SCALE_FIGURES
+#' **The p-values are spind's, and do not keep their level.** These are the per cent of true nulls
+#' rejected at 5 %, on the 30 x 30 design of Carl and Kühn (2010), with the Haar filter and 1,000
+#' runs. Each pair is for independent cells, and for adjacent ones correlated at 0.75.
+#'
+#' | `scale` | Gaussian | Binomial | Poisson |
+#' | --- | --- | --- | --- |
+#' | 1 | 8.6, 28.0 | 5.0, 3.0 | 5.7, 3.1 |
+#' | 2 | 10.3, 22.5 | 0.0, 0.1 | 0.0, 0.3 |
+#' | 3 | 9.2, 18.0 | 0.0, 0.0 | 0.1, 0.0 |
+#' | 2, `detail = FALSE` | 6.2, 39.0 | 0.0, 22.9 | 0.0, 26.9 |
 #'
 #' @inheritParams GEE
 #' @inheritParams WRM

@@ -93,7 +93,18 @@ each kind of lag. Their errors are sandwiches that take the squares as independe
 }
 \section{Type I error}{
 
-GEE_FIGURES
+Per cent of true nulls rejected at 5 \%, on the 30 x 30 design of Carl and Kühn (2010), where
+adjacent cells have the correlation rho. Each range is over the three families, with 1,000 runs.\tabular{llll}{
+   rho \tab \code{"fixed"} \tab \code{"exchangeable"} \tab \code{"quadratic"} \cr
+   0 \tab 4.4-5.2 \tab 4.7-6.4 \tab 5.5-6.2 \cr
+   0.25 \tab 4.3-5.2 \tab 5.4-6.5 \tab 5.3-6.8 \cr
+   0.5 \tab 4.1-5.7 \tab 8.8-9.5 \tab 9.0-10.8 \cr
+   0.75 \tab 3.3-5.6 \tab 16.4-19.4 \tab 15.9-17.6 \cr
+}
+
+
+That design has the very correlation that \code{"fixed"} assumes. The default squares of 3 x 3 cells
+are too small under strong autocorrelation.
 }
 
 \examples{

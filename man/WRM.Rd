@@ -114,8 +114,9 @@ observed cells only, and takes its errors from a covariance fitted to the residu
 for overdispersion, so a quasi family gives the same fit. See \code{vignette("adaptive-wrm")}.
 
 Each coefficient has its own degrees of freedom, which all tests and intervals use. The intercept
-has the fewest, because it depends on the correlation at long distances. A fit to fewer than 100
-cells warns that its tests may reject too often.
+has the fewest, because it depends on the correlation at long distances. A fit warns that its
+tests may reject too often below 100 cells, and below 400 if the correlation spans most of the
+map.
 }
 
 \section{Input}{

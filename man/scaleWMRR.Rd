@@ -73,7 +73,15 @@ matters.
 }
 \section{Type I error}{
 
-SCALE_FIGURES
+\strong{The p-values are spind's, and do not keep their level.} These are the per cent of true nulls
+rejected at 5 \%, on the 30 x 30 design of Carl and Kühn (2010), with the Haar filter and 1,000
+runs. Each pair is for independent cells, and for adjacent ones correlated at 0.75.\tabular{llll}{
+   \code{scale} \tab Gaussian \tab Binomial \tab Poisson \cr
+   1 \tab 8.6, 28.0 \tab 5.0, 3.0 \tab 5.7, 3.1 \cr
+   2 \tab 10.3, 22.5 \tab 0.0, 0.1 \tab 0.0, 0.3 \cr
+   3 \tab 9.2, 18.0 \tab 0.0, 0.0 \tab 0.1, 0.0 \cr
+   2, \code{detail = FALSE} \tab 6.2, 39.0 \tab 0.0, 22.9 \tab 0.0, 26.9 \cr
+}
 }
 
 \examples{

@@ -12,7 +12,9 @@
    Any locations; counts, presences, biomass or cover \tab \code{\link[=geostat_glm]{geostat_glm()}} \cr
    Any locations and family; a broad spatial trend \tab \code{\link[=smooth_glm]{smooth_glm()}}, after \code{\link[=boost_glm]{boost_glm()}} \cr
    Any locations, Gaussian response; selection and kriging \tab \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=geostat_select]{geostat_select()}} \cr
-   Residuals to check \tab \code{\link[=correlogram]{correlogram()}}, \code{\link[=moran_test]{moran_test()}} \cr
+   Residuals to check \tab \code{\link[=plot_diagnostics]{plot_diagnostics()}}, \code{\link[=correlogram]{correlogram()}}, \code{\link[=moran_test]{moran_test()}} \cr
+   Models to compare \tab \code{\link[=cross_validate]{cross_validate()}} \cr
+   A script for spind \tab \link{spacreg-spind} \cr
    Many species on the same sites \tab \code{\link[=fit_many]{fit_many()}} \cr
 }
 }
@@ -51,8 +53,8 @@ work runs on R's own; it then cannot be interrupted, nor survive a lack of memor
 Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input}, \verb{_limit}, \verb{_singular},
 \verb{_memory} (with the \code{bytes} that were refused) and \verb{_internal} (with the \code{fault}, for a bug
 report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
-\verb{_convergence}, \verb{_boundary}, \verb{_overdispersion}, \verb{_autocorrelation}, \verb{_extrapolation} and
-\verb{_failed}.
+\verb{_convergence}, \verb{_boundary}, \verb{_overdispersion}, \verb{_autocorrelation}, \verb{_extrapolation}, \verb{_small}
+and \verb{_failed}.
 }
 
 \examples{
