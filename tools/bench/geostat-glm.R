@@ -3,8 +3,10 @@
 
 source("tools/bench/common.R")
 wanted <- function(part) grepl(c(commandArgs(trailingOnly = TRUE), ".")[1], part)
+# R's library path can give Python another installation's libpython.
+python <- function(...) system2("python3", ..., env = "LD_LIBRARY_PATH=")
 
-if (wanted("swiss") && system2("python3", "-c 'import gpboost'") == 0) {
+if (wanted("swiss") && python("-c 'import gpboost'") == 0) {
   trees <- read.csv(reference_path("data", "swiss-trees.csv"))
   test <- trees$held_out == 1
   for (species in c("swi06", "swi23")) {
@@ -18,7 +20,7 @@ if (wanted("swiss") && system2("python3", "-c 'import gpboost'") == 0) {
     )
     write.csv(design, path, row.names = FALSE)
     for (solver in c("iterative", "cholesky")) {
-      said <- system2("python3", c("tools/bench/time-gpboost.py", path, solver), stdout = TRUE)
+      said <- python(c("tools/bench/time-gpboost.py", path, solver), stdout = TRUE)
       report(species, ours, paste("GPBoost,", solver), scan(text = tail(said, 1), quiet = TRUE)[1])
     }
   }

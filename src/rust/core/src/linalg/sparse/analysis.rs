@@ -145,6 +145,13 @@ impl Analysis {
         (self.columns(s).len(), self.below.span(s).len())
     }
 
+    /// Whether a supernode is one column with no children, as most levels of a random effect are.
+    /// Thousands of them can share a parent, so none gets a front of its own.
+    #[inline]
+    pub(super) fn is_thin(&self, s: usize) -> bool {
+        self.columns(s).len() == 1 && self.children.get(s).is_empty()
+    }
+
     /// The numbers that the factor stores.
     pub fn stored(&self) -> usize {
         self.panels[self.count()]

@@ -35,7 +35,8 @@ pub(super) fn take<T: Default>(slot: &Mutex<T>) -> T {
     slot.lock().map(|mut held| std::mem::take(&mut *held)).unwrap_or_default()
 }
 
-/// Factors one panel, and returns what it leaves for its parent's front.
+/// Factors one panel, and returns what it leaves for its parent's front: a square to add, or if it
+/// is thin, a column whose outer product is to be subtracted.
 fn eliminate(
     analysis: &Analysis,
     s: usize,
@@ -45,21 +46,30 @@ fn eliminate(
 ) -> Result<Option<Vec<f64>>> {
     monitor::checkpoint()?;
     let (width, below) = analysis.shape(s);
-    let (height, mut update) = (width + below, vec![0.0; below * below]);
+    let height = width + below;
     panel.fill(0.0);
     for (&source, &target) in analysis.sources.get(s).iter().zip(analysis.targets.get(s)) {
         panel[target as usize] = matrix[source as usize];
     }
+    if analysis.is_thin(s) {
+        let pivot = panel[0].sqrt();
+        panel.iter_mut().for_each(|value| *value /= pivot);
+        return Ok((pivot > 0.0 && pivot.is_finite()).then(|| panel[1..].to_vec()));
+    }
+    let mut update = vec![0.0; below * below];
     for &child in analysis.children.get(s) {
         let (theirs, places) =
             (take(&updates[child as usize]), analysis.in_parent.get(child as usize));
-        for (k, column) in theirs.chunks_exact(places.len()).enumerate() {
+        let thin = analysis.is_thin(child as usize);
+        for k in 0..places.len() {
+            let (column, factor) =
+                if thin { (&theirs[..], -theirs[k]) } else { (&theirs[k * places.len()..], 1.0) };
             let (target, skipped) = match places[k] as usize {
                 j if j < width => (&mut panel[j * height..][..height], 0),
                 j => (&mut update[(j - width) * below..][..below], width),
             };
             for (&i, value) in places[k..].iter().zip(&column[k..]) {
-                target[i as usize - skipped] += value;
+                target[i as usize - skipped] += factor * value;
             }
         }
     }

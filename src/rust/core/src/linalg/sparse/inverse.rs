@@ -4,6 +4,7 @@ use super::factor::{share_out, take};
 use super::{Analysis, Factor};
 use crate::glm::scatter;
 use crate::linalg::cholesky::by_strips;
+use crate::linalg::dot;
 use crate::{monitor, Result};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
@@ -33,6 +34,10 @@ impl Descent<'_> {
     fn front(&self, s: usize, parent: &Front) -> Result<Front> {
         monitor::checkpoint()?;
         let ((width, below), places) = (self.analysis.shape(s), self.analysis.in_parent.get(s));
+        if self.analysis.is_thin(s) {
+            self.write(s, &self.thin_column(s, parent));
+            return Ok(Front::default());
+        }
         let height = width + below;
         let mut values = Vec::with_capacity(height * height);
         values.resize(height * width, 0.0);
@@ -70,9 +75,36 @@ impl Descent<'_> {
             solve_upper_triangular_in_place(top.transpose(), strip, Par::Seq);
         })?;
         beside.copy_from(under.rb().transpose());
+        self.write(s, &values);
+        Ok(Front { height, values })
+    }
+
+    /// The same for a thin panel, from the lower triangle of S where it lies in the parent's front.
+    fn thin_column(&self, s: usize, parent: &Front) -> Vec<f64> {
+        let (panel, places) = (self.factor.panel(self.analysis, s), self.analysis.in_parent.get(s));
+        let (pivot, bottom) = (panel[0], &panel[1..]);
+        let mut values = vec![0.0; panel.len()];
+        let under = &mut values[1..];
+        for (k, &j) in places.iter().enumerate() {
+            let column = &parent.values[j as usize * parent.height..][..parent.height];
+            let mut sum = column[j as usize] * bottom[k];
+            for ((&i, b), out) in
+                places[k + 1..].iter().zip(&bottom[k + 1..]).zip(&mut under[k + 1..])
+            {
+                let entry = column[i as usize];
+                (sum, *out) = (sum + entry * b, *out + entry * bottom[k]);
+            }
+            under[k] = -(under[k] + sum) / pivot;
+        }
+        let own = if self.analysis.columns(s).start < self.free { pivot.recip() } else { 0.0 };
+        values[0] = (own - dot(bottom, &values[1..])) / pivot;
+        values
+    }
+
+    /// Keeps the pattern's entries of the first columns of a front.
+    fn write(&self, s: usize, values: &[f64]) {
         let wanted = self.analysis.targets.get(s).iter().map(|&place| values[place as usize]);
         take(&self.outputs[s]).iter_mut().zip(wanted).for_each(|(out, value)| *out = value);
-        Ok(Front { height, values })
     }
 
     /// Goes down from the children of `s`: to the last on this thread, and to the rest as tasks.

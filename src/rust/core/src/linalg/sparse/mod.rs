@@ -27,7 +27,12 @@ mod tests {
         for (sparse, border, held) in [(90, 3, 0), (90, 3, 2), (0, 300, 1), (400, 0, 0)] {
             let mut cliques = Lists::default();
             (0..sparse).for_each(|i| cliques.push([i, (i * i + 1) % sparse, (7 * i) % sparse]));
-            let pattern = Pattern::new(sparse as usize, border, &cliques).unwrap();
+            // Twenty more rows meet many of those, but not each other: they are thin supernodes.
+            let extra = if sparse > 100 { 20 } else { 0 };
+            for (k, i) in (0..extra).flat_map(|k| (0..30).map(move |i| (k, i))) {
+                (0..i).for_each(|j| cliques.push([(k + j) % 60, (k + i) % 60, sparse + k]));
+            }
+            let pattern = Pattern::new((sparse + extra) as usize, border, &cliques).unwrap();
             let (size, mut values) = (pattern.size(), Vec::new());
             let mut dense = Mat::zeros(size, size);
             for (i, j) in pattern.entries() {
@@ -35,6 +40,7 @@ mod tests {
                 values.push(dense[(i, j)]);
             }
             let (analysis, mut factor) = (Analysis::new(&pattern).unwrap(), Factor::default());
+            assert!(extra == 0 || (0..analysis.count()).any(|s| analysis.is_thin(s)));
             assert!(factor.update(&analysis, &values).unwrap());
             let rhs: Vec<f64> = (0..size).map(|i| i as f64).collect();
             let expected = Cholesky::new(dense.as_ref()).unwrap().solve(&rhs);
