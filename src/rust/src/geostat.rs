@@ -3,7 +3,7 @@
 use crate::convert::{Arg, Integers, IntoR, Items, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
-use spacreg_core::geostat::correlation::{Kernel, Parameters, Shape};
+use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
 use spacreg_core::linalg::design::Estimates;

@@ -3,8 +3,8 @@
 use crate::convert::{Arg, Columns, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
+use spacreg_core::correlation::kernel::{Parameters, Shape};
 use spacreg_core::family::Family;
-use spacreg_core::geostat::correlation::{Parameters, Shape};
 use spacreg_core::simulate;
 
 returns! {

@@ -3,7 +3,7 @@
 use crate::convert::{elements, Arg, FromR, Integers, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
-use spacreg_core::geostat::correlation::{Parameters, Shape};
+use spacreg_core::correlation::kernel::{Parameters, Shape};
 use spacreg_core::sites::diameter;
 use spacreg_core::terms::curve::Curve;
 use spacreg_core::terms::field::Field;

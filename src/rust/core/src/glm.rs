@@ -3,7 +3,7 @@
 use crate::family::Family;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::Design;
-use crate::linalg::{add_gram, dot, long_dot, moved, pieces, sum_matrices, CHUNK};
+use crate::linalg::{add_gram, dot, long_dot, moved, pieces, scatter, sum_matrices, CHUNK};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -47,20 +47,6 @@ pub struct Glm {
     pub converged: bool,
     /// The likelihood is flat while coefficients still run off to infinity.
     pub separated: bool,
-}
-
-/// Puts value i at `places[i]` of a vector of `len` zeros.
-pub fn scatter(values: &[f64], places: &[u32], len: usize) -> Vec<f64> {
-    let mut out = vec![0.0; len];
-    for (&place, &value) in places.iter().zip(values) {
-        out[place as usize] = value;
-    }
-    out
-}
-
-/// Undoes `scatter`.
-pub fn gather(values: &[f64], places: &[u32]) -> Vec<f64> {
-    places.par_iter().with_min_len(CHUNK).map(|&place| values[place as usize]).collect()
 }
 
 impl Regression {

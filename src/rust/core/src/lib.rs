@@ -5,6 +5,7 @@
 
 pub mod autocorrelation;
 pub mod boost;
+pub mod correlation;
 mod error;
 pub mod family;
 mod fourier;
@@ -17,6 +18,7 @@ pub mod linalg;
 mod lists;
 pub mod monitor;
 mod optimise;
+mod random;
 pub mod simulate;
 pub mod sites;
 pub mod terms;

@@ -1,28 +1,23 @@
 //! Draws of Gaussian fields, and responses built on them.
 
+use crate::correlation::dense::correlation_factor;
+use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::family::{normal_cdf, Distribution, Family};
 use crate::fourier::{Complex64, Torus};
-use crate::geostat::correlation::{Kernel, Parameters, Shape};
-use crate::geostat::exact::correlation_factor;
 use crate::linalg::mean;
+use crate::random::stream;
 use crate::sites::Site;
 use crate::terms::field::{singular, Field};
 use crate::terms::{vecchia::VecchiaPrior, Prior};
 use crate::{monitor, Error, Result};
-use rand::{Rng, SeedableRng};
+use rand::Rng;
 use rand_distr::StandardNormal;
-use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 use statrs::distribution::{DiscreteCDF, Poisson};
 
 const MAX_TORUS_CELLS: usize = 70_000_000;
 /// Up to this many cells, a Cholesky factor is cheaper than a much enlarged torus.
 const DIRECT_CELLS: usize = 4096;
-
-/// An independent generator for each `index`, so that draws do not depend on the threads.
-pub fn stream(seed: u64, index: u64) -> Xoshiro256PlusPlus {
-    Xoshiro256PlusPlus::seed_from_u64(seed ^ index.wrapping_mul(0xD134_2543_DE82_EF95))
-}
 
 /// `count` zero-mean fields of unit partial sill at distinct sites: exact, or by Vecchia's
 /// approximation with so many `neighbours`.

@@ -5,7 +5,7 @@ pub mod moran;
 pub mod pairs;
 
 use crate::linalg::add_up;
-use crate::simulate::stream;
+use crate::random::stream;
 use rand::seq::SliceRandom;
 
 /// Permutations that share one search for pairs.

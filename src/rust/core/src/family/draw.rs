@@ -1,6 +1,6 @@
 //! Random responses.
 
-use super::{Distribution, Family};
+use super::distribution::{Distribution, Family};
 use rand::Rng;
 use rand_distr::{Beta, Binomial, Gamma, Poisson, StandardNormal};
 
@@ -46,7 +46,7 @@ impl Family {
 mod tests {
     use crate::family::tests::families;
     use crate::linalg::mean;
-    use crate::simulate::stream;
+    use crate::random::stream;
 
     #[test]
     fn draws_have_the_mean_and_variance_of_their_family() {

@@ -1,6 +1,6 @@
 //! The density of a response whose linear predictor is uncertain.
 
-use super::Family;
+use super::distribution::Family;
 
 impl Family {
     /// The log of the mean likelihood over a normal predictor, for a response of prior `weight`

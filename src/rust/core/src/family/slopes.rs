@@ -1,7 +1,7 @@
 //! Derivatives of the log-likelihood in the linear predictor.
 
+use super::distribution::{beta_error, log_link_mean, tweedie_parts, Distribution::*, Family};
 use super::special::polygamma;
-use super::{beta_error, log_link_mean, tweedie_parts, Distribution::*, Family};
 
 #[derive(Debug, Clone, Copy)]
 pub struct Slopes {

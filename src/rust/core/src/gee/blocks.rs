@@ -1,6 +1,6 @@
 //! Correlation within square blocks of cells, estimated by moments.
 
-use super::{cross_products, not_definite, Correlation};
+use super::working::{cross_products, not_definite, Correlation};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{add_gram, dot, long_dot};

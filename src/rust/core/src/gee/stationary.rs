@@ -2,12 +2,11 @@
 //! with it are convolutions, and solves are by conjugate gradients, with the nearest circulant
 //! matrix (Chan 1988) as preconditioner.
 
-use super::{cross_products, not_definite, Correlation};
+use super::working::{cross_products, not_definite, Correlation};
 use crate::fourier::{Convolution, Torus};
-use crate::glm::gather;
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{long_axpy, long_dot, zipped};
+use crate::linalg::{gather, long_axpy, long_dot, zipped};
 use crate::{Error, Result};
 use faer::{Mat, Side};
 

@@ -1,11 +1,11 @@
 //! Fits one model, or many that share their sites and draw on the same columns.
 
-use super::correlation::{Parameters, Shape};
 use super::exact::Exact;
 use super::likelihood::{Likelihood, Moments};
 use super::objective::{position, Bounds, Objective, Optimum};
 use super::search::{descend, look_again, Grid};
 use super::vecchia::Vecchia;
+use crate::correlation::kernel::{Parameters, Shape};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::{Design, Estimates};
 use crate::linalg::{dot, moved};

@@ -2,15 +2,15 @@
 //!
 //! Variances are relative to the variance of the field.
 
-use super::correlation::{Kernel, Parameters, Shape};
-use super::exact::{correlation_factor, trend_directions, whitened_moments, STRIP};
+use super::exact::{trend_directions, whitened_moments};
 use super::fit::Trend;
 use super::likelihood::{Likelihood, Profile};
-use super::local::Local;
 use super::vecchia::Vecchia;
-use crate::glm::{gather, scatter};
+use crate::correlation::dense::{correlation_factor, STRIP};
+use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::correlation::local::Local;
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, axpy, dot, pieces, vectorised};
+use crate::linalg::{apply, axpy, dot, gather, pieces, scatter, vectorised};
 use crate::sites::{bounding_box, distance, max_min_order, Site, Tree};
 use crate::{monitor, Error, Result};
 use faer::Mat;

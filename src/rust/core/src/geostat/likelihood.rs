@@ -1,6 +1,6 @@
 //! The likelihood with the coefficients and the variance profiled out.
 
-use super::correlation::Kernel;
+use crate::correlation::kernel::Kernel;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
 use crate::Result;
@@ -79,7 +79,7 @@ impl Profile {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geostat::correlation::{Parameters, Shape};
+    use crate::correlation::kernel::{Parameters, Shape};
     use crate::geostat::{exact::Exact, vecchia::Vecchia};
     use crate::sites::tests::scattered;
 

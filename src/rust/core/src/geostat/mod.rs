@@ -3,13 +3,10 @@
 //! The covariance is variance * (R + nugget * I): throughout, the nugget is relative to the
 //! variance of the field, which is profiled out.
 
-pub mod correlation;
-pub mod exact;
+mod exact;
 pub mod fit;
 pub mod kriging;
 mod likelihood;
-pub(crate) mod local;
-mod matern;
 pub(crate) mod objective;
 mod search;
-pub(crate) mod vecchia;
+mod vecchia;

@@ -1,7 +1,7 @@
 //! The correlation parameters as a search sees them, and the profile deviance over them.
 
-use super::correlation::{Kernel, Parameters, Shape, NUGGET, PARAMETERS};
 use super::likelihood::{Likelihood, Profile};
+use crate::correlation::kernel::{Kernel, Parameters, Shape, NUGGET, PARAMETERS};
 use crate::optimise::{self, Point, Search};
 use crate::Result;
 use faer::Mat;

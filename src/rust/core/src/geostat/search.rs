@@ -2,9 +2,9 @@
 //!
 //! The grid holds the moments of the largest model, so all candidate models share it.
 
-use super::correlation::{Kernel, Parameters, Shape};
 use super::likelihood::{Likelihood, Moments};
 use super::objective::{position, Bounds, Objective, Optimum, Position};
+use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;

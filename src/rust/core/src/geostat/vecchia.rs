@@ -3,12 +3,13 @@
 //! The sites must be in max-min order. Gradient and Fisher information come from the same pass
 //! as the likelihood (Guinness 2021).
 
-use super::correlation::Kernel;
 use super::likelihood::{Likelihood, Moments, Slopes};
-use super::local::Local;
+use crate::correlation::kernel::Kernel;
+use crate::correlation::local::Local;
+use crate::correlation::neighbours::conditioning_sets;
 use crate::linalg::{apply, axpy_inline, dot, dot_inline, pieces, vectorised};
 use crate::lists::Lists;
-use crate::sites::{Site, Tree};
+use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -16,7 +17,7 @@ use rayon::prelude::*;
 pub struct Vecchia<'a> {
     sites: &'a [Site],
     /// For each term, its conditioning sites and then its own.
-    pub groups: Lists,
+    groups: Lists,
     largest: usize,
 }
 
@@ -45,19 +46,9 @@ impl Sums {
 }
 
 impl<'a> Vecchia<'a> {
-    /// With fewer than all `terms`, the first few sites and an even sample of the rest make a
-    /// cheap composite likelihood that still spans every scale.
+    /// The arguments are those of `conditioning_sets`.
     pub fn new(sites: &'a [Site], neighbours: usize, terms: usize) -> Result<Self> {
-        let tree = Tree::new(sites);
-        let stride = sites.len().div_ceil(terms.max(1));
-        let chosen = |i: &usize| *i < terms / 4 || i % stride == 0;
-        // The tree's order keeps consecutive terms in the same part of memory.
-        let own: Vec<usize> = tree.entries.iter().map(|entry| entry.1).filter(chosen).collect();
-        let groups = Lists::build(own.len(), Vec::new, |found, term, group| {
-            let i = own[term];
-            tree.nearest(&sites[i], neighbours.min(i), i, found);
-            group.extend(found.iter().map(|near| near.1 as u32).chain([i as u32]));
-        })?;
+        let groups = conditioning_sets(sites, neighbours, terms)?;
         Ok(Self { sites, groups, largest: neighbours.min(sites.len()) + 1 })
     }
 
@@ -78,7 +69,7 @@ impl<'a> Vecchia<'a> {
         });
         let innovations: Option<(Vec<u32>, Vec<f64>)> = innovations.collect();
         monitor::checkpoint()?;
-        Ok(innovations.map(|(own, white)| crate::glm::scatter(&white, &own, values.len())))
+        Ok(innovations.map(|(own, white)| crate::linalg::scatter(&white, &own, values.len())))
     }
 
     #[inline(always)]

@@ -3,10 +3,11 @@
 use super::fit::singular;
 use super::predict::{Posterior, Targets};
 use super::Term;
-use crate::glm::{scatter, Observations};
-use crate::linalg::axpy;
+use crate::glm::Observations;
+use crate::linalg::{axpy, scatter};
 use crate::lists::Lists;
-use crate::simulate::{fields, stream};
+use crate::random::stream;
+use crate::simulate::fields;
 use crate::sites::Site;
 use crate::terms::{field::Field, Basis};
 use crate::{monitor, Result};

@@ -291,9 +291,9 @@ pub fn fit(data: &Observations<'_>, terms: &[Term<'_>], settings: Settings) -> R
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::correlation::kernel::{Parameters, Shape};
     use crate::family::tests::families;
-    use crate::geostat::correlation::{Parameters, Shape};
-    use crate::simulate::stream;
+    use crate::random::stream;
     use crate::sites::tests::scattered;
     use crate::terms::{field::Field, Covariates};
 

@@ -193,7 +193,7 @@ impl<'a> Matrix<'a> {
         for part in &self.parts {
             part.columns.fill(originals, values.get_mut(.., part.slots.clone()));
             let Some(by) = part.by else { continue };
-            let by = crate::glm::gather(by, originals);
+            let by = crate::linalg::gather(by, originals);
             for k in part.slots.clone() {
                 values.col_as_slice_mut(k).iter_mut().zip(&by).for_each(|(value, by)| *value *= by);
             }

@@ -2,8 +2,8 @@
 
 use super::mode::Model;
 use super::{Settings, Term, Variance};
+use crate::correlation::kernel::Parameters;
 use crate::family::Distribution;
-use crate::geostat::correlation::Parameters;
 use crate::geostat::fit as geostat;
 use crate::geostat::objective::{position, Bounds, Position};
 use crate::linalg::apply;

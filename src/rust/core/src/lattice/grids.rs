@@ -3,7 +3,7 @@
 //! A filter needs room around the observed cells, and no more. So its cost follows those cells,
 //! whatever their bounding box.
 
-use super::{Layout, Run, BRIDGED_GAP};
+use super::layout::{Layout, Run, BRIDGED_GAP};
 use crate::linalg::{axpy_inline, vectorised, CHUNK};
 use crate::{monitor, Result};
 use rayon::prelude::*;

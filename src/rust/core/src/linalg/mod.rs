@@ -80,6 +80,20 @@ pub fn zipped(a: &[f64], b: &[f64], combine: impl Fn(f64, f64) -> f64 + Sync) ->
     a.par_iter().zip(b).with_min_len(CHUNK).map(|(&a, &b)| combine(a, b)).collect()
 }
 
+/// Puts value i at `places[i]` of a vector of `len` zeros.
+pub fn scatter(values: &[f64], places: &[u32], len: usize) -> Vec<f64> {
+    let mut out = vec![0.0; len];
+    for (&place, &value) in places.iter().zip(values) {
+        out[place as usize] = value;
+    }
+    out
+}
+
+/// Undoes `scatter`.
+pub fn gather(values: &[f64], places: &[u32]) -> Vec<f64> {
+    places.par_iter().with_min_len(CHUNK).map(|&place| values[place as usize]).collect()
+}
+
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }

@@ -2,8 +2,8 @@
 
 use super::field::Field;
 use super::{Prior, Response};
-use crate::geostat::correlation::{Kernel, Parameters};
-use crate::geostat::exact::{correlation_factor, traces_and_products, STRIP};
+use crate::correlation::dense::{correlation_factor, traces_and_products, STRIP};
+use crate::correlation::kernel::{Kernel, Parameters};
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::pieces;
 use crate::lists::Lists;

@@ -3,9 +3,9 @@
 use super::exact::ExactPrior;
 use super::vecchia::VecchiaPrior;
 use super::{Columns, Prior};
-use crate::geostat::correlation::{Kernel, Parameters, Shape};
-use crate::geostat::exact::correlation_factor;
-use crate::geostat::local::Local;
+use crate::correlation::dense::correlation_factor;
+use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::correlation::local::Local;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{dot_inline, vectorised};
 use crate::lists::Lists;

@@ -10,7 +10,7 @@ mod squares;
 pub mod surface;
 pub(crate) mod vecchia;
 
-use crate::geostat::correlation::Parameters;
+use crate::correlation::kernel::Parameters;
 use crate::lists::Lists;
 use crate::sites::Site;
 use crate::Result;

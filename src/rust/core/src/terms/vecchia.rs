@@ -3,9 +3,9 @@
 use super::field::Field;
 use super::squares::Squares;
 use super::{Prior, Response};
-use crate::geostat::correlation::{Kernel, Parameters};
-use crate::geostat::local::Local;
-use crate::geostat::vecchia::Vecchia;
+use crate::correlation::kernel::{Kernel, Parameters};
+use crate::correlation::local::Local;
+use crate::correlation::neighbours::conditioning_sets;
 use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
 use crate::sites::{max_min_order, Site};
@@ -32,7 +32,7 @@ impl<'a> VecchiaPrior<'a> {
         let ranked = max_min_order(&field.sites, size)?;
         let sites: Vec<Site> = ranked.iter().map(|&i| field.sites[i]).collect();
         let (mut groups, mut order) =
-            (Vecchia::new(&sites, neighbours, usize::MAX)?.groups, vec![0; size]);
+            (conditioning_sets(&sites, neighbours, usize::MAX)?, vec![0; size]);
         (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
         groups.items.iter_mut().for_each(|item| *item = ranked[*item as usize] as u32);
         let root = Squares { size, groups, weights: Vec::new() };

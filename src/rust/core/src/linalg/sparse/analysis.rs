@@ -1,6 +1,6 @@
 //! What a pattern alone says of its factor: the order, and the tree of supernodes.
 
-use super::Pattern;
+use super::pattern::Pattern;
 use crate::lists::Lists;
 use crate::{monitor, Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};

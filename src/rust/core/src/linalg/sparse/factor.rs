@@ -1,9 +1,8 @@
 //! The multifrontal Cholesky factor, and solves with it.
 
-use super::Analysis;
-use crate::glm::{gather, scatter};
+use super::analysis::Analysis;
 use crate::linalg::cholesky::{by_strips, factor_in_place, subtract_outer_product, Cholesky};
-use crate::linalg::{axpy_inline, dot_inline, vectorised};
+use crate::linalg::{axpy_inline, dot_inline, gather, scatter, vectorised};
 use crate::{monitor, Result};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::prelude::{Reborrow, ReborrowMut};

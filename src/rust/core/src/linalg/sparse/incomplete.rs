@@ -6,10 +6,9 @@
 //! for the exact one, and the derivative of that determinant for the selected inverse: so a
 //! likelihood and its gradient agree, and nothing is random. The border is solved for exactly.
 
-use super::Pattern;
-use crate::glm::{gather, scatter};
+use super::pattern::Pattern;
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{axpy, dot, moved};
+use crate::linalg::{axpy, dot, gather, moved, scatter};
 use crate::lists::Lists;
 use crate::{monitor, Result};
 use faer::Mat;

@@ -1,10 +1,9 @@
 //! The entries of the inverse that lie on the pattern, by Takahashi's recursion over supernodes.
 
-use super::factor::{share_out, take};
-use super::{Analysis, Factor};
-use crate::glm::scatter;
+use super::analysis::Analysis;
+use super::factor::{share_out, take, Factor};
 use crate::linalg::cholesky::by_strips;
-use crate::linalg::dot;
+use crate::linalg::{dot, scatter};
 use crate::{monitor, Result};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_upper_triangular_in_place;

@@ -10,13 +10,13 @@ mod inverse;
 mod pattern;
 mod solver;
 
-use analysis::Analysis;
-use factor::Factor;
 pub use pattern::Pattern;
 pub use solver::Solver;
 
 #[cfg(test)]
 mod tests {
+    use super::analysis::Analysis;
+    use super::factor::Factor;
     use super::*;
     use crate::linalg::cholesky::Cholesky;
     use crate::lists::Lists;

@@ -3,7 +3,7 @@
 use super::analysis::Analysis;
 use super::factor::Factor;
 use super::incomplete::Incomplete;
-use super::Pattern;
+use super::pattern::Pattern;
 use crate::Result;
 use faer::Mat;
 

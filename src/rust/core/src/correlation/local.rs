@@ -1,6 +1,6 @@
 //! The conditional distribution of one site given a few others.
 
-use super::correlation::{Kernel, NUGGET};
+use super::kernel::{Kernel, NUGGET};
 use crate::linalg::{axpy_inline, dot_inline};
 use crate::sites::Site;
 
