@@ -6,6 +6,7 @@ use super::working::{cross_products, not_definite, Correlation};
 use crate::fourier::{Convolution, Torus};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
+use crate::linalg::conjugate_gradients::{self, Outcome, Stopping};
 use crate::linalg::{gather, long_axpy, long_dot, zipped};
 use crate::{Error, Result};
 use faer::{Mat, Side};
@@ -86,41 +87,17 @@ impl Stationary {
         solutions: &mut [Vec<f64>],
         share: f64,
     ) -> Result<()> {
-        let products = self.product.apply(solutions)?;
-        let mut left: Vec<_> =
-            right.iter().zip(&products).map(|(b, p)| zipped(b, p, |b, p| b - p)).collect();
-        let mut directions = self.preconditioner.apply(&left)?;
-        let mut sizes: Vec<f64> =
-            left.iter().zip(&directions).map(|(r, z)| long_dot(r, z)).collect();
-        for _ in 0..MAX_STEPS {
-            let open =
-                |k: &usize| sizes[*k] > share * share * long_dot(&right[*k], &solutions[*k]).abs();
-            let open: Vec<usize> = (0..right.len()).filter(open).collect();
-            if open.is_empty() {
-                return Ok(());
-            }
-            let products = self.product.apply(&directions)?;
-            for &k in &open {
-                let curvature = long_dot(&directions[k], &products[k]);
-                let length = Some(sizes[k] / curvature)
-                    .filter(|_| curvature > 0.0)
-                    .ok_or_else(not_definite)?;
-                long_axpy(&mut solutions[k], length, &directions[k]);
-                long_axpy(&mut left[k], -length, &products[k]);
-            }
-            for (k, mut eased) in self
-                .preconditioner
-                .apply(&left)?
-                .into_iter()
-                .enumerate()
-                .filter(|e| open.contains(&e.0))
-            {
-                let size = long_dot(&left[k], &eased);
-                long_axpy(&mut eased, size / sizes[k], &directions[k]);
-                (directions[k], sizes[k]) = (eased, size);
-            }
+        let outcome = conjugate_gradients::solve(
+            |vectors| self.product.apply(vectors),
+            |vectors| self.preconditioner.apply(vectors),
+            right,
+            solutions,
+            Stopping { squared_error: share * share, most_steps: MAX_STEPS },
+        )?;
+        match outcome {
+            Outcome::Converged { .. } => Ok(()),
+            Outcome::Failed => Err(not_definite()),
         }
-        Err(not_definite())
     }
 }
 

@@ -98,5 +98,5 @@ pub fn response(data: &Observations<'_>, terms: &[Term<'_>], ridge: f64) -> Resu
     let posterior = Posterior::new(data, terms, ridge)?;
     let (system, matrix) = (posterior.system(&Lists::default())?, &posterior.matrix);
     let pull = matrix.transposed_times(|row| data.y[matrix.order[row] as usize])?;
-    Ok(scatter(&matrix.times(&system.solver.solve(&pull))?, &matrix.order, data.y.len()))
+    Ok(scatter(&matrix.times(&system.solver.solve(&pull)?)?, &matrix.order, data.y.len()))
 }

@@ -93,7 +93,7 @@ impl Fitter<'_> {
         let mut rhs =
             model.matrix.transposed_times(|row| variances[row] * slopes(row).weight_slope)?;
         axpy(&mut rhs[model.matrix.fixed()], 2.0 / scale, &model.tilt);
-        let mut adjoint = model.system.solver.solve(&rhs);
+        let mut adjoint = model.system.solver.solve(&rhs)?;
         // The mode moves by the observed information, and the factor has the expected one.
         for _ in 0..if self.settings.method == Method::Fisher { 30 } else { 0 } {
             let along = model.matrix.times(&adjoint)?;
@@ -105,7 +105,7 @@ impl Fitter<'_> {
                 .matrix
                 .transposed_times(|row| (observed(row) - slopes(row).weight) * along[row])?;
             let change =
-                moved(&model.system.solver.solve(&moved(&rhs, -1.0, &excess)), -1.0, &adjoint);
+                moved(&model.system.solver.solve(&moved(&rhs, -1.0, &excess))?, -1.0, &adjoint);
             axpy(&mut adjoint, 0.8, &change);
             if dot(&change, &change) < 1e-14 * dot(&adjoint, &adjoint) {
                 break;
@@ -243,7 +243,7 @@ impl Fitter<'_> {
         };
         // The step that was too small to take still shows in the last digits of PQL's root.
         let mode = match method {
-            Method::Pql => moved(&model.coefficients, 1.0, &model.step().0),
+            Method::Pql => moved(&model.coefficients, 1.0, &model.step()?.0),
             _ => model.coefficients.clone(),
         };
         let pull = model.priors.times(&mode);
@@ -261,7 +261,7 @@ impl Fitter<'_> {
             rhs[spans[*t].clone()].copy_from_slice(&response.pull);
             model.system.solver.solve(&rhs)
         });
-        let movements: Vec<Vec<f64>> = movements.collect();
+        let movements: Vec<Vec<f64>> = movements.collect::<Result<_>>()?;
         let on = |vector: &[f64], t: usize, response: &Response| {
             dot(&response.pull, &vector[spans[t].clone()])
         };

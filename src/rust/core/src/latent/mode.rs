@@ -139,15 +139,15 @@ impl Model<'_> {
     }
 
     /// Newton's step, and the decrease of the penalised deviance that it promises.
-    pub fn step(&self) -> (Vec<f64>, f64) {
+    pub fn step(&self) -> Result<(Vec<f64>, f64)> {
         self.step_with(&self.penalise(&self.coefficients).1)
     }
 
-    fn step_with(&self, pull: &[f64]) -> (Vec<f64>, f64) {
+    fn step_with(&self, pull: &[f64]) -> Result<(Vec<f64>, f64)> {
         let gradient = moved(&self.evidence.score, 1.0, pull);
-        let step = self.system.solver.solve(&gradient);
+        let step = self.system.solver.solve(&gradient)?;
         let gain = dot(&step, &gradient);
-        (step, gain)
+        Ok((step, gain))
     }
 
     /// Takes a whole step, for a likelihood that is quadratic.
@@ -155,7 +155,7 @@ impl Model<'_> {
         if !self.refactor()? {
             return Ok(false);
         }
-        self.coefficients = moved(&self.coefficients, 1.0, &self.step().0);
+        self.coefficients = moved(&self.coefficients, 1.0, &self.step()?.0);
         let information = std::mem::take(&mut self.evidence.information);
         self.evidence = Evidence { information, ..self.weigh(&self.coefficients, false)? };
         self.iterations += 1;
@@ -177,7 +177,7 @@ impl Model<'_> {
             if renew && !fresh && !self.refactor_for_a_step()? {
                 return Ok(None);
             }
-            let (step, promised) = self.step_with(&pull);
+            let (step, promised) = self.step_with(&pull)?;
             let gain = promised / self.unit;
             // A small gain that has stopped shrinking is rounding.
             let small =

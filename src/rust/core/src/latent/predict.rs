@@ -189,7 +189,7 @@ pub fn variances(
         };
         let shares: Vec<Vec<f64>> = centred.iter().map(share).collect();
         for (share, (_, _, mean)) in shares.iter().zip(&centred) {
-            let with_all = system.solver.solve(mean);
+            let with_all = system.solver.solve(mean)?;
             let mut with_row = new.times(&with_all)?;
             shares.iter().zip(&centred).for_each(|(other, (_, _, mean))| {
                 axpy(&mut with_row, 0.5 * dot(mean, &with_all), other)

@@ -194,7 +194,7 @@ fn centre(
     for (t, carrier, mean) in &centred {
         levels[*t] = dot(mean, &model.coefficients);
         axpy(coefficients, levels[*t], carrier);
-        let with_all = model.system.solver.solve(mean);
+        let with_all = model.system.solver.solve(mean)?;
         let mut with_kept: Vec<f64> = kept.iter().map(|&j| with_all[j]).collect();
         centred
             .iter()

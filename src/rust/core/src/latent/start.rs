@@ -16,7 +16,7 @@ impl Fitter<'_> {
         let model = &self.model;
         let penalty = dot(&model.priors.times(&model.coefficients), &model.coefficients);
         let base = if self.settings.profile_scale { model.evidence.pearson } else { 0.0 };
-        Ok(self.criterion(base + penalty - model.step().1))
+        Ok(self.criterion(base + penalty - model.step()?.1))
     }
 
     /// Of some places on axis `k`, the best, and then the other valleys that are nearly as deep.

@@ -1,6 +1,7 @@
 //! Vector kernels and the matrix factorisations that the models share.
 
 pub mod cholesky;
+pub mod conjugate_gradients;
 pub mod design;
 pub mod sparse;
 

@@ -125,7 +125,7 @@ impl Band {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::linalg::scatter;
+    use crate::lattice::Cells;
     use crate::linalg::{add_up, dot, scatter};
     use crate::wavelet::filters::scaling_filter;
     use crate::wavelet::transform::{multiresolution, Image};

@@ -8,13 +8,27 @@
 
 use super::pattern::Pattern;
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{axpy, dot, gather, moved, scatter};
+use crate::linalg::conjugate_gradients::{self, Outcome, Stopping};
+use crate::linalg::{axpy, dot, gather, scatter};
 use crate::lists::Lists;
-use crate::{monitor, Result};
+use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
+use std::slice;
 
-const MOST_STEPS: usize = 60;
+/// The Schur complement of a constant is a small difference, and needs many digits. A factor that
+/// cannot give them in so many steps is too poor to keep.
+const FOR_THE_BORDER: Stopping = Stopping { squared_error: 1e-16, most_steps: 60 };
+/// Newton's method mends what a step lacks. No other solver stands by here, so steps are ample.
+const FOR_A_STEP: Stopping = Stopping { squared_error: 1e-12, most_steps: 1000 };
+
+fn not_converged() -> Error {
+    Error::Limit(
+        "The iterative solver for a large field did not converge. Set \
+         options(spacreg.direct_sites = Inf) for the exact one, which needs more memory."
+            .into(),
+    )
+}
 
 pub struct Incomplete {
     /// The original index of each row of the factor.
@@ -149,28 +163,24 @@ impl Incomplete {
         out
     }
 
-    /// Improves `solution` until its squared error, in the matrix's own norm, is below `enough`
-    /// of its size. False if it does not get there.
-    fn refine(&self, rhs: &[f64], solution: &mut [f64], enough: f64) -> bool {
-        let mut residual = match solution.iter().any(|&value| value != 0.0) {
-            true => moved(rhs, -1.0, &self.pattern.times(&self.matrix, solution)),
-            false => rhs.to_vec(),
-        };
-        let (mut direction, mut last) = (vec![0.0; rhs.len()], f64::INFINITY);
-        for _ in (0..MOST_STEPS).take_while(|_| monitor::checkpoint().is_ok()) {
-            let improved = self.precondition(&residual);
-            let error = dot(&improved, &residual);
-            if error <= enough * dot(rhs, solution).abs() {
-                axpy(solution, 1.0, &improved);
-                return true;
-            }
-            (direction, last) = (moved(&improved, error / last, &direction), error);
-            let product = self.pattern.times(&self.matrix, &direction);
-            let length = error / dot(&direction, &product);
-            axpy(solution, length, &direction);
-            axpy(&mut residual, -length, &product);
-        }
-        false
+    /// Solves with the sparse part, from a first `solution`. `None` if that fails.
+    fn iterate(
+        &self,
+        rhs: &Vec<f64>,
+        mut solution: Vec<f64>,
+        stopping: Stopping,
+    ) -> Result<Option<Vec<f64>>> {
+        let outcome = conjugate_gradients::solve(
+            |vectors| Ok(vectors.iter().map(|x| self.pattern.times(&self.matrix, x)).collect()),
+            |vectors| Ok(vectors.iter().map(|x| self.precondition(x)).collect()),
+            slice::from_ref(rhs),
+            slice::from_mut(&mut solution),
+            stopping,
+        )?;
+        let Outcome::Converged { remainders } = outcome else { return Ok(None) };
+        // The preconditioner is so good that its last correction gains about one more step.
+        axpy(&mut solution, 1.0, &remainders[0]);
+        Ok(Some(solution))
     }
 
     /// False if the incomplete factor does not exist, or is too poor to precondition.
@@ -179,20 +189,17 @@ impl Incomplete {
         if !self.eliminate()? {
             return Ok(false);
         }
-        let mut lifted = std::mem::take(&mut self.lifted);
-        let side = |k: usize| -> Vec<f64> {
+        let starts = std::mem::take(&mut self.lifted);
+        let border_column = |k: usize| -> Vec<f64> {
             self.order.iter().map(|&j| values[whole.tail(j as usize).start + k]).collect()
         };
-        let sides: Vec<Vec<f64>> = (0..lifted.len()).into_par_iter().map(side).collect();
-        // The complement of a constant is a small difference, and needs many digits.
-        let solved = lifted
-            .par_iter_mut()
-            .zip(&sides)
-            .all(|(column, side)| self.refine(side, column, 1e-16));
-        monitor::checkpoint()?;
-        let taken = Mat::from_fn(sides.len(), sides.len(), |i, j| dot(&sides[i], &lifted[j]));
+        let border: Vec<Vec<f64>> = (0..starts.len()).into_par_iter().map(border_column).collect();
+        let solved = border.par_iter().zip(starts);
+        let solved = solved.map(|(column, start)| self.iterate(column, start, FOR_THE_BORDER));
+        let Some(lifted) = solved.collect::<Result<Option<Vec<_>>>>()? else { return Ok(false) };
+        let taken = Mat::from_fn(border.len(), border.len(), |i, j| dot(&border[i], &lifted[j]));
         (self.lifted, self.schur) = (lifted, whole.corner(values) - taken);
-        Ok(solved && Cholesky::new(self.schur.as_ref()).is_some())
+        Ok(Cholesky::new(self.schur.as_ref()).is_some())
     }
 
     /// Of the Schur complement without its last `held` rows and columns.
@@ -211,9 +218,10 @@ impl Incomplete {
         self.corner(0).inverse().get(first.., first..).to_owned()
     }
 
-    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
-        let (inner, mut solution) = (gather(rhs, &self.order), vec![0.0; self.order.len()]);
-        self.refine(&inner, &mut solution, 1e-12);
+    pub fn solve(&self, rhs: &[f64]) -> Result<Vec<f64>> {
+        let inner = gather(rhs, &self.order);
+        let solved = self.iterate(&inner, vec![0.0; inner.len()], FOR_A_STEP)?;
+        let mut solution = solved.ok_or_else(not_converged)?;
         let left = rhs[inner.len()..]
             .iter()
             .zip(&self.lifted)
@@ -223,7 +231,7 @@ impl Incomplete {
             .iter()
             .zip(&border)
             .for_each(|(column, value)| axpy(&mut solution, -value, column));
-        [scatter(&solution, &self.order, inner.len()), border].concat()
+        Ok([scatter(&solution, &self.order, inner.len()), border].concat())
     }
 
     /// Takahashi's recursion, with the entries that are off the pattern taken for zero.

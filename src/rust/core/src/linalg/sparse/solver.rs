@@ -44,9 +44,9 @@ impl Solver {
         }
     }
 
-    pub fn solve(&self, rhs: &[f64]) -> Vec<f64> {
+    pub fn solve(&self, rhs: &[f64]) -> Result<Vec<f64>> {
         match self {
-            Self::Direct(analysis, factor) => factor.solve(analysis, rhs),
+            Self::Direct(analysis, factor) => Ok(factor.solve(analysis, rhs)),
             Self::Iterative(solver) => solver.solve(rhs),
         }
     }
