@@ -46,30 +46,41 @@
 boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, offset, subset,
                       na.action, coord, spatial = if (missing(coord)) "none" else "pspline",
                       knots = 10) {
+  call <- match.call()
+  if (is_candidate(call)) {
+    return(fit_candidate(call))
+  }
   distribution <- read_family(family, classical_families)
   if (startsWith(distribution[["family"]], "quasi")) {
     abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
   }
+  surface <- check_choice(spatial, "spatial", c("none", "pspline")) == "pspline"
   settings <- list(
     mstop = check_number(mstop, "mstop", 1, 1e7, whole = TRUE),
-    nu = check_number(check_positive(nu, "nu"), "nu", 0, 1)
+    nu = check_number(check_positive(nu, "nu"), "nu", 0, 1),
+    knots = if (surface) check_number(knots, "knots", 2, 30, whole = TRUE)
   )
-  spatial <- check_choice(spatial, "spatial", c("none", "pspline"))
-  arguments <- model_arguments(
-    environment(), parent.frame(), spatial != "none", takes_geometry = FALSE
+  specification <- new_specification(
+    "boost_glm", environment(), parent.frame(), distribution, settings,
+    needs_coord = surface, takes_geometry = FALSE
   )
+  fit_specified(specification, call)
+}
+
+#' @export
+fit_model.boost_glm_spec <- function(specification, call) {
+  settings <- specification$settings
+  arguments <- model_arguments(specification)
   refuse_special_terms(arguments, "boost_glm()", "Use smooth_glm() or geostat_glm().", "random")
-  input <- model_input(arguments, distribution, wide = TRUE)
+  input <- model_input(arguments, wide = TRUE)
   if (attr(input$terms, "intercept") == 0L) {
     abort("Boosting starts from the intercept, so `formula` must keep it.")
   }
   observations <- core_observations(input)
-  learners <- penalised_learners(
-    input, if (spatial != "none") check_number(knots, "knots", 2, 30, whole = TRUE)
-  )
+  learners <- penalised_learners(input, settings$knots)
   observations$x <- cbind(observations$x[, -1L, drop = FALSE], learners$x)
   reply <- core_boost(observations, learners$blocks, settings$mstop, settings$nu)
-  finish_fit(new_boost_glm(match.call(), input, settings, learners, reply))
+  new_boost_glm(call, input, settings, learners, reply)
 }
 
 new_boost_glm <- function(call, input, settings, learners, reply) {
@@ -132,7 +143,8 @@ new_boost_glm <- function(call, input, settings, learners, reply) {
 formula.boost_glm <- function(x, ...) {
   smooths <- Filter(function(term) term$label %in% x$selected, x$penalised)
   fixed <- intersect(x$selected, attr(x$terms, "term.labels"))
-  reduced_formula(x$terms, unique(c(fixed, unlist(lapply(smooths, `[[`, "written")))))
+  labels <- unique(c(fixed, unlist(lapply(smooths, `[[`, "written"))))
+  without_snapshot(reduced_formula(x$terms, labels))
 }
 
 #' @export

@@ -1,6 +1,6 @@
 # The format of saved fits.
 
-fit_format_version <- 2L
+fit_format_version <- 3L
 
 # A fit of any released format, with the fields that today's methods read.
 current_format <- function(fit) {

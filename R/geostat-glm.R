@@ -62,22 +62,37 @@ geostat_glm <- function(formula, family, data, coord,
                         nugget = NULL, smoothness = NULL, method = c("REML", "ML"),
                         neighbours = NULL, anisotropy = FALSE, varying = NULL, approximation = NULL,
                         weights, offset, subset, na.action, start = NULL, ...) {
+  call <- match.call()
+  if (is_candidate(call)) {
+    return(fit_candidate(call))
+  }
   check_no_dots(...)
   if (missing(correlation) && !is.null(smoothness)) {
     correlation <- "matern"
   }
-  method <- check_choice(method, "method", c("REML", "ML"))
-  input <- model_input(model_arguments(environment(), parent.frame()), read_family(family))
-  input$start <- search_start(start)
-  settings <- glm_settings(
-    input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation
+  settings <- list(
+    correlation = correlation, nugget = nugget, smoothness = smoothness,
+    method = check_choice(method, "method", c("REML", "ML")), neighbours = neighbours,
+    anisotropy = anisotropy, approximation = approximation, start = search_start(start)
   )
-  finish_fit(fit_geostat_glm(match.call(), input, settings))
+  specification <- new_specification(
+    "geostat_glm", environment(), parent.frame(), read_family(family), settings
+  )
+  fit_specified(specification, call)
 }
 
-glm_settings <- function(
-  input, correlation, nugget, smoothness, method, neighbours, anisotropy, approximation
-) {
+#' @export
+fit_model.geostat_glm_spec <- function(specification, call) {
+  input <- model_input(model_arguments(specification))
+  input$start <- specification$settings$start
+  fit_geostat_glm(call, input, glm_settings(input, specification$settings))
+}
+
+#' @export
+inherited_settings.geostat_glm <- function(fit) list(start = search_start(fit))
+
+# The settings as they were `given`, with the defaults that depend on the response.
+glm_settings <- function(input, given) {
   family <- input$distribution[["family"]]
   if (startsWith(family, "quasi")) {
     abort(
@@ -86,12 +101,12 @@ glm_settings <- function(
     )
   }
   correlation <- check_choice(
-    correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")
+    given$correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")
   )
   several <- family == "binomial" && has_trials(input)
   settings <- geostat_settings(
-    correlation, nugget %||% (several || family == "poisson"), smoothness, method, neighbours,
-    anisotropy
+    correlation, given$nugget %||% (several || family == "poisson"), given$smoothness, given$method,
+    given$neighbours, given$anisotropy
   )
   if (settings$nugget && (family == "gaussian" || (family == "binomial" && !several))) {
     abort(
@@ -106,9 +121,9 @@ glm_settings <- function(
   c(
     settings,
     list(
-      asked_for_nugget = !is.null(nugget),
+      asked_for_nugget = !is.null(given$nugget),
       approximation = check_choice(
-        approximation %||% if (family == "binomial") "ep" else "laplace", "approximation",
+        given$approximation %||% if (family == "binomial") "ep" else "laplace", "approximation",
         c("laplace", "ep")
       )
     )

@@ -84,10 +84,21 @@ geostat_lm <- function(formula, data, coord,
                        nugget = TRUE, smoothness = NULL, method = c("ML", "REML"),
                        neighbours = NULL, offset, subset, na.action, anisotropy = FALSE,
                        varying = NULL, ...) {
+  call <- match.call()
+  if (is_candidate(call)) {
+    return(fit_candidate(call))
+  }
   check_no_dots(...)
   settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
-  input <- model_input(model_arguments(environment(), parent.frame()), read_family("gaussian"))
-  finish_fit(fit_geostat_lm(match.call(), input, settings))
+  specification <- new_specification(
+    "geostat_lm", environment(), parent.frame(), read_family("gaussian"), settings
+  )
+  fit_specified(specification, call)
+}
+
+#' @export
+fit_model.geostat_lm_spec <- function(specification, call) {
+  fit_geostat_lm(call, model_input(model_arguments(specification)), specification$settings)
 }
 
 # Terms need a latent field. So do many visits to a site, which would fill each other's

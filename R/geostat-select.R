@@ -43,15 +43,22 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
   check_no_dots(...)
   criterion <- check_choice(criterion, "criterion", c("AICC", "AIC", "MDL"))
   distribution <- read_family(family %||% "gaussian")
-  arguments <- model_arguments(environment(), parent.frame())
-  input <- model_input(arguments, distribution)
-  settings <- if (distribution[["family"]] == "gaussian" && is.null(input$weights)) {
-    geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
+  specification <- new_specification(
+    "geostat_lm", environment(), parent.frame(), distribution, settings = NULL
+  )
+  input <- model_input(model_arguments(specification))
+  specification$rows <- input$frame[["(row)"]]
+  if (distribution[["family"]] == "gaussian" && is.null(input$weights)) {
+    settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
+    specification$settings <- settings
   } else {
-    glm_settings(
-      input, if (missing(correlation)) "exponential" else correlation, if (!missing(nugget)) nugget,
-      smoothness, method, neighbours, anisotropy, approximation
+    class(specification) <- "geostat_glm_spec"
+    specification$settings <- list(
+      correlation = if (missing(correlation)) "exponential" else correlation,
+      nugget = if (!missing(nugget)) nugget, smoothness = smoothness, method = method,
+      neighbours = neighbours, anisotropy = anisotropy, approximation = approximation
     )
+    settings <- glm_settings(input, specification$settings)
   }
   if (settings$restricted) {
     abort(
@@ -76,7 +83,7 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
     call = match.call(),
     criterion = criterion,
     table = `row.names<-`(table[ranking, ], NULL),
-    best = best_candidate(match.call(), arguments, input, settings, chosen),
+    best = best_candidate(match.call(), specification, input, chosen),
     importance = stats::setNames(drop(subsets %*% table$weight), rownames(subsets)),
     averaged = average_coefficients(fits, members, table$weight, input),
     flags = `row.names<-`(flags[ranking, ], NULL),
@@ -196,23 +203,15 @@ average_coefficients <- function(fits, members, weights, input) {
 }
 
 # A full fit of the chosen terms, on the rows that all candidates used.
-best_candidate <- function(call, arguments, input, settings, chosen) {
-  arguments$formula <- reduced_formula(input$terms, chosen)
-  if (!is.null(arguments$whole_formula)) {
-    whole <- stats::terms(arguments$whole_formula)
-    left_out <- setdiff(attr(input$terms, "term.labels"), chosen)
-    labels <- sub("^(.*[|].*)$", "(\\1)", setdiff(attr(whole, "term.labels"), left_out))
-    arguments$whole_formula <- reduced_formula(whole, labels)
-  }
-  dropped <- -input$frame[["(row)"]]
-  arguments$place$xy[dropped, ] <- NA
-  reduced <- suppressWarnings(
-    model_input(arguments, input$distribution), classes = "spacreg_warning"
-  )
-  gaussian <- is.null(settings$approximation)
+best_candidate <- function(call, specification, input, chosen) {
+  whole <- stats::terms(input$whole_formula %||% input$terms)
+  left_out <- setdiff(attr(input$terms, "term.labels"), chosen)
+  labels <- setdiff(attr(whole, "term.labels"), left_out)
+  specification$formula <- reduced_formula(whole, bracket_bars(labels))
+  gaussian <- inherits(specification, "geostat_lm_spec")
   fitter <- if (gaussian) quote(geostat_lm) else quote(geostat_glm)
   call[[1L]] <- if (is.call(call[[1L]])) call("::", quote(spacreg), fitter) else fitter
-  call$formula <- arguments$whole_formula %||% arguments$formula
+  call$formula <- without_snapshot(specification$formula)
   call[intersect(
     c("criterion", "keep", if (gaussian) c("family", "approximation")), names(call)
   )] <- NULL
@@ -223,7 +222,10 @@ best_candidate <- function(call, arguments, input, settings, chosen) {
     # update() must not bring back the rows that only the dropped terms lacked.
     call$subset <- -as.vector(attr(input$frame, "na.action"))
   }
-  finish_fit(fit_geostat(call, reduced, settings))
+  # What the input draws was said when all the terms were read.
+  suppressMessages(
+    suppressWarnings(fit_specified(specification, call), classes = "spacreg_warning_input")
+  )
 }
 
 #' @export

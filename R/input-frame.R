@@ -27,7 +27,7 @@ is_given <- function(name, fitter) {
 optional_argument <- function(name, fitter) if (is_given(name, fitter)) get(name, fitter)
 
 # The data arguments of the fitting function whose frame is `fitter`, evaluated.
-model_arguments <- function(fitter, caller, needs_coord = TRUE, takes_geometry = TRUE) {
+data_arguments <- function(fitter, caller, needs_coord, takes_geometry) {
   formula <- read_formula(optional_argument("formula", fitter), caller)
   data <- plain_data(optional_argument("data", fitter))
   by_row <- lapply(
@@ -38,7 +38,15 @@ model_arguments <- function(fitter, caller, needs_coord = TRUE, takes_geometry =
   located <- any(
     needs_coord, !is.null(coord), takes_geometry && !is.null(attr(data, "spacreg_geometry"))
   )
-  c(by_row, split_formula(formula, data, optional_argument("varying", fitter)), list(
+  if (inherits(coord, "formula")) {
+    coord <- with_snapshot(coord, data)
+  }
+  varying <- optional_argument("varying", fitter)
+  # predict() evaluates the offset again, beside the formula.
+  offset <- if (is_given("offset", fitter)) substitute(offset, fitter)
+  c(by_row, list(
+    formula = with_snapshot(formula, data, list(varying, offset)),
+    varying = varying,
     data = data,
     place = if (located) unwrap_longitudes(read_coord(coord, data)),
     na.action = optional_argument("na.action", fitter) %||% getOption("na.action", "na.omit")
@@ -138,6 +146,10 @@ model_frame <- function(arguments) {
   if (!nrow(frame)) {
     abort("There are no rows to fit. Check `data` and `subset`.")
   }
+  if (length(arguments$rows) && length(arguments$rows) < nrow(frame)) {
+    # A row that a fit had to drop stays missing in its refits, whichever terms those have.
+    frame[["(row)"]][!frame[["(row)"]] %in% arguments$rows] <- NA
+  }
   frame <- drop_missing(frame, arguments$na.action)
   for (name in names(frame)) {
     check_variable(frame[[name]], name, frame)
@@ -163,7 +175,9 @@ check_fittable <- function(y, columns, label) {
 
 # Everything that a model needs. Rows of weight zero stay in the frame but not in `used`, which
 # is NULL when there are none. A `wide` model may have more columns than rows.
-model_input <- function(arguments, distribution, wide = FALSE) {
+model_input <- function(arguments, distribution = arguments$distribution, wide = FALSE) {
+  old <- options(contrasts = arguments$contrasts %||% getOption("contrasts"))
+  on.exit(options(old))
   with_memory_errors(read_model(arguments, distribution, wide))
 }
 

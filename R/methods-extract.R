@@ -68,7 +68,9 @@ nobs.spacreg_fit <- function(object, ...) object$n
 
 #' @rdname spacreg-methods
 #' @export
-formula.spacreg_fit <- function(x, ...) x$whole_formula %||% stats::formula(x$terms)
+formula.spacreg_fit <- function(x, ...) {
+  without_snapshot(x$whole_formula %||% stats::formula(x$terms))
+}
 
 #' @rdname spacreg-methods
 #' @export

@@ -25,8 +25,11 @@ is_package_env <- function(env) {
     grepl("^(package|imports):", environmentName(env))
 }
 
-# A worker has no copy of the user's workspace. So each function and formula in `value` gets a copy
-# of its environment, with just what it names. `luggage` records the copies and the packages.
+# A record of the environments copied and the packages needed, with the way to `pack` other values.
+new_luggage <- function(pack) list2env(list(copies = list(), packages = "spacreg", pack = pack))
+
+# Another process has no copy of the user's workspace. So each function and formula in `value` gets
+# a copy of its environment, with just what it names.
 portable <- function(value, luggage) {
   if (is.list(value) && !is.object(value)) {
     return(lapply(value, portable, luggage))
@@ -34,7 +37,7 @@ portable <- function(value, luggage) {
   closure <- typeof(value) == "closure"
   env <- if (closure || inherits(value, "formula")) environment(value)
   if (is.null(env) || is_package_env(env)) {
-    return(pack(value))
+    return(luggage$pack(value))
   }
   parts <- if (closure) c(as.list(formals(value)), body(value)) else list(value)
   names <- setdiff(unlist(lapply(parts, all.names)), c("...", if (closure) names(formals(value))))
@@ -97,7 +100,7 @@ run_on_worker <- function(items, seeds, parcel) {
 }
 
 run_on_workers <- function(items, seeds, work, shared, workers, advance) {
-  luggage <- list2env(list(copies = list(), packages = "spacreg"))
+  luggage <- new_luggage(pack)
   contrasts <- mget(as.character(getOption("contrasts")), globalenv(), ifnotfound = list(NULL))
   parcel <- list(
     work = work,

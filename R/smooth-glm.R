@@ -58,6 +58,10 @@
 smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf", "none"),
                        knots = NULL, method = c("pql", "laplace"), tau2 = NULL, range = NULL,
                        weights, offset, subset, na.action, varying = NULL, start = NULL, ...) {
+  call <- match.call()
+  if (is_candidate(call)) {
+    return(fit_candidate(call))
+  }
   check_no_dots(...)
   spatial <- check_choice(spatial, "spatial", c("pspline", "grf", "none"))
   settings <- list(
@@ -65,16 +69,28 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
     knots = knots,
     method = check_choice(method, "method", c("pql", "laplace")),
     tau2 = if (!is.null(tau2)) check_number(tau2, "tau2", 0),
-    range = if (!is.null(range)) check_positive(range, "range")
+    range = if (!is.null(range)) check_positive(range, "range"),
+    start = search_start(start)
   )
   if (!is.null(range) && spatial == "pspline") {
     warn("`range` is ignored: it belongs to spatial = \"grf\".")
   }
-  arguments <- model_arguments(environment(), parent.frame(), needs_coord = spatial != "none")
-  input <- model_input(arguments, read_family(family))
-  input$start <- search_start(start)
-  finish_fit(fit_smooth_glm(match.call(), input, settings))
+  specification <- new_specification(
+    "smooth_glm", environment(), parent.frame(), read_family(family), settings,
+    needs_coord = spatial != "none"
+  )
+  fit_specified(specification, call)
 }
+
+#' @export
+fit_model.smooth_glm_spec <- function(specification, call) {
+  input <- model_input(model_arguments(specification))
+  input$start <- specification$settings$start
+  fit_smooth_glm(call, input, specification$settings)
+}
+
+#' @export
+inherited_settings.smooth_glm <- function(fit) list(start = search_start(fit))
 
 new_surface <- function(input, settings, geometry) {
   sites <- surface_sites(geometry, used_rows(input$xy, input$used))

@@ -14,7 +14,8 @@
 #' aic.calc(count ~ moisture, "poisson", meadow, fitted(glm(count ~ moisture, poisson, meadow)))
 #' @export
 aic.calc <- function(formula, family, data, mu, n.eff = NULL) {
-  input <- spind_input(environment(), parent.frame(), "aic.calc()", needs_coord = FALSE)
+  specification <- spind_specification("glm", environment(), parent.frame(), needs_coord = FALSE)
+  input <- spind_input(specification, "aic.calc()")
   effective <- if (!is.null(n.eff)) check_positive(n.eff, "n.eff")
   loglik <- independent_loglik(input, given_predictor(input, mu), effective)
   spind_criteria(input, loglik, qr(input$x)$rank)
@@ -23,7 +24,8 @@ aic.calc <- function(formula, family, data, mu, n.eff = NULL) {
 #' @rdname aic.calc
 #' @export
 qic.calc <- function(formula, family, data, mu, var.robust, var.indep.naive) {
-  input <- spind_input(environment(), parent.frame(), "qic.calc()", needs_coord = FALSE)
+  specification <- spind_specification("glm", environment(), parent.frame(), needs_coord = FALSE)
+  input <- spind_input(specification, "qic.calc()")
   covariances <- lapply(list(var.robust, var.indep.naive), as.matrix)
   if (!all(vapply(covariances, function(v) is.numeric(v) && all(dim(v) == ncol(input$x)), NA))) {
     abort("`var.robust` and `var.indep.naive` must have ", ncol(input$x), " rows and columns.")

@@ -60,18 +60,27 @@ GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, mor
     ),
     cluster = check_number(cluster, "cluster", 2, 8, whole = TRUE),
     scale.fix = check_flag(scale.fix, "scale.fix"),
-    moran.params = moran.params
+    moran.params = moran.params,
+    lags = lags, cellsize = cellsize, layers = customize_plot
   )
   drawn <- check_flag(plot, "plot")
-  input <- spind_input(environment(), parent.frame(), "GEE()")
-  lattice <- input_lattice(input, cellsize)
-  fit <- finish_fit(new_gee(match.call(), input, lattice, settings, lags, customize_plot))
-  fit$snapped <- !is.null(cellsize)
+  specification <- spind_specification("gee", environment(), parent.frame(), settings)
+  fit <- fit_specified(specification, match.call())
   if (drawn) {
     print(fit$plot)
   }
   fit
 }
+
+#' @export
+fit_model.gee_spec <- function(specification, call) {
+  input <- spind_input(specification, "GEE()")
+  settings <- specification$settings
+  new_gee(call, input, input_lattice(input, settings$cellsize), settings)
+}
+
+#' @export
+inherited_settings.gee_spind <- function(fit) inherited_settings.wrm(fit)
 
 # alpha and v, with a `problem` if the residuals give none that make a correlation.
 fixed_correlation <- function(residuals, lattice) {
@@ -159,7 +168,8 @@ describe_correlation <- function(correlations, settings) {
   matrix(c(1, rep_len(correlations, length(kinds) - 1L))[match(lag, kinds)], side^2)
 }
 
-new_gee <- function(call, input, lattice, settings, lags, layers) {
+new_gee <- function(call, input, lattice, settings) {
+  lags <- settings$lags
   found <- estimate_gee(input, lattice, settings)
   residuals <- list(residuals = found$reply$residuals, glm_residuals = found$glm_residuals)
   correlograms <- wrm_correlograms(lattice, residuals, lags)
@@ -180,14 +190,16 @@ new_gee <- function(call, input, lattice, settings, lags, layers) {
     Mat.ac = describe_correlation(correlations, settings),
     ac.glm = correlograms$ac.glm, ac.gee = correlograms$ac,
     plot = spind_plot(
-      residual_chart(correlograms$ac.glm, correlograms$ac, lags$breaks, "GEE", title), layers
+      residual_chart(correlograms$ac.glm, correlograms$ac, lags$breaks, "GEE", title),
+      settings$layers
     ),
     spatial_parameters = if (length(labels)) stats::setNames(correlations, labels),
     likelihood = no_likelihood(length(lattice$row)), cellsize = lattice$cellsize,
-    extent = lattice$extent
+    extent = lattice$extent, snapped = !is.null(settings$cellsize)
   )
+  given <- settings[c("corstr", "cluster", "scale.fix", "moran.params")]
   fit <- new_fit(
-    c("gee_spind", "GEE"), call, input, found$estimates, c(found$fields, settings, own)
+    c("gee_spind", "GEE"), call, input, found$estimates, c(found$fields, given, own)
   )
   table <- coefficient_table(fit)
   columns <- lapply(1:4, function(k) stats::setNames(table[, k], rownames(table)))

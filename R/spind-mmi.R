@@ -51,7 +51,8 @@ rvi.plot <- function(formula, family, data, coord, maxlevel, detail = TRUE, wave
                      wtrafo = "dwt", n.eff = NULL, trace = FALSE, customize_plot = NULL) {
   levels <- seq_len(check_number(if (!missing(maxlevel)) maxlevel, "maxlevel", 1, whole = TRUE))
   trace <- check_flag(trace, "trace")
-  input <- with_intercept(spind_input(environment(), parent.frame(), "rvi.plot()"))
+  specification <- spind_specification("wmrr", environment(), parent.frame())
+  input <- with_intercept(spind_input(specification, "rvi.plot()"))
   model <- list(input = input, lattice = input_lattice(input))
   effective <- check_positive(n.eff %||% round(0.75 * length(model$lattice$row)), "n.eff")
   rvi <- do.call(cbind, lapply(levels, function(level) {

@@ -37,16 +37,26 @@ scaleWMRR <- function(formula, family, data, coord, scale = 1, detail = TRUE, wa
                       moran.params = list(), trace = FALSE, weights, offset, subset, na.action,
                       cellsize = NULL) {
   settings <- scale_settings(scale, detail, wavelet, wtrafo, pad, control, moran.params)
-  trace <- check_flag(trace, "trace")
-  input <- spind_input(environment(), parent.frame(), "scaleWMRR()")
-  lattice <- input_lattice(input, cellsize)
-  fit <- finish_fit(new_wmrr(match.call(), input, lattice, settings, b.ini, trace))
-  fit$snapped <- !is.null(cellsize)
-  if (trace) {
+  settings <- c(
+    settings, list(trace = check_flag(trace, "trace"), cellsize = cellsize, start = b.ini)
+  )
+  specification <- spind_specification("wmrr", environment(), parent.frame(), settings)
+  fit <- fit_specified(specification, match.call())
+  if (settings$trace) {
     print_spind_summary(fit)
   }
   fit
 }
+
+#' @export
+fit_model.wmrr_spec <- function(specification, call) {
+  input <- spind_input(specification, "scaleWMRR()")
+  settings <- specification$settings
+  new_wmrr(call, input, input_lattice(input, settings$cellsize), settings)
+}
+
+#' @export
+inherited_settings.wmrr <- function(fit) inherited_settings.wrm(fit)
 
 scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list(),
                            moran.params = list()) {
@@ -65,10 +75,10 @@ scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list()
   settings
 }
 
-new_wmrr <- function(call, input, lattice, settings, start, trace) {
+new_wmrr <- function(call, input, lattice, settings) {
   result <- core_wrm_fixed(
     core_observations(input), core_cells(lattice), model_filter(input, lattice, settings),
-    check_start(start, input$x), FALSE, FALSE
+    check_start(settings$start, input$x), FALSE, FALSE
   )
   reply <- result$fit
   n <- length(lattice$row)
@@ -80,7 +90,7 @@ new_wmrr <- function(call, input, lattice, settings, start, trace) {
     abort("`scale` is too high: it leaves no degrees of freedom for these ", n, " cells.")
   }
   estimates <- fixed_estimates(result, input, if (gaussian) sum(reply$residuals^2) / df else cells)
-  correlograms <- if (trace) wrm_correlograms(lattice, reply, settings$lags)
+  correlograms <- if (settings$trace) wrm_correlograms(lattice, reply, settings$lags)
   fit <- new_fit("wmrr", call, input, estimates, c(convergence_fields(reply), list(
     df = df, df.residual = df, test_df = if (gaussian) df else Inf,
     resid = on_all_rows(input, reply$residuals),
@@ -89,7 +99,7 @@ new_wmrr <- function(call, input, lattice, settings, start, trace) {
     lag_breaks = settings$lags$breaks, level = settings$level, detail = settings$detail,
     wavelet = settings$wavelet,
     wtrafo = settings$method, intercept_held = result$intercept_held, likelihood = no_likelihood(n),
-    cellsize = lattice$cellsize, extent = lattice$extent
+    cellsize = lattice$cellsize, extent = lattice$extent, snapped = !is.null(settings$cellsize)
   )))
   with_script_fields(fit)
 }

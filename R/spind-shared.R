@@ -27,12 +27,18 @@ NULL
 
 likelihood_families <- c("gaussian", "binomial", "poisson")
 
-# The input of a model from the frame of a function that has spind's arguments.
-spind_input <- function(frame, caller, name, families = likelihood_families, needs_coord = TRUE) {
-  arguments <- model_arguments(frame, caller, needs_coord, needs_coord)
+# The specification of a `model`, from the frame of a function that has spind's arguments.
+spind_specification <- function(model, frame, caller, settings = list(), needs_coord = TRUE) {
+  family <- if ("family" %in% names(frame)) optional_argument("family", frame) else "gaussian"
+  distribution <- read_family(family, likelihood_families)
+  new_specification(model, frame, caller, distribution, settings, needs_coord, needs_coord)
+}
+
+# `name` is that of the function that the user called.
+spind_input <- function(specification, name) {
+  arguments <- model_arguments(specification)
   refuse_special_terms(arguments, name, "For a curve use splines::ns().")
-  family <- if (is.null(families)) "gaussian" else optional_argument("family", frame)
-  model_input(arguments, read_family(family, families %||% "gaussian"))
+  model_input(arguments)
 }
 
 # The named vectors in `values`, without the rows that lack a value or a site, on their lattice.

@@ -17,9 +17,10 @@ refit_input <- function(object, data, classes, intercept = FALSE) {
     }
     arguments <- c(split_formula(stats::formula(object), data, NULL), list(
       data = row_subset(data, object$model[["(row)"]]), weights = object$model[["(weights)"]],
-      offset = object$model[["(offset)"]], na.action = stats::na.fail
+      offset = object$model[["(offset)"]], na.action = stats::na.fail,
+      contrasts = getOption("contrasts"), distribution = object$distribution
     ))
-    input <- model_input(arguments, object$distribution)
+    input <- model_input(arguments)
   }
   list(input = if (intercept) with_intercept(input) else input, lattice = fit_lattice(object))
 }

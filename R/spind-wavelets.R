@@ -58,7 +58,7 @@ level_products <- function(first, second, lattice, wavelet, wtrafo) {
 covar.plot <- function(formula, data, coord, wavelet = "haar", wtrafo = "dwt", plot = "covar",
                        customize_plot = NULL) {
   both <- check_choice(plot, "plot", c("covar", "var")) == "covar"
-  input <- spind_input(environment(), parent.frame(), "covar.plot()", NULL)
+  input <- spind_input(spind_specification("glm", environment(), parent.frame()), "covar.plot()")
   lattice <- input_lattice(input)
   products <- function(first, second) level_products(first, second, lattice, wavelet, wtrafo)
   own <- products(input$y, input$y)

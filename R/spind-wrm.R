@@ -37,7 +37,7 @@ spind_model_fields <- function(fit) {
   )
 }
 
-as_spind <- function(fit, settings, layers) {
+as_spind <- function(fit, settings) {
   adaptive <- fit$level == "auto"
   effective <- if (adaptive || fit$level == 0) fit$n else round(fit$n * (1 - 4^-fit$level))
   likelihood <- if (adaptive) fit$likelihood else spind_likelihood(fit, effective)
@@ -50,7 +50,7 @@ as_spind <- function(fit, settings, layers) {
     AIC = criteria$AIC,
     AICc = criteria$AICC,
     ac.wrm = fit$ac,
-    plot = spind_plot(wrm_chart(fit), layers)
+    plot = spind_plot(wrm_chart(fit), settings$layers)
   ))
   fit[names(fields)] <- fields
   fit[c("smooth_coefficients", "smooth_predictor")] <- NULL

@@ -1,7 +1,7 @@
 # Runs the core's WRM and builds the fit.
 
-fit_wrm <- function(call, input, cellsize, settings, start) {
-  lattice <- input_lattice(input, cellsize)
+fit_wrm <- function(call, input, settings) {
+  lattice <- input_lattice(input, settings$cellsize)
   size_estimated <- input$distribution[["family"]] == "negbin" &&
     estimates_family(input$distribution)
   if (size_estimated) {
@@ -17,7 +17,7 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
   reply <- if (settings$level == "auto") {
     core_wrm_adaptive(core_observations(input), core_cells(lattice), core_control(settings))
   } else {
-    fit_fixed_level(input, lattice, settings, check_start(start, input$x))
+    fit_fixed_level(input, lattice, settings, check_start(settings$start, input$x))
   }
   result <- read_wrm_reply(reply, input, settings)
   reply <- reply$fit
@@ -33,10 +33,10 @@ fit_wrm <- function(call, input, cellsize, settings, start) {
     lag_breaks = settings$lags$breaks,
     cellsize = lattice$cellsize,
     size_estimated = size_estimated,
-    snapped = !is.null(cellsize),
+    snapped = !is.null(settings$cellsize),
     extent = lattice$extent,
     control = settings$given$control,
-    b.ini = start
+    b.ini = settings$start
   ))
   with_script_fields(new_fit("wrm", call, input, result$estimates, fields))
 }

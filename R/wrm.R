@@ -87,6 +87,10 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
                 graph = FALSE, weights, offset, subset, na.action, cellsize = NULL, wtrafo = "dwt",
                 b.ini = NULL, pad = list(), control = list(), moran.params = list(), quiet = FALSE,
                 convention = getOption("spacreg.convention", "2008"), customize_plot = NULL) {
+  call <- match.call()
+  if (is_candidate(call)) {
+    return(fit_candidate(call))
+  }
   rules <- wrm_convention(convention)
   if (rules$spind && is.character(plot)) {
     return(invisible(eval(name_as_spind(sys.call(), parent.frame()), parent.frame())))
@@ -97,24 +101,37 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   show <- Map(
     check_flag, list(plot = plot, graph = graph, quiet = quiet), c("plot", "graph", "quiet")
   )
-  settings <- wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params)
-  arguments <- model_arguments(environment(), parent.frame())
-  refuse_special_terms(
-    arguments, "WRM()",
-    "For a curve use splines::ns(); for these terms, smooth_glm() or geostat_glm()."
+  settings <- c(
+    wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params),
+    list(cellsize = cellsize, start = b.ini, layers = customize_plot)
   )
-  input <- model_input(arguments, read_family(family, c(classical_families, "negbin", "Gamma")))
-  fit <- finish_fit(fit_wrm(match.call(), input, cellsize, settings, b.ini))
-  if (rules$spind) {
-    fit <- as_spind(fit, settings, customize_plot)
-  } else if (!is.null(customize_plot)) {
+  if (!rules$spind && !is.null(customize_plot)) {
     warn(
       "`customize_plot` is ignored: it belongs to the spind convention. See ggplot2::autoplot()."
     )
   }
+  distribution <- read_family(family, c(classical_families, "negbin", "Gamma"))
+  specification <- new_specification("wrm", environment(), parent.frame(), distribution, settings)
+  fit <- fit_specified(specification, call)
   report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)
 }
+
+#' @export
+fit_model.wrm_spec <- function(specification, call) {
+  settings <- specification$settings
+  arguments <- model_arguments(specification)
+  refuse_special_terms(
+    arguments, "WRM()",
+    "For a curve use splines::ns(); for these terms, smooth_glm() or geostat_glm()."
+  )
+  fit <- fit_wrm(call, model_input(arguments), settings)
+  if (settings$rules$spind) as_spind(fit, settings) else fit
+}
+
+# Some of the rows could show a coarser lattice than all do.
+#' @export
+inherited_settings.wrm <- function(fit) list(cellsize = fit$cellsize)
 
 default_level <- function(rules) {
   if (rules$spind) {

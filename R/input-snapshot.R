@@ -1,0 +1,45 @@
+# What a formula takes from outside the data, such as the power in I(x^power), may change or go
+# after the fit. So the formula gets an environment of its own, with those values as they are now.
+
+# `others` are further expressions that will be evaluated in the formula's environment.
+with_snapshot <- function(formula, data, others = list()) {
+  env <- environment(formula) %||% baseenv()
+  named <- unlist(lapply(c(list(formula), others), free_names))
+  changeable <- Filter(function(name) can_change(home_of(name, env)), setdiff(named, names(data)))
+  if (!length(changeable)) {
+    return(formula)
+  }
+  snapshot <- structure(new.env(parent = written_environment(env)), spacreg_snapshot = TRUE)
+  luggage <- new_luggage(pack = identity)
+  for (name in changeable) {
+    # An argument that the user's function was not given has no value to keep.
+    attempt({
+      value <- get(name, env)
+      assign(name, if (is.function(value)) portable(value, luggage) else value, snapshot)
+    })
+  }
+  environment(formula) <- snapshot
+  formula
+}
+
+# The variables and the functions that an expression names.
+free_names <- function(expression) {
+  if (is.language(expression)) {
+    c(free_variables(expression), setdiff(all.names(expression), all.vars(expression)))
+  }
+}
+
+# Another package may not be attached when the fit is read again.
+can_change <- function(home) {
+  !is.null(home) && !environmentName(home) %in% c("base", "package:stats")
+}
+
+# The environment in which a formula was written, from the one that it has now.
+written_environment <- function(env) {
+  if (isTRUE(attr(env, "spacreg_snapshot"))) parent.env(env) else env
+}
+
+without_snapshot <- function(formula) {
+  environment(formula) <- written_environment(environment(formula))
+  formula
+}

@@ -1,0 +1,43 @@
+# The specification of a fit: all that it takes to make the fit, evaluated. It is a list of
+#
+# * `formula` and `varying`, with a snapshot of the variables that they take from outside the data;
+# * `data`, and for each of its rows the `place`, `weights` and `offset`;
+# * `subset` and `na.action`, and once it is fitted the `rows` of the data that these left;
+# * `contrasts`, and the `distribution` before any of its parameters is estimated;
+# * `settings`, which are the model's own.
+#
+# Its class names the model, which supplies a method of fit_model().
+
+# `fitter` is the frame of the user's call, which was made from the frame `caller`.
+new_specification <- function(model, fitter, caller, distribution, settings, needs_coord = TRUE,
+                              takes_geometry = TRUE) {
+  structure(class = paste0(model, "_spec"), c(
+    data_arguments(fitter, caller, needs_coord, takes_geometry),
+    list(contrasts = getOption("contrasts"), distribution = distribution, settings = settings)
+  ))
+}
+
+# The specification with its formula split into the fixed part and the other terms.
+model_arguments <- function(specification) {
+  parts <- split_formula(specification$formula, specification$data, specification$varying)
+  replace(unclass(specification), names(parts), parts)
+}
+
+# The fit of a specification. `call` is only for the fit to show.
+fit_model <- function(specification, call) UseMethod("fit_model")
+
+# Every fit is made here, so every fit warns of its problems and carries its specification.
+fit_specified <- function(specification, call) {
+  fit <- finish_fit(fit_model(specification, call))
+  # With its `.` written out, the formula keeps its meaning if the data gain a column.
+  specification$formula <- fit$whole_formula %||% stats::formula(fit$terms)
+  specification$rows <- fit$model[["(row)"]]
+  fit$specification <- specification
+  fit
+}
+
+# The settings, taken from a fit, that a refit on some of its rows goes by.
+inherited_settings <- function(fit) UseMethod("inherited_settings")
+
+#' @export
+inherited_settings.default <- function(fit) list()
