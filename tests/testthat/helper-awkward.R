@@ -26,18 +26,19 @@ awkward_data <- function(family) {
   data.frame(x = sites[, 1], y = sites[, 2], x1, response)
 }
 
-# "converged", "warned", or what went wrong.
-awkward_outcome <- function(seed) {
+awkward_smooth_outcome <- function(seed) {
   withr::local_seed(seed)
   family <- sample(c("gaussian", "binomial", "poisson", "quasipoisson", "quasibinomial"), 1)
   data <- awkward_data(family)
   spatial <- sample(c("pspline", "grf"), 1)
   knots <- if (spatial == "pspline") sample(c(5, 10, 20), 1)
   method <- sample(c("pql", "laplace"), 1)
-  outcome_of(smooth_glm(response ~ x1, family, data, ~ x + y, spatial, knots, method))
+  outcome_of(data, function() {
+    smooth_glm(response ~ x1, family, data, ~ x + y, spatial, knots, method)
+  })
 }
 
-# The same for a latent field, which also meets huge counts and regions of zeros.
+# A latent field also meets huge counts and regions of zeros.
 awkward_latent_outcome <- function(seed) {
   withr::local_seed(seed)
   family <- sample(c("binomial", "poisson", "negbin", "tweedie"), 1)
@@ -46,28 +47,65 @@ awkward_latent_outcome <- function(seed) {
     data$response <- data$response * sample(c(1, 1, 1e5), 1)
   }
   data$response[-2][data$x[-2] < quantile(data$x, sample(c(0, 0.5), 1))] <- 0
-  outcome_of(geostat_glm(
-    response ~ x1, family, data, ~ x + y,
-    sample(c("exponential", "matern", "gaussian", "spherical"), 1),
-    method = sample(c("REML", "ML"), 1), neighbours = if (runif(1) < 0.5) 10
-  ))
+  method <- sample(c("REML", "ML"), 1)
+  correlation <- sample(c("exponential", "matern", "gaussian", "spherical"), 1)
+  neighbours <- if (runif(1) < 0.5) 10
+  outcome_of(data, function(...) {
+    geostat_glm(
+      response ~ x1, family, data, ~ x + y, correlation, method = method, neighbours = neighbours,
+      ...
+    )
+  })
 }
 
-outcome_of <- function(fitting) {
-  warned <- FALSE
-  fit <- withCallingHandlers(
-    fitting,
-    spacreg_warning = function(w) {
-      # Advice on the choice of model is no failure of the fit.
-      warned <<- warned || !inherits(w, advice_classes)
-      invokeRestart("muffleWarning")
-    }
-  )
+awkward_linear_outcome <- function(seed) {
+  withr::local_seed(seed)
+  data <- awkward_field()
+  data$response <- data$z
+  correlation <- sample(c("exponential", "matern", "gaussian", "spherical"), 1)
+  method <- sample(c("REML", "ML"), 1)
+  outcome_of(data, function(...) {
+    geostat_lm(response ~ x1, data, ~ x + y, correlation, method = method, ...)
+  })
+}
+
+# The `classes` of the warnings that `fitter()` gives, and its `faults`: what it should never do.
+outcome_of <- function(data, fitter) {
+  classes <- messages <- character()
+  fit <- withCallingHandlers(fitter(), warning = function(w) {
+    classes <<- c(classes, class(w)[1])
+    messages <<- c(messages, conditionMessage(w))
+    invokeRestart("muffleWarning")
+  })
   numbers <- c(coef(fit), errors_of(fit), fit$edf, unlist(predict(fit, se.fit = TRUE)))
-  if (!all(is.finite(numbers))) {
-    return("not finite")
-  }
-  if (warned) "warned" else if (fit$converged) "converged" else "failed in silence"
+  failure_classes <- paste0("spacreg_warning_", c("convergence", "separation"))
+  faults <- c(
+    if (!all(is.finite(numbers))) "A result is not finite.",
+    if (!fit$converged && !any(classes %in% failure_classes)) "It failed in silence.",
+    sprintf("Unfounded: %s", unfounded_sentences(
+      messages, list(fit = fit, data = data, refit = fitter)
+    ))
+  )
+  list(classes = classes, faults = faults)
+}
+
+# The outcomes of the seeds from 1: a few on CRAN, and otherwise `all`.
+awkward_outcomes <- function(outcome, few, all) {
+  lapply(seq_len(if (identical(Sys.getenv("NOT_CRAN"), "true")) all else few), outcome)
+}
+
+expect_no_faults <- function(outcomes) {
+  faults <- lapply(seq_along(outcomes), function(seed) {
+    sprintf("Seed %d. %s", seed, outcomes[[seed]]$faults)
+  })
+  testthat::expect_identical(unlist(faults), character())
+}
+
+# At most the share `most` of the fits give a warning of one of the `kinds`.
+expect_share_warned <- function(outcomes, kinds, most) {
+  classes <- paste0("spacreg_warning_", kinds)
+  warned <- vapply(outcomes, function(outcome) any(outcome$classes %in% classes), TRUE)
+  testthat::expect_lte(mean(warned), most, label = paste("The share warned of", toString(kinds)))
 }
 
 # A small Gaussian data set whose likelihood may be flat, or have several optima.

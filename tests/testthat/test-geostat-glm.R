@@ -4,33 +4,108 @@ survey <- function(family, n = 70, seed = 1, range = 0.3) {
   data$response <- draw_response(family, 0.4 * data$x1 + simulate_field(data[1:2], 1, range, 0.7))
   data
 }
-laplace_ml <- function(family, data, ...) {
+laplace_fit <- function(family, data, method, ...) {
   off_bounds(geostat_glm(
-    response ~ x1, family, data, ~ x + y, ..., nugget = FALSE, method = "ML",
+    response ~ x1, family, data, ~ x + y, ..., nugget = FALSE, method = method,
     approximation = "laplace"
   ))
 }
 
+with_places <- function(data) cbind(data, place = glmmTMB::numFactor(data$x, data$y), all = 1)
+
+# glmmTMB's parameters of a field are the logs of its standard deviation, range and smoothness.
+glmmtmb_theta <- function(fit) {
+  found <- as.list(spatial_parameters(fit))
+  if (is.na(found$smoothness)) {
+    return(log(c(sqrt(found$variance), found$range)))
+  }
+  log(c(sqrt(found$variance), found$range / (2 * sqrt(found$smoothness)), found$smoothness))
+}
+
 expect_glmmtmb_fit <- function(data, family, structure) {
   correlation <- c(exp = "exponential", mat = "matern")[[structure]]
-  ours <- laplace_ml(family, data, correlation = correlation)
+  ours <- laplace_fit(family, data, "ML", correlation = correlation)
   model <- as.formula(sprintf("response ~ x1 + %s(place + 0 | all)", structure))
-  theirs <- attempt(suppressWarnings(glmmTMB::glmmTMB(model, data, family)))
-  # Our smoothness ends at 20, and glmmTMB's runs on, until it may fail.
-  if (!"smoothness" %in% names(ours$bounds) && (structure == "exp" || !is.null(theirs))) {
-    testthat::expect_gt(as.numeric(logLik(ours)), -theirs$fit$objective - 1e-3)
-    expect_near(coef(ours) / errors_of(ours), glmmTMB::fixef(theirs)$cond / errors_of(ours), 0.01)
-    testthat::expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par))
-  }
+  # Our smoothness ends at 20, and glmmTMB's runs on until its search fails. So there it is held at
+  # ours. So smooth a field is nearly singular at long ranges, so that search starts from ours too.
+  held <- "smoothness" %in% names(ours$bounds)
+  theirs <- suppressWarnings(glmmTMB::glmmTMB(
+    model, data, family,
+    start = if (held) list(theta = glmmtmb_theta(ours)),
+    map = if (held) list(theta = factor(c(1, 2, NA)))
+  ))
+  expect_near(as.numeric(logLik(ours)), -theirs$fit$objective, 1e-3)
+  expect_near(coef(ours) / errors_of(ours), glmmTMB::fixef(theirs)$cond / errors_of(ours), 0.01)
+  testthat::expect_equal(attr(logLik(ours), "df"), length(theirs$fit$par) + held)
 }
 
 test_that("the exact Laplace fit equals glmmTMB's, for each family", {
   skip_on_cran()
   skip_if_not_installed("glmmTMB")
   for (name in names(tmb_families())) {
-    data <- transform(survey(name, 90), place = glmmTMB::numFactor(x, y), all = 1)
+    data <- with_places(survey(name, 90))
     expect_glmmtmb_fit(data, tmb_families()[[name]], "exp")
     expect_glmmtmb_fit(data, tmb_families()[[name]], "mat")
+  }
+})
+
+test_that("the errors under Laplace's approximation equal a dense formula, by ML and REML", {
+  for (name in c("poisson", "binomial", "negbin", "Gamma")) {
+    data <- survey(name, 90)
+    for (method in c("ML", "REML")) {
+      fit <- laplace_fit(name, data, method)
+      dense <- dense_laplace_errors(fit, data)
+      expect_near(errors_of(fit) / dense$estimated, c(1, 1), 1e-3)
+    }
+  }
+})
+
+test_that("the errors under Laplace's approximation are close to glmmTMB's", {
+  skip_on_cran()
+  skip_if_not_installed("glmmTMB")
+  their_errors <- function(name, data, ...) {
+    theirs <- glmmTMB::glmmTMB(
+      response ~ x1 + exp(place + 0 | all), with_places(data), tmb_families()[[name]], ...
+    )
+    sqrt(diag(vcov(theirs)$cond))
+  }
+  # With every other parameter known, REML's errors are the same quantity in both. That ties the
+  # dense formula to glmmTMB.
+  for (name in c("poisson", "binomial")) {
+    data <- survey(name, 90)
+    fit <- laplace_fit(name, data, "REML")
+    known <- their_errors(
+      name, data, REML = TRUE, start = list(theta = glmmtmb_theta(fit)),
+      map = list(theta = factor(c(NA, NA)))
+    )
+    expect_near(dense_laplace_errors(fit, data)$known / known, c(1, 1), 1e-3)
+  }
+  # With them estimated the two differ by design: glmmTMB inverts the observed information, and we
+  # the average information. That hardly touches the slope, but the intercept leans on the range.
+  # Under ML we also leave out how the approximation's determinant moves with the coefficients, so
+  # there the intercept and binary data are not compared.
+  for (name in c("poisson", "negbin", "Gamma")) {
+    data <- survey(name, 90)
+    restricted <- errors_of(laplace_fit(name, data, "REML")) / their_errors(name, data, REML = TRUE)
+    expect_near(restricted[["(Intercept)"]], 1, 0.1)
+    expect_near(restricted[["x1"]], 1, 0.05)
+    plain <- errors_of(laplace_fit(name, data, "ML")) / their_errors(name, data)
+    expect_near(plain[["x1"]], 1, 0.05)
+  }
+})
+
+test_that("expectation propagation equals a dense one, and its errors are close", {
+  for (seed in 1:3) {
+    data <- survey("binomial", 90, seed)
+    for (method in c("ML", "REML")) {
+      fit <- geostat_glm(response ~ x1, "binomial", data, ~ x + y, method = method)
+      dense <- dense_propagation_errors(fit, data, method == "REML")
+      expect_near(as.numeric(logLik(fit)), dense$log_likelihood, 1e-3)
+      expect_near(coef(fit) / dense$known, dense$coefficients / dense$known, 0.01)
+      # The fit's derivatives are one-sided differences over a step of 0.2, which may be a tenth
+      # out. They give less than half of the variance.
+      expect_near(errors_of(fit) / dense$estimated, c(1, 1), 0.05)
+    }
   }
 })
 
@@ -177,8 +252,34 @@ test_that("geostat_select() takes a family, and fit_many() this model", {
   expect_equal(many$estimate, unname(coef(best)))
 })
 
-test_that("awkward random problems converge or warn, and never give NaN", {
-  runs <- if (identical(Sys.getenv("NOT_CRAN"), "true")) 1000 else 30
-  outcomes <- vapply(seq_len(runs), awkward_latent_outcome, "")
-  expect_identical(which(!outcomes %in% c("converged", "warned")), integer())
+test_that("awkward random problems never give NaN, and warn only of what is true", {
+  outcomes <- awkward_outcomes(awkward_latent_outcome, few = 30, all = 1000)
+  expect_no_faults(outcomes)
+  # Most problems are built to have their best fit on a bound. Those that are not have the family
+  # that made the data and no huge counts (5 in 12), no smoothness to estimate from a smooth signal
+  # (3 in 4), and some signal or a region of zeros (5 in 6).
+  expect_share_warned(
+    outcomes, c("boundary", "convergence", "separation"), 1 - 5 / 12 * 3 / 4 * 5 / 6
+  )
+  # A bound is an answer. A fit without one should be rare even here.
+  expect_share_warned(outcomes, c("convergence", "separation"), 0.05)
+})
+
+test_that("the checks of causes reject each warning, and an unknown one, for a sound fit", {
+  data <- survey("negbin", 200)
+  fit <- expect_silent(geostat_glm(response ~ x1, "negbin", data, ~ x + y))
+  untrue <- c(
+    "Separation: the covariates predict some responses perfectly.",
+    "The fit did not converge.",
+    "The variance is on its lower bound: no spatial signal was found.",
+    "The variance is on its upper bound: the field all but interpolates.",
+    "tau2 is on its upper bound: the surface all but interpolates.",
+    "The range is on its lower bound: neighbouring sites are uncorrelated.",
+    "The range is on its upper bound: it reaches past the sites.",
+    "The size is on its upper bound: no overdispersion is left.",
+    "The family's dispersion is on a bound.",
+    "Something else is wrong."
+  )
+  case <- list(fit = fit, data = data)
+  expect_identical(unfounded_sentences(paste(untrue, collapse = " "), case), untrue)
 })

@@ -105,6 +105,15 @@ test_that("a parameter on its bound is reported", {
   expect_true(fit$on_bound)
 })
 
+test_that("awkward random fields never give NaN, and warn only of what is true", {
+  outcomes <- awkward_outcomes(awkward_linear_outcome, few = 30, all = 100)
+  expect_no_faults(outcomes)
+  # Half the fields have next to no nugget, and a quarter of the fits estimate a smoothness, which
+  # so few sites seldom settle. The rest have no such reason to end on a bound.
+  expect_share_warned(outcomes, c("boundary", "convergence"), 1 - 1 / 2 * 3 / 4)
+  expect_share_warned(outcomes, "convergence", 0.05)
+})
+
 test_that("repeated sites need a nugget, and the exact fit has a limit", {
   twice <- rbind(points, transform(points[9, ], gaussian = 0), make.row.names = FALSE)
   expect_refusal(geostat_lm(gaussian ~ x1, twice, ~ x + y, nugget = FALSE), "nugget: rows 9, 81")

@@ -122,9 +122,14 @@ test_that("plot() maps the surface and its error, with the sites", {
   expect_gte(sum(operations == "C_plotXY"), 2)
 })
 
-test_that("awkward random problems converge or warn, and never give NaN", {
-  runs <- if (identical(Sys.getenv("NOT_CRAN"), "true")) 1000 else 60
-  outcomes <- vapply(seq_len(runs), awkward_outcome, "")
-  expect_identical(which(!outcomes %in% c("converged", "warned")), integer())
-  expect_gt(mean(outcomes == "converged"), 0.8)
+test_that("awkward random problems never give NaN, and warn seldom and only of what is true", {
+  outcomes <- awkward_outcomes(awkward_smooth_outcome, few = 60, all = 1000)
+  expect_no_faults(outcomes)
+  # A quarter of the problems have an intercept of -4, where a surface can isolate the few events.
+  # Not all of those should end so, and few others.
+  expect_share_warned(outcomes, c("boundary", "convergence", "separation"), 0.2)
+  # The responses are independent and not overdispersed. Only the strong signal of a third of the
+  # problems, in the four families of five that are not Gaussian, gives reason for this advice.
+  expect_share_warned(outcomes, c("overdispersion", "autocorrelation"), 1 / 3 * 4 / 5)
+  expect_share_warned(outcomes, c("convergence", "separation"), 0.05)
 })
