@@ -15,22 +15,28 @@
 #' and [geostat_glm()], and is the family's at the predicted mean otherwise.
 #'
 #' `difference` is a model's `log_score` less the best one, or its mean squared error where a model
-#' has no likelihood. `difference_se` takes the folds as independent.
+#' has no likelihood. `difference_se` takes the folds as independent. A row that repeated folds
+#' test several times counts once in it.
 #'
 #' @section Refits:
-#' The data must still be where the fit's call finds them. Folds run on your [future::plan()], and
-#' the results follow [set.seed()] under any plan. [geostat_glm()] and [smooth_glm()] start from the
-#' full fit's variance parameters. A fold that cannot be fitted or predicted is reported, and is
-#' left out of the scores of all models.
+#' A fit of spacreg carries its data and arguments, so it may come from a loop, a function or a
+#' file. For a fit of another package, or of spacreg 0.2.0 or earlier, the call is evaluated again,
+#' and the fit is refused unless that gives the same model. [boost_glm()] chooses its terms anew in
+#' each fold.
+#'
+#' Folds run on your [future::plan()], and the results follow [set.seed()] under any plan.
+#' [geostat_glm()] and [smooth_glm()] start from the full fit's variance parameters. A fold that
+#' cannot be fitted or predicted is reported, and is left out of the scores of all models.
 #'
 #' Leave-one-out of a [geostat_lm()] takes no refits: it is kriging with the full fit's covariance,
 #' in closed form. Ask for it with `folds = "buffer", size = 0`.
 #'
 #' @param ... Fits of spacreg, [lm()], [glm()] or mgcv, to the same response and data. Names label
-#'   them.
+#'   them. Their rows may be in different orders, and are numbered as in the data of the first.
 #' @param folds `"blocks"`: squares, dealt out to the folds at random. `"random"`: rows, dealt out
 #'   at random. `"buffer"`: one row at a time, with all rows within `size` of it left out too. Or
-#'   your own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.
+#'   your own: a fold for each row, or an object of blockCV, spatialsample or rsample, made from all
+#'   rows of the data or from the complete ones. The last two may have them in another order.
 #' @param k The number of folds. For `"buffer"`, the number of rows to test; by default all.
 #' @param size The side of a block or the radius of a buffer, in the units of the coordinates, or in
 #'   km for longitude and latitude. By default it is the distance at which the residuals from the
@@ -66,11 +72,12 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   names(fits) <- fit_labels(as.list(substitute(list(...)))[-1L])
   Map(check_model, fits, paste0("`", names(fits), "`"))
   fits <- lapply(fits, function(fit) if (is_ours(fit)) current_format(fit) else fit)
-  recipes <- Map(refit_recipe, fits, paste0("`", names(fits), "`"), list(parent.frame()))
+  specifications <- Map(specification_of, fits, paste0("`", names(fits), "`"), list(parent.frame()))
+  data <- specifications[[1L]]$data
   kinds <- c("blocks", "random", "buffer")
   named <- is.character(folds) && (length(folds) == 1L || identical(folds, kinds))
   kind <- if (named) check_choice(folds, "folds", kinds) else "given"
-  shared <- shared_rows(fits, recipes, coord, kind %in% c("blocks", "buffer"))
+  shared <- shared_rows(fits, specifications, coord, kind %in% c("blocks", "buffer"))
   n <- length(shared$rows)
   k <- if (missing(k) && kind == "buffer") {
     n
@@ -83,24 +90,39 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   plan <- if (named) {
     make_folds(kind, k, if (!is.null(size)) check_number(size, "size", 0), shared, fits)
   } else {
-    list(folds = given_folds(folds, shared$rows, recipes[[1L]]$count))
+    list(folds = given_folds(folds, shared$rows, data))
   }
-  new_cv(run_folds(fits, recipes, shared, plan$folds), shared, plan, kind, recipes[[1L]]$count)
+  new_cv(run_folds(fits, specifications, shared, plan$folds), shared, plan, kind, nrow(data))
 }
 
-# The `rows` of the data that every fit used, their numbers `in_frames`, their responses and place.
-shared_rows <- function(fits, recipes, coord, needs_place) {
-  laws <- lapply(fits, response_law)
-  rows <- Reduce(intersect, Map(function(recipe, law) recipe$rows[law$weights > 0], recipes, laws))
-  in_frames <- lapply(recipes, function(recipe) match(rows, recipe$rows))
-  responses <- Map(function(law, rows) law$y[rows], laws, in_frames)
-  alike <- function(recipe, y) {
-    recipe$count == recipes[[1L]]$count && isTRUE(all.equal(y, responses[[1L]]))
+# For each row that a model fitted, its row in the data of the `first`, or NA. The data of one may
+# be those of the other in another order, or without some rows.
+rows_in_first <- function(specification, first) {
+  if (anyDuplicated(specification$rows)) {
+    abort("A fit's `subset` repeats rows, which would be fitted and tested at once.")
   }
-  if (!all(unlist(Map(alike, recipes, responses))) || length(rows) < 4L) {
+  if (identical(specification$data, first$data)) {
+    return(specification$rows)
+  }
+  fitted <- function(model) row_subset(model$data, model$rows)
+  position <- if (nrow(specification$data) == nrow(first$data)) specification$rows
+  match_rows(fitted(specification), first$data, "data", position) %||%
+    first$rows[match(specification$rows, rows_by_values(fitted(first), specification$data))]
+}
+
+# The `rows` of the first fit's data that every fit used, their numbers `in_frames`, their responses
+# and their place.
+shared_rows <- function(fits, specifications, coord, needs_place) {
+  laws <- lapply(fits, response_law)
+  fitted <- lapply(specifications, rows_in_first, specifications[[1L]])
+  rows <- Reduce(intersect, Map(function(rows, law) rows[law$weights > 0], fitted, laws))
+  in_frames <- lapply(fitted, match, x = rows)
+  responses <- Map(function(law, rows) law$y[rows], laws, in_frames)
+  alike <- vapply(responses, function(y) isTRUE(all.equal(y, responses[[1L]])), NA)
+  if (!all(alike) || length(rows) < 4L) {
     abort("The fits must share their data and their response, on the same scale.")
   }
-  if (any(lengths(lapply(recipes, `[[`, "rows")) > length(rows))) {
+  if (any(lengths(fitted) > length(rows))) {
     message("The ", length(rows), " rows that every fit gives weight to are used.")
   }
   own <- vapply(fits, function(fit) is_ours(fit) && !is.null(fit_coord(fit)), NA)
@@ -122,19 +144,21 @@ check_coord_complete <- function(xy, rows) {
 }
 
 # One task for each fit and fold. The fits of a fold share a seed, and so their random draws.
-run_folds <- function(fits, recipes, shared, folds) {
+run_folds <- function(fits, specifications, shared, folds) {
   seeds <- sample.int(.Machine$integer.max, length(folds))
   tested <- unlist(lapply(folds, `[[`, "test"), use.names = FALSE)
   singly <- all(vapply(folds, function(fold) length(union(fold$test, fold$out)) == 1L, NA))
-  whole <- lengths(lapply(recipes, `[[`, "rows")) == length(shared$rows)
+  whole <- lengths(lapply(specifications, `[[`, "rows")) == length(shared$rows)
   closed <- singly & whole & vapply(fits, inherits, NA, "geostat_lm")
   tasks <- expand.grid(fold = seq_along(folds), model = which(!closed))
-  job <- list(recipes = recipes, shared = shared[c("in_frames", "laws")])
+  job <- list(specifications = specifications, shared = shared[c("in_frames", "laws")])
   items <- Map(list, model = tasks$model, fold = folds[tasks$fold], seed = seeds[tasks$fold])
   results <- if (length(items)) run_on_plan(unname(items), run_fold, job)
   lapply(stats::setNames(seq_along(fits), names(fits)), function(model) {
     if (closed[model]) {
-      return(list(list(scores = closed_form_scores(fits[[model]], shared$laws[[model]], tested))))
+      law <- law_rows(shared$laws[[model]], tested)
+      scores <- closed_form_scores(fits[[model]], law, shared$in_frames[[model]][tested])
+      return(list(list(scores = scores)))
     }
     Map(function(result, fold) {
       result <- if (inherits(result, "error")) list(error = conditionMessage(result)) else result
@@ -148,21 +172,22 @@ no_scores <- list(predicted = NA_real_, log_score = NA_real_, crps = NA_real_, c
 
 closed_form_scores <- function(fit, law, rows) {
   left_out <- loo_errors(fit)
-  law <- replace(law_rows(law, rows), "dispersion", 0)
+  law <- replace(law, "dispersion", 0)
   score_rows(
     law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]), FALSE
   )
 }
 
 run_fold <- function(task, job) {
-  recipe <- job$recipes[[task$model]]
-  rows <- job$shared$in_frames[[task$model]]
+  specification <- job$specifications[[task$model]]
+  rows <- specification$rows[job$shared$in_frames[[task$model]]]
   law <- job$shared$laws[[task$model]]
   train <- -c(task$fold$test, task$fold$out)
   outcome <- collect_conditions({
     check_training(law$y[train], law$binary)
-    fit <- refit(recipe, rows[train])
-    link <- held_out_link(fit, recipe, rows[task$fold$test], law$family == "gaussian")
+    fit <- refit(specification, rows = rows[train])
+    held_out <- on_rows(specification, rows[task$fold$test])
+    link <- held_out_link(fit, held_out, law$family == "gaussian")
     held <- law_rows(law, task$fold$test)
     held[c("distribution", "dispersion")] <- response_law(fit)[c("distribution", "dispersion")]
     set.seed(task$seed)

@@ -61,53 +61,72 @@ folds_of_labels <- function(labels) {
   lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
 }
 
-# The training and test rows of the data, from an object of blockCV, or of spatialsample or rsample.
-listed_splits <- function(folds, count) {
-  if (inherits(folds, "rset")) {
-    splits <- lapply(folds$splits, function(split) {
-      held <- if (anyNA(split$out_id)) {
-        setdiff(seq_len(nrow(split$data)), split$in_id)
-      } else {
-        split$out_id
-      }
-      structure(list(split$in_id, held), rows = nrow(split$data))
-    })
-    if (attr(splits[[1L]], "rows") != count) {
-      abort(
-        "`folds` was made from ", attr(splits[[1L]], "rows"), " rows, and the data have ", count,
-        "."
-      )
-    }
-    return(splits)
-  }
-  splits <- if (is.list(folds)) folds[["folds_list"]] %||% folds[["folds"]] %||% folds
-  valid <- function(split) {
-    is.list(split) && length(split) == 2L && all(unlist(split) %in% seq_len(count))
-  }
-  if (!length(splits) || !all(vapply(splits, valid, NA))) {
+# Given folds are `splits`, each a pair of training and test rows, of some `table`. The shared
+# `rows` of the `data` are `found` in that table.
+
+rsample_splits <- function(folds, rows, data) {
+  table <- plain_data(folds$splits[[1L]]$data, "folds")
+  found <- match_rows(row_subset(data, rows), table, "folds", positions_in(table, rows, nrow(data)))
+  if (is.null(found)) {
     abort(
-      "`folds` must be \"blocks\", \"random\", \"buffer\", a fold for each row, or folds of ",
-      "blockCV or spatialsample made from these ", count, " rows."
+      "`folds` was made from ", nrow(table), " rows, among which the ", length(rows),
+      " that were fitted cannot all be found. Make the folds from the same data."
     )
   }
-  splits
+  splits <- lapply(folds$splits, function(split) {
+    held <- if (anyNA(split$out_id)) setdiff(seq_len(nrow(table)), split$in_id) else split$out_id
+    list(split$in_id, held)
+  })
+  list(splits = splits, found = found)
 }
 
-# `rows` are the shared rows' numbers among the `count` of the data.
-given_folds <- function(folds, rows, count) {
+# blockCV's objects keep no data, so only their size tells which rows they were made from. A bare
+# list of splits may leave rows out.
+rows_by_size <- function(folds, listed, rows, count) {
+  size <- max(length(folds[["folds_ids"]]), listed)
+  bare <- is.null(folds[["folds_ids"]]) && !is.object(folds)
+  if (size < count && setequal(listed, seq_along(rows))) {
+    seq_along(rows)
+  } else if (size == count || bare) {
+    rows
+  }
+}
+
+listed_splits <- function(folds, rows, data) {
+  splits <- folds[["folds_list"]] %||% folds[["folds"]] %||% folds
+  valid <- function(split) {
+    is.list(split) && length(split) == 2L && all(unlist(split) %in% seq_len(nrow(data)))
+  }
+  found <- if (length(splits) && all(vapply(splits, valid, NA))) {
+    rows_by_size(folds, unlist(splits), rows, nrow(data))
+  }
+  if (is.null(found)) {
+    abort(
+      "`folds` must be \"blocks\", \"random\", \"buffer\", a fold for each row, or folds of ",
+      "blockCV or spatialsample made from these ", nrow(data), " rows",
+      if (length(rows) < nrow(data)) paste(" or from the", length(rows), "that were fitted"), "."
+    )
+  }
+  list(splits = splits, found = found)
+}
+
+# `rows` are the shared rows' numbers in the `data`.
+given_folds <- function(folds, rows, data) {
   if (is.list(folds)) {
-    splits <- lapply(listed_splits(folds, count), function(split) {
-      list(test = which(rows %in% split[[2L]]), out = which(!rows %in% split[[1L]]))
+    read <- if (inherits(folds, "rset")) rsample_splits else listed_splits
+    given <- read(folds, rows, data)
+    splits <- lapply(given$splits, function(split) {
+      list(test = which(given$found %in% split[[2L]]), out = which(!given$found %in% split[[1L]]))
     })
     return(Filter(function(fold) length(fold$test), stats::setNames(splits, seq_along(splits))))
   }
-  if (!is.atomic(folds) || !length(folds) %in% c(count, length(rows))) {
+  if (!is.atomic(folds) || !length(folds) %in% c(nrow(data), length(rows))) {
     abort(
-      "`folds` must have a value for each of the ", count, " rows; it is ", describe_value(folds),
-      "."
+      "`folds` must have a value for each of the ", nrow(data), " rows; it is ",
+      describe_value(folds), "."
     )
   }
-  labels <- if (length(folds) == count) folds[rows] else folds
+  labels <- values_of_rows(folds, row_subset(data, rows), rows, nrow(data), "folds")
   if (anyNA(labels) || length(unique(labels)) < 2L) {
     abort("`folds` must have two or more folds, and no missing values.")
   }

@@ -58,14 +58,15 @@ area_under_curve <- function(observed, predicted) {
   }
 }
 
-# The error of a mean, with the folds as independent units.
-fold_error <- function(values, fold) {
+# The error of a mean, with the folds as independent units. Testing a `row` again brings no new
+# data, so the error is that of a mean over the distinct rows.
+fold_error <- function(values, fold, row) {
   totals <- rowsum(values - mean(values), fold)
   if (length(totals) < 2L) {
-    NA_real_
-  } else {
-    sqrt(sum(totals^2) / (1 - 1 / length(totals))) / length(values)
+    return(NA_real_)
   }
+  variance_of_sum <- sum(totals^2) / (1 - 1 / length(totals))
+  sqrt(variance_of_sum / length(values) / length(unique(row)))
 }
 
 # `predictions` has the same rows, in the same order, for each model.
@@ -85,7 +86,7 @@ score_table <- function(predictions, binary) {
       if (binary) area_under_curve(rows$observed, rows$predicted) else NA_real_
     }, 0),
     coverage = mean_of("coverage"), difference = vapply(gaps, mean, 0),
-    difference_se = vapply(gaps, fold_error, 0, best$fold), row.names = NULL
+    difference_se = vapply(gaps, fold_error, 0, best$fold, best$row), row.names = NULL
   )
   structure(table, compared = compared)
 }

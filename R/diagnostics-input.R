@@ -2,8 +2,12 @@
 
 fit_frame <- function(fit) if (inherits(fit, "spacreg_fit")) fit$model else stats::model.frame(fit)
 
-# The data named in a fit's call, or NULL if they are gone. A glm() fit keeps its own copy.
-fit_data <- function(fit) {
+# A fit's data, with any `wanted` columns that have joined them since. A fit that kept no copy has
+# those that its call names, or NULL if they are gone.
+fit_data <- function(fit, wanted = NULL) {
+  if (!is.null(fit[["specification"]])) {
+    return(with_later_columns(c(fit$specification, fit["call"]), wanted))
+  }
   if (inherits(fit, "glm") && is.data.frame(fit[["data"]])) {
     return(plain_data(fit[["data"]]))
   }
@@ -49,18 +53,21 @@ refuse_pairing <- function(reason) {
 
 # For each row of a fit's model frame, its row in the table `coord`, which has the coordinates `xy`.
 rows_in_table <- function(fit, frame, coord, xy) {
+  data <- fit_data(fit)
+  rows <- rows_in_data(frame, data)
+  # The fit's own data may have these very coordinates.
+  found <- if (!is.null(rows)) rows_by_sites(row_subset(data, rows), coord)
+  if (!is.null(found)) {
+    return(found)
+  }
   named <- match(row.names(frame), own_row_names(coord))
   if (nrow(xy) == nrow(frame) && (anyNA(named) || !is.unsorted(named))) {
     return(seq_len(nrow(frame)))
   }
-  data <- fit_data(fit)
-  rows <- if (NROW(data) == nrow(xy)) rows_in_data(frame, data)
-  # Row names decide, unless the fit's own data show that the table is in their order.
-  aligned <- !is.null(rows) && identical(attempt(read_coord(colnames(coord), data)$xy), xy)
-  if (!anyNA(named) && !aligned) {
+  if (!anyNA(named)) {
     return(named)
   }
-  rows <- rows %||% rows_from_record(fit, frame, nrow(xy))
+  rows <- (if (NROW(data) == nrow(xy)) rows) %||% rows_from_record(fit, frame, nrow(xy))
   rows %||% refuse_pairing(paste("`coord` has", nrow(xy), "rows and `x` has", nrow(frame)))
 }
 
@@ -90,7 +97,7 @@ fit_place <- function(fit, frame, coord) {
   if (by_name && all(named_columns(coord) %in% names(frame))) {
     return(read_coord(coord, frame))
   }
-  data <- if (by_name || is.null(coord)) fit_data(fit)
+  data <- if (by_name || is.null(coord)) fit_data(fit, named_columns(coord))
   place <- read_coord(coord, data)
   rows <- if (is.null(data)) {
     rows_in_table(fit, frame, coord, place$xy)

@@ -12,7 +12,9 @@
 #' with the work, and each response has its own random seed, which follows [set.seed()].
 #'
 #' @param responses Names of columns of `data`, or a matrix or data frame with a column for each
-#'   response and a row for each row of `data`.
+#'   response and a row for each row of `data`. Rows in another order are paired by their names,
+#'   with a message. So are those of a table given as `coord`, or by its columns if `data` has them.
+#'   Where the names of one side only count its rows, position decides, with a warning.
 #' @param formula The predictors, as in `~ x1 + x2`. On the left, `.` stands for each response, as
 #'   in `log(.) ~ x1` or `cbind(., visits - .) ~ x1`; a plain name is replaced. A `.` on the right
 #'   leaves out all the responses.
@@ -39,6 +41,7 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   arguments <- shared_arguments(fitter, environment(), parent.frame())
   located <- arguments$data
   responses <- response_columns(responses, located)
+  arguments$coord <- coord_in_order(arguments[["coord"]], located)
   # Only the columns in use go to each fit: the others would join a `.`, and travel to workers.
   side <- response_side(formula, names(responses), ".")
   in_use <- c(
@@ -96,13 +99,43 @@ response_columns <- function(responses, data) {
     responses <- stats::setNames(as.list(data)[responses], responses)
   } else {
     table <- if (is.matrix(responses)) as.data.frame(responses) else responses
-    responses <- as.list(plain_data(table, "responses"))
+    responses <- as.list(responses_in_order(plain_data(table, "responses"), data))
   }
   aligned <- all(vapply(responses, NROW, 0) == nrow(data))
   if (!length(responses) || !aligned || anyDuplicated(names(responses))) {
     abort("`responses` must have columns with distinct names, and a row for each row of `data`.")
   }
   responses
+}
+
+# Responses may be shuffled on purpose, so their values alone do not reorder them.
+responses_in_order <- function(table, data) {
+  rows <- if (NROW(table) == nrow(data)) match_rows(data, table, "responses")
+  if (is.unsorted(rows) && !identical(row.names(table)[rows], row.names(data))) {
+    warn(
+      "`responses` has columns of `data` in another order, and rows are paired by position. ",
+      "If that is not meant, name the columns in `responses` instead."
+    )
+    return(table)
+  }
+  in_order(table, rows, "responses")
+}
+
+coord_in_order <- function(coord, data) {
+  if (is.null(dim(coord)) || is_raster(coord) || nrow(coord) != nrow(data)) {
+    return(coord)
+  }
+  rows <- rows_by_sites(data, coord) %||%
+    rows_by_names(data, plain_data(coord, "coord"), "coord", seq_len(nrow(data)))
+  in_order(coord, rows, "coord")
+}
+
+in_order <- function(table, rows, name) {
+  if (!is.unsorted(rows)) {
+    return(table)
+  }
+  message("The rows of `", name, "` are those of `data` in another order, and are put in theirs.")
+  row_subset(table, rows)
 }
 
 # The left side for one response, whose values are in `column`.
@@ -125,7 +158,7 @@ response_side <- function(formula, responses, column) {
 batch_size <- function(rows) max(8, min(50, 1e7 %/% rows))
 
 # The first response is fitted as a user would fit it. Others reuse its frame, lattice and design
-# if nothing about them is in doubt, and otherwise go the same way as the first.
+# if nothing about them is in doubt, and are otherwise refits of it.
 fit_batch <- function(batch, job) {
   results <- vector("list", length(batch))
   for (k in seq_along(batch)) {
@@ -134,9 +167,11 @@ fit_batch <- function(batch, job) {
     if (k < length(batch) && shares_design(fit, results[[k]]$warnings, job$arguments)) {
       rest <- seq_along(batch) > k
       fits <- refit_responses(fit, batch[[k]]$values, lapply(batch[rest], `[[`, "values"))
+      specification <- specification_of(fit)
       results[rest] <- Map(function(item, fit) {
         if (is.null(fit)) {
-          return(fit_one_response(item, job))
+          response <- stats::setNames(list(item$values), item$name)
+          return(response_outcome(item$name, refit(specification, response = response)))
         }
         list(table = response_rows(item$name, fit, fit_problems(fit)))
       }, batch[rest], fits)
@@ -149,16 +184,20 @@ fit_batch <- function(batch, job) {
 fit_one_response <- function(response, job) {
   name <- response$name
   arguments <- job$arguments
-  column <- utils::tail(make.unique(c(names(arguments$data), name)), 1L)
+  column <- unused_name(name, arguments$data)
   arguments$data[[column]] <- response$values
   sides <- list(
     response_side(job$formula, job$responses, column), job$formula[[length(job$formula)]]
   )
   arguments$formula <- stats::as.formula(as.call(c(quote(`~`), sides)), environment(job$formula))
+  response_outcome(name, call_with(job$fitter, arguments))
+}
+
+# Evaluates the `making` of a fit, and keeps what it says beside its rows of the table.
+response_outcome <- function(name, making) {
   outcome <- collect_conditions({
-    fit <- call_with(job$fitter, arguments)
-    check_fit(fit)
-    fit
+    check_fit(making)
+    making
   })
   c(outcome, list(table = response_rows(name, outcome$value, outcome$warnings)))
 }

@@ -70,12 +70,7 @@ fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))
 
-fit_mean <- function(fit) {
-  family <- as_family(fit$distribution)
-  eta <- fit$linear.predictors
-  # The log link's floor costs as much as the link, and seldom binds.
-  if (family$link == "log" && isTRUE(min(eta) > -36)) exp(eta) else family$linkinv(eta)
-}
+fit_mean <- function(fit) as_family(fit$distribution)$linkinv(fit$linear.predictors)
 
 working_weights <- function(fit) {
   family <- as_family(fit$distribution)

@@ -52,7 +52,7 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
     settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
     specification$settings <- settings
   } else {
-    class(specification) <- "geostat_glm_spec"
+    class(specification)[1L] <- "geostat_glm_spec"
     specification$settings <- list(
       correlation = if (missing(correlation)) "exponential" else correlation,
       nugget = if (!missing(nugget)) nugget, smoothness = smoothness, method = method,
@@ -68,8 +68,8 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
     )
   }
   subsets <- candidate_subsets(input$terms, term_labels(keep, input$terms, "keep"))
-  members <- rbind(TRUE, subsets)[attr(input$x, "assign") + 1L, , drop = FALSE]
-  fits <- with_memory_errors(compared_fits(input, settings, members))
+  designs <- subset_designs(input, t(subsets))
+  fits <- with_memory_errors(compared_fits(input, settings, designs))
   table <- candidate_table(fits, subsets, length(input$used %||% input$y), criterion)
   ranking <- order(table[[criterion]])
   flags <- data.frame(
@@ -85,7 +85,7 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
     table = `row.names<-`(table[ranking, ], NULL),
     best = best_candidate(match.call(), specification, input, chosen),
     importance = stats::setNames(drop(subsets %*% table$weight), rownames(subsets)),
-    averaged = average_coefficients(fits, members, table$weight, input),
+    averaged = average_coefficients(fits, designs, table$weight),
     flags = `row.names<-`(flags[ranking, ], NULL),
     format_version = fit_format_version
   )
@@ -125,18 +125,17 @@ candidate_subsets <- function(terms, keep) {
 
 # For each candidate: its `coefficients` and their `variances`, its `logLik` and `df` with the
 # field and without (`independent_`), and its flags.
-compared_fits <- function(input, settings, members) {
+compared_fits <- function(input, settings, designs) {
   latent <- !is.null(settings$approximation)
   check_geostat_input(input, settings, latent || settings$nugget)
   if (latent || needs_latent_field(input, settings)) {
-    return(lapply(seq_len(ncol(members)), function(k) {
-      input$x <- structure(
-        input$x[, members[, k], drop = FALSE], assign = attr(input$x, "assign")[members[, k]]
-      )
+    return(lapply(designs$columns, function(columns) {
+      input$x <- designs$x[, sort(columns), drop = FALSE]
       compared_latent_fit(input, settings)
     }))
   }
-  lapply(fit_candidates(input, settings, members), function(fit) {
+  input$x <- designs$x
+  lapply(fit_candidates(input, settings, design_members(designs)), function(fit) {
     rank <- sum(fit$estimates$estimable)
     list(
       coefficients = fit$estimates$coefficients,
@@ -146,6 +145,13 @@ compared_fits <- function(input, settings, members) {
       converged = fit$converged, on_bound = length(bound_sides(fit$bounds, settings)) > 0L
     )
   })
+}
+
+# A row for each column of the designs' matrix, and a column for each candidate.
+design_members <- function(designs) {
+  members <- matrix(FALSE, ncol(designs$x), length(designs$columns))
+  candidate <- rep(seq_along(designs$columns), lengths(designs$columns))
+  replace(members, cbind(unlist(designs$columns), candidate), TRUE)
 }
 
 fit_geostat <- function(call, input, settings) {
@@ -193,13 +199,14 @@ candidate_table <- function(fits, subsets, n, criterion) {
   )
 }
 
-average_coefficients <- function(fits, members, weights, input) {
+average_coefficients <- function(fits, designs, weights) {
+  members <- design_members(designs)
   estimates <- variances <- 0 * members
   estimates[members] <- unlist(lapply(fits, `[[`, "coefficients"))
   variances[members] <- unlist(lapply(fits, `[[`, "variances"))
   mean <- drop(estimates %*% weights)
   error <- sqrt(drop((variances + (estimates - mean)^2) %*% weights))
-  data.frame(term = colnames(input$x), estimate = mean, std.error = error, row.names = NULL)
+  data.frame(term = colnames(designs$x), estimate = mean, std.error = error, row.names = NULL)
 }
 
 # A full fit of the chosen terms, on the rows that all candidates used.
@@ -207,11 +214,9 @@ best_candidate <- function(call, specification, input, chosen) {
   whole <- stats::terms(input$whole_formula %||% input$terms)
   left_out <- setdiff(attr(input$terms, "term.labels"), chosen)
   labels <- setdiff(attr(whole, "term.labels"), left_out)
-  specification$formula <- reduced_formula(whole, bracket_bars(labels))
   gaussian <- inherits(specification, "geostat_lm_spec")
   fitter <- if (gaussian) quote(geostat_lm) else quote(geostat_glm)
   call[[1L]] <- if (is.call(call[[1L]])) call("::", quote(spacreg), fitter) else fitter
-  call$formula <- without_snapshot(specification$formula)
   call[intersect(
     c("criterion", "keep", if (gaussian) c("family", "approximation")), names(call)
   )] <- NULL
@@ -222,10 +227,12 @@ best_candidate <- function(call, specification, input, chosen) {
     # update() must not bring back the rows that only the dropped terms lacked.
     call$subset <- -as.vector(attr(input$frame, "na.action"))
   }
-  # What the input draws was said when all the terms were read.
-  suppressMessages(
-    suppressWarnings(fit_specified(specification, call), classes = "spacreg_warning_input")
-  )
+  specification$call <- call
+  # What there is to say of the input was said when all the terms were read.
+  suppressMessages(suppressWarnings(
+    refit(specification, reduced_formula(whole, bracket_bars(labels))),
+    classes = "spacreg_warning_input"
+  ))
 }
 
 #' @export

@@ -141,7 +141,13 @@ warn_if_far <- function(fit, xy, unit) {
   }
 }
 
+# Marks coordinates that were read with the fit's own, and so need no reading.
+as_fitted_sites <- function(xy) structure(xy, class = "fitted_sites")
+
 read_new_coord <- function(fit, newdata, newcoord) {
+  if (inherits(newcoord, "fitted_sites")) {
+    return(unclass(newcoord))
+  }
   wanted <- coord_variables(fit$coord_source)
   geometry <- attr(newdata, "spacreg_geometry")
   xy <- if (!is.null(newcoord)) {

@@ -9,7 +9,7 @@ with_snapshot <- function(formula, data, others = list()) {
   if (!length(changeable)) {
     return(formula)
   }
-  snapshot <- structure(new.env(parent = written_environment(env)), spacreg_snapshot = TRUE)
+  snapshot <- new_snapshot(env)
   luggage <- new_luggage(pack = identity)
   for (name in changeable) {
     # An argument that the user's function was not given has no value to keep.
@@ -21,6 +21,8 @@ with_snapshot <- function(formula, data, others = list()) {
   environment(formula) <- snapshot
   formula
 }
+
+new_snapshot <- function(env) structure(new.env(parent = env), spacreg_snapshot = TRUE)
 
 # The variables and the functions that an expression names.
 free_names <- function(expression) {
@@ -36,7 +38,7 @@ can_change <- function(home) {
 
 # The environment in which a formula was written, from the one that it has now.
 written_environment <- function(env) {
-  if (isTRUE(attr(env, "spacreg_snapshot"))) parent.env(env) else env
+  if (isTRUE(attr(env, "spacreg_snapshot"))) written_environment(parent.env(env)) else env
 }
 
 without_snapshot <- function(formula) {

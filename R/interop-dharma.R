@@ -52,4 +52,7 @@ dharma_family <- function(object, ...) {
 }
 
 #' @rawNamespace S3method(DHARMa::getRefit, spacreg_fit, dharma_refit)
-dharma_refit <- function(object, newresp, ...) refit_response(object, newresp, parent.frame())
+dharma_refit <- function(object, newresp, ...) {
+  specification <- specification_of(object, caller = parent.frame())
+  refit(specification, rows = specification$rows, response = list(.response = newresp))
+}

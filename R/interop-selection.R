@@ -45,9 +45,44 @@ car_hypothesis <- function(model, hypothesis.matrix, rhs = NULL, test = NULL, ..
   )
 }
 
+# The terms that are in every candidate: random effects, and the means of varying coefficients.
+undredged_terms <- function(fit) {
+  labels <- attr(stats::terms(stats::formula(fit)), "term.labels")
+  list(random = labels[is_bar(labels)], means = varying_means(fit))
+}
+
 # dredge(), model.sel() and model.avg() all ask for the terms, so this is where they are refused.
 #' @rawNamespace S3method(MuMIn::getAllTerms, spacreg_fit, mumin_terms)
 mumin_terms <- function(x, ...) {
   need_comparable_likelihood(x)
-  NextMethod()
+  terms <- stats::terms(stats::formula(x))
+  kept <- undredged_terms(x)
+  free <- reduced_formula(terms, setdiff(attr(terms, "term.labels"), unlist(kept)))
+  by_terms <- utils::getS3method("getAllTerms", "terms", envir = asNamespace("MuMIn"))
+  structure(by_terms(stats::terms(free), ...), random.terms = if (length(kept$random)) kept$random)
 }
+
+# dredge() puts these arguments in the fit's call, and evaluates it. The call's other arguments may
+# have changed their values since the fit, so the formula takes the fit along.
+#' @rawNamespace S3method(MuMIn::makeArgs, spacreg_fit, mumin_arguments)
+mumin_arguments <- function(obj, termNames, opt, ...) {
+  kept <- undredged_terms(obj)
+  labels <- c(kept$means, setdiff(termNames, opt$interceptLabel), bracket_bars(kept$random))
+  env <- structure(new_snapshot(environment(obj$terms)), spacreg_global_fit = obj)
+  list(formula = stats::reformulate(
+    if (length(labels)) labels else "1", opt$response, opt$intercept == 1L, env
+  ))
+}
+
+global_fit <- function(formula) {
+  if (inherits(formula, "formula")) attr(environment(formula), "spacreg_global_fit")
+}
+
+# Whether a fitter's `call` is from dredge(), with nothing changed but the formula.
+is_candidate <- function(call) {
+  fit <- global_fit(call$formula)
+  but_formula <- function(call) as.list(call)[setdiff(names(call), c("", "formula"))]
+  !is.null(fit) && identical(but_formula(call), but_formula(fit$call))
+}
+
+fit_candidate <- function(call) refit_terms(global_fit(call$formula), call$formula)

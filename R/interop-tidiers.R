@@ -62,9 +62,9 @@ glance_fit <- function(x, ...) {
 frame_positions <- function(fit, data) {
   rows <- rows_in_data(fit$model, data)
   if (is.null(rows)) {
-    # A table may have lost its row names, and still have the rows in their order.
-    rows <- if (nrow(data) == nrow(fit$model)) seq_len(nrow(data)) else fit$model[["(row)"]]
-    rows <- if (nrow(data) >= max(rows)) {
+    # A table may have lost its row names.
+    rows <- rows_of_fit(fit, data, "data")
+    rows <- if (!is.null(rows)) {
       rows[rows_in_data(fit$model, `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model)))]
     }
   }

@@ -68,14 +68,17 @@ wald_table <- function(fit, labels) {
 #' tests that do not depend on the contrasts. Smooth and random terms have
 #' [their own tests][spacreg-terms].
 #'
+#' `add1()` refits with each term of `scope`, as for `glm()`. All refits use the rows of the fit.
+#'
 #' @param object A fit.
-#' @param scope Term labels or a formula: the terms to test.
+#' @param scope Term labels or a formula: the terms to test, or to add.
 #' @param test The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
 #'   for another draws a warning.
 #' @param k If given, as [step()] does, `drop1()` refits without each fixed term and gives the AIC
-#'   with this penalty.
+#'   with this penalty. The mean of a `varying` coefficient cannot be dropped, and gets `NA`.
 #' @param robust As for [summary()][spacreg-methods].
-#' @param ... Not used. To compare several fits, use [fit_criteria()].
+#' @param ... For `add1()`, as for [add1()]. Otherwise not used. To compare several fits, use
+#'   [fit_criteria()].
 #' @return An `"anova"` table, whose attribute `denominator_df` has those of the fixed terms. For
 #'   `level = "auto"`, p-values come from F with these, also where the column is `Chisq`.
 #' @examples
@@ -95,10 +98,8 @@ anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
 #' @export
 drop1.spacreg_fit <- function(object, scope, test = NULL, robust = FALSE, k = NULL, ...) {
   if (!is.null(k)) {
-    object$call$quiet <- if (inherits(object, "wrm")) TRUE
-    scope <- if (missing(scope)) stats::drop.scope(object$terms) else scope
     by_refits <- utils::getS3method("drop1", "default")
-    return(by_refits(object, scope, test = test %||% "none", k = k, ...))
+    return(term_deletions(by_refits, object, scope, test = test %||% "none", k = k, ...))
   }
   check_no_dots(...)
   check_test(test, object)

@@ -5,8 +5,13 @@
 #' method that cannot be honoured is refused.
 #'
 #' `sigma()` is the root of the deviance over the fit's own residual degrees of freedom; for a
-#' [WRM()] at a fixed level, of the filtered residuals' squares. `update()` refuses to pair other
-#' rows with coordinates or weights that came from outside the data.
+#' [WRM()] at a fixed level, of the filtered residuals' squares. `update()` evaluates the call
+#' again, as for `glm()`, but refuses to pair other rows with coordinates or weights that came from
+#' outside the data.
+#'
+#' A fit keeps its data, its arguments and the variables that its formula names, as they were. So
+#' [step()], [add1()], [drop1()], [cross_validate()], and the tools of MASS, lmtest and MuMIn refit
+#' that very model, even if those variables have since changed or gone.
 #'
 #' A fit is a plain list with a `format_version`, and can be kept with [saveRDS()]. Its flags
 #' `converged`, `separated` and `on_bound` record what the fitting function warned of.

@@ -37,30 +37,15 @@ compare_rows <- function(fit, data) {
   c(intersect(c("same", "other"), verdicts), "unknown")[1L]
 }
 
-#' @rdname spacreg-methods
-#' @export
-update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
-  # step() leaves the fixed terms alone in the call.
-  if (inherits(object$call$formula, "terms") && !is.null(object$whole_formula)) {
-    object$call$formula <- object$whole_formula
-  }
-  request <- match.call()
-  request[[1L]] <- quote(stats::update.default)
-  request$object <- object
-  request$evaluate <- FALSE
-  caller <- parent.frame()
-  call <- eval(request, caller)
-  if (!evaluate) {
-    return(call)
-  }
-  changed <- names(request)
+# `changed` names the arguments of `call` that are not the fit's.
+check_outside_rows <- function(fit, call, changed, caller) {
   data <- if (is.name(call$data) || "data" %in% changed) {
     attempt(plain_data(eval(call$data, caller)))
   }
   outside <- if (!is.null(data)) {
-    outside_arguments(object, call[!names(call) %in% changed], data, caller)
+    outside_arguments(fit, call[!names(call) %in% changed], data, caller)
   }
-  rows <- if (length(outside)) compare_rows(object, data) else "same"
+  rows <- if (length(outside)) compare_rows(fit, data) else "same"
   if (rows != "same") {
     signal <- if (rows == "other") abort else warn
     signal(
@@ -69,5 +54,30 @@ update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
       "Give that anew too, or make it a column of the data."
     )
   }
-  eval(call, caller)
+}
+
+# step(), MASS::stepAIC(), lmtest::lrtest() and their kin call update() to get the same model with
+# other terms. A user who calls it means the variables as they are now.
+compares_terms <- function(caller) environmentName(topenv(caller)) %in% c("stats", "MASS", "lmtest")
+
+#' @rdname spacreg-methods
+#' @export
+update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
+  # step() leaves the fixed terms alone in the call.
+  if (inherits(object$call$formula, "terms")) {
+    object$call$formula <- formula.spacreg_fit(object)
+  }
+  request <- match.call()
+  request[[1L]] <- quote(stats::update.default)
+  request$object <- object
+  request$evaluate <- FALSE
+  caller <- parent.frame()
+  call <- eval(request, caller)
+  changed <- setdiff(names(request), c("", "object", "evaluate"))
+  if (compares_terms(caller) && identical(changed, "formula.")) {
+    call <- as.call(list(refit_terms, object, call$formula))
+  } else if (evaluate) {
+    check_outside_rows(object, call, changed, caller)
+  }
+  if (evaluate) eval(call, caller) else call
 }

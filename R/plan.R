@@ -31,8 +31,9 @@ new_luggage <- function(pack) list2env(list(copies = list(), packages = "spacreg
 # Another process has no copy of the user's workspace. So each function and formula in `value` gets
 # a copy of its environment, with just what it names.
 portable <- function(value, luggage) {
-  if (is.list(value) && !is.object(value)) {
-    return(lapply(value, portable, luggage))
+  if (class(value)[1L] == "list" || inherits(value, "spacreg_specification")) {
+    value[] <- lapply(value, portable, luggage)
+    return(value)
   }
   closure <- typeof(value) == "closure"
   env <- if (closure || inherits(value, "formula")) environment(value)

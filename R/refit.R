@@ -1,27 +1,127 @@
-# Fits a fit's model again.
+# Fits a model again: with other terms, on some of its rows, or to another response.
 
-# A call from MuMIn's dredge() is the fit's own with another formula, whose environment has the fit.
-is_candidate <- function(call) {
-  fit <- global_fit(call$formula)
-  but_formula <- function(call) as.list(call)[setdiff(names(call), c("", "formula"))]
-  !is.null(fit) && identical(but_formula(call), but_formula(fit$call))
+# A fit's specification, with what a refit needs besides: the `call` to show, the settings that are
+# `inherited` by a refit on some rows, and what is still `outside` the data. `label` names the fit
+# in messages, and `caller` is one more place to look for what the call of a fit names.
+specification_of <- function(fit, label = "The fit", caller = globalenv()) {
+  specification <- fit[["specification"]] %||% recovered_specification(fit, label, caller)
+  specification$call <- stats::getCall(fit)
+  specification$inherited <- inherited_settings(fit)
+  with_outside_columns(specification, fit_frame(fit))
 }
 
-global_fit <- function(formula) {
-  if (inherits(formula, "formula")) attr(environment(formula), "spacreg_global_fit")
+# The one way to make a fit again.
+# * `formula` is fitted to the rows that the fit used, so that the two can be compared.
+# * `rows` are those of the data to keep. Nothing is read from the others.
+# * `response` is a named list of one column, with a value for each row that is kept.
+refit <- function(specification, formula = NULL, rows = NULL, response = NULL) {
+  if (!is.null(formula)) {
+    specification <- with_formula(specification, formula)
+  }
+  if (!is.null(rows)) {
+    specification <- on_rows(specification, rows)
+  }
+  if (!is.null(response)) {
+    specification <- with_response(specification, response)
+  }
+  call <- specification$call
+  specification[c("call", "inherited", "outside")] <- NULL
+  fit_specified(specification, call)
 }
 
-fit_candidate <- function(call) {
-  specification <- global_fit(call$formula)$specification
-  fit_specified(replace(specification, "formula", list(call$formula)), call)
+with_formula <- function(specification, formula) {
+  added <- setdiff(free_variables(formula), free_variables(specification$formula))
+  specification$data <- with_later_columns(specification, added)
+  environment(formula) <- environment(specification$formula)
+  specification$formula <- with_snapshot(formula, specification$data)
+  specification$call$formula <- without_snapshot(formula)
+  # Starting values belong to the old terms.
+  specification$settings$start <- NULL
+  specification
 }
 
-is_bar <- function(labels) {
-  vapply(labels, function(label) called_function(str2lang(label)) %in% c("|", "||"), NA)
+on_rows <- function(specification, rows) {
+  if (length(specification$outside)) {
+    abort(
+      "The fit takes ", first_few(specification$outside), " from outside its data. ",
+      "Make that a column."
+    )
+  }
+  for (name in c("data", "weights", "offset")) {
+    specification[[name]] <- row_subset(specification[[name]], rows)
+  }
+  if (!is.null(specification$place)) {
+    specification$place$xy <- row_subset(specification$place$xy, rows)
+  }
+  specification[c("subset", "rows")] <- NULL
+  specification$settings[names(specification$inherited)] <- specification$inherited
+  specification
 }
 
-# terms() takes the parentheses off a random term, and a formula needs them back.
-bracket_bars <- function(labels) {
-  bars <- is_bar(labels)
-  replace(labels, bars, paste0("(", labels[bars], ")"))
+with_response <- function(specification, response) {
+  column <- unused_name(names(response), specification$data)
+  specification$data[[column]] <- response[[1L]]
+  specification$formula[[2L]] <- as.name(column)
+  # Another response may be missing in other rows.
+  specification$rows <- NULL
+  specification
+}
+
+unused_name <- function(name, data) utils::tail(make.unique(c(names(data), name)), 1L)
+
+# A variable from outside the data that has a value for each row, as `y` in y ~ x or `Y` in
+# Y[, j] ~ x, becomes a column, so that it follows the rows.
+with_outside_columns <- function(specification, frame) {
+  env <- environment(specification$formula)
+  count <- attr(frame, "data_rows") %||% nrow(specification$data)
+  data <- specification$data %||% data.frame(row.names = seq_len(count))
+  outside <- function() {
+    unlist(lapply(term_variables(attr(frame, "terms")), outside_values, names(data), env, count))
+  }
+  for (name in unlist(lapply(lapply(outside(), str2lang), free_variables))) {
+    value <- get0(name, env)
+    if ((is.atomic(value) || is.data.frame(value)) && NROW(value) == count) {
+      data[[name]] <- value
+    }
+  }
+  specification$data <- data
+  specification$outside <- outside()
+  specification
+}
+
+# The data, with those of the `wanted` columns that the user has added to them since the fit.
+with_later_columns <- function(specification, wanted) {
+  data <- specification$data
+  wanted <- setdiff(wanted, names(data))
+  later <- if (length(wanted) && !is.null(data)) {
+    env <- written_environment(environment(specification$formula))
+    attempt(plain_data(eval(specification$call$data, env)))
+  }
+  wanted <- intersect(wanted, names(later))
+  if (!length(wanted)) {
+    return(data)
+  }
+  fitted <- row_subset(data, specification$rows)
+  found <- rows_by_values(fitted, later, if (nrow(later) == nrow(data)) specification$rows)
+  if (!is.null(found)) {
+    rows <- rows_by_values(data, later) %||% found[match(seq_len(nrow(data)), specification$rows)]
+    data[wanted] <- later[rows, wanted, drop = FALSE]
+  }
+  data
+}
+
+# A fit with other terms, to be compared with `fit`.
+refit_terms <- function(fit, formula) {
+  if (identical(deparse1(formula), deparse1(stats::update(stats::formula(fit), . ~ .)))) {
+    return(fit)
+  }
+  other <- refit(specification_of(fit), formula)
+  lost <- !fit$model[["(row)"]] %in% other$model[["(row)"]]
+  if (any(lost)) {
+    abort(
+      "A term of ", deparse1(formula), " is missing in ", name_rows(row.names(fit$model)[lost]),
+      ", so that model cannot be compared with the fit. Leave those rows out of both."
+    )
+  }
+  other
 }

@@ -11,7 +11,7 @@
 # `fitter` is the frame of the user's call, which was made from the frame `caller`.
 new_specification <- function(model, fitter, caller, distribution, settings, needs_coord = TRUE,
                               takes_geometry = TRUE) {
-  structure(class = paste0(model, "_spec"), c(
+  structure(class = c(paste0(model, "_spec"), "spacreg_specification"), c(
     data_arguments(fitter, caller, needs_coord, takes_geometry),
     list(contrasts = getOption("contrasts"), distribution = distribution, settings = settings)
   ))
@@ -26,8 +26,11 @@ model_arguments <- function(specification) {
 # The fit of a specification. `call` is only for the fit to show.
 fit_model <- function(specification, call) UseMethod("fit_model")
 
+fit_specified <- function(specification, call) UseMethod("fit_specified")
+
 # Every fit is made here, so every fit warns of its problems and carries its specification.
-fit_specified <- function(specification, call) {
+#' @export
+fit_specified.spacreg_specification <- function(specification, call) {
   fit <- finish_fit(fit_model(specification, call))
   # With its `.` written out, the formula keeps its meaning if the data gain a column.
   specification$formula <- fit$whole_formula %||% stats::formula(fit$terms)

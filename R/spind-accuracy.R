@@ -158,8 +158,9 @@ smoothed_actuals <- function(cells) {
   if (!isTRUE(wanted - gap > 0.05 && gap > 0.02)) {
     return(values)
   }
+  lattice <- core_cells(cells$lattice)
   for (round in seq_len(1e4)) {
-    values <- core_spread_values(values / max(values), core_cells(cells$lattice), gap^3)
+    values <- core_spread_values(values / max(values), lattice, gap^3)
     reached <- adjacent(values)
     if (reached >= wanted) {
       break

@@ -4,7 +4,8 @@
 #' The QIC is minus twice that, plus twice the trace of `var.robust` over `var.indep.naive`.
 #'
 #' @inheritParams GEE
-#' @param mu The fitted means: one for each row of `data`, or for each complete row.
+#' @param mu The fitted means: one for each row of `data`, or for each complete row. If both
+#'   have names of their own, they are paired by these.
 #' @param n.eff For a Gaussian response, the number of observations that the likelihood counts.
 #' @param var.robust,var.indep.naive The covariance of the estimates, and that under independence.
 #' @return `aic.calc()`: a list of `loglik`, `df`, `AIC` and `AICc`. `qic.calc()`: of `QIC` and
@@ -43,7 +44,7 @@ given_predictor <- function(input, mu) {
       "."
     )
   }
-  mu <- as.double(if (length(mu) == length(rows)) mu else mu[rows])
+  mu <- as.double(values_of_rows(mu, input$frame, rows, attr(input$frame, "data_rows"), "mu"))
   family <- as_family(input$distribution)
   if (anyNA(mu) || !family$validmu(mu)) {
     abort("`mu` must hold means of the ", family$family, " family, and none may be missing.")

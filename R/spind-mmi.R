@@ -4,12 +4,14 @@
 #' `mmiWMRR()` fits them by [scaleWMRR()], with `padzone` 1.1. `rvi.plot()` does that for each
 #' scale, and sums the weights of the models that have each term.
 #'
+#' Each subset is coded as its own formula would be: `a:soil` without `a` has a slope for each soil.
+#'
 #' Both criteria take the responses as independent, so under autocorrelation they favour models that
 #' are too large. A model that does not converge is left out, with a warning.
 #'
 #' @inheritParams scaleWMRR
 #' @param object A fit of [WRM()] at a fixed level, or for `mmiGEE()` of [GEE()].
-#' @param data The data. For a fit, by default its own.
+#' @param data The data. For a fit, by default its own. The rows may be in another order.
 #' @param trace Whether to print the tables.
 #' @param maxlevel The highest scale.
 #' @param n.eff For a Gaussian response, the number of observations that the likelihood counts. By
@@ -36,7 +38,7 @@ mmiWMRR <- function(object, data, scale, detail = TRUE, trace = FALSE) {
 mmiGEE <- function(object, data, trace = FALSE) {
   model <- refit_input(object, if (!missing(data)) data, "gee_spind", TRUE)
   candidates <- all_subsets(model$input)
-  fits <- gee_subsets(model, candidates$columns, object)
+  fits <- gee_subsets(model, candidates$designs, object)
   weighed <- weigh_models(fits, candidates, c("QLik", "QIC"))
   if (check_flag(trace, "trace")) {
     print_models(weighed$result, "Models")
@@ -67,7 +69,7 @@ rvi.plot <- function(formula, family, data, coord, maxlevel, detail = TRUE, wave
   list(rvi = rvi, plot = as_spind_plot(spind_plot(chart, customize_plot)))
 }
 
-# Which terms each subset `has`, and its `columns`. The first term alternates fastest.
+# Which terms each subset `has`, and their `designs`. The first term alternates fastest.
 all_subsets <- function(input) {
   labels <- attr(input$terms, "term.labels")
   if (!length(labels) || length(labels) > 16L) {
@@ -78,9 +80,7 @@ all_subsets <- function(input) {
   }
   has <- outer(seq_len(2^length(labels)) - 1, 2^(seq_along(labels) - 1), bitwAnd) > 0
   colnames(has) <- labels
-  list(
-    has = has, columns = lapply(seq_len(nrow(has)), function(k) term_columns_of(input, has[k, ]))
-  )
+  list(has = has, designs = subset_designs(input, has))
 }
 
 # `labels` name the likelihood and the criterion.
@@ -100,7 +100,7 @@ weigh_models <- function(fits, candidates, labels) {
 
 weigh_scale <- function(model, settings, effective, trace) {
   candidates <- all_subsets(model$input)
-  fits <- wavelet_subsets(model, candidates$columns, settings, effective)
+  fits <- wavelet_subsets(model, candidates$designs, settings, effective)
   weighed <- weigh_models(fits, candidates, c("logLik", "AIC"))
   weighed$level <- if (settings$detail) settings$level else settings$band$finer
   if (trace) {

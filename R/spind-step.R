@@ -5,7 +5,7 @@
 #' the responses as independent, and tests in the chosen model do not allow for the selection.
 #'
 #' @param object A fit of [WRM()] at a fixed level, or of [GEE()].
-#' @param data The data; by default the fit's own.
+#' @param data The data; by default the fit's own. The rows may be in another order.
 #' @param steps The most terms to drop; by default all.
 #' @param trace Whether to print each step.
 #' @param AICc For a WRM, whether to use the AICc.
@@ -67,18 +67,18 @@ is_removable <- function(labels) {
 }
 
 single_deletions <- function(model, object, kept) {
-  subsets <- lapply(
-    c(0L, which(kept)), function(k) term_columns_of(model$input, replace(kept, k, FALSE))
-  )
+  deleted <- c(0L, which(kept))
+  has <- do.call(rbind, lapply(deleted, function(k) replace(kept, k, FALSE)))
   # A model without an intercept must keep one term.
-  possible <- lengths(subsets) > 0L
+  possible <- rowSums(has) + attr(model$input$terms, "intercept") > 0
+  designs <- subset_designs(model$input, has[possible, , drop = FALSE])
   table <- data.frame(
     Deleted.Vars = c("<none>", attr(model$input$terms, "term.labels")[kept])[possible]
   )
   if (inherits(object, "gee_spind")) {
-    fits <- gee_subsets(model, subsets[possible], object)
+    fits <- gee_subsets(model, designs, object)
     return(cbind(table, Quasi.Lik = fits$loglik, QIC = fits$QIC))
   }
-  fits <- wavelet_subsets(model, subsets[possible], fit_filter(object), object[["n.eff"]])
+  fits <- wavelet_subsets(model, designs, fit_filter(object), object[["n.eff"]])
   cbind(table, LogLik = fits$loglik, AIC = fits$AIC, AICc = fits$AICc)
 }

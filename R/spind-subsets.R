@@ -9,38 +9,41 @@ refit_input <- function(object, data, classes, intercept = FALSE) {
   if (!object$distribution[["family"]] %in% likelihood_families) {
     abort("The criteria need the family \"gaussian\", \"binomial\" or \"poisson\".")
   }
-  input <- fit_input(object)
-  if (!is.null(data)) {
-    data <- plain_data(data)
-    if (nrow(data) != fitted_data_rows(object)) {
-      abort("`data` has ", nrow(data), " rows, and the fit's had ", fitted_data_rows(object), ".")
-    }
-    arguments <- c(split_formula(stats::formula(object), data, NULL), list(
-      data = row_subset(data, object$model[["(row)"]]), weights = object$model[["(weights)"]],
-      offset = object$model[["(offset)"]], na.action = stats::na.fail,
-      contrasts = getOption("contrasts"), distribution = object$distribution
-    ))
-    input <- model_input(arguments)
-  }
+  input <- if (is.null(data)) fit_input(object) else input_from_data(object, plain_data(data))
   list(input = if (intercept) with_intercept(input) else input, lattice = fit_lattice(object))
+}
+
+# The fit's own rows are found in `data`, since its lattice, weights and offset are in their order.
+input_from_data <- function(fit, data) {
+  rows <- rows_of_fit(fit, data, "data")
+  if (is.null(rows)) {
+    abort(
+      "`data` has ", nrow(data), " rows, among which the ", nrow(fit$model), " that were fitted ",
+      "cannot all be found. Leave `data` out to use the fit's own."
+    )
+  }
+  model_input(model_arguments(list(
+    formula = stats::formula(fit$terms), data = row_subset(data, rows),
+    weights = fit$model[["(weights)"]], offset = fit$model[["(offset)"]],
+    na.action = stats::na.fail, contrasts = fit$specification$contrasts,
+    distribution = fit$distribution
+  )))
 }
 
 with_intercept <- function(input) {
   if (attr(input$terms, "intercept") == 0L) {
     attr(input$terms, "intercept") <- 1L
-    input$x <- stats::model.matrix(input$terms, input$frame)
+    input$x <- stats::model.matrix(input$terms, input$frame, attr(input$x, "contrasts"))
   }
   input
 }
 
-# The columns of the terms that are `kept`.
-term_columns_of <- function(input, kept) which(c(TRUE, kept)[attr(input$x, "assign") + 1L])
+# Each of these takes the result of `subset_designs()`. It gives their `coefficients` as a matrix,
+# and vectors of their `df`, `loglik` and criteria, which are NA for a fit that failed.
 
-# Each of these takes a list of sets of columns. It gives their `coefficients` as a matrix, and
-# vectors of their `df`, `loglik` and criteria, which are NA for a fit that failed.
-
-wavelet_subsets <- function(model, subsets, settings, effective) {
-  input <- model$input
+wavelet_subsets <- function(model, designs, settings, effective) {
+  input <- replace(model$input, "x", designs["x"])
+  subsets <- designs$columns
   fits <- core_wrm_subsets(
     core_observations(input), lapply(subsets, function(columns) columns - 1L),
     core_cells(model$lattice),
@@ -55,17 +58,17 @@ wavelet_subsets <- function(model, subsets, settings, effective) {
   } else {
     loglik_constant(view) - loss / 2
   }
-  coefficients <- subset_coefficients(input, subsets, lapply(fits, `[[`, "coefficients"), loglik)
+  coefficients <- subset_coefficients(designs, lapply(fits, `[[`, "coefficients"), loglik)
   c(list(coefficients = coefficients), spind_criteria(input, loglik, rowSums(!is.na(coefficients))))
 }
 
-gee_subsets <- function(model, subsets, object) {
+gee_subsets <- function(model, designs, object) {
   if (!object$scale.fix) {
     message("The models are compared with scale.fix = TRUE.")
   }
   settings <- list(corstr = object$corstr, cluster = object$cluster, scale.fix = TRUE)
-  fits <- lapply(subsets, function(columns) {
-    input <- replace(model$input, "x", list(model$input$x[, columns, drop = FALSE]))
+  fits <- lapply(designs$columns, function(columns) {
+    input <- replace(model$input, "x", list(designs$x[, columns, drop = FALSE]))
     found <- tryCatch(
       estimate_gee(input, model$lattice, settings, FALSE), spacreg_error_singular = function(e) NULL
     )
@@ -73,12 +76,13 @@ gee_subsets <- function(model, subsets, object) {
   })
   field <- function(name) vapply(fits, function(fit) fit$fields[[name]] %||% NA_real_, 0)
   estimates <- lapply(fits, function(fit) fit$estimates$coefficients)
-  coefficients <- subset_coefficients(model$input, subsets, estimates, field("QLik"))
+  coefficients <- subset_coefficients(designs, estimates, field("QLik"))
   criteria <- spind_criteria(model$input, field("QLik"), rowSums(!is.na(coefficients)))
   c(list(coefficients = coefficients, QIC = field("QIC")), criteria[c("loglik", "df")])
 }
 
-subset_coefficients <- function(input, subsets, estimates, loglik) {
+subset_coefficients <- function(designs, estimates, loglik) {
+  subsets <- designs$columns
   failed <- is.na(loglik)
   if (all(failed)) {
     abort("None of the models converged, or the filter leaves nothing of them.", kind = "singular")
@@ -90,7 +94,7 @@ subset_coefficients <- function(input, subsets, estimates, loglik) {
     )
   }
   table <- matrix(
-    NA_real_, length(subsets), ncol(input$x), dimnames = list(NULL, colnames(input$x))
+    NA_real_, length(subsets), ncol(designs$x), dimnames = list(NULL, colnames(designs$x))
   )
   places <- cbind(rep(which(!failed), lengths(subsets[!failed])), unlist(subsets[!failed]))
   table[places] <- unlist(estimates[!failed])

@@ -17,7 +17,8 @@ qic.calc(formula, family, data, mu, var.robust, var.indep.naive)
 \item{data}{A data frame, an sf object of points or polygons, or a raster of terra, raster or
 stars.}
 
-\item{mu}{The fitted means: one for each row of \code{data}, or for each complete row.}
+\item{mu}{The fitted means: one for each row of \code{data}, or for each complete row. If both
+have names of their own, they are paired by these.}
 
 \item{n.eff}{For a Gaussian response, the number of observations that the likelihood counts.}
 

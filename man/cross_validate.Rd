@@ -20,11 +20,12 @@ cross_validate(
 }
 \arguments{
 \item{...}{Fits of spacreg, \code{\link[=lm]{lm()}}, \code{\link[=glm]{glm()}} or mgcv, to the same response and data. Names label
-them.}
+them. Their rows may be in different orders, and are numbered as in the data of the first.}
 
 \item{folds}{\code{"blocks"}: squares, dealt out to the folds at random. \code{"random"}: rows, dealt out
 at random. \code{"buffer"}: one row at a time, with all rows within \code{size} of it left out too. Or
-your own: a fold for each row of the data, or an object of blockCV, spatialsample or rsample.}
+your own: a fold for each row, or an object of blockCV, spatialsample or rsample, made from all
+rows of the data or from the complete ones. The last two may have them in another order.}
 
 \item{k}{The number of folds. For \code{"buffer"}, the number of rows to test; by default all.}
 
@@ -66,15 +67,20 @@ The predictive distribution includes the uncertainty of the linear predictor for
 and \code{\link[=geostat_glm]{geostat_glm()}}, and is the family's at the predicted mean otherwise.
 
 \code{difference} is a model's \code{log_score} less the best one, or its mean squared error where a model
-has no likelihood. \code{difference_se} takes the folds as independent.
+has no likelihood. \code{difference_se} takes the folds as independent. A row that repeated folds
+test several times counts once in it.
 }
 
 \section{Refits}{
 
-The data must still be where the fit's call finds them. Folds run on your \code{\link[future:plan]{future::plan()}}, and
-the results follow \code{\link[=set.seed]{set.seed()}} under any plan. \code{\link[=geostat_glm]{geostat_glm()}} and \code{\link[=smooth_glm]{smooth_glm()}} start from the
-full fit's variance parameters. A fold that cannot be fitted or predicted is reported, and is
-left out of the scores of all models.
+A fit of spacreg carries its data and arguments, so it may come from a loop, a function or a
+file. For a fit of another package, or of spacreg 0.2.0 or earlier, the call is evaluated again,
+and the fit is refused unless that gives the same model. \code{\link[=boost_glm]{boost_glm()}} chooses its terms anew in
+each fold.
+
+Folds run on your \code{\link[future:plan]{future::plan()}}, and the results follow \code{\link[=set.seed]{set.seed()}} under any plan.
+\code{\link[=geostat_glm]{geostat_glm()}} and \code{\link[=smooth_glm]{smooth_glm()}} start from the full fit's variance parameters. A fold that
+cannot be fitted or predicted is reported, and is left out of the scores of all models.
 
 Leave-one-out of a \code{\link[=geostat_lm]{geostat_lm()}} takes no refits: it is kriging with the full fit's covariance,
 in closed form. Ask for it with \verb{folds = "buffer", size = 0}.

@@ -8,7 +8,9 @@ fit_many(responses, formula, fitter = WRM, ...)
 }
 \arguments{
 \item{responses}{Names of columns of \code{data}, or a matrix or data frame with a column for each
-response and a row for each row of \code{data}.}
+response and a row for each row of \code{data}. Rows in another order are paired by their names,
+with a message. So are those of a table given as \code{coord}, or by its columns if \code{data} has them.
+Where the names of one side only count its rows, position decides, with a warning.}
 
 \item{formula}{The predictors, as in \code{~ x1 + x2}. On the left, \code{.} stands for each response, as
 in \code{log(.) ~ x1} or \code{cbind(., visits - .) ~ x1}; a plain name is replaced. A \code{.} on the right

@@ -27,7 +27,7 @@ rvi.plot(
 \arguments{
 \item{object}{A fit of \code{\link[=WRM]{WRM()}} at a fixed level, or for \code{mmiGEE()} of \code{\link[=GEE]{GEE()}}.}
 
-\item{data}{The data. For a fit, by default its own.}
+\item{data}{The data. For a fit, by default its own. The rows may be in another order.}
 
 \item{scale}{The level of the details that are kept. 0 keeps everything, and is the GLM.}
 
@@ -64,6 +64,8 @@ Fits every subset of a model's terms, with an intercept, and weighs them by AIC 
 scale, and sums the weights of the models that have each term.
 }
 \details{
+Each subset is coded as its own formula would be: \code{a:soil} without \code{a} has a slope for each soil.
+
 Both criteria take the responses as independent, so under autocorrelation they favour models that
 are too large. A model that does not converge is left out, with a warning.
 }

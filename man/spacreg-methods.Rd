@@ -109,8 +109,13 @@ method that cannot be honoured is refused.
 }
 \details{
 \code{sigma()} is the root of the deviance over the fit's own residual degrees of freedom; for a
-\code{\link[=WRM]{WRM()}} at a fixed level, of the filtered residuals' squares. \code{update()} refuses to pair other
-rows with coordinates or weights that came from outside the data.
+\code{\link[=WRM]{WRM()}} at a fixed level, of the filtered residuals' squares. \code{update()} evaluates the call
+again, as for \code{glm()}, but refuses to pair other rows with coordinates or weights that came from
+outside the data.
+
+A fit keeps its data, its arguments and the variables that its formula names, as they were. So
+\code{\link[=step]{step()}}, \code{\link[=add1]{add1()}}, \code{\link[=drop1]{drop1()}}, \code{\link[=cross_validate]{cross_validate()}}, and the tools of MASS, lmtest and MuMIn refit
+that very model, even if those variables have since changed or gone.
 
 A fit is a plain list with a \code{format_version}, and can be kept with \code{\link[=saveRDS]{saveRDS()}}. Its flags
 \code{converged}, \code{separated} and \code{on_bound} record what the fitting function warned of.

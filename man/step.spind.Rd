@@ -9,7 +9,7 @@ step.spind(object, data, steps = NULL, trace = TRUE, AICc = FALSE)
 \arguments{
 \item{object}{A fit of \code{\link[=WRM]{WRM()}} at a fixed level, or of \code{\link[=GEE]{GEE()}}.}
 
-\item{data}{The data; by default the fit's own.}
+\item{data}{The data; by default the fit's own. The rows may be in another order.}
 
 \item{steps}{The most terms to drop; by default all.}
 
