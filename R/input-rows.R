@@ -156,6 +156,9 @@ fitted_table <- function(fit) {
 
 # For each row of a fit's model frame, its row in `table`.
 rows_of_fit <- function(fit, table, name) {
+  if (identical(table, fit$specification$data)) {
+    return(fit$model[["(row)"]])
+  }
   position <- positions_in(table, fit$model[["(row)"]], fitted_data_rows(fit))
   match_rows(fitted_table(fit), table, name, position)
 }

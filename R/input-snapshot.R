@@ -1,11 +1,14 @@
 # What a formula takes from outside the data, such as the power in I(x^power), may change or go
 # after the fit. So the formula gets an environment of its own, with those values as they are now.
 
+formula_operators <- c("~", "+", "-", "*", ":", "(")
+
 # `others` are further expressions that will be evaluated in the formula's environment.
 with_snapshot <- function(formula, data, others = list()) {
   env <- environment(formula) %||% baseenv()
   named <- unlist(lapply(c(list(formula), others), free_names))
-  changeable <- Filter(function(name) can_change(home_of(name, env)), setdiff(named, names(data)))
+  outside <- setdiff(named, c(names(data), formula_operators))
+  changeable <- Filter(function(name) can_change(home_of(name, env)), outside)
   if (!length(changeable)) {
     return(formula)
   }

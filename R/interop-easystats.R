@@ -24,8 +24,7 @@ get_fit_loglikelihood <- function(x, ...) stats::logLik(x)
 find_fit_formula <- function(x, ...) {
   formula <- stats::formula(x)
   labels <- attr(stats::terms(formula), "term.labels")
-  bars <- grep("|", labels, fixed = TRUE, value = TRUE)
-  bars <- bars[vapply(bars, function(label) called_function(str2lang(label)) %in% c("|", "||"), NA)]
+  bars <- labels[is_bar(labels)]
   random <- lapply(
     unname(bars), function(label) stats::as.formula(paste("~", label), environment(formula))
   )
