@@ -113,7 +113,7 @@ new_boost_glm <- function(call, input, settings, learners, reply) {
       term_names(terms[moved])
     ),
     penalised = terms,
-    predicts_by_site = any(is_spatial_term(terms)),
+    predicts_by_site = any(is_part(terms, "space")),
     edf = edf,
     df.residual = n - edf,
     dispersion = dispersion,

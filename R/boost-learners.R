@@ -1,20 +1,9 @@
 # Smooth effects and a surface as base learners of boosting.
 
-# The combinations of a P-spline surface's functions on which its penalty is a ridge.
-surface_transform <- function(knots) {
-  steps <- crossprod(diff(diag(knots + 2)))
-  whole <- diag(knots + 2)
-  penalty_roots(steps %x% whole + whole %x% steps, (knots + 2)^2 - 1)
-}
-
 # Orthogonal columns `x` that span a term, with the `ridge` that gives a step one degree of freedom,
 # trace(2H - H^2). `transform` leads back to the term's coefficients.
 penalised_block <- function(term, rows, weights, taken) {
-  transform <- if (term$kind == "surface") {
-    surface_transform(term$basis$spline$knots)
-  } else {
-    diag(ncol(term$basis$curve$transform))
-  }
+  transform <- ridge_combinations(term)
   x <- basis_matrix(term, rows, nrow(transform)) %*% transform
   # What a curve's own straight line can fit is left to that.
   plain <- qr(sqrt(weights) * cbind(1, taken))
@@ -65,10 +54,11 @@ boosted_terms <- function(learners, coefficients) {
   own <- split(coefficients, factor(rep(seq_along(sizes), sizes), seq_along(sizes)))
   lapply(seq_len(count), function(k) {
     part <- learners$parts[[k]]
-    c(learners$terms[[k]], list(
-      coefficients = drop(part$transform %*% own[[count + k]]),
-      slopes = own[[k]] - drop(part$lines %*% own[[count + k]]),
-      level = 0, variance = 1, side = 0, df = NA_real_
-    ))
+    term <- learners$terms[[k]]
+    term$coefficients <- drop(part$transform %*% own[[count + k]])
+    term$slopes <- own[[k]] - drop(part$lines %*% own[[count + k]])
+    # Boosting estimates no variance.
+    term[c("level", "df", "values", "present")] <- list(0, NA_real_, c(variance = 1), TRUE)
+    term
   })
 }

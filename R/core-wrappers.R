@@ -78,9 +78,9 @@ core_latent_fit <- function(data, penalised, settings) {
   })
 }
 
-core_latent_values <- function(bases, coefficients, new) {
+core_latent_values <- function(penalised, coefficients, new) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__latent_values, bases, coefficients, new, runner)
+    .Call(wrap__latent_values, penalised, coefficients, new, runner)
   })
 }
 

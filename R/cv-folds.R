@@ -4,7 +4,7 @@
 # The distance at which the residuals from a fit's trend are no longer correlated.
 residual_range <- function(fit, place, rows) {
   law <- response_law(fit)
-  mean <- if (length(fit[["penalised"]])) law_mean(law, trend_predictor(fit)) else law$mean
+  mean <- if (is_latent(fit)) law_mean(law, trend_predictor(fit)) else law$mean
   residuals <- ((law$y - mean) / sqrt(as_family(law$distribution)$variance(mean)))[rows]
   signal <- list(values = residuals - mean(residuals), xy = place$xy, lonlat = place$source$lonlat)
   sites <- metric_sites(place$xy, signal$lonlat)

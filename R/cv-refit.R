@@ -18,7 +18,7 @@ held_out_link <- function(fit, held_out, gaussian) {
   new <- prediction_input(fit, newdata, newcoord, "link", allow_new_levels = TRUE)
   se <- gaussian || inherits(fit, "geostat_glm")
   link <- predict_link(fit, new, "signal", se)
-  nugget <- sum(term_variances(fit)[term_kinds(fit$penalised) == "nugget"])
+  nugget <- nugget_variance(fit)
   variance <- if (se && !isTRUE(fit$untested)) zero_if_na(link$variance) else 0
   list(fit = link$fit, variance = rep_len(pmax(variance, 0) + nugget, new$count))
 }

@@ -154,37 +154,28 @@ fit_geostat_glm <- function(call, input, settings) {
   fit
 }
 
-field_bounds <- function(field, nugget, settings) {
-  sides <- field$correlation_sides
-  range <- named_correlation(field$basis$field$parameters, settings)[["range"]]
-  if (range > sqrt(sum(site_spans(field$basis$field$sites)^2))) {
-    sides[1L] <- 1L
+glm_bounds <- function(reply, settings) {
+  bound <- function(term) parameter(reply$parameters, term, "variance", "bound")
+  bounds <- c(
+    variance = bound("field"), nugget = bound("nugget"), correlation_bounds(reply$parameters)
+  )
+  # The search goes on far beyond the sites, but the data cannot tell such ranges apart.
+  field <- named_term(reply$terms, "field")
+  longest <- named_correlation(field_correlation(field$values), settings)[["range"]]
+  if (field$present && longest > sqrt(sum(site_spans(field$basis$field$sites)^2))) {
+    bounds[["range"]] <- "upper"
   }
-  # A field of no variance has no range.
-  sides <- replace(sides * (field$side >= 0), 3L, nugget$side)
-  c(variance = c("lower", "upper")[match(field$side, c(-1, 1), 0L)], bound_sides(sides, settings))
+  bounds
 }
 
 glm_fields <- function(input, settings, reply) {
-  field <- reply$terms[[1L]]
   gaussian <- input$distribution[["family"]] == "gaussian"
-  nugget <- if (settings$nugget) {
-    reply$terms[[length(reply$terms)]]
-  } else {
-    list(variance = as.double(gaussian), side = 0)
-  }
+  variance <- function(term) parameter(reply$parameters, term, "variance")
+  # The noise of a Gaussian response is the scale itself.
+  nugget <- if (settings$nugget) variance("nugget") else as.double(gaussian)
+  variances <- reply$profiled_scale * c(variance = variance("field"), nugget = nugget)
   n <- length(reply$predictor)
-  own <- unlist(reply$settings[c("profile_scale", "estimate_dispersion", "estimate_power")])
-  parameters <- 1 + sum(settings$free, own) + term_parameters(reply$terms, settings)
-  fields <- geostat_fields(settings, n, reply$fixed_df, parameters, list(
-    neighbours = field$basis$field$neighbours,
-    variance = reply$profiled_scale * field$variance,
-    correlation = field$basis$field$parameters,
-    nugget = reply$profiled_scale * nugget$variance,
-    log_likelihood = reply$log_likelihood,
-    bounds = field_bounds(field, nugget, settings)
-  ))
-  fields$on_bound <- fields$on_bound || any(reply$family_sides != 0)
+  fields <- geostat_fields(settings, reply, n, variances, glm_bounds(reply, settings))
   c(
     fields,
     list(

@@ -122,12 +122,12 @@ needs_latent_field <- function(input, settings) {
 
 fit_geostat_lm <- function(call, input, settings) {
   check_geostat_input(input, settings)
-  if (needs_latent_field(input, settings)) {
-    return(new_latent_lm(call, input, settings, fit_latent_lm(input, settings)))
+  reply <- if (needs_latent_field(input, settings)) {
+    fit_latent_lm(input, settings)
+  } else {
+    fit_correlated_errors(input, settings)
   }
-  new_geostat_lm(
-    call, input, settings, fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
-  )
+  new_geostat_lm(call, input, settings, reply)
 }
 
 lm_neighbours <- function(settings, sites) {
@@ -143,77 +143,100 @@ fit_candidates <- function(input, settings, members) {
     y = input$y - (input$offset %||% 0)
   )
   candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
-  core_geostat_fit(data, candidates, list(
+  replies <- core_geostat_fit(data, candidates, list(
     shape = settings$correlation, nugget = settings$nugget, smoothness = settings$smoothness,
     anisotropy = settings$anisotropy, restricted = settings$restricted,
     neighbours = lm_neighbours(settings, length(input$y))
   ))
+  lapply(replies, function(reply) {
+    reply$parameters <- parameter_table(reply$parameters, "field")
+    reply$fixed_df <- sum(reply$estimates$estimable)
+    reply
+  })
 }
 
 # Without a nugget the noise is held at this share of the field's variance.
 trace_of_noise <- 1e-7
 
+# The reply of fit_latent(), from the likelihood of the responses. The field is then part of the
+# errors, and the scale is its variance. It gets a term all the same, from which draws are made.
+fit_correlated_errors <- function(input, settings) {
+  reply <- fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
+  terms <- list()
+  if (settings$correlation != "independent") {
+    field <- field_term(input, settings, function(sites) if (sites > 2000) 20)
+    field <- with_values(field, reply$parameters)
+    field$values[["variance"]] <- 1
+    field[c("level", "df", "present")] <- list(0, NA_real_, TRUE)
+    terms <- list(field)
+  }
+  noise <- max(parameter(reply$parameters, "family", "dispersion"), trace_of_noise)
+  fixed <- replace(reply$estimates$coefficients, !reply$estimates$estimable, NA)
+  c(reply, list(
+    terms = terms, correlated_errors = length(terms) > 0L,
+    neighbours = lm_neighbours(settings, length(input$y)) %||% Inf,
+    predictor = trend(input$x, fixed, input$offset), weights = rep(1 / noise, length(input$y)),
+    distribution = input$distribution, separated = FALSE, ridge = 0,
+    settings = latent_settings(input, "laplace", settings$restricted)
+  ))
+}
+
 fit_latent_lm <- function(input, settings) {
   field <- if (settings$correlation != "independent") {
     field_term(input, settings, function(sites) lm_neighbours(settings, sites))
   }
-  if (!is.null(field) && !settings$nugget) {
-    field[c("variance", "role")] <- list(1, "held")
+  noiseless <- !is.null(field) && !settings$nugget
+  if (noiseless) {
+    field$held <- c(field[["held"]], variance = 1)
     input$weights <- rep(1 / trace_of_noise, length(input$y))
   }
   terms <- with_spatial_term(input$penalised, field)
-  fit_latent(input, terms, latent_settings(input, "laplace", settings$restricted))
+  reply <- fit_latent(input, terms, latent_settings(input, "laplace", settings$restricted))
+  if (noiseless) {
+    reply$parameters <- without_noise(reply$parameters)
+  }
+  c(reply, list(correlated_errors = FALSE))
 }
 
-lm_fields <- function(input, settings, rank, parameters, fields) {
-  n <- length(input$y)
-  fields <- geostat_fields(settings, n, rank, parameters + sum(settings$free) + 1, fields)
-  c(fields, list(df.residual = n - rank, test_df = n - rank))
+# Where the noise is a trace, the scale that the core calls the dispersion is the field's variance.
+without_noise <- function(table) {
+  is_noise <- table$term == "family"
+  table$estimated[table$term == "field" & table$name == "variance"] <- TRUE
+  table$estimated[is_noise] <- FALSE
+  table$value[is_noise] <- 0
+  attr(table, "covariance")[is_noise, ] <- attr(table, "covariance")[, is_noise] <- 0
+  table
+}
+
+# The data fix the ratio of nugget to variance. Whichever of them the search moved, a bound of that
+# ratio is reported for the nugget.
+lm_bounds <- function(table) {
+  of_nugget <- parameter(table, "family", "dispersion", "bound")
+  of_variance <- parameter(table, "field", "variance", "bound")
+  opposite <- unname(c(lower = "upper", upper = "lower")[of_variance])
+  c(correlation_bounds(table), nugget = if (is.na(of_nugget)) opposite else of_nugget)
 }
 
 # As in nlme, errors under ML are those that REML's variance would give.
 ml_inflation <- function(settings, n, rank) if (settings$restricted) 1 else n / (n - rank)
 
 new_geostat_lm <- function(call, input, settings, reply) {
-  rank <- sum(reply$estimates$estimable)
-  inflation <- ml_inflation(settings, length(input$y), rank)
-  estimates <- named_estimates(reply$estimates, colnames(input$x), inflation)
-  new_fit("geostat_lm", call, input, estimates, lm_fields(input, settings, rank, 0, list(
-    neighbours = lm_neighbours(settings, length(input$y)),
-    variance = reply$variance,
-    correlation = reply$parameters,
-    nugget = reply$variance * reply$parameters$nugget,
-    log_likelihood = reply$log_likelihood,
-    bounds = bound_sides(reply$bounds, settings),
-    rest = reply[c("iterations", "converged")]
-  )))
-}
-
-new_latent_lm <- function(call, input, settings, reply) {
-  scale <- reply$profiled_scale
-  spatial <- settings$correlation != "independent"
-  field <- if (spatial) reply$terms[[1L]]
-  # The field's variance is relative to the nugget here, so its bounds are the nugget's, turned
-  # round.
-  sides <- if (spatial) {
-    replace(field$correlation_sides * (field$side >= 0), 3L, -field$side)
+  n <- length(input$y)
+  table <- with_estimates(reply$parameters, reply$profiled_scale)
+  noise <- parameter(table, "family", "dispersion", "estimate")
+  variances <- if (settings$correlation == "independent") {
+    c(variance = noise, nugget = 0)
   } else {
-    integer(5L)
+    c(variance = parameter(table, "field", "variance", "estimate"), nugget = noise)
   }
-  fields <- lm_fields(input, settings, reply$fixed_df, term_parameters(reply$terms, settings), list(
-    neighbours = field$basis$field$neighbours,
-    variance = scale * (field$variance %||% 1),
-    correlation = field$basis$field$parameters %||% core_correlation(1, 1),
-    nugget = if (settings$nugget) scale else 0,
-    log_likelihood = reply$log_likelihood,
-    bounds = bound_sides(sides, settings)
-  ))
-  others <- reply$terms[term_names(reply$terms) != "field"]
-  fields$df.residual <- fields$test_df <- max(
-    fields$df.residual - sum(vapply(others, `[[`, 0, "df")), 1
+  written <- reply$terms[is_written_term(reply$terms)]
+  df <- max(n - reply$fixed_df - sum(vapply(written, `[[`, 0, "df")), 1)
+  fields <- c(
+    geostat_fields(settings, reply, n, variances, lm_bounds(table)),
+    list(df.residual = df, test_df = df, correlated_errors = reply$correlated_errors)
   )
-  inflation <- ml_inflation(settings, length(input$y), reply$fixed_df)
-  fit <- new_latent_fit("geostat_lm", call, input, reply, fields, scale, inflation)
+  inflation <- ml_inflation(settings, n, reply$fixed_df)
+  fit <- new_latent_fit("geostat_lm", call, input, reply, fields, reply$profiled_scale, inflation)
   fit$linear.predictors <- fit$linear.predictors - fitted_field(fit)
   fit
 }

@@ -34,12 +34,7 @@ kriged_maps <- function(fit, which, resolution, too_far) {
     abort("A model with correlation = \"independent\" has no field to map.")
   }
   titles <- c(field = "Kriged spatial field", se = "Standard error")[which]
-  if (length(fit$penalised)) {
-    return(spatial_term_maps(fit, titles, resolution, too_far))
-  }
-  grid <- map_grid(fit, resolution, too_far)
-  field <- predict_link(fit, list(xy = grid$xy, count = nrow(grid$xy)), "field", TRUE)
-  field_maps(fit, grid, field, titles)
+  spatial_term_maps(fit, titles, resolution, too_far)
 }
 
 # `residuals` are mapped under the `title`.
@@ -90,13 +85,13 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
 plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...) {
-  draw_pages(fit_pages(x, if (!missing(which)) which, resolution, too_far), ...)
+  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
   invisible(x)
 }
 
 #' @rdname plot.geostat_lm
 #' @export
 plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...) {
-  draw_pages(fit_pages(x, if (!missing(which)) which, resolution, too_far), ...)
+  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
   invisible(x)
 }

@@ -6,7 +6,7 @@ fit_correlation <- function(fit) {
 }
 
 core_covariance <- function(fit) {
-  neighbours <- if (length(fit$penalised) && fit$n > 2000) {
+  neighbours <- if (is_latent(fit) && fit$n > 2000) {
     min(fit$neighbours, 30)
   } else {
     fit$neighbours
@@ -44,7 +44,7 @@ noise_variance <- function(fit) {
 #' @export
 predict_link.geostat_lm <- function(fit, new, type, se) {
   with_data <- type %in% c("response", "link")
-  if (length(fit$penalised) || type == "trend" || fit$correlation == "independent") {
+  if (!fit$correlated_errors || type == "trend") {
     link <- NextMethod()
     return(if (with_data || type == "observation") with_noise(fit, new, link, type, se) else link)
   }
@@ -84,7 +84,7 @@ with_own_nugget <- function(fit, new, link) {
 }
 
 leave_one_out <- function(fit) {
-  if (length(fit$penalised)) {
+  if (is_latent(fit)) {
     signal <- latent_link(fit, own_input(fit, rep(TRUE, length(fit$penalised))), TRUE)
     noise <- fit$scale / fit$working_weights
     spare <- 1 - signal$variance / noise

@@ -136,13 +136,14 @@ compared_fits <- function(input, settings, designs) {
   }
   input$x <- designs$x
   lapply(fit_candidates(input, settings, design_members(designs)), function(fit) {
-    rank <- sum(fit$estimates$estimable)
+    rank <- fit$fixed_df
+    scale <- fit$profiled_scale * ml_inflation(settings, length(input$y), rank)
     list(
       coefficients = fit$estimates$coefficients,
-      variances = diag(fit$estimates$covariance) * ml_inflation(settings, length(input$y), rank),
-      logLik = fit$log_likelihood, df = rank + sum(settings$free) + 1,
+      variances = diag(fit$estimates$covariance) * scale,
+      logLik = fit$log_likelihood, df = model_df(fit),
       independent_logLik = fit$independent_log_likelihood, independent_df = rank + 1,
-      converged = fit$converged, on_bound = length(bound_sides(fit$bounds, settings)) > 0L
+      converged = fit$converged, on_bound = any(!is.na(fit$parameters$bound))
     )
   })
 }
@@ -165,12 +166,11 @@ fit_geostat <- function(call, input, settings) {
 compared_latent_fit <- function(input, settings) {
   fit <- fit_geostat(NULL, input, settings)
   plain <- fit_latent(input, input$penalised, latent_settings(input, "laplace", FALSE))
-  own <- unlist(plain$settings[c("profile_scale", "estimate_dispersion", "estimate_power")])
   list(
     coefficients = zero_if_na(fit$coefficients), variances = zero_if_na(diag(fit$covariance)),
     logLik = as.numeric(fit$likelihood), df = attr(fit$likelihood, "df"),
     independent_logLik = plain$log_likelihood + binomial_constant(fit),
-    independent_df = plain$fixed_df + sum(own) + length(input$penalised),
+    independent_df = model_df(plain),
     converged = fit$converged, on_bound = fit$on_bound
   )
 }

@@ -72,46 +72,48 @@ check_geostat_input <- function(input, settings, repeats = settings$nugget) {
   }
 }
 
-# The free parameters that are on a bound, from the core's sides of range, smoothness, nugget and
-# the two parts of the anisotropy.
-bound_sides <- function(sides, settings) {
-  sides <- c(sides[1:3], 0, -any(sides[4:5] != 0))[seq_along(settings$free)]
-  sides <- stats::setNames(c("lower", NA, "upper")[sides + 2], names(settings$free))
-  sides[settings$free & !is.na(sides)]
-}
-
-# The variance parameters of the terms besides the field and the nugget.
-term_parameters <- function(terms, settings) {
-  varying <- sum(is_varying_term(terms))
-  sum(!term_names(terms) %in% c("field", "nugget")) +
-    varying * sum(settings$free[names(settings$free) != "nugget"])
-}
-
-# The fields of a geostatistical fit of `n` rows and `rank` fixed columns, with so many other
-# `parameters`, from what was `found`.
-geostat_fields <- function(settings, n, rank, parameters, found) {
-  correlation <- named_correlation(found$correlation, settings)
+# The bounds that a field's correlation parameters lie on, under the names that users know; NA for
+# none. Either part of the anisotropy reaches its bound as the ratio of the ranges falls.
+correlation_bounds <- function(table) {
+  bound <- function(name) parameter(table, "field", name, "bound")
   c(
-    found$rest,
-    list(
-      correlation = settings$correlation, method = if (settings$restricted) "REML" else "ML",
-      neighbours = found$neighbours %||% Inf, estimated = settings$free,
-      spatial_parameters = c(
-        variance = found$variance, correlation[1:2], nugget = found$nugget, correlation[-(1:2)]
-      ),
-      likelihood = new_loglik(
-        found$log_likelihood, rank + parameters, n - rank * settings$restricted
-      ),
-      predicts_by_site = settings$correlation != "independent",
-      on_bound = length(found$bounds) > 0L, bounds = found$bounds
-    )
+    range = bound("range"), smoothness = bound("smoothness"),
+    ratio = if (any(!is.na(bound(anisotropy_names)))) "lower" else NA
   )
 }
 
+# The order in which parameters are reported.
+geostat_parameters <- c("variance", "range", "smoothness", "nugget", "angle", "ratio")
+
+in_reported_order <- function(values) values[intersect(geostat_parameters, names(values))]
+
+# The fields that both geostatistical models have, from the `reply` to a fit of `n` rows. `variances`
+# has the field's `variance` and the `nugget`, and `bounds` the bound of each parameter, or NA.
+geostat_fields <- function(settings, reply, n, variances, bounds) {
+  field <- named_term(reply$terms, "field")
+  correlation <- named_correlation(field_correlation(field$values), settings)
+  bounds <- in_reported_order(bounds[!is.na(bounds)])
+  rank <- reply$fixed_df
+  list(
+    correlation = settings$correlation,
+    method = if (settings$restricted) "REML" else "ML",
+    neighbours = reply[["neighbours"]] %||% field$basis$field$neighbours %||% Inf,
+    estimated = settings$free,
+    spatial_parameters = in_reported_order(c(variances, correlation)),
+    likelihood = new_loglik(reply$log_likelihood, model_df(reply), n - rank * settings$restricted),
+    predicts_by_site = settings$correlation != "independent",
+    on_bound = length(bounds) > 0L,
+    bounds = bounds
+  )
+}
+
+# The number of all that a fit estimated, by its `reply`.
+model_df <- function(reply) as.double(reply$fixed_df + sum(reply$parameters$estimated))
+
 # The latent field in each fitted row; zero for a fit without one.
 fitted_field <- function(fit) {
-  field <- Filter(function(term) term$label == "field", fit$penalised)
-  if (length(field)) field[[1L]]$coefficients[site_keys(fit_coord(fit))] else 0
+  field <- named_term(fit$penalised, "field")$coefficients
+  if (length(field)) field[site_keys(fit_coord(fit))] else 0
 }
 
 bound_meanings <- c(

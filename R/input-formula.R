@@ -63,11 +63,12 @@ called_function <- function(variable) {
   if (is.call(variable)) sub("^mgcv::", "", deparse1(variable[[1L]])) else ""
 }
 
-# A bar between logical columns is R's "or", and a user's own s() is theirs.
+# A bar with logical values on both sides is R's "or", and a user's own s() is theirs.
 is_special <- function(variable, data, env) {
   name <- called_function(variable)
-  if (name %in% c("|", "||")) {
-    return(!is.logical(attempt(eval(variable[[2L]], data, env))))
+  if (is_bar_call(variable)) {
+    is_logical <- function(side) is.logical(attempt(eval(side, data, env)))
+    return(!is_logical(variable[[2L]]) || !is_logical(variable[[3L]]))
   }
   name %in% c("s", "te", "ti", "t2") &&
     isNamespace(environment(get0(name, env, mode = "function", ifnotfound = is_special)))
@@ -95,15 +96,9 @@ split_formula <- function(formula, data, varying = NULL) {
   }
   in_use <- if (length(labels)) special & rowSums(attr(terms, "factors")) > 0 else logical()
   specials <- lapply(variables[in_use], function(variable) {
-    if (called_function(variable) %in% c("|", "||")) {
-      read_bar(variable)
-    } else {
-      read_smooth(variable, environment(terms))
-    }
+    if (is_bar_call(variable)) read_bar(variable) else read_smooth(variable, environment(terms))
   })
-  lacking <- setdiff(
-    vapply(slopes, function(slope) deparse1(slope$by, backtick = TRUE), ""), labels
-  )
+  lacking <- setdiff(vapply(special_variables(slopes), deparse1, "", backtick = TRUE), labels)
   if (length(lacking)) {
     message("A varying coefficient needs a mean, so ", first_few(lacking), " joins the formula.")
   }
@@ -114,27 +109,13 @@ split_formula <- function(formula, data, varying = NULL) {
   )
 }
 
-read_varying <- function(varying) {
-  if (is.null(varying)) {
-    return(list())
-  }
-  terms <- if (inherits(varying, "formula") && length(varying) == 2L) read_terms(varying, NULL)
-  variables <- term_variables(terms)
-  plain <- !vapply(variables, is_special, NA, NULL, baseenv())
-  if (!length(variables) || any(attr(terms, "order") > 1L) || !all(plain)) {
-    abort("`varying` must list covariates without interactions, as in ~ grazing + depth.")
-  }
-  lapply(variables, function(variable) list(kind = "varying", by = variable))
-}
-
-# The expressions that special terms read: all, or only the `numbers`.
-special_variables <- function(specials, which = c("all", "numbers")) {
-  parts <- c("variable", "by", if (which[1L] == "all") "groups")
-  unique(unlist(lapply(specials, function(special) unname(special[parts]))))
+# The expressions that special terms read: all their `variables`, or those that can be `numbers`.
+special_variables <- function(specials, which = "variables") {
+  unique(unlist(lapply(specials, `[[`, which)))
 }
 
 refuse_special_terms <- function(arguments, fitter, advice, kinds = c("smooth", "random")) {
-  found <- Filter(function(special) special$kind %in% kinds, arguments$specials)
+  found <- Filter(function(special) inherits(special, paste0(kinds, "_special")), arguments$specials)
   if (length(found)) {
     abort(fitter, " does not take the term ", found[[1L]]$label, ". ", advice)
   }

@@ -5,7 +5,7 @@
 effect_design <- function(fit, data) {
   data <- plain_data(data, "newdata")
   new <- new_design(fit, data)
-  frame <- new_term_frame(fit, term_kinds(fit$penalised) == "smooth", data)
+  frame <- new_term_frame(fit, is_part(fit$penalised, "trend"), data)
   c(linear_form(fit, new$x, frame), list(offset = new$offset))
 }
 
@@ -117,7 +117,7 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
   data <- data %||% list(...)$newdata
   wanted <- c(
     coord_variables(fit$coord_source),
-    term_columns(fit$penalised[term_kinds(fit$penalised) == "random"])
+    term_columns(fit$penalised[is_part(fit$penalised, "group")])
   )
   located <- is_spatial(data) || (length(wanted) && all(wanted %in% names(data)))
   layers <- if (is.null(data) || (located && is.null(request))) {

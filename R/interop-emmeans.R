@@ -26,10 +26,15 @@ recover_fit_data <- function(object, data = NULL, ...) {
   emmeans::recover_data(call, terms, NULL, data = data, frame = frame, ...)
 }
 
+trend_terms <- function(fit) {
+  terms <- current_format(fit)$penalised
+  terms[is_part(terms, "trend")]
+}
+
 # The predictors of a reference grid: those of the fixed terms and of the smooth effects.
 grid_terms <- function(fit) {
   whole <- attr(fit$model, "terms")
-  smooths <- Filter(function(term) term$kind == "smooth", fit$penalised)
+  smooths <- trend_terms(fit)
   if (!length(smooths)) {
     return(stats::delete.response(fit$terms))
   }
@@ -86,7 +91,7 @@ df_rule <- function(fit) {
 # The fixed terms and the smooth effects in the rows of `frame`, as columns `x` with their
 # `coefficients` and `covariance`.
 linear_form <- function(fit, x, frame) {
-  smooths <- Filter(function(term) term$kind == "smooth", fit$penalised)
+  smooths <- trend_terms(fit)
   if (!length(smooths)) {
     return(list(x = x, coefficients = fit$coefficients, covariance = fit$covariance))
   }

@@ -1,25 +1,11 @@
 # Draws of a fit's linear predictor. `new` is as for predict_link(), and each result has a column
 # for each draw.
 
-# A geostat_lm() without terms, as the same model with a latent field.
-with_latent_field <- function(fit) {
-  if (!inherits(fit, "geostat_lm") || length(fit$penalised) || fit$correlation == "independent") {
-    return(fit)
-  }
-  parameters <- fit$spatial_parameters
-  input <- list(xy = fit_coord(fit), source = fit$coord_source, penalised = list())
-  settings <- list(correlation = fit$correlation, anisotropy = FALSE)
-  field <- field_term(input, settings, function(sites) if (sites > 2000) 20)
-  field$basis$field$parameters <- unnamed_correlation(parameters, 0)
-  field$variance <- parameters[["variance"]]
-  noise <- max(parameters[["nugget"]], trace_of_noise * field$variance)
-  fit[c("penalised", "scale", "ridge")] <- list(list(field), 1, 0)
-  fit$working_weights <- rep(1 / noise, fit$n)
-  fit
+# The variance that each row has for itself, on the scale of the link.
+nugget_variance <- function(fit) {
+  noise <- fit$penalised[is_part(fit$penalised, "noise")]
+  sum(parameter(fit$parameters, term_names(noise), "variance", "estimate"))
 }
-
-# The variance of each term on the scale of the linear predictor.
-term_variances <- function(fit) vapply(fit$penalised, `[[`, 0, "variance") * fit$scale
 
 normal_draws <- function(rows, count, variance = 1) {
   matrix(stats::rnorm(rows * count, sd = sqrt(variance)), rows)
@@ -32,63 +18,32 @@ posterior_deviations <- function(fit, new, count) {
     root <- basis$transform %*% t(chol(basis$covariance))
     return(new$x %*% (root %*% normal_draws(ncol(root), count)))
   }
-  posterior <- fitted_posterior(fit, function(term) {
-    if (term$kind == "field") term$basis$field$iterative <- FALSE
-    term
-  })
+  posterior <- fitted_posterior(fit, "draw")
   targets <- list(
     x = with_free_columns(new$x, fit$penalised, new$rows),
-    terms = unname(new$rows[posterior$present])
+    terms = unname(new$rows[is_present(fit$penalised)])
   )
   sqrt(fit$scale) *
     core_latent_deviations(posterior$data, posterior$terms, fit$ridge, targets, count, draw_seed())
 }
 
 # The part of the predictor that is no random field or effect.
-trend_predictor <- function(fit, new = own_input(fit, term_kinds(fit$penalised) == "smooth")) {
-  if (!length(fit$penalised)) {
-    return(trend(new$x, fit$coefficients, new$offset))
-  }
-  new$rows[term_kinds(fit$penalised) != "smooth"] <- list(NULL)
-  latent_link(fit, new, FALSE)$fit
+trend_predictor <- function(fit) {
+  new <- own_input(fit, is_part(fit$penalised, "trend"))
+  predict_link(fit, new, "trend", FALSE)$fit
 }
 
-# A term's draws from its prior, for the rows whose level or site the fit has not seen, or for all.
-prior_draws <- function(term, variance, rows, new, count, all) {
-  if (term$kind == "nugget") {
-    return(normal_draws(new$count, count, variance))
-  }
-  if (term$kind == "random") {
-    fresh <- all | rows$levels < 0L
-    keys <- as.integer(factor(new$groups[[term$label]][, 1L]))
-    drawn <- normal_draws(max(keys), count, variance)[keys, , drop = FALSE]
-    return(drawn * fresh * (rows$by %||% 1))
-  }
-  if (term$kind != "field" || !all) {
-    return(0)
-  }
-  field <- term$basis$field
-  place <- list(xy = new$xy, source = term$geometry)
-  sqrt(variance) * (rows$by %||% 1) * draw_fields(place, field$shape, field$parameters, count, 2000)
-}
-
-# `field` is as for simulate(). At the fit's own rows the nugget is among the fitted terms.
-predictor_draws <- function(fit, new, field, count) {
-  mean <- if (field != "new") {
-    predict_link(fit, new, "signal", FALSE)$fit
-  }
-  fit <- with_latent_field(fit)
-  terms <- fit$penalised %||% list()
-  if (length(terms) > length(new$rows)) {
-    new$rows <- list(term_rows(terms[[1L]], NULL, new$xy))
-  }
-  eta <- matrix(mean %||% trend_predictor(fit, new), new$count, count)
+# `field` is as for simulate(). The terms that are `redrawn` come from their priors alone.
+predictor_draws <- function(fit, new, field, count, redrawn) {
+  known <- new
+  known$rows[redrawn] <- list(NULL)
+  mean <- predict_link(fit, known, if (field == "new") "trend" else "signal", FALSE)$fit
+  eta <- matrix(mean, new$count, count)
   if (field == "posterior") {
-    eta <- eta + posterior_deviations(fit, new, count)
+    eta <- eta + posterior_deviations(fit, known, count)
   }
-  variances <- term_variances(fit)
-  for (k in which(variances > 0)) {
-    eta <- eta + prior_draws(terms[[k]], variances[k], new$rows[[k]], new, count, field == "new")
+  for (k in which(is_present(fit$penalised))) {
+    eta <- eta + prior_draws(fit$penalised[[k]], new$rows[[k]], new, count, fit$scale, redrawn[k])
   }
   eta
 }
@@ -102,7 +57,7 @@ mean_less_mode <- function(fit, own) {
   }
   at <- function(step) law$weights * log_densities(law$distribution, law$y, law$eta + 0.02 * step)
   third <- (at(2) - 2 * at(1) + 2 * at(-1) - at(-2)) / (2 * 0.02^3)
-  posterior <- fitted_posterior(fit, identity)
+  posterior <- fitted_posterior(fit, "fit")
   posterior$data$y <- fit$scale * third * latent_link(fit, own, TRUE)$variance / 2
   core_latent_response(posterior$data, posterior$terms, fit$ridge)
 }
@@ -119,7 +74,6 @@ predictor_sample <- function(fit) {
   } else {
     fit$linear.predictors
   }
-  fit <- with_latent_field(fit)
   own <- list(
     x = used_rows(stats::model.matrix(fit), fit$used),
     rows = fitted_rows(fit$penalised, fit$model, fit$used), count = fit$n

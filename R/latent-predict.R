@@ -8,56 +8,69 @@ latent_link <- function(fit, new, se) {
   x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
   x <- with_free_columns(x, terms, rows)
   value <- trend(x, c(fit$coefficients, unlist(lapply(terms, `[[`, "slopes"))), new$offset)
-  present <- vapply(terms, `[[`, 0, "variance") > 0
+  present <- is_present(terms)
   asked <- present & lengths(rows) > 0L
   targets <- function(kept) {
     list(x = if (se) x else x[, 0L, drop = FALSE], terms = unname(rows[kept]))
   }
   if (any(asked)) {
-    field <- function(name) unname(lapply(terms[asked], `[[`, name))
-    value <- value + core_latent_values(field("basis"), field("coefficients"), targets(asked))
-    for (k in which(asked & term_kinds(terms) == "surface")) {
+    coefficients <- lapply(terms[asked], `[[`, "coefficients")
+    value <- value + core_latent_values(lapply(terms[asked], held_term), coefficients, targets(asked))
+    # The fixed coefficients have taken over the `level` of a centred term.
+    for (k in which(asked & vapply(terms, `[[`, 0, "level") != 0)) {
       value <- value - terms[[k]]$level * (rows[[k]]$by %||% 1)
     }
   }
   if (!se || isTRUE(fit$untested)) {
     return(list(fit = value))
   }
-  posterior <- fitted_posterior(fit, for_prediction)
+  posterior <- fitted_posterior(fit, "predict")
   variances <- core_latent_variances(posterior$data, posterior$terms, fit$ridge, targets(present))
   list(fit = value, variance = fit$scale * variances)
 }
 
-# What the core rebuilds a fit's posterior from. Each term that is `present` goes through `adapt`.
-fitted_posterior <- function(fit, adapt) {
+# Whether a fit has terms with coefficients. The field of a plain geostat_lm() has none: it is part
+# of the errors, and is kriged from them.
+is_latent <- function(fit) length(fit[["penalised"]]) > 0L && !isTRUE(fit$correlated_errors)
+
+# A fitted term as the core takes it, with its own `rows` if those are needed.
+held_term <- function(term, rows = NULL, purpose = "predict") {
+  given <- list(start = NULL, held = term[["values"]], absolute = NULL)
+  list(basis = core_basis(term, purpose), rows = rows, given = given)
+}
+
+# What the core rebuilds a fit's posterior from, for a `purpose` of core_basis().
+fitted_posterior <- function(fit, purpose) {
   terms <- fit$penalised
-  present <- vapply(terms, `[[`, 0, "variance") > 0
+  present <- is_present(terms)
   own <- fitted_rows(terms, fit$model, fit$used)
   data <- list(
     x = with_free_columns(used_rows(stats::model.matrix(fit), fit$used), terms, own),
     y = used_rows(fit$y, fit$used), weights = fit$working_weights, offset = NULL,
     family = core_family(read_family("gaussian"))
   )
-  held <- core_terms(lapply(terms[present], adapt), own[present], "held")
-  list(data = data, terms = held, present = present)
+  list(data = data, terms = unname(Map(held_term, terms[present], own[present], purpose)))
 }
 
-# The iterative solver's covariances of distant sites are rough, and only the kriging weights of a
-# smooth field reach them. One exact factor is affordable for far more sites than a fit's many are.
-for_prediction <- function(term) {
-  field <- term$basis[["field"]]
-  if (isTRUE(field$iterative) && field$shape != "exponential") {
-    term$basis$field$iterative <- nrow(field$sites) > 20 * direct_sites()
+# The values of a term's `size` columns in some `rows`.
+basis_matrix <- function(term, rows, size) {
+  count <- max(length(rows$values), NROW(rows$sites))
+  new <- list(x = matrix(0, count, 0L), terms = list(rows))
+  column <- function(j) {
+    core_latent_values(list(held_term(term)), list(replace(numeric(size), j, 1)), new)
   }
-  term
+  matrix(vapply(seq_len(size), column, numeric(count)), count)
 }
 
 # Which terms a `type` of prediction reads.
 terms_of_type <- function(terms, type) {
-  spatial <- is_spatial_term(terms)
-  varying <- is_varying_term(terms)
-  term_kinds(terms) != "nugget" &
-    switch(type, trend = !spatial, surface = , field = spatial & !varying, varying = varying, TRUE)
+  switch(type,
+    trend = is_part(terms, c("trend", "group")),
+    surface = ,
+    field = is_part(terms, "space") & !is_varying_term(terms),
+    varying = is_varying_term(terms),
+    !is_part(terms, "noise")
+  )
 }
 
 # The fitted rows as new ones, for the terms that are `kept`.
@@ -85,13 +98,11 @@ new_term_rows <- function(fit, kept, newdata, xy, allow_new_levels) {
   rows <- vector("list", length(terms))
   for (k in which(kept)) {
     rows[[k]] <- term_rows(terms[[k]], frame, xy)
-    if (terms[[k]]$kind == "random") {
-      check_new_levels(terms[[k]], rows[[k]], frame, allow_new_levels)
-    }
   }
-  first <- which(kept & term_kinds(terms) == "surface")[1L]
-  if (!is.na(first) && terms[[first]]$variance > 0) {
-    warn_outside_knots(terms[[first]], rows[[first]]$sites)
+  # The spatial terms share their sites, so the first speaks for all.
+  later <- which(kept & is_part(terms, "space"))[-1L]
+  for (k in setdiff(which(kept), later)) {
+    check_new_rows(terms[[k]], rows[[k]], frame, allow_new_levels)
   }
   rows
 }
@@ -99,20 +110,7 @@ new_term_rows <- function(fit, kept, newdata, xy, allow_new_levels) {
 # `new` with term `k` alone, and with the fixed columns `x`.
 only_term <- function(new, k, x = NULL) {
   new$rows[setdiff(seq_along(new$rows), k)] <- list(NULL)
-  list(x = x, rows = new$rows, count = new$count)
-}
-
-# The coefficient that the term `k` makes vary, at the sites of `new`.
-varying_link <- function(fit, new, k, se) {
-  by <- fit$penalised[[k]]$by
-  column <- match(gsub("`", "", paste0(by$name, by$level)), gsub("`", "", names(fit$coefficients)))
-  if (is.na(column)) {
-    abort("The fit has no coefficient ", by$name, by$level, ". Fit it with treatment contrasts.")
-  }
-  x <- matrix(0, new$count, length(fit$coefficients))
-  x[, column] <- 1
-  new$rows[[k]]["by"] <- list(NULL)
-  latent_link(fit, only_term(new, k, x), se)
+  list(x = x, xy = new$xy, rows = new$rows, count = new$count)
 }
 
 # The spatial term `k` at some sites; for a varying coefficient, with its mean.
@@ -120,6 +118,6 @@ spatial_link <- function(fit, k, xy) {
   term <- fit$penalised[[k]]
   rows <- vector("list", length(fit$penalised))
   rows[[k]] <- term_rows(replace(term, "by", list(NULL)), NULL, xy)
-  new <- list(rows = rows, count = nrow(xy))
-  if (is.null(term$by)) latent_link(fit, new, TRUE) else varying_link(fit, new, k, TRUE)
+  new <- list(xy = xy, rows = rows, count = nrow(xy))
+  if (is.null(term$by)) predict_link(fit, new, "field", TRUE) else varying_link(fit, new, k, TRUE)
 }

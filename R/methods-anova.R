@@ -16,7 +16,8 @@ check_test <- function(test, fit) {
 }
 
 all_labels <- function(fit) {
-  terms <- Filter(function(term) term$kind %in% c("smooth", "random"), fit$penalised)
+  terms <- current_format(fit)$penalised
+  terms <- terms[is_part(terms, c("trend", "group"))]
   list(fixed = attr(fit$terms, "term.labels"), penalised = term_names(terms))
 }
 

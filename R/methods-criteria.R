@@ -63,9 +63,8 @@ logLik.spacreg_fit <- function(object, ...) {
 restriction <- function(fit) {
   if (inherits(fit, "spacreg_fit") && identical(fit[["method"]], "REML")) {
     x <- stats::model.matrix(fit)[, !is.na(fit$coefficients), drop = FALSE]
-    x <- with_free_columns(
-      x, fit$penalised %||% list(), fitted_rows(fit$penalised, fit$model, NULL)
-    )
+    terms <- trend_terms(fit)
+    x <- with_free_columns(x, terms, fitted_rows(terms, fit$model, NULL))
     sort(colSums(x * sin(fit$y))) / nrow(x)
   }
 }

@@ -29,7 +29,7 @@ linear_variance <- function(fit, x) {
 
 #' @export
 predict_link.spacreg_fit <- function(fit, new, type, se) {
-  if (length(fit$penalised)) {
+  if (is_latent(fit)) {
     return(latent_link(fit, new, se))
   }
   x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
@@ -62,7 +62,7 @@ prediction_input <- function(
     new$xy <- read_new_coord(fit, newdata, newcoord %||% raster_block_sites(fit, newdata))
   }
   if (type == "varying") {
-    fit$penalised <- lapply(terms, replace, "by", list(NULL))
+    fit$penalised <- lapply(terms, replace, c("by", "columns"), list(NULL))
   }
   new$rows <- if (length(terms)) new_term_rows(fit, kept, newdata, new$xy, allow_new_levels)
   c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))

@@ -24,6 +24,9 @@
 #'   `"link"`.
 #' @param weights For `newdata`: the numbers of binomial trials, or the precisions of a Gaussian
 #'   response. By default 1.
+#' @param re.form,use.u As in lme4, and whatever `field` says: `re.form = NA` or `use.u = FALSE`
+#'   draws new random effects, `re.form = NULL` or `use.u = TRUE` keeps them all, and a formula keeps
+#'   those that it has.
 #' @param ... Not used.
 #' @return A data frame with a column for each draw, as for `glm()`; `NA` where `newdata` lacks a
 #'   value. For a raster, a raster with a layer for each draw.
@@ -35,13 +38,18 @@
 #' @export
 simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, field = NULL,
                                  type = c("response", "mean", "link"), newcoord = NULL,
-                                 allow.new.levels = NULL, weights = NULL, ...) {
+                                 allow.new.levels = NULL, weights = NULL, re.form, use.u, ...) {
   check_no_dots(...)
   fit <- current_format(object)
   nsim <- check_number(nsim, "nsim", 1, whole = TRUE)
   type <- check_choice(type, "type", c("response", "mean", "link"))
   own <- is.null(newdata) && is.null(newcoord)
   field <- check_simulated_field(fit, field, own)
+  redrawn <- field == "new" & is_part(fit$penalised, c("space", "group"))
+  if (!missing(re.form) || !missing(use.u)) {
+    groups <- is_part(fit$penalised, "group")
+    redrawn[groups] <- !kept_by_re_form(fit$penalised, simulated_re_form(re.form, use.u))[groups]
+  }
   law <- response_law(fit)
   if (type == "response") {
     need_distribution(law, "simulate() needs")
@@ -53,7 +61,7 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
     abort("`weights` goes with `newdata`.")
   }
   with_seed(seed, function() {
-    eta <- with_memory_errors(simulate_predictor(fit, new, field, nsim))
+    eta <- with_memory_errors(simulate_predictor(fit, new, field, nsim, redrawn))
     drawn <- switch(type, link = eta, mean = law_mean(law, eta), complete_responses(law, eta))
     if (is_raster(newdata)) {
       return(as_raster(newdata, simulation_columns(drawn, nsim)))
@@ -75,10 +83,17 @@ check_simulated_field <- function(fit, field, own) {
   if (field == "posterior" && isTRUE(fit$untested)) {
     abort("Boosted coefficients have no posterior. Use field = \"fitted\", or refit formula(fit).")
   }
-  if (field == "new" && "surface" %in% term_kinds(fit$penalised)) {
-    abort("A surface is a smooth effect, and no new one can be drawn. Use geostat_glm().")
-  }
   field
+}
+
+simulated_re_form <- function(re.form, use.u) {
+  if (missing(use.u)) {
+    return(re.form)
+  }
+  if (!missing(re.form)) {
+    abort("Give `re.form` or `use.u`, not both.")
+  }
+  if (!check_flag(use.u, "use.u")) NA
 }
 
 new_weights <- function(weights, count) {
@@ -92,7 +107,7 @@ new_weights <- function(weights, count) {
 # The input of a prediction, with a number for each row's level of each random effect.
 simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
   new <- prediction_input(fit, newdata, newcoord, "link", NULL, allow_new_levels)
-  random <- term_kinds(fit$penalised) == "random"
+  random <- is_part(fit$penalised, "group")
   frame <- if (new$own) {
     fit$model
   } else if (any(random)) {
@@ -105,16 +120,19 @@ simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
   new
 }
 
-simulate_predictor <- function(fit, new, field, count) {
-  if (new$own && field == "fitted" && !inherits(fit, c("geostat_lm", "geostat_glm"))) {
+simulate_predictor <- function(fit, new, field, count, redrawn) {
+  as_fitted <- new$own && field == "fitted" && !any(redrawn)
+  if (as_fitted && !inherits(fit, c("geostat_lm", "geostat_glm"))) {
     return(matrix(fit$linear.predictors, new$count, count))
   }
   known <- complete_input(new)
   if (known$count == new$count) {
-    return(predictor_draws(fit, known, field, count))
+    return(predictor_draws(fit, known, field, count, redrawn))
   }
   eta <- matrix(NA_real_, new$count, count)
-  eta[known$complete, ] <- if (known$count) predictor_draws(fit, known, field, count) else 0
+  if (known$count) {
+    eta[known$complete, ] <- predictor_draws(fit, known, field, count, redrawn)
+  }
   eta
 }
 

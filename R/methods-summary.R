@@ -52,14 +52,6 @@ describe_family <- function(fit, digits) {
   paste(c(line, own), collapse = ", ")
 }
 
-describe_terms <- function(terms) {
-  terms <- Filter(function(term) !term$label %in% c("surface", "field", "nugget"), terms)
-  if (length(terms)) {
-    shown <- paste(sprintf("%s %.1f", term_names(terms), term_df(terms)), collapse = ", ")
-    paste("Terms, with their df:", shown)
-  }
-}
-
 #' @rdname spacreg-methods
 #' @export
 print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
@@ -68,7 +60,7 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
   print_heading(description$title, x$call)
   cat("Coefficients:\n")
   print(format(x$coefficients, digits = digits), print.gap = 2L, quote = FALSE)
-  writeLines(c("", description$details, if (!isTRUE(fit$untested)) describe_terms(fit$penalised)))
+  writeLines(c("", description$details, describe_term_df(fit), describe_terms(fit, digits)))
   print_paragraphs(fit_problems(fit))
   invisible(x)
 }
@@ -85,6 +77,7 @@ summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3
     call = object$call,
     coefficients = coefficient_table(object),
     terms = term_table(object),
+    term_details = describe_terms(object, digits),
     correlation = if (check_flag(correlation, "correlation")) {
       stats::cov2cor(stats::vcov(object, complete = FALSE))
     },
@@ -117,6 +110,7 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
       x$terms, digits = digits, cs.ind = NULL, tst.ind = 4L, has.Pvalue = TRUE, na.print = "",
       signif.legend = FALSE
     )
+    writeLines(x$term_details %||% character())
   }
   if (!is.null(x$correlation)) {
     cat("\nCorrelation of the coefficients:\n")

@@ -12,11 +12,8 @@ term_predictors <- function(fit) {
   })
   numbers <- which(terms_of_type(fit$penalised %||% list(), "terms"))
   penalised <- lapply(stats::setNames(numbers, term_names(fit$penalised[numbers])), function(k) {
-    function(new, se) latent_link(fit, only_term(new, k), se)
+    function(new, se) predict_link(fit, only_term(new, k), "terms", se)
   })
-  if (isTRUE(fit$predicts_by_site) && !length(fit$penalised) && inherits(fit, "geostat_lm")) {
-    penalised$field <- function(new, se) predict_link(fit, new[c("xy", "count")], "field", se)
-  }
   structure(c(fixed, penalised), constant = sum(centre * zero_if_na(fit$coefficients)))
 }
 

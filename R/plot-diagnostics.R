@@ -46,7 +46,7 @@ diagnostic_page <- function(fit, coord = NULL) {
   shown <- thinned(residuals)
   normal <- stats::qnorm(stats::ppoints(length(used)))[rank(residuals, ties.method = "first")]
   # A latent field is fitted to the residuals, and would tilt them against the fitted values.
-  eta <- (if (length(fit[["penalised"]])) trend_predictor(fit) else law$eta)[used]
+  eta <- (if (is_latent(fit)) trend_predictor(fit) else law$eta)[used]
   size <- min(1, 15 / sqrt(length(shown)))
   charts <- list(
     new_chart(list(

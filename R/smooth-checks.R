@@ -51,12 +51,12 @@ weighted_dispersion <- function(fit, input, residuals) {
 # dispersion then falls towards zero. Returns the dispersion that the differences between near sites
 # show, if the `reply` has come to that.
 absorbed_dispersion <- function(input, reply) {
-  surfaces <- reply$terms[is_spatial_term(reply$terms)]
+  surfaces <- reply$terms[is_part(reply$terms, "space")]
   flexible <- sum(term_df(surfaces)) > 0.3 * length(reply$predictor)
   if (!flexible || !startsWith(input$distribution[["family"]], "quasi")) {
     return(NULL)
   }
-  others <- reply$terms[!is_spatial_term(reply$terms)]
+  others <- reply$terms[!is_part(reply$terms, "space")]
   plain <- fit_latent(input, others, latent_settings(input, "pql"))
   family <- as_family(input$distribution)
   error <- used_rows(input$y, input$used) - family$linkinv(plain$predictor)

@@ -100,15 +100,14 @@ new_surface <- function(input, settings, geometry) {
   } else {
     grf_basis(sites, settings$knots, settings$range, geometry, input$source)
   }
-  c(
-    surface_term(basis, geometry),
-    if (!is.null(settings$tau2)) list(variance = settings$tau2, role = "absolute")
-  )
+  surface <- surface_term(basis, geometry)
+  surface$absolute <- c(variance = settings$tau2)
+  surface
 }
 
 smooth_settings <- function(input, terms, method) {
   family <- input$distribution[["family"]]
-  alone <- length(terms) == 1L && term_kinds(terms) == "surface" && family %in% classical_families
+  alone <- length(terms) == 1L && is_part(terms, "space") && family %in% classical_families
   latent_settings(
     input,
     if (method == "laplace" && alone) {
@@ -129,8 +128,8 @@ fit_smooth_glm <- function(call, input, settings) {
   geometry <- surface_geometry(input, settings$spatial)
   surface <- if (settings$spatial != "none") new_surface(input, settings, geometry)
   terms <- with_spatial_term(input$penalised, surface)
-  if (identical(settings$tau2, 0) && !is.null(surface)) {
-    terms <- terms[-1L]
+  if (identical(settings$tau2, 0)) {
+    terms <- terms[term_names(terms) != "surface"]
   }
   reply <- fit_latent(input, terms, smooth_settings(input, terms, settings$method))
   held <- if (is.null(settings$tau2)) absorbed_dispersion(input, reply)
@@ -146,9 +145,8 @@ new_smooth_glm <- function(call, input, settings, surface, reply) {
   # The errors of a Tweedie model whose power is estimated go by its likelihood, as in mgcv.
   scaled <- has_dispersion(input$distribution)
   scale <- if (scaled && !reply$settings$estimate_power) reply$pearson_scale else 1
-  term <- Filter(function(term) term$label == "surface", reply$terms)
-  term <- if (length(term)) term[[1L]] else list(variance = 0, df = 0, side = 0)
-  tau2 <- term$variance * if (reply$settings$profile_scale) scale else 1
+  term <- named_term(reply$terms, "surface") %||% list(values = c(variance = 0), df = 0)
+  tau2 <- term$values[["variance"]] * if (reply$settings$profile_scale) scale else 1
   basis <- surface$basis[[1L]]
   basis$knots <- if (!is.null(basis)) basis[["knots"]] %||% as.double(nrow(basis$knot_sites))
   edf <- sum(reply$estimates$estimable) + sum(term_df(reply$terms))
@@ -162,7 +160,7 @@ new_smooth_glm <- function(call, input, settings, surface, reply) {
     surface_df = term$df, edf = edf, df.residual = df, test_df = if (scaled) max(df, 1e-3) else Inf,
     dispersion = if (scaled) scale * reply$dispersion else 1,
     held_dispersion = isTRUE(reply$held_dispersion), predicts_by_site = !is.null(surface),
-    on_bound = term$side != 0 || any(reply$family_sides != 0)
+    on_bound = !is.na(parameter(reply$parameters, "surface", "variance", "bound"))
   )
   fields$spatial_parameters <- c(tau2 = fields$tau2, range = basis$range %||% NA_real_)
   new_latent_fit("smooth_glm", call, input, reply, fields, scale)
@@ -173,10 +171,9 @@ prediction_types.smooth_glm <- function(fit) c("link", "response", "surface", "t
 
 #' @export
 fit_problems.smooth_glm <- function(fit) {
-  top <- Filter(function(term) term$label == "surface" && term$side > 0, fit$penalised)
   c(
     NextMethod(),
-    boundary = if (length(top)) {
+    boundary = if (identical(parameter(fit$parameters, "surface", "variance", "bound"), "upper")) {
       paste(
         "tau2 is on its upper bound: the surface all but interpolates or separates the responses.",
         "Use fewer `knots`, or fix `tau2`."

@@ -1,4 +1,4 @@
-# s(): its arguments, its basis and its test.
+# Smooth effects: s().
 
 nearest_basis <- c(
   ps = "ps", tp = "ps", ts = "ps", cr = "ps", cs = "ps", bs = "ps", ds = "ps", cp = "cp", cc = "cp",
@@ -22,9 +22,7 @@ read_smooth <- function(call, env) {
   asked <- check_choice(setting("bs", "ps"), "bs", names(nearest_basis), partial = FALSE)
   variables <- unname(parts[!named])
   if (asked == "re" && length(variables) %in% 1:2) {
-    return(list(list(
-      kind = "random", label = written, groups = c(variables, parts$by), loose = TRUE
-    )))
+    return(list(mgcv_random_special(written, variables, parts$by)))
   }
   if (length(variables) != 1L || called_function(call) != "s") {
     abort(
@@ -35,13 +33,20 @@ read_smooth <- function(call, env) {
   if (asked != nearest_basis[[asked]]) {
     message(written, " is fitted as a P-spline, with bs = ", quoted(nearest_basis[[asked]]), ".")
   }
-  k <- setting("k", -1)
-  list(list(
-    written = written, kind = "smooth", label = paste0("s(", deparse1(variables[[1L]]), ")"),
-    variable = variables[[1L]], by = parts$by, cyclic = nearest_basis[[asked]] == "cp",
-    ends = setting("ends"),
-    k = if (identical(k, -1)) 10 else check_number(k, "k", 4, 200, whole = TRUE)
+  list(new_special(
+    "smooth", paste0("s(", deparse1(variables[[1L]]), ")"), c(variables, parts$by),
+    numbers = c(variables, parts$by), written = written, by = parts$by, ends = setting("ends"),
+    cyclic = nearest_basis[[asked]] == "cp", size = basis_size(setting("k", -1), written)
   ))
+}
+
+# As in mgcv, -1 asks for the default, and too small a size is raised.
+basis_size <- function(k, written) {
+  k <- if (is.numeric(k) && isTRUE(k == -1)) 10 else check_number(k, "k", 1, 200, whole = TRUE)
+  if (k < 3) {
+    warn("A curve needs three basis functions, so ", written, " is fitted with k = 3.")
+  }
+  max(k, 3)
 }
 
 is_interval <- function(ends) {
@@ -64,6 +69,10 @@ curve_ends <- function(special, values) {
 
 # The combinations of `k` splines on which the penalty on second differences is a ridge.
 ridge_transform <- function(k, cyclic) {
+  if (k == 3 && !cyclic) {
+    # Cubic splines come in fours. Of those, the parabola whose penalty is 1.
+    return(matrix((1:4 - 2.5)^2 / sqrt(8)))
+  }
   differences <- if (cyclic) diag(k)[c(1:k, 1:2), ] else diag(k)
   penalty_roots(crossprod(diff(differences, differences = 2L)), k - 2L + cyclic)
 }
@@ -75,18 +84,20 @@ penalty_roots <- function(penalty, rank) {
 
 # The penalty leaves a constant and a straight line free. Those that the term needs become fixed
 # columns: `free` has the intercept and the slope of each, on the covariate scaled to its ends.
-smooth_terms <- function(special, frame) {
-  name <- column_name(special$variable)
+#' @export
+build_terms.smooth_special <- function(special, frame) {
+  name <- column_name(special$variables[[1L]])
   values <- numeric_column(frame, name)
-  k <- special$k
   uncentred <- list(
     ends = curve_ends(special, values), cyclic = special$cyclic,
-    transform = ridge_transform(k, special$cyclic)
+    transform = ridge_transform(special$size, special$cyclic)
   )
+  # The splines' coefficients in the line from 0 to 1. A cyclic curve has no line.
+  splines <- nrow(uncentred$transform)
+  peaks <- if (special$cyclic) numeric(splines) else (seq_len(splines) - 2) / (splines - 3)
   lapply(if (is.null(special$by)) list(NULL) else by_factors(special$by, frame), function(by) {
     curve <- uncentred
     moments <- core_spline_moments(curve, values, by_values(by, frame))
-    peaks <- (seq_len(k) - 2) / (k - 3)
     centred <- is.null(by) || !is.null(by$level)
     free <- cbind(
       matrix(0, 2L, 0L), if (!centred) c(1, 0), if (!curve$cyclic) c(-sum(moments$means * peaks), 1)
@@ -95,40 +106,42 @@ smooth_terms <- function(special, frame) {
       curve$transform <- sweep(curve$transform, 2L, drop(moments$means %*% curve$transform))
     }
     whole <- cbind(curve$transform, cbind(1, peaks) %*% free)
-    list(
-      label = paste0(special$label, if (!is.null(by)) ":", by$name, by$level), kind = "smooth",
-      written = special$written, basis = list(curve = curve), variable = name, by = by, free = free,
+    new_term(
+      "smooth", paste0(special$label, if (!is.null(by)) ":", by_label(by)), list(curve = curve),
+      columns = c(name, by$name), written = special$written, variable = name, by = by, free = free,
       gram = crossprod(whole, moments$gram %*% whole)
     )
   })
 }
 
-# The values of a term's columns in some `rows`.
-basis_matrix <- function(term, rows, size) {
-  count <- max(length(rows$values), NROW(rows$sites))
-  new <- list(x = matrix(0, count, 0L), terms = list(rows))
-  one <- function(j) core_latent_values(list(term$basis), list(replace(numeric(size), j, 1)), new)
-  matrix(vapply(seq_len(size), one, numeric(count)), count)
+#' @export
+term_part.smooth_term <- function(term) "trend"
+
+#' @export
+term_rows.smooth_term <- function(term, frame, xy, own = FALSE) {
+  core_rows(values = numeric_column(frame, term$variable), by = by_values(term$by, frame))
 }
 
-free_counts <- function(terms) vapply(terms, function(term) ncol(term$free) %||% 0L, 0L)
-
-# A term's fixed columns in some `rows`.
-free_columns <- function(term, rows) {
+#' @export
+free_columns.smooth_term <- function(term, rows) {
   ends <- term$basis$curve$ends
   cbind(1, (rows$values - ends[1L]) / diff(ends)) %*% term$free * (rows$by %||% 1)
 }
 
+#' @export
+ridge_combinations.smooth_term <- function(term) diag(ncol(term$basis$curve$transform))
+
 # The Wald test of the curve's values at the data, on their leading principal components. Their
 # number is the degrees of freedom of the curve with its smoothing bias taken out, 2F - F^2; a last
 # fraction counts by its size.
-smooth_test <- function(term, scale, df) {
+#' @export
+term_test.smooth_term <- function(term, fit, gain) {
   coefficients <- c(term$coefficients, zero_if_na(term$slopes))
   precision <- rep(
-    c(if (term$variance > 0) 1 / term$variance else 0, 0),
+    c(if (term$present) 1 / term$values[["variance"]] else 0, 0),
     c(length(term$coefficients), length(term$slopes))
   )
-  fitted <- c(rep(term$variance > 0, length(term$coefficients)), !is.na(term$slopes))
+  fitted <- c(rep(term$present, length(term$coefficients)), !is.na(term$slopes))
   if (!any(fitted)) {
     return(c(0, 0, 1))
   }
@@ -136,12 +149,37 @@ smooth_test <- function(term, scale, df) {
   shrunk <- covariance %*% diag(precision[fitted], sum(fitted))
   gram <- eigen(term$gram[fitted, fitted, drop = FALSE], symmetric = TRUE)
   root <- sqrt(pmax(gram$values, 0)) * t(gram$vectors)
-  spread <- eigen(root %*% (scale * covariance) %*% t(root), symmetric = TRUE)
+  spread <- eigen(root %*% (fit$scale * covariance) %*% t(root), symmetric = TRUE)
   rank <- min(
     max(sum(fitted) - sum(shrunk * t(shrunk)), 1), sum(spread$values > 1e-12 * spread$values[1L])
   )
   shares <- pmin(rank - seq_len(ceiling(rank)) + 1, 1)
   scores <- crossprod(spread$vectors, root %*% coefficients[fitted])[seq_along(shares)]
   statistic <- sum(shares * scores^2 / spread$values[seq_along(shares)])
-  c(rank, statistic, stats::pf(statistic / rank, rank^2 / sum(shares^2), df, lower.tail = FALSE))
+  reference_df <- rank^2 / sum(shares^2)
+  c(rank, statistic, stats::pf(statistic / rank, reference_df, fit$test_df, lower.tail = FALSE))
+}
+
+# A smooth effect over the range of its own rows, with its 95 % band.
+smooth_effect <- function(fit, k) {
+  term <- fit$penalised[[k]]
+  own <- term_rows(term, fit$model, NULL)
+  observed <- if (is.null(term$by$level)) own$values else own$values[own$by == 1]
+  x <- seq(min(observed), max(observed), length.out = 200L)
+  rows <- vector("list", length(fit$penalised))
+  rows[[k]] <- core_rows(values = x)
+  link <- latent_link(fit, list(rows = rows, count = length(x)), TRUE)
+  margin <- critical_value(fit, 0.95) * sqrt(pmax(link$variance, 0))
+  list(x = x, fit = link$fit, lwr = link$fit - margin, upr = link$fit + margin, observed = observed)
+}
+
+#' @export
+term_charts.smooth_term <- function(term, fit, k) {
+  effect <- smooth_effect(fit, k)
+  ticks <- stats::ppoints(min(length(effect$observed), 200L))
+  list(new_chart(list(
+    chart_layer("band", effect$x, effect$lwr, "grey85", high = effect$upr), zero_line(),
+    chart_layer("line", effect$x, effect$fit, lwd = 2),
+    chart_layer("rug", stats::quantile(effect$observed, ticks, names = FALSE, type = 1L))
+  ), term$variable, "Effect", sprintf("%s, %.1f df", term$label, term_df(list(term)))))
 }

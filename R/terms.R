@@ -45,75 +45,139 @@
 #' @name spacreg-terms
 NULL
 
-# A term is a list of its `label`, its `kind`, its `basis` as the core takes it, and the names of
-# the frame's columns that it reads. A fitted term also has `coefficients`, `variance` and `df`.
+# Each kind of term is an S3 class in a file of its own. This one has what a kind must answer.
+#
+# Before the fit a term has its `label`, its `basis` and the `columns` of the frame that it reads.
+# Named vectors can give some of its parameters a `start`, or have them `held`, or held as
+# `absolute` variances whatever the scale. The fit adds their `values`, and its `coefficients`, its
+# `df` and whether it is `present`.
+new_term <- function(kind, label, basis, ..., parent = NULL) {
+  structure(
+    list(label = label, kind = kind, basis = basis, ...), class = term_class(kind, parent)
+  )
+}
 
-term_kinds <- function(terms) vapply(terms, `[[`, "", "kind")
+term_class <- function(kind, parent = NULL) c(paste0(c(kind, parent), "_term"), "spacreg_term")
+
+# A special is a term as the formula has it. It reads some `variables`, which are expressions.
+new_special <- function(kind, label, variables, ...) {
+  structure(
+    list(kind = kind, label = label, variables = variables, ...), class = paste0(kind, "_special")
+  )
+}
+
+# The list of terms that a special stands for, in the rows of `frame`.
+build_terms <- function(special, frame) UseMethod("build_terms")
+
+# What a term describes: the "trend", a "group", "space" or "noise". Predictions, effects and draws
+# choose their terms by that.
+term_part <- function(term) UseMethod("term_part")
+
+# What a term reads of some rows, from core_rows(). `own` says that they are the fitted ones.
+term_rows <- function(term, frame, xy, own = FALSE) UseMethod("term_rows")
+
+# Draws from a term's prior in the `rows` of `new`, a column each: where it is `redrawn`, all of it,
+# and otherwise what the fit has not seen. `scale` multiplies its variances.
+prior_draws <- function(term, rows, new, count, scale, redrawn) UseMethod("prior_draws")
+
+# The remaining answers have defaults.
+
+#' @export
+prior_draws.spacreg_term <- function(term, rows, new, count, scale, redrawn) 0
+
+# The basis as the core takes it, for a `purpose`: to "fit", to "predict" or to "draw".
+core_basis <- function(term, purpose) UseMethod("core_basis")
+
+#' @export
+core_basis.spacreg_term <- function(term, purpose) term$basis
+
+# Warns or stops where new `rows` lie beyond the fit.
+check_new_rows <- function(term, rows, frame, allow_new_levels) UseMethod("check_new_rows")
+
+#' @export
+check_new_rows.spacreg_term <- function(term, rows, frame, allow_new_levels) NULL
+
+# The values from which another search may start. `own` has the term's rows of the table.
+warm_start <- function(term, own) UseMethod("warm_start")
+
+# A search that starts with a variance on its bound can stick there.
+#' @export
+warm_start.spacreg_term <- function(term, own) {
+  if (all(is.na(own$bound[own$is_variance]))) term$values
+}
+
+# Sentences on parameters that lie on a bound. `own` is as above.
+term_problems <- function(term, own) UseMethod("term_problems")
+
+#' @export
+term_problems.spacreg_term <- function(term, own) {
+  if (any(own$is_variance & own$meaning %in% "limit")) {
+    sprintf(
+      "The variance of %s is on its upper bound: it all but interpolates the responses.", term$label
+    )
+  }
+}
+
+# Reference df, statistic and p-value. `gain()` gives twice what the term adds to the restricted
+# log-likelihood, for which it refits the model.
+term_test <- function(term, fit, gain) UseMethod("term_test")
+
+#' @export
+term_test.spacreg_term <- function(term, fit, gain) rep(NA_real_, 3L)
+
+# The names of parameters that stay at their estimates when another term is tested.
+held_in_tests <- function(term) UseMethod("held_in_tests")
+
+#' @export
+held_in_tests.spacreg_term <- function(term) NULL
+
+# Lines of print() and summary() on what the table of terms cannot show.
+describe_term <- function(term, scale, digits) UseMethod("describe_term")
+
+#' @export
+describe_term.spacreg_term <- function(term, scale, digits) NULL
+
+# The charts of plot(fit, "effects") for a term of the trend or of a group, which is number `k`.
+term_charts <- function(term, fit, k) UseMethod("term_charts")
+
+# The unpenalised columns of a term in some `rows`, if it has one for each column of its `free`.
+free_columns <- function(term, rows) UseMethod("free_columns")
+
+# For boost_glm(), if it takes the term: the combinations of its columns whose penalty is a ridge.
+ridge_combinations <- function(term) UseMethod("ridge_combinations")
+
+core_rows <- function(sites = NULL, values = NULL, levels = NULL, by = NULL) {
+  list(sites = sites, values = values, levels = levels, by = by)
+}
+
+# Lists of terms.
 
 term_names <- function(terms) vapply(terms, `[[`, "", "label")
 
-is_spatial_term <- function(terms) term_kinds(terms) %in% c("surface", "field")
+is_part <- function(terms, parts) vapply(terms, term_part, "") %in% parts
 
-is_varying_term <- function(terms) is_spatial_term(terms) & lengths(lapply(terms, `[[`, "by")) > 0L
+is_present <- function(terms) vapply(terms, `[[`, NA, "present")
+
+is_varying_term <- function(terms) {
+  is_part(terms, "space") & lengths(lapply(terms, `[[`, "by")) > 0L
+}
+
+# Those that the user wrote. The model's own spatial term and nugget are described with the model.
+is_written_term <- function(terms) is_part(terms, c("trend", "group")) | is_varying_term(terms)
+
+free_counts <- function(terms) vapply(terms, function(term) ncol(term$free) %||% 0L, 0L)
+
+named_term <- function(terms, label) Find(function(term) term$label == label, terms)
+
+# The frame's columns that some terms read.
+term_columns <- function(terms) unique(unlist(lapply(terms, `[[`, "columns")))
 
 column_name <- function(variable) variable_names(list(variable))
 
-# One factor on a term for a number, or one for each of a factor's levels.
-by_factors <- function(variable, frame, skip_first = FALSE) {
-  name <- column_name(variable)
-  values <- frame[[name]]
-  if (NCOL(values) != 1L) {
-    abort("`", name, "` has ", NCOL(values), " columns, and a term can be multiplied by only one.")
-  }
-  if (is.numeric(values)) {
-    return(list(list(name = name)))
-  }
-  levels <- levels(as.factor(values))
-  lapply(if (skip_first || is.ordered(values)) levels[-1L] else levels, function(level) {
-    list(name = name, level = level, levels = levels)
-  })
-}
-
-by_values <- function(by, frame) {
-  if (is.null(by)) {
-    return(NULL)
-  }
-  values <- frame[[by$name]]
-  if (is.null(by$level)) {
-    return(numeric_column(frame, by$name))
-  }
-  unknown <- setdiff(as.character(values), c(by$levels, NA))
-  if (length(unknown)) {
-    abort("`newdata` does not suit the fit: ", by$name, " has new levels ", first_few(unknown), ".")
-  }
-  as.double(as.character(values) == by$level)
-}
-
-numeric_column <- function(frame, name) {
-  values <- frame[[name]]
-  if (
-    !(is.numeric(values) || inherits(values, c("Date", "difftime")) || all(is.na(values))) ||
-      NCOL(values) != 1L
-  ) {
-    abort("`", name, "` must be one column of numbers here; it is ", describe_value(values), ".")
-  }
-  as.double(values)
-}
-
-# The terms that the `specials` of a formula stand for, on the rows of `input`. A varying
-# coefficient is left as its `by`, for the model to give it a basis.
+# The terms that the `specials` of a formula stand for, on the rows of `input`.
 formula_terms <- function(specials, input) {
   frame <- if (length(specials)) used_frame(input$frame, input$used)
-  build <- function(special) {
-    switch(special$kind,
-      smooth = smooth_terms(special, frame),
-      random = random_terms(special, frame),
-      varying = lapply(by_factors(special$by, frame, TRUE), function(by) {
-        list(label = paste0(by$name, by$level), kind = "varying", by = by)
-      })
-    )
-  }
-  terms <- unlist(lapply(specials, build), recursive = FALSE) %||% list()
+  terms <- unlist(lapply(specials, build_terms, frame), recursive = FALSE) %||% list()
   if (anyDuplicated(term_names(terms))) {
     abort("The term ", term_names(terms)[anyDuplicated(term_names(terms))], " is given twice.")
   }
@@ -121,40 +185,3 @@ formula_terms <- function(specials, input) {
 }
 
 used_frame <- function(frame, used) if (is.null(used)) frame else frame[used, , drop = FALSE]
-
-# A model's terms: its `spatial` one, a copy of that for each varying coefficient, and the rest.
-with_spatial_term <- function(terms, spatial) {
-  varying <- term_kinds(terms) == "varying"
-  if (is.null(spatial) && any(varying)) {
-    abort("`varying` needs a spatial surface or field, and this model has none.")
-  }
-  copies <- lapply(terms[varying], function(term) {
-    utils::modifyList(
-      spatial,
-      list(
-        label = paste0(spatial$label, ":", term$label), by = term$by, role = NULL, variance = NULL
-      )
-    )
-  })
-  c(if (!is.null(spatial)) list(spatial), copies, terms[!varying])
-}
-
-# The frame's columns that some terms read.
-term_columns <- function(terms) {
-  unique(unlist(lapply(terms, function(term) c(term$variable, term$groups, term$by$name))))
-}
-
-# What a term reads of some rows, as the core takes it. `own` says that they are the fitted ones.
-term_rows <- function(term, frame, xy, own = FALSE) {
-  list(
-    sites = if (term$kind == "surface" || (term$kind == "field" && !own)) {
-      surface_sites(term$geometry, xy)
-    },
-    values = if (term$kind == "smooth") numeric_column(frame, term$variable),
-    levels = switch(
-      term$kind, random = level_numbers(term, frame), nugget = seq_len(nrow(frame)) - 1L,
-      field = if (own) site_keys(xy) - 1L
-    ),
-    by = by_values(term$by, frame)
-  )
-}

@@ -112,7 +112,7 @@ macro_rules! as_extendr_reads {
     };
 }
 
-as_extendr_reads!(f64, bool, u32, u64, usize, Reals, Integers);
+as_extendr_reads!(f64, bool, u32, u64, usize, String, Reals, Integers);
 
 impl<T: FromR> FromR for Option<T> {
     fn from_r(value: &Robj) -> Result<Self> {

@@ -1,12 +1,13 @@
 //! Entry points of the Gaussian geostatistical models.
 
-use crate::convert::{Arg, Integers, IntoR, Items, Matrix, Reals};
+use crate::convert::{Arg, Integers, Items, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
 use spacreg_core::linalg::design::Estimates;
+use spacreg_core::parameters;
 
 choice!(Shape {
     "matern" => Matern,
@@ -17,13 +18,6 @@ choice!(Shape {
 });
 
 accepts!(Parameters { range: f64, smoothness: f64, nugget: f64, anisotropy: [f64; 2] });
-returns!(Parameters { range: f64, smoothness: f64, nugget: f64, anisotropy: [f64; 2] });
-
-impl IntoR for [f64; 2] {
-    fn into_r(self) -> Robj {
-        self.into()
-    }
-}
 
 accepts!(Settings {
     shape: Shape,
@@ -40,11 +34,10 @@ accepts! {
 
 returns!(Fit {
     estimates: Estimates,
-    parameters: Parameters,
-    variance: f64,
+    parameters: parameters::Estimates,
+    profiled_scale: f64,
     log_likelihood: f64,
     independent_log_likelihood: f64,
-    bounds: Vec<i32>,
     iterations: usize,
     converged: bool,
 });

@@ -2,18 +2,18 @@
 
 use crate::convert::{Arg, Columns, IntoR, Items, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
-use crate::terms::{Definition, Rows};
+use crate::terms::{terms, Rows, TermFields};
 use extendr_api::prelude::*;
 use rayon::prelude::*;
-use spacreg_core::correlation::kernel::Parameters;
 use spacreg_core::family::{Family, Link};
 use spacreg_core::glm::Observations;
 use spacreg_core::latent::draws::{deviations, response};
-use spacreg_core::latent::fit::{self, Fit, TermFit};
+use spacreg_core::latent::fit;
 use spacreg_core::latent::predict::{self, Targets};
-use spacreg_core::latent::{Method, Settings, Term, Variance};
+use spacreg_core::latent::report::{Fit, TermFit};
+use spacreg_core::latent::specification::{Method, Settings};
 use spacreg_core::linalg::design::Estimates;
-use spacreg_core::{Mat, Result as CoreResult};
+use spacreg_core::{parameters, Mat};
 
 choice!(Method { "pql" => Pql, "laplace" => Laplace, "fisher" => Fisher, "ep" => Propagation });
 
@@ -21,44 +21,11 @@ accepts!(Settings {
     method: Method,
     restricted: bool,
     profile_scale: bool,
-    estimate_dispersion: bool,
-    estimate_power: bool,
+    free_in_family: Vec<String>,
     marginal_errors: bool,
 });
 
-pub enum Role {
-    Start,
-    Held,
-    Absolute,
-}
-
-choice!(Role { "start" => Start, "held" => Held, "absolute" => Absolute });
-
-accepts! {
-    struct TermFields { basis: Definition, rows: Rows, variance: Option<f64>, role: Role }
-}
-
-fn terms(given: &[TermFields]) -> CoreResult<Vec<Term<'static>>> {
-    let term = |term: &TermFields| {
-        let variance = match (&term.role, term.variance) {
-            (Role::Held, Some(variance)) => Variance::Held(variance),
-            (Role::Absolute, Some(variance)) => Variance::Absolute(variance),
-            (_, start) => Variance::Free(start),
-        };
-        Ok(Term { basis: term.basis.basis()?, rows: term.rows.covariates(), variance })
-    };
-    given.iter().map(term).collect()
-}
-
-returns!(TermFit {
-    coefficients: Vec<f64>,
-    level: f64,
-    variance: f64,
-    side: i32,
-    df: f64,
-    correlation: Option<Parameters>,
-    correlation_sides: Vec<i32>,
-});
+returns!(TermFit { coefficients: Vec<f64>, level: f64, df: f64, covariance_rows: Vec<i32> });
 
 impl IntoR for Vec<TermFit> {
     fn into_r(self) -> Robj {
@@ -69,10 +36,8 @@ impl IntoR for Vec<TermFit> {
 returns!(Fit {
     estimates: Estimates,
     terms: Vec<TermFit>,
+    parameters: parameters::Estimates,
     covariance: Mat<f64>,
-    dispersion: f64,
-    power: f64,
-    family_sides: Vec<i32>,
     predictor: Vec<f64>,
     weights: Vec<f64>,
     pearson_scale: f64,
@@ -91,7 +56,7 @@ fn latent_fit(
     settings: Arg<Settings>,
     runner: Runner,
 ) -> Outcome<Fit> {
-    runner.run(move || fit::fit(&data, &terms(&penalised)?, *settings))
+    runner.run(move || fit::fit(&data, &terms(&penalised, data.y.len())?, &settings))
 }
 
 accepts! {
@@ -101,22 +66,20 @@ accepts! {
 
 impl NewRows {
     fn targets(&self) -> Targets<'static> {
-        let terms = self.terms.iter().map(|rows| rows.as_ref().map(Rows::covariates)).collect();
+        let covariates = |rows: &Rows| rows.covariates(self.x.rows);
+        let terms = self.terms.iter().map(|rows| rows.as_ref().map(covariates)).collect();
         Targets { rows: self.x.rows, terms, x: self.x.values }
     }
 }
 
 #[extendr]
 fn latent_values(
-    bases: Arg<Vec<Definition>>,
+    penalised: Arg<Vec<TermFields>>,
     coefficients: Arg<Vec<Reals>>,
     new: Arg<NewRows>,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || {
-        let bases = bases.iter().map(Definition::basis).collect::<CoreResult<Vec<_>>>()?;
-        predict::values(&bases.iter().collect::<Vec<_>>(), &coefficients, &new.targets())
-    })
+    runner.run(move || predict::values(&terms(&penalised, 0)?, &coefficients, &new.targets()))
 }
 
 #[extendr]
@@ -127,7 +90,9 @@ fn latent_variances(
     new: Arg<NewRows>,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || predict::variances(&data, &terms(&penalised)?, ridge, &new.targets()))
+    runner.run(move || {
+        predict::variances(&data, &terms(&penalised, data.y.len())?, ridge, &new.targets())
+    })
 }
 
 /// A column for each draw.
@@ -142,7 +107,14 @@ fn latent_deviations(
     runner: Runner,
 ) -> Outcome<Columns> {
     runner.run(move || {
-        let drawn = deviations(&data, &terms(&penalised)?, ridge, &new.targets(), count, seed)?;
+        let drawn = deviations(
+            &data,
+            &terms(&penalised, data.y.len())?,
+            ridge,
+            &new.targets(),
+            count,
+            seed,
+        )?;
         Ok(Columns { rows: new.x.rows, values: drawn.concat() })
     })
 }
@@ -154,7 +126,7 @@ fn latent_response(
     ridge: f64,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || response(&data, &terms(&penalised)?, ridge))
+    runner.run(move || response(&data, &terms(&penalised, data.y.len())?, ridge))
 }
 
 /// Of each response, where the linear predictor is normal; without a binomial coefficient.

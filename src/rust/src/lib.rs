@@ -13,6 +13,7 @@ mod interrupt;
 mod latent;
 mod lattice;
 mod memory;
+mod parameters;
 mod runner;
 mod shared;
 mod simulate;

@@ -6,6 +6,7 @@ use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Parameters, Shape};
 use spacreg_core::family::Family;
 use spacreg_core::simulate;
+use spacreg_core::terms::draws::fields;
 
 returns! {
     struct Drawn { x1: Vec<f64>, x2: Vec<f64>, response: Vec<f64> }
@@ -39,9 +40,8 @@ fn simulate_field(
     runner: Runner,
 ) -> Outcome<Columns> {
     runner.run(move || {
-        let fields =
-            simulate::fields(sites.sites(), *shape, *parameters, *neighbours, count, seed)?;
-        Ok(Columns { rows: sites.rows, values: fields.concat() })
+        let drawn = fields(&sites.sites(), *shape, *parameters, *neighbours, count, seed)?;
+        Ok(Columns { rows: sites.rows, values: drawn.concat() })
     })
 }
 

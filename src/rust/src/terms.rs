@@ -1,64 +1,61 @@
 //! Penalised terms as R describes them, and the entry points that help to define them.
 
-use crate::convert::{elements, Arg, FromR, Integers, Matrix, Reals};
+use crate::convert::{Arg, FromR, Integers, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
-use spacreg_core::correlation::kernel::{Parameters, Shape};
+use spacreg_core::correlation::kernel::Shape;
+use spacreg_core::latent::specification::{Given, Term};
+use spacreg_core::parameters::Values;
 use spacreg_core::sites::diameter;
+use spacreg_core::terms::component::{Component, Covariates};
 use spacreg_core::terms::curve::Curve;
-use spacreg_core::terms::field::Field;
+use spacreg_core::terms::field::{self, Field};
+use spacreg_core::terms::levels::Levels;
 use spacreg_core::terms::surface::{Surface, RANGES_TO_INDEPENDENCE};
-use spacreg_core::terms::{Basis, Covariates};
 use spacreg_core::{Mat, Result as CoreResult};
 
-accepts! {
-    struct Spline { low: [f64; 2], high: [f64; 2], knots: usize }
+/// A kind of term as R defines it. To build it can be costly, so that is left to a worker.
+pub trait Definition: Send + Sync {
+    fn component(&self) -> CoreResult<Box<dyn Component>>;
+}
+
+/// From a list of one element, whose name says which kind it is.
+impl FromR for Box<dyn Definition> {
+    fn from_r(value: &Robj) -> extendr_api::Result<Self> {
+        let (kind, fields) = List::try_from(value)?.iter().next().ok_or("an empty term")?;
+        Ok(match kind {
+            "spline" => Box::new(SplineFields::from_r(&fields)?),
+            "grf" => Box::new(GrfFields::from_r(&fields)?),
+            "curve" => Box::new(CurveFields::from_r(&fields)?),
+            "levels" => Box::new(LevelCount(usize::from_r(&fields)?)),
+            "field" => Box::new(FieldFields::from_r(&fields)?),
+            other => return Err(format!("{other:?} is no kind of term").into()),
+        })
+    }
 }
 
 accepts! {
-    struct Grf { knot_sites: Matrix, range: f64 }
+    struct SplineFields { low: [f64; 2], high: [f64; 2], knots: usize }
+}
+
+impl Definition for SplineFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(Surface::Spline { low: self.low, high: self.high, knots: self.knots }))
+    }
+}
+
+accepts! {
+    struct GrfFields { knot_sites: Matrix, range: f64 }
+}
+
+impl Definition for GrfFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(Surface::field(self.knot_sites.sites(), self.range)?))
+    }
 }
 
 accepts! {
     struct CurveFields { ends: [f64; 2], cyclic: bool, transform: Matrix }
-}
-
-accepts! {
-    struct FieldFields {
-        sites: Matrix,
-        shape: Shape,
-        parameters: Parameters,
-        estimate_anisotropy: bool,
-        neighbours: Option<usize>,
-        iterative: bool,
-    }
-}
-
-/// A list of one element, whose name says which kind it is.
-pub enum Definition {
-    Spline(Spline),
-    Grf(Grf),
-    Curve(CurveFields),
-    Levels(usize),
-    Field(FieldFields),
-}
-
-impl FromR for Definition {
-    fn from_r(value: &Robj) -> extendr_api::Result<Self> {
-        fn kind<T: FromR>(
-            value: &Robj,
-            name: &str,
-            make: fn(T) -> Definition,
-        ) -> Option<extendr_api::Result<Definition>> {
-            Some(T::from_r(&elements(value, &[name]).ok()?.next()?).map(make))
-        }
-        let found = kind(value, "spline", Self::Spline)
-            .or_else(|| kind(value, "grf", Self::Grf))
-            .or_else(|| kind(value, "curve", Self::Curve))
-            .or_else(|| kind(value, "levels", Self::Levels))
-            .or_else(|| kind(value, "field", Self::Field));
-        found.ok_or("no such kind of term")?
-    }
 }
 
 impl CurveFields {
@@ -69,40 +66,72 @@ impl CurveFields {
     }
 }
 
-impl Definition {
-    pub fn basis(&self) -> CoreResult<Basis> {
-        Ok(match self {
-            &Self::Spline(Spline { low, high, knots }) => {
-                Basis::Surface(Surface::Spline { low, high, knots })
-            }
-            Self::Grf(grf) => Basis::Surface(Surface::field(grf.knot_sites.sites(), grf.range)?),
-            Self::Curve(curve) => Basis::Curve(curve.curve()),
-            Self::Levels(count) => Basis::Levels(*count),
-            Self::Field(field) => Basis::Field(Field {
-                sites: field.sites.sites(),
-                shape: field.shape,
-                parameters: field.parameters,
-                estimate_anisotropy: field.estimate_anisotropy,
-                neighbours: field.neighbours,
-                iterative: field.iterative,
-            }),
-        })
+impl Definition for CurveFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(self.curve()))
+    }
+}
+
+struct LevelCount(usize);
+
+impl Definition for LevelCount {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(Levels(self.0)))
     }
 }
 
 accepts! {
+    struct FieldFields {
+        sites: Matrix,
+        shape: Shape,
+        anisotropic: bool,
+        neighbours: Option<usize>,
+        iterative: bool,
+    }
+}
+
+impl Definition for FieldFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        let Self { sites, shape, anisotropic, neighbours, iterative } = *self;
+        let settings = field::Settings { shape, anisotropic, neighbours, iterative };
+        Ok(Box::new(Field::new(sites.sites(), settings)))
+    }
+}
+
+accepts! {
+    /// `values` has one column of numbers, or several end to end.
     struct Rows { sites: Option<Matrix>, values: Option<Reals>, levels: Option<Integers>, by: Option<Reals> }
 }
 
 impl Rows {
-    pub fn covariates(&self) -> Covariates<'static> {
+    /// Of so many `rows`.
+    pub fn covariates(&self, rows: usize) -> Covariates<'static> {
         Covariates {
             sites: self.sites.map(|sites| sites.sites()).unwrap_or_default(),
-            values: self.values.unwrap_or_default(),
+            values: self.values.unwrap_or_default().chunks(rows.max(1)).collect(),
             levels: self.levels.unwrap_or_default(),
             by: self.by,
         }
     }
+}
+
+accepts!(Given { start: Values, held: Values, absolute: Values });
+
+accepts! {
+    /// Only the sum of fitted terms in new rows needs none of their own `rows`.
+    struct TermFields { basis: Box<dyn Definition>, rows: Option<Rows>, given: Given }
+}
+
+/// Of a model with so many `rows`.
+pub fn terms(fields: &[TermFields], rows: usize) -> CoreResult<Vec<Term<'static>>> {
+    let term = |term: &TermFields| {
+        Ok(Term {
+            component: term.basis.component()?,
+            rows: term.rows.as_ref().map(|own| own.covariates(rows)).unwrap_or_default(),
+            given: term.given.clone(),
+        })
+    };
+    fields.iter().map(term).collect()
 }
 
 returns! {

@@ -15,13 +15,15 @@ pub mod glm;
 pub mod latent;
 pub mod lattice;
 pub mod linalg;
-mod lists;
+pub mod lists;
 pub mod monitor;
-mod optimise;
+pub mod optimise;
+pub mod parameters;
 mod random;
 pub mod simulate;
 pub mod sites;
 pub mod terms;
+pub mod valleys;
 pub mod wavelet;
 pub mod wrm;
 

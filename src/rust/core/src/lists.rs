@@ -56,6 +56,10 @@ impl Lists {
         self.starts.len() - 1
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     #[inline]
     pub fn span(&self, k: usize) -> Range<usize> {
         self.starts[k]..self.starts[k + 1]

@@ -104,13 +104,6 @@ impl Search {
         (0..at.len()).map(|k| at[k].clamp(self.low[k], self.high[k])).collect()
     }
 
-    /// For each free parameter, -1 on its lower bound and 1 on its upper one.
-    pub fn sides(&self, at: &[f64]) -> Vec<i32> {
-        (0..at.len())
-            .map(|k| i32::from(at[k] >= self.high[k]) - i32::from(at[k] <= self.low[k]))
-            .collect()
-    }
-
     /// The best point of the quadratic model within `radius` on each axis, and the decrease there.
     fn propose<T>(&self, point: &Point<T>, curvature: &Mat<f64>, radius: f64) -> (Vec<f64>, f64) {
         let at = &point.position;
@@ -207,7 +200,7 @@ mod tests {
             };
             let found = search.minimise(&[-6.0, 4.0, 0.0], visit, |_, _| false).unwrap().unwrap();
             assert!(found.converged && (found.point.position[0] - 4.5_f64.ln()).abs() < 1e-6);
-            assert_eq!(search.sides(&found.point.position), [0, -1, 0]);
+            assert_eq!(found.point.position[1..], [0.5, 2.0]);
         }
     }
 }

@@ -1,15 +1,13 @@
-//! Draws of Gaussian fields, and responses built on them.
+//! Draws of Gaussian fields on a lattice, and of responses.
 
-use crate::correlation::dense::correlation_factor;
-use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::correlation::kernel::{Parameters, Shape};
 use crate::family::{normal_cdf, Distribution, Family};
 use crate::fourier::{Complex64, Torus};
 use crate::linalg::mean;
 use crate::random::stream;
 use crate::sites::Site;
-use crate::terms::field::{singular, Field};
-use crate::terms::{vecchia::VecchiaPrior, Prior};
-use crate::{monitor, Error, Result};
+use crate::terms::draws::fields;
+use crate::{Error, Result};
 use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
@@ -18,48 +16,6 @@ use statrs::distribution::{DiscreteCDF, Poisson};
 const MAX_TORUS_CELLS: usize = 70_000_000;
 /// Up to this many cells, a Cholesky factor is cheaper than a much enlarged torus.
 const DIRECT_CELLS: usize = 4096;
-
-/// `count` zero-mean fields of unit partial sill at distinct sites: exact, or by Vecchia's
-/// approximation with so many `neighbours`.
-pub fn fields(
-    sites: Vec<Site>,
-    shape: Shape,
-    parameters: Parameters,
-    neighbours: Option<usize>,
-    count: usize,
-    seed: u64,
-) -> Result<Vec<Vec<f64>>> {
-    let size = sites.len();
-    let draws = |colour: &(dyn Fn(Vec<f64>) -> Vec<f64> + Sync)| {
-        let draw = |index: usize| {
-            let noise = stream(seed, index as u64).sample_iter(StandardNormal).take(size);
-            monitor::checkpoint().map(|()| colour(noise.collect()))
-        };
-        (0..count).into_par_iter().map(draw).collect()
-    };
-    if let Some(nearest) = neighbours {
-        let field = Field {
-            sites,
-            shape,
-            parameters,
-            neighbours,
-            estimate_anisotropy: false,
-            iterative: false,
-        };
-        let mut prior = VecchiaPrior::new(&field, nearest)?;
-        prior.set(parameters, &[])?.then_some(()).ok_or_else(singular)?;
-        return draws(&|noise| prior.colour(noise));
-    }
-    let mut kernel = Kernel::new(shape, parameters);
-    // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
-    for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
-        kernel.nugget = parameters.nugget + jitter;
-        if let Some(factor) = correlation_factor(&sites, &kernel)? {
-            return draws(&|noise| factor.colour(&noise));
-        }
-    }
-    Err(Error::Singular("The covariance matrix is singular. Add a small `nugget`.".into()))
-}
 
 /// A response for each linear predictor.
 pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Vec<f64> {
@@ -94,7 +50,7 @@ fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f
             let sites: Vec<Site> =
                 (0..nx * ny).map(|i| [(i % nx) as f64, (i / nx) as f64, 0.0]).collect();
             let parameters = Parameters::isotropic(-1.0 / rho.ln(), 0.5, 0.0);
-            return fields(sites, Shape::Exponential, parameters, None, 3, seed);
+            return fields(&sites, Shape::Exponential, parameters, None, 3, seed);
         }
         let side = 2 * torus.width.min(torus.height);
         torus = Torus::at_least(torus.width.max(side), torus.height.max(side));

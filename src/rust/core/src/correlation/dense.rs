@@ -1,6 +1,6 @@
 //! The whole correlation matrix of some sites: its factor, and products with its derivatives.
 
-use super::kernel::{Kernel, NUGGET};
+use super::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::{axpy_inline, dot_inline, pieces, vectorised};
 use crate::sites::Site;
@@ -39,7 +39,7 @@ pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Chol
 pub fn traces_and_products(
     sites: &[Site],
     kernel: &Kernel,
-    free: &[usize],
+    free: &[Derivative],
     strip: impl Fn(Range<usize>) -> Mat<f64> + Sync,
     weights: &[f64],
 ) -> Result<(Vec<f64>, Mat<f64>)> {
@@ -59,7 +59,7 @@ pub fn traces_and_products(
                 || {
                     for (k, &parameter) in free.iter().enumerate() {
                         let (slope, product) = (&mut slope[j + 1..], products.col_as_slice_mut(k));
-                        if parameter == NUGGET {
+                        if parameter == Derivative::Nugget {
                             traces[k] += below[0];
                             product[j] = weights[j];
                             continue;

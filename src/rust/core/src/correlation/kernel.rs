@@ -13,9 +13,22 @@ pub enum Shape {
     Independent,
 }
 
-/// Derivatives are in log range, log smoothness, the nugget and the two parts of the anisotropy.
-pub const PARAMETERS: usize = 5;
-pub const NUGGET: usize = 2;
+impl Shape {
+    /// Whether a field is so rough that its matrix stays regular without a nugget.
+    pub fn is_rough(self) -> bool {
+        matches!(self, Self::Exponential | Self::Spherical)
+    }
+}
+
+/// What a derivative is taken in.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Derivative {
+    LogRange,
+    LogSmoothness,
+    Nugget,
+    /// One of its two parts.
+    Anisotropy(usize),
+}
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Parameters {
@@ -76,6 +89,12 @@ impl Kernel {
         }
     }
 
+    /// For a latent field. A trace of a nugget keeps its precision within what rounding can hold.
+    pub(crate) fn latent(shape: Shape, parameters: Parameters) -> Self {
+        let nugget = if shape.is_rough() { 1e-10 } else { 1e-8 };
+        Self::new(shape, Parameters { nugget, ..parameters })
+    }
+
     #[inline(always)]
     fn form(&self, row: usize, a: &Site, b: &Site) -> f64 {
         let (x, y, form) = (a[0] - b[0], a[1] - b[1], self.metric[row]);
@@ -99,18 +118,18 @@ impl Kernel {
 
     /// The derivative in a part of the anisotropy, over that in log range.
     #[inline(always)]
-    pub fn turning(&self, parameter: usize, a: &Site, b: &Site) -> f64 {
-        -0.5 * self.form(parameter - NUGGET, a, b) / self.form(0, a, b).max(f64::MIN_POSITIVE)
+    pub fn turning(&self, part: usize, a: &Site, b: &Site) -> f64 {
+        -0.5 * self.form(1 + part, a, b) / self.form(0, a, b).max(f64::MIN_POSITIVE)
     }
 
     /// The derivative of the correlation of two observations, from `with_slopes` at their distance.
     #[inline(always)]
-    pub fn slope(&self, parameter: usize, slopes: [f64; 3], a: &Site, b: &Site) -> f64 {
+    pub fn slope(&self, parameter: Derivative, slopes: [f64; 3], a: &Site, b: &Site) -> f64 {
         match parameter {
-            0 => slopes[1],
-            1 => slopes[2],
-            NUGGET => 0.0,
-            _ => slopes[1] * self.turning(parameter, a, b),
+            Derivative::LogRange => slopes[1],
+            Derivative::LogSmoothness => slopes[2],
+            Derivative::Nugget => 0.0,
+            Derivative::Anisotropy(part) => slopes[1] * self.turning(part, a, b),
         }
     }
 
@@ -147,8 +166,12 @@ impl Kernel {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
+    use super::Derivative::*;
     use super::*;
+
+    pub const ALL: [Derivative; 5] =
+        [LogRange, LogSmoothness, Nugget, Anisotropy(0), Anisotropy(1)];
 
     #[test]
     fn slopes_match_differences() {
@@ -163,8 +186,9 @@ mod tests {
                     Kernel::new(shape, Parameters { anisotropy, ..plain })
                 };
                 let base = kernel(0, 0.0);
-                for k in 0..PARAMETERS {
-                    let slope = base.slope(k, base.with_slopes(base.distance(&a, &b)), &a, &b);
+                for (k, parameter) in ALL.into_iter().enumerate() {
+                    let slope =
+                        base.slope(parameter, base.with_slopes(base.distance(&a, &b)), &a, &b);
                     let rise = kernel(k, 1e-5).between(&a, &b) - kernel(k, -1e-5).between(&a, &b);
                     assert!((slope - rise / 2e-5).abs() < if k == 1 { 1e-6 } else { 1e-7 });
                 }

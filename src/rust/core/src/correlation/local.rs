@@ -1,6 +1,6 @@
 //! The conditional distribution of one site given a few others.
 
-use super::kernel::{Kernel, NUGGET};
+use super::kernel::{Derivative, Kernel};
 use crate::linalg::{axpy_inline, dot_inline};
 use crate::sites::Site;
 
@@ -93,24 +93,29 @@ impl Local {
     pub fn turn(
         &mut self,
         (sites, kernel): (&[Site], &Kernel),
-        parameter: usize,
+        parameter: Derivative,
         innovation: &[f64],
         out: &mut [f64],
     ) {
         let m = self.size;
-        if parameter == NUGGET {
-            out.copy_from_slice(innovation);
-            return self.whiten(out);
-        }
-        if parameter > NUGGET {
-            for (i, j) in (0..m).flat_map(|j| (j + 1..m).map(move |i| (i, j))) {
-                self.slopes[2][j * m + i] =
-                    self.slopes[0][j * m + i] * kernel.turning(parameter, &sites[i], &sites[j]);
+        let slopes = match parameter {
+            Derivative::LogRange => &self.slopes[0],
+            Derivative::LogSmoothness => &self.slopes[1],
+            Derivative::Nugget => {
+                out.copy_from_slice(innovation);
+                return self.whiten(out);
             }
-        }
+            Derivative::Anisotropy(part) => {
+                for (i, j) in (0..m).flat_map(|j| (j + 1..m).map(move |i| (i, j))) {
+                    self.slopes[2][j * m + i] =
+                        self.slopes[0][j * m + i] * kernel.turning(part, &sites[i], &sites[j]);
+                }
+                &self.slopes[2]
+            }
+        };
         out.fill(0.0);
         for j in 0..m {
-            let below = &self.slopes[parameter.min(2)][j * m + j + 1..(j + 1) * m];
+            let below = &slopes[j * m + j + 1..(j + 1) * m];
             out[j] += dot_inline(below, &innovation[j + 1..]);
             axpy_inline(&mut out[j + 1..], innovation[j], below);
         }

@@ -3,7 +3,10 @@
 //! Latent fields (`terms`) and correlated errors (`geostat`) both stand on this module.
 
 pub mod dense;
+pub(crate) mod distances;
 pub mod kernel;
+pub(crate) mod kriging;
 pub(crate) mod local;
 mod matern;
 pub(crate) mod neighbours;
+pub(crate) mod parameters;

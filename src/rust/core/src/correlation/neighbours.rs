@@ -1,4 +1,4 @@
-//! Which few sites stand for all the others: in Vecchia's approximation, and in kriging.
+//! Which few sites stand for all the earlier ones, in Vecchia's approximation.
 
 use crate::lists::Lists;
 use crate::sites::{Site, Tree};

@@ -5,6 +5,7 @@
 mod distribution;
 mod draw;
 mod link;
+mod parameters;
 mod predictive;
 mod slopes;
 mod special;
@@ -13,4 +14,5 @@ mod special;
 pub(crate) use distribution::tests;
 pub use distribution::{Distribution, Family, Unit};
 pub use link::{normal_cdf, Link};
+pub use parameters::DISPERSION;
 pub use slopes::Slopes;

@@ -2,7 +2,7 @@
 
 use super::likelihood::{Likelihood, Moments, Slopes};
 use crate::correlation::dense::{correlation_factor, traces_and_products};
-use crate::correlation::kernel::Kernel;
+use crate::correlation::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, moved};
 use crate::sites::Site;
@@ -48,7 +48,7 @@ impl Likelihood for Exact<'_> {
     fn slopes(
         &self,
         kernel: &Kernel,
-        free: &[usize],
+        free: &[Derivative],
         data: &Mat<f64>,
         restricted: bool,
     ) -> Result<Option<Slopes>> {
@@ -86,6 +86,7 @@ impl Likelihood for Exact<'_> {
         Ok(Some(Slopes {
             gradient: moved(&traces, -precision, &quadratic),
             curvature: Mat::from_fn(free.len(), free.len(), curvature),
+            variance_slopes: quadratic.iter().map(|q| -q / profile.residual_squares).collect(),
             profile,
         }))
     }

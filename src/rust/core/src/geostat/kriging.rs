@@ -3,15 +3,15 @@
 //! Variances are relative to the variance of the field.
 
 use super::exact::{trend_directions, whitened_moments};
-use super::fit::Trend;
 use super::likelihood::{Likelihood, Profile};
+use super::trend::Trend;
 use super::vecchia::Vecchia;
 use crate::correlation::dense::{correlation_factor, STRIP};
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
-use crate::correlation::local::Local;
+use crate::correlation::kriging::{covariances, Known, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, axpy, dot, gather, pieces, scatter, vectorised};
-use crate::sites::{bounding_box, distance, max_min_order, Site, Tree};
+use crate::linalg::{apply, dot, gather, pieces, scatter};
+use crate::sites::{bounding_box, distance, max_min_order, Site};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -40,8 +40,7 @@ pub struct Prediction {
     pub variance: f64,
 }
 
-struct Kriging<'a> {
-    model: &'a Model<'a>,
+struct Kriging {
     order: Vec<usize>,
     sites: Vec<Site>,
     trend: Trend,
@@ -52,53 +51,16 @@ fn singular() -> Error {
     Error::Singular("The correlation matrix is singular. Refit with `nugget = TRUE`.".into())
 }
 
-/// Makes whitened simple-kriging weights sum to one, and returns the variance that they explain.
-///
-/// The residuals then have a mean of their own in each neighbourhood. A map too large for exact
-/// kriging seldom has one mean throughout: the freedom costs under 1 % in error where it does, and
-/// gains several where it does not.
-#[inline(always)]
-fn sum_to_one(local: &Local, weights: &mut [f64], ones: &mut Vec<f64>) -> f64 {
-    ones.clear();
-    ones.resize(weights.len(), 1.0);
-    local.whiten(ones);
-    let (shortfall, information) = (1.0 - dot(ones, weights), dot(ones, ones));
-    let explained = dot(weights, weights) - shortfall * shortfall / information;
-    axpy(weights, shortfall / information, ones);
-    explained
-}
-
-impl<'a> Kriging<'a> {
-    fn new(model: &'a Model<'a>) -> Result<Self> {
+impl Kriging {
+    fn new(model: &Model<'_>) -> Result<Self> {
         let order = max_min_order(model.sites, model.sites.len())?;
         let columns: Vec<usize> = (0..model.x.len() / model.y.len()).collect();
         Ok(Self {
             sites: order.iter().map(|&i| model.sites[i]).collect(),
             trend: Trend::new(model.x, model.y, &columns, &order)?,
             kernel: Kernel::new(model.shape, model.parameters),
-            model,
             order,
         })
-    }
-
-    /// Writes the covariances of a target with `sites`, and returns its own variance.
-    #[inline(always)]
-    fn covariances(
-        &self,
-        target: &Site,
-        sites: &[Site],
-        with_nugget: bool,
-        out: &mut [f64],
-    ) -> f64 {
-        out.iter_mut().zip(sites).for_each(|(c, site)| *c = self.kernel.between(site, target));
-        if !with_nugget {
-            return 1.0;
-        }
-        // Among repeated observations at the target, their mean is what is predicted.
-        let share = self.model.parameters.nugget
-            / sites.iter().filter(|&site| site == target).count().max(1) as f64;
-        out.iter_mut().zip(sites).filter(|pair| pair.1 == target).for_each(|(c, _)| *c += share);
-        1.0 + share
     }
 
     /// Row `i` of the targets' model matrix, on the orthogonal design.
@@ -131,7 +93,8 @@ impl<'a> Kriging<'a> {
             monitor::checkpoint()?;
             let mut cross = Mat::zeros(self.sites.len(), block.len());
             let own = |(k, site)| {
-                self.covariances(site, &self.sites, targets.with_nugget, cross.col_as_slice_mut(k))
+                let out = cross.col_as_slice_mut(k);
+                covariances(&self.kernel, site, &self.sites, targets.with_nugget, out)
             };
             let own: Vec<f64> = targets.sites[block.clone()].iter().enumerate().map(own).collect();
             factor.whiten(cross.as_mut());
@@ -146,65 +109,35 @@ impl<'a> Kriging<'a> {
         Ok(blocks.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
-    /// Kriges each target from its `2 * neighbours` nearest sites and from the nearest of ever
-    /// sparser subsets, which surround a target that lies in a large gap. With `skip`, target i is
-    /// observation i, and is left out.
+    /// Kriges each target from its neighbourhood. With `skip`, target i is observation i, and is
+    /// left out.
     fn local(
         &self,
         targets: &Targets<'_>,
         neighbours: usize,
         skip: bool,
     ) -> Result<Vec<Prediction>> {
-        const FROM_EACH_SUBSET: usize = 6;
         let (n, data) = (self.sites.len(), &self.trend.data);
         let moments =
             Vecchia::new(&self.sites, neighbours, usize::MAX)?.moments(&self.kernel, data)?;
         let profile = moments.and_then(|m| m.profile(n, false)).ok_or_else(singular)?;
-        let tree = Tree::new(&self.sites);
-        let mut searches = vec![((2 * neighbours + usize::from(skip)).min(n), n)];
-        searches.extend((1..).map(|k| (FROM_EACH_SUBSET, n >> (2 * k))).take_while(|s| s.1 >= 64));
-        let largest = searches.iter().map(|search| search.0).sum();
+        let spare = usize::from(skip);
+        let neighbourhoods =
+            Neighbourhoods::new(&self.sites, &self.kernel, Known::Residuals, neighbours, spare);
         let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
-            let mut local = Local::new(largest);
-            let (mut found, mut chosen, mut members) = (vec![], vec![], vec![]);
-            let (mut weights, mut ones) = (vec![], vec![]);
+            let mut near = neighbourhoods.storage();
             monitor::advance(block.len());
             let predict = |i: usize| {
                 monitor::checkpoint()?;
-                chosen.clear();
-                for &(count, before) in &searches {
-                    tree.nearest(&targets.sites[i], count, before, &mut found);
-                    chosen.extend(
-                        found.iter().map(|near| near.1).filter(|&j| !skip || self.order[j] != i),
-                    );
-                }
-                chosen.sort_unstable();
-                chosen.dedup();
-                members.clear();
-                members.extend(chosen.iter().map(|&j| self.sites[j]));
-                weights.resize(chosen.len(), 0.0);
-                let own = self.covariances(
-                    &targets.sites[i],
-                    &members,
-                    targets.with_nugget,
-                    &mut weights,
-                );
-                let explained = vectorised(
-                    #[inline(always)]
-                    || {
-                        if !local.factor(&members, &self.kernel) {
-                            return Err(singular());
-                        }
-                        local.whiten(&mut weights);
-                        let explained = sum_to_one(&local, &mut weights, &mut ones);
-                        local.back_solve(&mut weights);
-                        Ok(explained)
-                    },
-                )?;
-                let krige =
-                    |k: usize| chosen.iter().zip(&weights).map(|(&j, w)| w * data[(j, k)]).sum();
+                let is_own = |j: usize| skip && self.order[j] == i;
+                let left = neighbourhoods
+                    .krige(&targets.sites[i], targets.with_nugget, is_own, &mut near)
+                    .ok_or_else(singular)?;
+                let krige = |k: usize| {
+                    near.chosen.iter().zip(&near.weights).map(|(&j, w)| w * data[(j, k)]).sum()
+                };
                 let kriged: Vec<f64> = (0..data.ncols()).map(krige).collect();
-                Ok(self.combine(&profile, &self.design_row(targets, i), &kriged, own - explained))
+                Ok(self.combine(&profile, &self.design_row(targets, i), &kriged, left))
             };
             block.map(predict).collect::<Result<Vec<_>>>()
         });

@@ -1,6 +1,6 @@
 //! The likelihood with the coefficients and the variance profiled out.
 
-use crate::correlation::kernel::Kernel;
+use crate::correlation::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
 use crate::Result;
@@ -30,6 +30,8 @@ pub struct Slopes {
     pub gradient: Vec<f64>,
     /// A positive semi-definite stand-in for the Hessian.
     pub curvature: Mat<f64>,
+    /// The derivatives of the logarithm of the profiled variance.
+    pub variance_slopes: Vec<f64>,
 }
 
 /// One way to compute the likelihood. `data` is Z; `None` means that K is singular.
@@ -42,7 +44,7 @@ pub trait Likelihood: Sync {
     fn slopes(
         &self,
         kernel: &Kernel,
-        free: &[usize],
+        free: &[Derivative],
         data: &Mat<f64>,
         restricted: bool,
     ) -> Result<Option<Slopes>>;
@@ -79,7 +81,7 @@ impl Profile {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::correlation::kernel::{Parameters, Shape};
+    use crate::correlation::kernel::{tests::ALL, Parameters, Shape};
     use crate::geostat::{exact::Exact, vecchia::Vecchia};
     use crate::sites::tests::scattered;
 
@@ -104,12 +106,7 @@ mod tests {
                     anisotropy: [t[3], t[4]],
                 };
                 likelihood
-                    .slopes(
-                        &Kernel::new(Shape::Matern, parameters),
-                        &[0, 1, 2, 3, 4],
-                        &data,
-                        restricted,
-                    )
+                    .slopes(&Kernel::new(Shape::Matern, parameters), &ALL, &data, restricted)
                     .unwrap()
                     .unwrap()
             };

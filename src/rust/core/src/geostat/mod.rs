@@ -7,6 +7,7 @@ mod exact;
 pub mod fit;
 pub mod kriging;
 mod likelihood;
-pub(crate) mod objective;
+mod objective;
 mod search;
+mod trend;
 mod vecchia;

@@ -1,110 +1,103 @@
-//! The correlation parameters as a search sees them, and the profile deviance over them.
+//! The parameters of a field and a nugget, and the profile deviance over them.
 
 use super::likelihood::{Likelihood, Profile};
-use crate::correlation::kernel::{Kernel, Parameters, Shape, NUGGET, PARAMETERS};
-use crate::optimise::{self, Point, Search};
+use crate::correlation::distances::Distances;
+use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
+use crate::correlation::parameters::{declare, derivative, SMOOTHNESS};
+use crate::family::DISPERSION;
+use crate::optimise::Point;
+use crate::parameters::{Entry, Owner, Parameter, Table, Transform, Values};
 use crate::Result;
 use faer::Mat;
 
-/// Log range, log smoothness, log(nugget + `NUGGET_SHIFT`) and the two parts of the anisotropy.
-pub type Position = [f64; PARAMETERS];
+/// The owner of the correlation parameters. The nugget is the dispersion of the Gaussian family,
+/// as it is beside a latent field.
+pub const FIELD: Owner = Owner::Term(0);
 
-/// The shift lets the search reach a nugget of zero in a few steps.
-const NUGGET_SHIFT: f64 = 1e-3;
+/// The lower bound keeps repeated sites and smooth fields from a singular matrix. Others need none.
+const NUGGET_BOUNDS: (f64, f64) = (1e-10, 1e4);
+const NUGGET_TRANSFORM: Transform = Transform::Log { shift: 1e-3 };
 
-pub fn position(parameters: Parameters) -> Position {
-    let Parameters { range, smoothness, nugget, anisotropy: [plus, cross] } = parameters;
-    [range.ln(), smoothness.ln(), (nugget + NUGGET_SHIFT).ln(), plus, cross]
+#[derive(Clone, Copy)]
+pub struct Settings {
+    pub shape: Shape,
+    pub nugget: bool,
+    /// `None` estimates the Matern smoothness.
+    pub smoothness: Option<f64>,
+    pub anisotropy: bool,
+    pub restricted: bool,
+    /// `None` is the exact likelihood.
+    pub neighbours: Option<usize>,
 }
 
-/// A parameter whose bounds are equal is fixed.
-#[derive(Clone, Copy)]
-pub struct Bounds {
-    pub low: Parameters,
-    pub high: Parameters,
+/// `closest` is the least distance between two sites.
+pub fn parameter_table(settings: &Settings, distances: Distances, closest: f64) -> Table {
+    let Settings { shape, anisotropy, .. } = *settings;
+    // Rough fields can tend to a linear variogram, which needs a range far beyond the map.
+    let farthest = distances.extent * if shape == Shape::Gaussian { 1e3 } else { 1e5 };
+    let mut table = Table::default();
+    for parameter in declare(shape, anisotropy, distances, (distances.spacing / 100.0, farthest)) {
+        let held = settings.smoothness.filter(|_| parameter.name == SMOOTHNESS);
+        table.add(FIELD, parameter, held);
+    }
+    let are_distinct = closest > 1e-7 * distances.extent;
+    let least = if shape.is_rough() && are_distinct { 0.0 } else { NUGGET_BOUNDS.0 };
+    let nugget = Parameter {
+        is_variance: true,
+        ..Parameter::new(DISPERSION, NUGGET_TRANSFORM, (least, NUGGET_BOUNDS.1), least)
+    };
+    table.add(Owner::Family, nugget, (!settings.nugget).then_some(0.0));
+    table
+}
+
+pub fn kernel_parameters(table: &Table, at: &[f64]) -> Parameters {
+    let nugget = table.values(Owner::Family, at)[DISPERSION];
+    Parameters { nugget, ..Parameters::from_values(&table.values(FIELD, at)) }
+}
+
+/// `at`, with the nugget moved.
+pub fn with_nugget(table: &Table, at: &[f64], nugget: f64) -> Vec<f64> {
+    table.moved(at, Owner::Family, &Values::from([(DISPERSION, nugget)]))
+}
+
+/// What an evaluation leaves besides the deviance.
+pub struct State {
+    pub profile: Profile,
+    /// The derivative of the logarithm of the profiled variance along each axis.
+    pub variance_slopes: Vec<f64>,
 }
 
 pub struct Objective<'a> {
     pub likelihood: &'a dyn Likelihood,
     pub data: &'a Mat<f64>,
-    pub shape: Shape,
-    pub restricted: bool,
-    pub bounds: Bounds,
-}
-
-pub struct Optimum {
-    pub position: Position,
-    pub profile: Profile,
-    pub iterations: usize,
-    pub converged: bool,
-}
-
-impl Bounds {
-    pub fn parameters(&self, at: &[f64]) -> Parameters {
-        let (low, high) = (position(self.low), position(self.high));
-        let value = |k: usize, shift: f64, least: f64, most: f64| match at[k] {
-            t if t <= low[k] => least,
-            t if t >= high[k] => most,
-            t => (t.exp() - shift).max(least),
-        };
-        Parameters {
-            range: value(0, 0.0, self.low.range, self.high.range),
-            smoothness: value(1, 0.0, self.low.smoothness, self.high.smoothness),
-            nugget: value(NUGGET, NUGGET_SHIFT, self.low.nugget, self.high.nugget),
-            anisotropy: [at[3], at[4]],
-        }
-    }
-
-    /// The numbers of the parameters that are estimated.
-    pub fn free(&self) -> Vec<usize> {
-        let (low, high) = (position(self.low), position(self.high));
-        (0..PARAMETERS).filter(|&k| low[k] < high[k]).collect()
-    }
-
-    pub fn search(&self, tolerance: f64) -> Search {
-        let (low, high) = (position(self.low).to_vec(), position(self.high).to_vec());
-        Search { low, high, tolerance, noise: 0.0 }
-    }
+    pub table: &'a Table,
+    pub settings: &'a Settings,
 }
 
 impl Objective<'_> {
-    fn visit(&self, position: Vec<f64>) -> Result<Option<Point<Profile>>> {
-        let parameters = self.bounds.parameters(&position);
-        let (kernel, free) = (Kernel::new(self.shape, parameters), self.bounds.free());
-        let slopes = self.likelihood.slopes(&kernel, &free, self.data, self.restricted)?;
-        let chain = |k: usize| if k == NUGGET { parameters.nugget + NUGGET_SHIFT } else { 1.0 };
-        Ok(slopes.map(|slopes| {
-            let (mut gradient, mut curvature) =
-                (vec![0.0; PARAMETERS], Mat::zeros(PARAMETERS, PARAMETERS));
-            for (i, &k) in free.iter().enumerate() {
-                gradient[k] = chain(k) * slopes.gradient[i];
-                for (j, &l) in free.iter().enumerate() {
-                    curvature[(k, l)] = chain(k) * chain(l) * slopes.curvature[(i, j)];
-                }
-            }
-            Point {
-                position,
-                value: slopes.profile.deviance,
-                gradient,
-                curvature,
-                state: slopes.profile,
-            }
-        }))
-    }
-
-    /// See `Search::minimise`.
-    pub fn minimise(
-        &self,
-        start: Position,
-        tolerance: f64,
-        known: impl Fn(&[f64], f64) -> bool,
-    ) -> Result<Option<Optimum>> {
-        let found = self.bounds.search(tolerance).minimise(&start, |at| self.visit(at), known)?;
-        Ok(found.map(|optimise::Optimum { point, iterations, converged }| Optimum {
-            position: std::array::from_fn(|k| point.position[k]),
-            profile: point.state,
-            iterations,
-            converged,
+    /// `None` where the correlation matrix is singular.
+    pub fn visit(&self, position: Vec<f64>) -> Result<Option<Point<State>>> {
+        let parameters = kernel_parameters(self.table, &position);
+        // The nugget can be zero, so its derivative is in the value and not in its logarithm.
+        let along_axis = |entry: &Entry| match entry.owner {
+            FIELD => (derivative(&entry.parameter.name), 1.0),
+            _ => (Derivative::Nugget, NUGGET_TRANSFORM.slope(parameters.nugget)),
+        };
+        let (free, chain): (Vec<_>, Vec<f64>) = self.table.estimated.iter().map(along_axis).unzip();
+        let kernel = Kernel::new(self.settings.shape, parameters);
+        let slopes = self.likelihood.slopes(&kernel, &free, self.data, self.settings.restricted)?;
+        let Some(slopes) = slopes else { return Ok(None) };
+        let chained = |slopes: &[f64]| slopes.iter().zip(&chain).map(|(a, b)| a * b).collect();
+        let curvature = |k: usize, l: usize| chain[k] * chain[l] * slopes.curvature[(k, l)];
+        Ok(Some(Point {
+            position,
+            value: slopes.profile.deviance,
+            gradient: chained(&slopes.gradient),
+            curvature: Mat::from_fn(free.len(), free.len(), curvature),
+            state: State {
+                variance_slopes: chained(&slopes.variance_slopes),
+                profile: slopes.profile,
+            },
         }))
     }
 }

@@ -4,7 +4,7 @@
 //! as the likelihood (Guinness 2021).
 
 use super::likelihood::{Likelihood, Moments, Slopes};
-use crate::correlation::kernel::Kernel;
+use crate::correlation::kernel::{Derivative, Kernel};
 use crate::correlation::local::Local;
 use crate::correlation::neighbours::conditioning_sets;
 use crate::linalg::{apply, axpy_inline, dot, dot_inline, pieces, vectorised};
@@ -77,7 +77,7 @@ impl<'a> Vecchia<'a> {
         &self,
         terms: std::ops::Range<usize>,
         kernel: &Kernel,
-        free: &[usize],
+        free: &[Derivative],
         data: &Mat<f64>,
     ) -> Option<Sums> {
         let size = data.ncols();
@@ -128,7 +128,7 @@ impl<'a> Vecchia<'a> {
         Some(sums)
     }
 
-    fn sums(&self, kernel: &Kernel, free: &[usize], data: &Mat<f64>) -> Result<Option<Sums>> {
+    fn sums(&self, kernel: &Kernel, free: &[Derivative], data: &Mat<f64>) -> Result<Option<Sums>> {
         let parts = pieces(self.groups.len(), 256).map(|terms| {
             vectorised(
                 #[inline(always)]
@@ -153,31 +153,31 @@ impl Likelihood for Vecchia<'_> {
     fn slopes(
         &self,
         kernel: &Kernel,
-        free: &[usize],
+        free: &[Derivative],
         data: &Mat<f64>,
         restricted: bool,
     ) -> Result<Option<Slopes>> {
         Ok(self.sums(kernel, free, data)?.and_then(|sums| {
             let profile = sums.moments.profile(self.terms(), restricted)?;
             let (contrast, inverse) = (profile.contrast(), profile.information.inverse());
-            let gradient = sums
-                .slopes
-                .iter()
-                .map(|slope| {
-                    let squares = dot(&apply(slope.gram.as_ref(), &contrast), &contrast);
-                    let restriction = (0..inverse.ncols())
-                        .map(|j| dot(inverse.col_as_slice(j), slope.gram.col_as_slice(j)));
-                    slope.log_determinant
-                        + profile.degrees * squares / profile.residual_squares
-                        + if restricted { restriction.sum() } else { 0.0 }
-                })
-                .collect();
+            let variance_slope = |slope: &Moments| {
+                dot(&apply(slope.gram.as_ref(), &contrast), &contrast) / profile.residual_squares
+            };
+            let deviance_slope = |slope: &Moments| {
+                let restriction = (0..inverse.ncols())
+                    .map(|j| dot(inverse.col_as_slice(j), slope.gram.col_as_slice(j)));
+                slope.log_determinant
+                    + profile.degrees * variance_slope(slope)
+                    + if restricted { restriction.sum() } else { 0.0 }
+            };
+            let gradient = sums.slopes.iter().map(deviance_slope).collect();
+            let variance_slopes = sums.slopes.iter().map(variance_slope).collect();
             let trace = |k: usize| sums.slopes[k].log_determinant;
             let profiled = |k: usize, l: usize| {
                 sums.fisher[(k, l)] - trace(k) * trace(l) / self.terms() as f64
             };
             let curvature = Mat::from_fn(free.len(), free.len(), profiled);
-            Some(Slopes { profile, gradient, curvature })
+            Some(Slopes { profile, gradient, curvature, variance_slopes })
         }))
     }
 }

@@ -5,60 +5,66 @@
 //! mode through log |H|, which one more solve gives for all parameters. Expectation propagation
 //! is stationary in its factors, so it has no third part; PQL leaves that part out.
 
-use super::mode::{Model, Weighting};
-use super::parameters::{Slot, Space};
-use super::{Method, Settings};
-use crate::family::{Distribution, Family, Link};
+use super::fitter::Fitter;
+use super::mode::Weighting;
+use super::specification::Method;
 use crate::linalg::{apply, axpy, dot, long_dot, moved, pieces};
 use crate::optimise::Point;
-use crate::terms::Response;
+use crate::parameters::{Entry, Owner, Parameter, Values};
+use crate::terms::prior::Response;
 use crate::{monitor, Result};
-use faer::Mat;
+use faer::{Mat, Scale};
 use rayon::prelude::*;
 use std::f64::consts::TAU;
-
-pub struct Fitter<'a> {
-    pub model: Model<'a>,
-    pub space: Space,
-    pub settings: Settings,
-    /// The search ends when a step promises less than this in deviance.
-    pub tolerance: f64,
-    /// Where the model was last evaluated.
-    pub last: Vec<f64>,
-}
+use std::ops::Range;
 
 /// What an evaluation leaves besides the deviance.
 pub struct State {
     pub converged: bool,
-    /// The derivative of the fixed coefficients along each axis, with the weights held.
-    pub sensitivity: Mat<f64>,
     pub fixed: Vec<f64>,
+    /// The derivative of the `fixed` coefficients along each axis, with the weights held.
+    pub sensitivity: Mat<f64>,
+    /// That of the logarithm of a profiled scale.
+    pub scale_slopes: Vec<f64>,
 }
 
-/// The family, moved along one of its own parameters.
-fn nudged(family: Family, slot: Slot, step: f64) -> Family {
-    if slot == Slot::Dispersion {
-        return Family { dispersion: family.dispersion * step.exp(), ..family };
+/// The normal approximation of the coefficients' posterior.
+struct Posterior {
+    mode: Vec<f64>,
+    /// Its covariance on the pattern.
+    inverse: Vec<f64>,
+    /// Of each row's predictor, if anything needs them.
+    variances: Vec<f64>,
+    /// The loss and the penalty at the mode.
+    misfit: f64,
+    converged: bool,
+}
+
+/// In each estimated parameter, on the scale that `Transform` describes.
+struct Derivatives {
+    gradient: Vec<f64>,
+    curvature: Mat<f64>,
+    sensitivity: Mat<f64>,
+    scale_slopes: Vec<f64>,
+}
+
+/// An estimated parameter of a prior.
+struct PriorAxis {
+    axis: usize,
+    /// The coefficients of its term.
+    span: Range<usize>,
+    trace: f64,
+    response: Response,
+}
+
+impl PriorAxis {
+    /// u' Q dK Q `vector`, for a vector over all coefficients.
+    fn pull_on(&self, vector: &[f64]) -> f64 {
+        dot(&self.response.pull, &vector[self.span.clone()])
     }
-    let odds = (family.power - 1.0) / (2.0 - family.power) * step.exp();
-    Family { power: 2.0 - 1.0 / (1.0 + odds), ..family }
 }
 
 impl Fitter<'_> {
-    /// The last coefficients, which the likelihood does not integrate out.
-    pub fn held(&self) -> usize {
-        if self.settings.restricted {
-            0
-        } else {
-            self.model.matrix.fixed().len()
-        }
-    }
-
-    /// The divisor of a profiled scale.
-    pub fn degrees(&self) -> f64 {
-        (self.model.data.count + self.held() - self.model.matrix.fixed().len()) as f64
-    }
-
     /// The deviance, from the penalised misfit and the present factor.
     pub fn criterion(&self, misfit: f64) -> f64 {
         let fit = if self.settings.profile_scale {
@@ -92,7 +98,7 @@ impl Fitter<'_> {
         let slopes = |row: usize| model.slopes(&model.family, row, model.eta(row));
         let mut rhs =
             model.matrix.transposed_times(|row| variances[row] * slopes(row).weight_slope)?;
-        axpy(&mut rhs[model.matrix.fixed()], 2.0 / scale, &model.tilt);
+        axpy(&mut rhs[model.matrix.fixed()], 2.0 / scale, &model.fixed_score);
         let mut adjoint = model.system.solver.solve(&rhs)?;
         // The mode moves by the observed information, and the factor has the expected one.
         for _ in 0..if self.settings.method == Method::Fisher { 30 } else { 0 } {
@@ -116,15 +122,25 @@ impl Fitter<'_> {
 
     /// Each row's part of the gradient in a parameter of the family. The density is differenced in
     /// that parameter, so a new family needs no derivatives in its own parameters.
-    fn family_slopes(&self, slot: Slot, variances: &[f64], along: &[f64]) -> Vec<f64> {
+    fn family_slopes(
+        &self,
+        parameter: &Parameter,
+        value: f64,
+        variances: &[f64],
+        along: &[f64],
+    ) -> Vec<f64> {
         const STEP: f64 = 1e-4;
         let model = &self.model;
-        let [up, down] = [STEP, -STEP].map(|step| nudged(model.family, slot, step));
+        let transform = parameter.transform.unshifted();
+        let [up, down] = [STEP, -STEP].map(|step| {
+            let nudged = transform.to_value(transform.to_axis(value) + step);
+            model.family.at(&Values::from([(parameter.name.as_str(), nudged)]))
+        });
         let one = |row: usize| {
             let (y, eta, prior) = (model.data.y[row], model.eta(row), model.prior_weight(row));
             let rise = |eta: f64| up.loss(y, eta) - down.loss(y, eta);
             let mut change = -2.0 * prior * (up.log_constant(y) - down.log_constant(y));
-            if matches!(model.weighting, Weighting::Sites(_)) && variances[row] > 0.0 {
+            if matches!(model.weighting, Weighting::Pseudo(_)) && variances[row] > 0.0 {
                 let (mut sum, mut total) = (0.0, 0.0);
                 model.integrate(&model.family, row, variances[row], |gap, mass| {
                     (sum, total) = (sum + mass * rise(eta + gap), total + mass);
@@ -140,84 +156,136 @@ impl Fitter<'_> {
         (0..model.data.rows()).into_par_iter().with_min_len(64).map(one).collect()
     }
 
-    /// For each axis of a prior: its number, its term, its trace and the coefficients' response.
-    fn prior_axes(
-        &self,
-        mode: &[f64],
-        pull: &[f64],
-        inverse: &[f64],
-    ) -> Result<Vec<(usize, usize, f64, Response)>> {
+    fn prior_axes(&self, posterior: &Posterior) -> Result<Vec<PriorAxis>> {
         let (priors, mut found) = (&self.model.priors, Vec::new());
         for (t, (prior, span)) in priors.each.iter().zip(&priors.spans).enumerate() {
-            let (scale, own) = (1.0 / priors.variances[t], &mode[span.clone()]);
             let (traces, responses) = rayon::join(
-                || prior.traces(scale, &self.model.system.places[t], inverse),
-                || prior.responses(own),
+                || prior.traces(&self.model.system.places[t], &posterior.inverse),
+                || prior.responses(&posterior.mode[span.clone()]),
             );
-            let traces = traces?;
-            if let Some(k) = self.space.find(Slot::Variance(t)) {
-                found.push((
-                    k,
-                    t,
-                    traces[0],
-                    Response { shift: own.to_vec(), pull: pull[span.clone()].to_vec() },
-                ));
-            }
-            let axes = (0..self.space.axes.len()).filter(
-                |&k| matches!(self.space.axes[k].slot, Slot::Correlation(of, _) if of == t),
-            );
-            for ((k, &trace), mut response) in axes.zip(&traces[1..]).zip(responses?) {
-                response.pull.iter_mut().for_each(|value| *value *= scale);
-                found.push((k, t, trace, response));
-            }
+            let axes = self.table.axes(Owner::Term(t)).zip(traces?).zip(responses?);
+            found.extend(axes.map(|(((axis, _), trace), response)| PriorAxis {
+                axis,
+                span: span.clone(),
+                trace,
+                response,
+            }));
         }
         Ok(found)
     }
 
-    /// Binary data tell the coefficients only relative to the latent spread, sqrt(1 + c variance).
-    /// A flat prior on the coefficients themselves would reward a large variance without end, so
-    /// REML puts it on those ratios. Returns what that adds to the deviance, and adds its gradient.
-    fn attenuation(&self, gradient: &mut [f64]) -> f64 {
-        let (model, settings) = (&self.model, &self.settings);
-        let binary = model.family.distribution == Distribution::Binomial
-            && model.data.y.iter().all(|&y| y == 0.0 || y == 1.0);
-        if !(binary && settings.restricted && settings.method == Method::Propagation) {
+    /// The curvature is the average information (Gilmour, Thompson and Cullis 1995).
+    fn add_prior_derivatives(
+        &self,
+        posterior: &Posterior,
+        adjoint: &[f64],
+        out: &mut Derivatives,
+    ) -> Result<()> {
+        let (mode, scale) = (&posterior.mode, self.scale(posterior));
+        let axes = self.prior_axes(posterior)?;
+        // How the mode moves along each axis.
+        let movements = axes.par_iter().map(|own| {
+            let mut rhs = vec![0.0; mode.len()];
+            rhs[own.span.clone()].copy_from_slice(&own.response.pull);
+            self.model.system.solver.solve(&rhs)
+        });
+        for (own, movement) in axes.iter().zip(movements.collect::<Result<Vec<_>>>()?) {
+            let k = own.axis;
+            out.gradient[k] = own.trace - own.pull_on(mode) / scale + own.pull_on(adjoint);
+            out.scale_slopes[k] = -own.pull_on(mode) / posterior.misfit;
+            out.sensitivity
+                .col_as_slice_mut(k)
+                .copy_from_slice(&movement[self.model.matrix.fixed()]);
+            for other in &axes {
+                let mut information = -other.pull_on(&movement);
+                if other.span == own.span {
+                    information += dot(&own.response.pull, &other.response.shift);
+                }
+                if self.settings.profile_scale {
+                    information += out.scale_slopes[k] * other.pull_on(mode);
+                }
+                out.curvature[(k, other.axis)] = information / scale;
+            }
+        }
+        Ok(())
+    }
+
+    /// The curvature is the variance of the rows' scores.
+    fn add_family_derivatives(
+        &self,
+        at: &[f64],
+        posterior: &Posterior,
+        adjoint: &[f64],
+        out: &mut Derivatives,
+    ) -> Result<()> {
+        let model = &self.model;
+        let along = if self.weights_move() { model.matrix.times(adjoint)? } else { Vec::new() };
+        let rows = self.table.axes(Owner::Family).map(|(k, parameter)| {
+            let value = parameter.value_at(at[k]);
+            (k, self.family_slopes(parameter, value, &posterior.variances, &along))
+        });
+        let rows: Vec<(usize, Vec<f64>)> = rows.collect();
+        rows.iter().for_each(|(k, slopes)| out.gradient[*k] = slopes.iter().sum());
+        let total = self.sum_rows(|row| model.prior_weight(row));
+        for (k, own) in &rows {
+            for (l, other) in &rows {
+                let products = self.sum_rows(|row| own[row] * other[row] / model.prior_weight(row));
+                out.curvature[(*k, *l)] =
+                    0.5 * (products - out.gradient[*k] * out.gradient[*l] / total);
+            }
+        }
+        Ok(())
+    }
+
+    /// The axes of the fixed coefficients are the last.
+    fn add_fixed_derivatives(&self, adjoint: &[f64], out: &mut Derivatives) {
+        let Some((first, _)) = self.table.axes(Owner::Fixed).next() else { return };
+        let (axes, fixed) = (&self.fixed_axes, self.model.matrix.fixed());
+        let covariance = self.model.system.solver.last_covariance(fixed.len());
+        out.gradient[first..].copy_from_slice(&apply(axes.as_ref(), &adjoint[fixed]));
+        out.curvature.get_mut(first.., first..).copy_from(Scale(2.0) * axes * covariance * axes);
+    }
+
+    /// Where the data tell the coefficients only relative to the latent spread, a flat prior on
+    /// the coefficients themselves would reward a large variance without end. So REML puts it on
+    /// those ratios. Returns what that adds to the deviance, and adds its gradient.
+    fn attenuation(&self, at: &[f64], gradient: &mut [f64]) -> f64 {
+        let model = &self.model;
+        if !self.settings.restricted || self.settings.method != Method::Propagation {
             return 0.0;
         }
-        // One over the variance of the normal curve that is closest to the link.
-        let steepness = match model.family.link {
-            Link::Logit => 0.346,
-            Link::Cloglog => 0.608,
-            _ => 1.0,
+        let Some(steepness) = model.family.attenuation(&model.data.y) else { return 0.0 };
+        let part = |(Entry { parameter, .. }, &at): (&Entry, &f64)| {
+            steepness * parameter.row_variance * parameter.value_at(at)
         };
-        let parts = model.priors.variances.iter().zip(&self.space.spreads);
-        let parts: Vec<f64> =
-            parts.map(|(variance, spread)| steepness * variance * spread).collect();
+        let parts: Vec<f64> = self.table.estimated.iter().zip(at).map(part).collect();
         let (total, count) = (1.0 + parts.iter().sum::<f64>(), model.matrix.fixed().len() as f64);
-        for (t, part) in parts.iter().enumerate() {
-            self.space
-                .find(Slot::Variance(t))
-                .into_iter()
-                .for_each(|k| gradient[k] += count * part / total);
-        }
+        axpy(gradient, count / total, &parts);
         count * total.ln()
     }
 
-    /// `None` where the model is singular.
-    pub fn evaluate(&mut self, position: Vec<f64>) -> Result<Option<Point<State>>> {
-        monitor::advance(1);
-        self.last.clone_from(&position);
-        if !self.space.go_to(&mut self.model, &position, true)? {
-            return Ok(None);
+    /// Whether the deviance feels the rows' weights change with the mode.
+    fn weights_move(&self) -> bool {
+        matches!(self.settings.method, Method::Laplace | Method::Fisher)
+            && !self.model.family.is_linear()
+    }
+
+    pub fn estimates_family(&self) -> bool {
+        self.table.axes(Owner::Family).next().is_some()
+    }
+
+    fn scale(&self, posterior: &Posterior) -> f64 {
+        if self.settings.profile_scale {
+            posterior.misfit / self.degrees()
+        } else {
+            1.0
         }
+    }
+
+    /// At the parameters that the model has. `None` if it is singular.
+    fn posterior(&mut self) -> Result<Option<Posterior>> {
         let (held, method) = (self.held(), self.settings.method);
-        let own: Vec<usize> = [Slot::Dispersion, Slot::Power]
-            .into_iter()
-            .filter_map(|slot| self.space.find(slot))
-            .collect();
-        let moves =
-            matches!(method, Method::Laplace | Method::Fisher) && !self.model.family.is_linear();
-        let (inverse, variances, loss, converged) = if method == Method::Propagation {
+        let (inverse, variances, mut loss, converged) = if method == Method::Propagation {
             let Some(sweep) = self.model.propagate(held, 0.1 * self.tolerance)? else {
                 return Ok(None);
             };
@@ -225,100 +293,72 @@ impl Fitter<'_> {
         } else {
             let Some(converged) = self.model.converge()? else { return Ok(None) };
             let (model, inverse) = (&self.model, self.model.system.inverse(held)?);
-            let variances = match moves || !own.is_empty() {
-                true => model.matrix.variances(&model.system.pattern, &inverse, None)?,
-                false => Vec::new(),
+            let variances = if self.weights_move() || self.estimates_family() {
+                model.matrix.variances(&model.system.pattern, &inverse, false)?
+            } else {
+                Vec::new()
             };
             (inverse, variances, model.evidence.loss, converged)
         };
-        let model = &self.model;
-        let loss = match method {
-            _ if !self.settings.profile_scale => loss,
-            Method::Pql => model.evidence.pearson,
-            _ => {
-                loss - self.sum_rows(|row| {
-                    model.prior_weight(row) * model.family.saturated_loss(model.data.y[row])
-                })
-            }
-        };
-        // The step that was too small to take still shows in the last digits of PQL's root.
-        let mode = match method {
-            Method::Pql => moved(&model.coefficients, 1.0, &model.step()?.0),
-            _ => model.coefficients.clone(),
-        };
-        let pull = model.priors.times(&mode);
-        let misfit = loss + long_dot(&pull, &mode);
-        let scale = if self.settings.profile_scale { misfit / self.degrees() } else { 1.0 };
-        let mut value = self.criterion(misfit) + if own.is_empty() { 0.0 } else { self.constant() };
-        let adjoint = if moves { self.adjoint(&variances, scale)? } else { vec![0.0; mode.len()] };
-
-        let (size, fixed, spans) = (position.len(), model.matrix.fixed(), &model.priors.spans);
-        let (mut gradient, mut curvature) = (vec![0.0; size], Mat::zeros(size, size));
-        let mut sensitivity = Mat::zeros(fixed.len(), size);
-        let axes = self.prior_axes(&mode, &pull, &inverse)?;
-        let movements = axes.par_iter().map(|(_, t, _, response)| {
-            let mut rhs = vec![0.0; mode.len()];
-            rhs[spans[*t].clone()].copy_from_slice(&response.pull);
-            model.system.solver.solve(&rhs)
-        });
-        let movements: Vec<Vec<f64>> = movements.collect::<Result<_>>()?;
-        let on = |vector: &[f64], t: usize, response: &Response| {
-            dot(&response.pull, &vector[spans[t].clone()])
-        };
-        for ((k, t, trace, response), movement) in axes.iter().zip(&movements) {
-            gradient[*k] = trace - on(&mode, *t, response) / scale + on(&adjoint, *t, response);
-            sensitivity.col_as_slice_mut(*k).copy_from_slice(&movement[fixed.clone()]);
-            // The average information.
-            for (l, other, _, theirs) in &axes {
-                let mut entry = if other == t { dot(&response.pull, &theirs.shift) } else { 0.0 }
-                    - on(movement, *other, theirs);
-                if self.settings.profile_scale {
-                    entry -= on(&mode, *t, response) * on(&mode, *other, theirs) / misfit;
-                }
-                curvature[(*k, *l)] = entry / scale;
-            }
+        let (model, mut mode) = (&self.model, self.model.coefficients.clone());
+        if method == Method::Pql {
+            // The step that was too small to take still shows in the last digits of PQL's root.
+            axpy(&mut mode, 1.0, &model.step()?.0);
         }
-
-        let along =
-            if moves && !own.is_empty() { model.matrix.times(&adjoint)? } else { Vec::new() };
-        let rows: Vec<Vec<f64>> = own
-            .iter()
-            .map(|&k| self.family_slopes(self.space.axes[k].slot, &variances, &along))
-            .collect();
-        own.iter().zip(&rows).for_each(|(&k, slopes)| gradient[k] = slopes.iter().sum());
-        let total = if own.is_empty() { 0.0 } else { self.sum_rows(|row| model.prior_weight(row)) };
-        for ((&k, a), (&l, b)) in own
-            .iter()
-            .zip(&rows)
-            .flat_map(|one| own.iter().zip(&rows).map(move |other| (one, other)))
-        {
-            // The information is the variance of the scores.
-            let products = self.sum_rows(|row| a[row] * b[row] / model.prior_weight(row));
-            curvature[(k, l)] = 0.5 * (products - gradient[k] * gradient[l] / total);
+        if self.settings.profile_scale && method == Method::Pql {
+            loss = model.evidence.pearson;
+        } else if self.settings.profile_scale {
+            loss -= self.sum_rows(|row| {
+                model.prior_weight(row) * model.family.saturated_loss(model.data.y[row])
+            });
         }
+        let misfit = loss + long_dot(&model.priors.times(&mode), &mode);
+        Ok(Some(Posterior { mode, inverse, variances, misfit, converged }))
+    }
 
-        if let Some(first) = self.space.find(Slot::Tilt(0)) {
-            let tilting = &self.space.tilting;
-            gradient[first..].copy_from_slice(&apply(tilting.as_ref(), &adjoint[fixed.clone()]));
-            let block = faer::Scale(2.0)
-                * tilting
-                * model.system.solver.last_covariance(fixed.len())
-                * tilting;
-            curvature.get_mut(first.., first..).copy_from(block);
+    /// `None` where the model is singular.
+    pub fn evaluate(&mut self, position: Vec<f64>) -> Result<Option<Point<State>>> {
+        monitor::advance(1);
+        if !self.go_to(&position, true)? {
+            return Ok(None);
         }
+        let Some(posterior) = self.posterior()? else { return Ok(None) };
+        self.evaluated_at = Some(position.clone());
+        let adjoint = if self.weights_move() {
+            self.adjoint(&posterior.variances, self.scale(&posterior))?
+        } else {
+            vec![0.0; posterior.mode.len()]
+        };
+        let (size, fixed) = (position.len(), self.model.matrix.fixed());
+        let mut value = self.criterion(posterior.misfit);
+        let mut found = Derivatives {
+            gradient: vec![0.0; size],
+            curvature: Mat::zeros(size, size),
+            sensitivity: Mat::zeros(fixed.len(), size),
+            scale_slopes: vec![0.0; size],
+        };
+        self.add_prior_derivatives(&posterior, &adjoint, &mut found)?;
+        if self.estimates_family() {
+            value += self.constant();
+            self.add_family_derivatives(&position, &posterior, &adjoint, &mut found)?;
+        }
+        self.add_fixed_derivatives(&adjoint, &mut found);
+        value += self.attenuation(&position, &mut found.gradient);
 
-        value += self.attenuation(&mut gradient);
-        let chain: Vec<f64> =
-            self.space.axes.iter().zip(&position).map(|(axis, &at)| axis.chain(at)).collect();
+        let chain = self.table.chain(&position);
+        let along_axes = |slopes: &[f64]| slopes.iter().zip(&chain).map(|(a, b)| a * b).collect();
+        let curvature = |k: usize, l: usize| {
+            0.5 * chain[k] * chain[l] * (found.curvature[(k, l)] + found.curvature[(l, k)])
+        };
+        let sensitivity = |j: usize, k: usize| chain[k] * found.sensitivity[(j, k)];
         Ok(value.is_finite().then(|| Point {
-            gradient: (0..size).map(|k| chain[k] * gradient[k]).collect(),
-            curvature: Mat::from_fn(size, size, |k, l| {
-                0.5 * chain[k] * chain[l] * (curvature[(k, l)] + curvature[(l, k)])
-            }),
+            gradient: along_axes(&found.gradient),
+            curvature: Mat::from_fn(size, size, curvature),
             state: State {
-                converged,
-                sensitivity: Mat::from_fn(fixed.len(), size, |j, k| chain[k] * sensitivity[(j, k)]),
-                fixed: mode[fixed].to_vec(),
+                converged: posterior.converged,
+                sensitivity: Mat::from_fn(fixed.len(), size, sensitivity),
+                scale_slopes: along_axes(&found.scale_slopes),
+                fixed: posterior.mode[fixed].to_vec(),
             },
             position,
             value,

@@ -3,11 +3,12 @@
 //! Coefficients are numbered as the sparse terms, the dense terms, then the fixed columns; the last
 //! two are the border. Rows are sorted so that runs of them share their sparse columns.
 
+use super::specification::Term;
 use crate::linalg::cholesky::add_lower_product;
 use crate::linalg::sparse::Pattern;
 use crate::linalg::{axpy, axpy_inline, dot_inline, multiply, vectorised};
 use crate::lists::Lists;
-use crate::terms::{Basis, Columns, Covariates};
+use crate::terms::component::{Columns, Covariates};
 use crate::{monitor, Result};
 use faer::{Mat, MatRef};
 use rayon::prelude::*;
@@ -64,29 +65,37 @@ pub struct Evidence {
     pub information: Vec<f64>,
 }
 
-/// Where the coefficients of each basis lie, and where the border starts.
-pub fn spans<'a>(bases: impl Iterator<Item = &'a Basis> + Clone) -> (Vec<Range<usize>>, usize) {
-    let sparse = bases.clone().filter(|basis| !basis.is_dense()).map(Basis::size).sum();
-    let mut ends = [0, sparse];
-    let span = |basis: &Basis| {
-        let end = &mut ends[usize::from(basis.is_dense())];
-        *end += basis.size();
-        *end - basis.size()..*end
-    };
-    (bases.map(span).collect(), sparse)
+/// Where the coefficients of each term lie, and where the border starts.
+fn spans(terms: &[Term<'_>]) -> (Vec<Range<usize>>, usize) {
+    let components = terms.iter().map(|term| &term.component);
+    let sparse = components.clone().filter(|own| !own.is_dense()).map(|own| own.size()).sum();
+    let (mut ends, mut spans) = ([0, sparse], Vec::new());
+    for component in components {
+        let end = &mut ends[usize::from(component.is_dense())];
+        spans.push(*end..*end + component.size());
+        *end += component.size();
+    }
+    (spans, sparse)
 }
 
 impl<'a> Matrix<'a> {
-    /// A term without covariates keeps its coefficients, and has no columns.
-    pub fn new(rows: usize, terms: &[(&'a Basis, Option<&'a Covariates<'a>>)]) -> Result<Self> {
-        let (spans, sparse) = spans(terms.iter().map(|term| term.0));
+    /// The `terms` in so many `rows`, with the `covariates` of each. A term without any keeps its
+    /// coefficients, and has no columns.
+    pub fn new(
+        rows: usize,
+        terms: &'a [Term<'a>],
+        covariates: &[Option<&'a Covariates<'a>>],
+    ) -> Result<Self> {
+        let (spans, sparse) = spans(terms);
         let mut numbers: Vec<usize> = (0..terms.len()).collect();
         numbers.sort_by_key(|&term| spans[term].start);
         let (mut parts, mut groups, mut widths) = (Vec::new(), Vec::new(), (0, 0));
         for term in numbers {
-            let (basis, Some(covariates)) = terms[term] else { continue };
-            let (columns, first) = (basis.at(covariates)?, widths.0 + widths.1);
-            if basis.is_dense() {
+            let Some(covariates) = covariates[term] else { continue };
+            let Term { component, given, .. } = &terms[term];
+            let (columns, first) =
+                (component.columns(covariates, &given.held)?, widths.0 + widths.1);
+            if component.is_dense() {
                 widths.1 += columns.width();
             } else {
                 widths.0 += columns.width();
@@ -392,13 +401,13 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// The variance of each row's predictor, from the selected inverse. `prior` has the variance
-    /// of each term, if what their columns cannot express is to count.
+    /// The variance of each row's predictor, from the selected inverse. In `new_rows`, what the
+    /// terms' columns cannot express counts too.
     pub fn variances(
         &self,
         pattern: &Pattern,
         inverse: &[f64],
-        prior: Option<&[f64]>,
+        new_rows: bool,
     ) -> Result<Vec<f64>> {
         let (border, whole, (sparse, dense)) =
             (self.border(), pattern.corner(inverse), self.widths);
@@ -439,27 +448,25 @@ impl<'a> Matrix<'a> {
                             (0..sparse).map(|b| product[(b, k)] * values[(i, b)]).sum::<f64>();
                     }
                 }
-                for (part, prior) in
-                    self.parts.iter().filter_map(|part| Some((part, prior?[part.term])))
-                {
-                    for (i, &row) in self.order[self.rows(block)].iter().enumerate() {
-                        let by = part.by.map_or(1.0, |by| by[row as usize]);
-                        let own = values.get(i, part.slots.clone());
-                        out[i] += match by {
-                            0.0 => 0.0,
-                            1.0 => prior * part.columns.beyond(row as usize, own),
-                            _ => {
-                                prior
-                                    * by
-                                    * by
-                                    * part.columns.beyond(row as usize, (own / by).as_ref())
-                            }
-                        };
-                    }
+                if new_rows {
+                    self.add_residual_variances(block, values, out);
                 }
             },
         )?;
         Ok(out)
+    }
+
+    fn add_residual_variances(&self, block: usize, values: &Mat<f64>, out: &mut [f64]) {
+        for part in &self.parts {
+            for (i, &row) in self.order[self.rows(block)].iter().enumerate() {
+                let (row, own) = (row as usize, values.get(i, part.slots.clone()));
+                out[i] += match part.by.map_or(1.0, |by| by[row]) {
+                    0.0 => 0.0,
+                    1.0 => part.columns.residual_variance(row, own),
+                    by => by * by * part.columns.residual_variance(row, (own / by).as_ref()),
+                };
+            }
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Newton's method for the posterior mode of all coefficients, at given variance parameters.
 
 use super::matrix::{Evidence, Matrix, Row};
-use super::propagation::Site;
+use super::pseudo::PseudoObservation;
 use super::system::{Priors, System};
 use crate::family::{Family, Slopes};
 use crate::glm::Regression;
@@ -13,7 +13,7 @@ pub enum Weighting {
     Observed,
     Expected,
     /// The normal factors of expectation propagation, which then replace the likelihood.
-    Sites(Vec<Site>),
+    Pseudo(Vec<PseudoObservation>),
 }
 
 pub struct Model<'a> {
@@ -25,8 +25,9 @@ pub struct Model<'a> {
     pub priors: Priors<'a>,
     pub system: System,
     pub coefficients: Vec<f64>,
-    /// A linear term on the fixed coefficients, which moves them off the joint mode.
-    pub tilt: Vec<f64>,
+    /// Half the slope of the penalised deviance in the fixed coefficients, at which Newton's
+    /// method leaves them. It is zero at the joint mode.
+    pub fixed_score: Vec<f64>,
     /// At `coefficients`. Its predictor lacks the offset.
     pub evidence: Evidence,
     /// The size of a squared residual, for tolerances.
@@ -58,7 +59,7 @@ impl Model<'_> {
         let unit = match &self.weighting {
             Weighting::Observed => family.observed(self.data.y[row], eta),
             Weighting::Expected => family.expected(self.data.y[row], eta),
-            Weighting::Sites(sites) => return sites[row].slopes(eta),
+            Weighting::Pseudo(factors) => return factors[row].slopes(eta),
         };
         let prior = self.prior_weight(row);
         Slopes {
@@ -78,7 +79,7 @@ impl Model<'_> {
                 let eta = predictor + self.offset(row);
                 let Slopes { score, weight, .. } = self.slopes(&self.family, row, eta);
                 let loss = match &self.weighting {
-                    Weighting::Sites(sites) => sites[row].loss(eta),
+                    Weighting::Pseudo(factors) => factors[row].loss(eta),
                     _ => self.prior_weight(row) * self.family.loss(self.data.y[row], eta),
                 };
                 Row { loss, score, weight }
@@ -92,7 +93,7 @@ impl Model<'_> {
     }
 
     fn is_quadratic(&self) -> bool {
-        self.family.is_linear() || matches!(self.weighting, Weighting::Sites(_))
+        self.family.is_linear() || matches!(self.weighting, Weighting::Pseudo(_))
     }
 
     /// To be called after each change of the family, the weighting or the coefficients.
@@ -128,13 +129,13 @@ impl Model<'_> {
         Ok(self.factored)
     }
 
-    /// The penalty of some coefficients, with the tilt, and minus half its gradient.
+    /// The penalty of some coefficients, with the linear term of `fixed_score`, and minus half its gradient.
     fn penalise(&self, coefficients: &[f64]) -> (f64, Vec<f64>) {
         let (mut pull, fixed) = (self.priors.times(coefficients), self.matrix.fixed());
         let penalty =
-            dot(&pull, coefficients) - 2.0 * dot(&self.tilt, &coefficients[fixed.clone()]);
+            dot(&pull, coefficients) - 2.0 * dot(&self.fixed_score, &coefficients[fixed.clone()]);
         pull.iter_mut().for_each(|value| *value = -*value);
-        axpy(&mut pull[fixed], 1.0, &self.tilt);
+        axpy(&mut pull[fixed], 1.0, &self.fixed_score);
         (penalty, pull)
     }
 

@@ -3,16 +3,16 @@
 //! A fit keeps no factor. For variances the posterior precision is rebuilt from the fitted rows,
 //! on a pattern that also has the pairs of coefficients that the new rows combine.
 
-use super::fit::{arrange, singular};
+use super::centring::{centrings, Centring};
+use super::fit::arrange;
 use super::matrix::{Matrix, Row};
-use super::report::{carriers, surface_means};
-use super::system::{Priors, System};
-use super::{Term, Variance};
+use super::specification::Term;
+use super::system::{singular, Priors, System};
 use crate::glm::Observations;
 use crate::linalg::design::Design;
 use crate::linalg::{axpy, dot, gather, scatter};
 use crate::lists::Lists;
-use crate::terms::{field::Field, Basis, Covariates};
+use crate::terms::component::Covariates;
 use crate::{monitor, Result};
 use faer::Mat;
 use std::ops::Range;
@@ -31,15 +31,10 @@ pub struct Targets<'a> {
 }
 
 impl<'a> Targets<'a> {
-    /// Dense columns take no room unless the matrix is to be `kept`.
-    pub(super) fn batches(&self, bases: &[&Basis], kept: bool) -> Vec<Range<usize>> {
-        let width = |basis: &&Basis| match basis {
-            Basis::Field(Field { neighbours: Some(count), .. }) => *count,
-            Basis::Field(_) if kept => basis.size(),
-            _ if kept && basis.is_dense() => basis.size(),
-            _ => 1,
-        };
-        let size = BATCH / (4 + bases.iter().map(width).sum::<usize>());
+    /// As many rows at a time as memory allows, where their matrix is `kept` or not.
+    pub(super) fn batches(&self, terms: &[Term<'_>], kept: bool) -> Vec<Range<usize>> {
+        let stored: usize = terms.iter().map(|term| term.component.stored_per_row(kept)).sum();
+        let size = BATCH / (4 + stored);
         monitor::expect(self.rows);
         (0..self.rows).step_by(size).map(|start| start..self.rows.min(start + size)).collect()
     }
@@ -47,7 +42,7 @@ impl<'a> Targets<'a> {
     pub(super) fn covariates(&self, rows: &Range<usize>) -> Vec<Option<Covariates<'a>>> {
         let part = |all: &Covariates<'a>| Covariates {
             sites: all.sites.get(rows.clone()).unwrap_or_default().to_vec(),
-            values: all.values.get(rows.clone()).unwrap_or_default(),
+            values: all.values.iter().map(|column| &column[rows.clone()]).collect(),
             levels: all.levels.get(rows.clone()).unwrap_or_default(),
             by: all.by.map(|by| &by[rows.clone()]),
         };
@@ -57,25 +52,22 @@ impl<'a> Targets<'a> {
 
 fn new_matrix<'a>(
     rows: usize,
-    bases: &[&'a Basis],
+    terms: &'a [Term<'a>],
     covariates: &'a [Option<Covariates<'a>>],
 ) -> Result<Matrix<'a>> {
-    Matrix::new(
-        rows,
-        &bases.iter().copied().zip(covariates.iter().map(Option::as_ref)).collect::<Vec<_>>(),
-    )
+    Matrix::new(rows, terms, &covariates.iter().map(Option::as_ref).collect::<Vec<_>>())
 }
 
-/// The sum of the terms, at their `coefficients`. Surfaces are not centred.
+/// The sum of the terms, at their `coefficients` and their held parameters. None is centred.
 pub fn values(
-    bases: &[&Basis],
+    terms: &[Term<'_>],
     coefficients: &[&[f64]],
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
     let mut out = Vec::with_capacity(targets.rows);
-    for rows in targets.batches(bases, false) {
+    for rows in targets.batches(terms, false) {
         let covariates = targets.covariates(&rows);
-        let matrix = new_matrix(rows.len(), bases, &covariates)?;
+        let matrix = new_matrix(rows.len(), terms, &covariates)?;
         let mut all = vec![0.0; matrix.size()];
         matrix
             .spans
@@ -92,39 +84,25 @@ pub fn values(
 pub(super) struct Posterior<'a> {
     pub matrix: Matrix<'a>,
     pub priors: Priors<'a>,
-    pub bases: Vec<&'a Basis>,
+    terms: &'a [Term<'a>],
     design: Arc<Design>,
-    carriers: Vec<Option<Vec<f64>>>,
+    centrings: Vec<Centring>,
     weights: Option<Vec<f64>>,
 }
 
 impl<'a> Posterior<'a> {
-    /// The weights of `data` are the information of its rows, and the variances of the terms are
-    /// `Held`.
+    /// The weights of `data` are the information of its rows, and the terms hold all their
+    /// parameters.
     pub fn new(data: &Observations<'_>, terms: &'a [Term<'a>], ridge: f64) -> Result<Self> {
         let (matrix, mut regression) = arrange(&Observations { weights: None, ..*data }, terms)?;
-        let carriers = carriers(&regression.design, terms, &matrix.order)?;
+        let centrings = centrings(&regression.design, terms, &matrix.order)?;
         let matrix = matrix.with_fixed(regression.take_columns());
-        let mut priors = Priors {
-            each: Vec::new(),
-            variances: Vec::new(),
-            spans: matrix.spans.clone(),
-            ridge,
-            fixed: matrix.fixed(),
-        };
-        for term in terms {
-            let (mut prior, Variance::Held(variance)) = (term.basis.prior()?, term.variance) else {
-                unreachable!("a fitted term has its variance")
-            };
-            if let Basis::Field(field) = &term.basis {
-                prior.set(field.parameters, &[])?.then_some(()).ok_or_else(singular)?;
-            }
-            priors.each.push(prior);
-            priors.variances.push(variance);
+        let mut priors = Priors::new(terms, &matrix, ridge)?;
+        for (prior, term) in priors.each.iter_mut().zip(terms) {
+            prior.set(&term.given.held, &[])?.then_some(()).ok_or_else(singular)?;
         }
         let weights = data.weights.map(|weights| gather(weights, &matrix.order));
-        let bases = terms.iter().map(|term| &term.basis).collect();
-        Ok(Self { matrix, priors, bases, design: regression.design, carriers, weights })
+        Ok(Self { matrix, priors, terms, design: regression.design, centrings, weights })
     }
 
     /// Factored, on a pattern that also has the pairs of `cliques`.
@@ -146,7 +124,7 @@ impl<'a> Posterior<'a> {
         rows: &Range<usize>,
         covariates: &'b [Option<Covariates<'b>>],
     ) -> Result<(Matrix<'b>, Mat<f64>)> {
-        let new = new_matrix(rows.len(), &self.bases, covariates)?;
+        let new = new_matrix(rows.len(), self.terms, covariates)?;
         let given = targets.x.len() / targets.rows;
         let x = Mat::from_fn(rows.len(), given, |i, j| {
             targets.x[j * targets.rows + rows.start + new.order[i] as usize]
@@ -156,7 +134,7 @@ impl<'a> Posterior<'a> {
     }
 }
 
-/// At scale 1, with the surfaces centred.
+/// At scale 1, with the terms centred that ask for it.
 pub fn variances(
     data: &Observations<'_>,
     terms: &[Term<'_>],
@@ -164,41 +142,37 @@ pub fn variances(
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
     let posterior = Posterior::new(data, terms, ridge)?;
-    let centred = surface_means(&posterior.matrix, &posterior.carriers)?;
+    let means = posterior.centrings.iter().map(|centring| centring.mean(&posterior.matrix));
+    let means = means.collect::<Result<Vec<_>>>()?;
     let mut out = Vec::with_capacity(targets.rows);
-    for rows in targets.batches(&posterior.bases, false) {
+    for rows in targets.batches(terms, false) {
         let covariates = targets.covariates(&rows);
         let (new, x) = posterior.new_rows(targets, &rows, &covariates)?;
         let system = posterior.system(&new.cliques)?;
-        let mut variances =
-            new.variances(&system.pattern, &system.inverse(0)?, Some(&posterior.priors.variances))?;
-        // A row takes the mean of each surface once through the fixed columns, and gives it back
-        // through the surface.
-        let share = |&(t, carrier, _): &(usize, &[f64], _)| {
-            let by = |row: &u32| {
-                covariates[t]
-                    .as_ref()
-                    .map_or(0.0, |own| -own.by.map_or(1.0, |by| by[*row as usize]))
+        let mut variances = new.variances(&system.pattern, &system.inverse(0)?, true)?;
+        // A row takes the mean of a centred term once through the fixed columns, and gives it back
+        // through the term. Its `share` is what remains.
+        let share = |Centring { term, constant }: &Centring| {
+            let given_back = |&row: &u32| match &covariates[*term] {
+                Some(own) => -own.by.map_or(1.0, |by| by[row as usize]),
+                None => 0.0,
             };
-            let mut share: Vec<f64> = new.order.iter().map(by).collect();
-            carrier
-                .iter()
-                .enumerate()
-                .for_each(|(j, &weight)| axpy(&mut share, weight, x.col_as_slice(j)));
+            let mut share: Vec<f64> = new.order.iter().map(given_back).collect();
+            for (j, &weight) in constant.iter().enumerate() {
+                axpy(&mut share, weight, x.col_as_slice(j));
+            }
             share
         };
-        let shares: Vec<Vec<f64>> = centred.iter().map(share).collect();
-        for (share, (_, _, mean)) in shares.iter().zip(&centred) {
+        let shares: Vec<Vec<f64>> = posterior.centrings.iter().map(share).collect();
+        for (share, mean) in shares.iter().zip(&means) {
             let with_all = system.solver.solve(mean)?;
             let mut with_row = new.times(&with_all)?;
-            shares.iter().zip(&centred).for_each(|(other, (_, _, mean))| {
-                axpy(&mut with_row, 0.5 * dot(mean, &with_all), other)
-            });
-            variances
-                .iter_mut()
-                .zip(share)
-                .zip(with_row)
-                .for_each(|((v, share), c)| *v += 2.0 * share * c);
+            for (other_share, other_mean) in shares.iter().zip(&means) {
+                axpy(&mut with_row, 0.5 * dot(other_mean, &with_all), other_share);
+            }
+            for (i, variance) in variances.iter_mut().enumerate() {
+                *variance += 2.0 * share[i] * with_row[i];
+            }
         }
         out.extend(scatter(&variances, &new.order, rows.len()));
         monitor::advance(rows.len());

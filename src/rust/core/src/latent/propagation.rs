@@ -2,36 +2,13 @@
 //! predictor the mean and variance that the likelihood itself would, given all other factors.
 
 use super::mode::{Model, Weighting};
+use super::pseudo::PseudoObservation;
 use crate::family::{Family, Slopes};
 use crate::linalg::pieces;
 use crate::{monitor, Result};
 use rayon::prelude::*;
 
 const MOST_SWEEPS: usize = 60;
-
-/// exp(score (eta - centre) - weight (eta - centre)^2 / 2).
-#[derive(Clone, Copy)]
-pub struct Site {
-    centre: f64,
-    score: f64,
-    weight: f64,
-}
-
-impl Site {
-    #[inline]
-    pub fn slopes(&self, eta: f64) -> Slopes {
-        Slopes {
-            score: self.score - self.weight * (eta - self.centre),
-            weight: self.weight,
-            weight_slope: 0.0,
-        }
-    }
-
-    #[inline]
-    pub fn loss(&self, eta: f64) -> f64 {
-        (eta - self.centre) * (self.weight * (eta - self.centre) - 2.0 * self.score)
-    }
-}
 
 /// The posterior under the factors in place.
 pub struct Sweep {
@@ -45,11 +22,11 @@ pub struct Sweep {
 impl Model<'_> {
     /// Starts from the quadratic expansion at the present mode.
     pub fn start_propagation(&mut self) -> Result<()> {
-        let site = |row: usize| {
+        let factor = |row: usize| {
             let Slopes { score, weight, .. } = self.slopes(&self.family, row, self.eta(row));
-            Site { centre: self.eta(row), score, weight: weight.max(0.0) }
+            PseudoObservation { centre: self.eta(row), score, weight: weight.max(0.0) }
         };
-        self.weighting = Weighting::Sites((0..self.data.rows()).map(site).collect());
+        self.weighting = Weighting::Pseudo((0..self.data.rows()).map(factor).collect());
         self.reweigh()
     }
 
@@ -65,8 +42,8 @@ impl Model<'_> {
         mut visit: impl FnMut(f64, f64),
     ) -> f64 {
         let (mean, y, prior) = (self.eta(row), self.data.y[row], self.prior_weight(row));
-        let site = self.slopes(family, row, mean);
-        let cavity = (1.0 / variance - site.weight).max(0.0);
+        let factor = self.slopes(family, row, mean);
+        let cavity = (1.0 / variance - factor.weight).max(0.0);
         // The rule converges geometrically once it resolves the posterior and the link.
         let step = (0.9 * variance.sqrt()).min(
             if family.is_canonical() && family.link != crate::family::Link::Log {
@@ -80,7 +57,7 @@ impl Model<'_> {
         for step in [step, -step] {
             for gap in (1..400).map(|k| step * f64::from(k)) {
                 let rise = 0.5 * (at_mean - prior * family.loss(y, mean + gap));
-                let log_mass = rise - gap * (site.score + 0.5 * cavity * gap);
+                let log_mass = rise - gap * (factor.score + 0.5 * cavity * gap);
                 if log_mass.is_nan() || log_mass < -17.0 {
                     break;
                 }
@@ -91,15 +68,16 @@ impl Model<'_> {
     }
 
     /// A row's new factor, its part of the loss, and how far the factor moves its posterior.
-    fn matched(&self, row: usize, variance: f64, damping: f64) -> (Site, f64, f64) {
+    fn matched(&self, row: usize, variance: f64, damping: f64) -> (PseudoObservation, f64, f64) {
         let (centre, mut sums) = (self.eta(row), [0.0; 3]);
         if variance < 1e-10 {
             // So narrow a posterior sees only the quadratic expansion.
             let (y, prior) = (self.data.y[row], self.prior_weight(row));
             let Slopes { score, weight, .. } = self.family.observed(y, centre);
-            let site = Site { centre, score: prior * score, weight: prior * weight.max(0.0) };
-            let moved = site.score - self.slopes(&self.family, row, centre).score;
-            return (site, prior * self.family.loss(y, centre), moved * moved * variance);
+            let factor =
+                PseudoObservation { centre, score: prior * score, weight: prior * weight.max(0.0) };
+            let moved = factor.score - self.slopes(&self.family, row, centre).score;
+            return (factor, prior * self.family.loss(y, centre), moved * moved * variance);
         }
         let loss = self.integrate(&self.family, row, variance, |gap, mass| {
             sums = [sums[0] + mass, sums[1] + mass * gap, sums[2] + mass * gap * gap];
@@ -108,13 +86,13 @@ impl Model<'_> {
         let spread = (sums[2] / sums[0] - shift * shift).max(0.01 * variance);
         let old = self.slopes(&self.family, row, centre);
         let added = (1.0 / spread - 1.0 / variance).max(-old.weight);
-        let site = Site {
+        let factor = PseudoObservation {
             centre,
             score: old.score + damping * shift * (1.0 / variance + added),
             weight: old.weight + damping * added,
         };
         (
-            site,
+            factor,
             loss - 2.0 * sums[0].ln(),
             shift * shift / variance + 0.5 * (added * variance).powi(2),
         )
@@ -129,7 +107,7 @@ impl Model<'_> {
                 break;
             }
             let inverse = self.system.inverse(held)?;
-            let variances = self.matrix.variances(&self.system.pattern, &inverse, None)?;
+            let variances = self.matrix.variances(&self.system.pattern, &inverse, false)?;
             let parts = pieces(variances.len(), 128).map(|rows| {
                 monitor::checkpoint()?;
                 Ok(rows.map(|row| self.matched(row, variances[row], damping)).collect::<Vec<_>>())
@@ -148,7 +126,7 @@ impl Model<'_> {
             }
             damping = if change > 0.5 * last { f64::max(0.7 * damping, 0.3) } else { damping };
             last = change;
-            self.weighting = Weighting::Sites(rows.iter().map(|row| row.0).collect());
+            self.weighting = Weighting::Pseudo(rows.iter().map(|row| row.0).collect());
             self.reweigh()?;
         }
         Ok(None)

@@ -1,16 +1,16 @@
 //! The priors of all terms, and the posterior precision on its sparse pattern.
 
 use super::matrix::Matrix;
+use super::specification::Term;
 use crate::linalg::sparse::{Pattern, Solver};
 use crate::linalg::{axpy, moved};
 use crate::lists::Lists;
-use crate::terms::Prior;
-use crate::Result;
+use crate::terms::prior::Prior;
+use crate::{Error, Result};
 use std::ops::Range;
 
 pub struct Priors<'a> {
     pub each: Vec<Box<dyn Prior + 'a>>,
-    pub variances: Vec<f64>,
     pub spans: Vec<Range<usize>>,
     /// The precision of the fixed coefficients. It is zero unless they separate the response.
     pub ridge: f64,
@@ -26,12 +26,26 @@ pub struct System {
     precision: Vec<f64>,
 }
 
-impl Priors<'_> {
+pub fn singular() -> Error {
+    Error::Singular(
+        "The spatial or smooth terms and the covariates cannot be told apart. Simplify the model: \
+         use fewer `knots` or terms, or fix a smaller `tau2`."
+            .into(),
+    )
+}
+
+impl<'a> Priors<'a> {
+    /// Each must be `set` before it is used.
+    pub fn new(terms: &'a [Term<'a>], matrix: &Matrix<'_>, ridge: f64) -> Result<Self> {
+        let each = terms.iter().map(|term| term.component.prior()).collect::<Result<_>>()?;
+        Ok(Self { each, spans: matrix.spans.clone(), ridge, fixed: matrix.fixed() })
+    }
+
     /// Q `coefficients`.
     pub fn times(&self, coefficients: &[f64]) -> Vec<f64> {
         let mut out = vec![0.0; coefficients.len()];
-        for ((prior, span), variance) in self.each.iter().zip(&self.spans).zip(&self.variances) {
-            axpy(&mut out[span.clone()], 1.0 / variance, &prior.times(&coefficients[span.clone()]));
+        for (prior, span) in self.each.iter().zip(&self.spans) {
+            out[span.clone()].copy_from_slice(&prior.times(&coefficients[span.clone()]));
         }
         axpy(&mut out[self.fixed.clone()], self.ridge, &coefficients[self.fixed.clone()]);
         out
@@ -39,13 +53,10 @@ impl Priors<'_> {
 
     /// Of the covariance of all penalised coefficients.
     pub fn log_determinant(&self) -> f64 {
-        let one = |t: usize| {
-            self.each[t].log_determinant() + self.spans[t].len() as f64 * self.variances[t].ln()
-        };
-        (0..self.each.len()).map(one).sum()
+        self.each.iter().map(|prior| prior.log_determinant()).sum()
     }
 
-    /// If a field asks for the iterative solver: the other sparse coefficients, then its own.
+    /// If a prior asks for the iterative solver: the other sparse coefficients, then its own.
     fn elimination_order(&self, sparse: usize) -> Option<Vec<u32>> {
         let mut orders = self.each.iter().zip(&self.spans);
         let (own, span) = orders.find_map(|(prior, span)| Some((prior.fine_to_coarse()?, span)))?;
@@ -95,10 +106,8 @@ impl System {
     pub fn set_priors(&mut self, priors: &Priors<'_>) {
         self.precision.clear();
         self.precision.resize(self.pattern.stored(), 0.0);
-        for ((prior, places), variance) in
-            priors.each.iter().zip(&self.places).zip(&priors.variances)
-        {
-            prior.add_precision(1.0 / variance, places, &mut self.precision);
+        for (prior, places) in priors.each.iter().zip(&self.places) {
+            prior.add_precision(places, &mut self.precision);
         }
         priors.fixed.clone().for_each(|j| self.precision[self.pattern.place(j, j)] += priors.ridge);
     }

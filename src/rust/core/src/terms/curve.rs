@@ -1,6 +1,13 @@
 //! A smooth function of one covariate, from cubic B-splines on equidistant knots.
 
-use super::{cubic, Columns};
+use super::bspline::cubic;
+use super::component::{Columns, Component, Context, Covariates};
+use super::prior::Prior;
+use super::scaled::Scaled;
+use super::squares::Squares;
+use super::variance::{ridge_variance, INTERPOLATING};
+use crate::parameters::{Parameter, Values, VARIANCE};
+use crate::Result;
 use faer::{Mat, MatMut};
 
 pub struct Curve {
@@ -49,9 +56,47 @@ impl Curve {
     }
 }
 
-pub(super) struct CurveAt<'a> {
-    pub curve: &'a Curve,
-    pub values: &'a [f64],
+impl Component for Curve {
+    fn size(&self) -> usize {
+        self.transform.ncols()
+    }
+
+    fn parameters(&self, context: &Context) -> Vec<Parameter> {
+        let sampling = context.sampling_variance(self.size() as f64);
+        vec![ridge_variance(
+            VARIANCE,
+            self.size(),
+            sampling,
+            INTERPOLATING * sampling,
+            3.0 * sampling,
+        )]
+    }
+
+    fn prior(&self) -> Result<Box<dyn Prior + '_>> {
+        Ok(Box::new(Scaled::new(Squares::ridge(self.size()))))
+    }
+
+    fn columns<'a>(
+        &'a self,
+        rows: &'a Covariates<'a>,
+        _: &Values,
+    ) -> Result<Box<dyn Columns + 'a>> {
+        Ok(Box::new(CurveAt { curve: self, values: rows.values[0] }))
+    }
+
+    fn is_dense(&self) -> bool {
+        true
+    }
+
+    /// Its test needs that.
+    fn reports_covariance(&self) -> bool {
+        true
+    }
+}
+
+struct CurveAt<'a> {
+    curve: &'a Curve,
+    values: &'a [f64],
 }
 
 impl Columns for CurveAt<'_> {

@@ -1,29 +1,33 @@
 //! The exact prior of a latent field, with its dense precision.
 
-use super::field::Field;
-use super::{Prior, Response};
+use super::prior::Response;
+use super::scaled::Structure;
 use crate::correlation::dense::{correlation_factor, traces_and_products, STRIP};
-use crate::correlation::kernel::{Kernel, Parameters};
+use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
+use crate::correlation::parameters::derivative;
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::pieces;
 use crate::lists::Lists;
+use crate::parameters::Values;
+use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
 use std::ops::Range;
 
 pub(super) struct ExactPrior<'a> {
-    field: &'a Field,
+    sites: &'a [Site],
+    shape: Shape,
     everything: Lists,
-    free: Vec<usize>,
+    free: Vec<Derivative>,
     state: Option<(Kernel, Cholesky)>,
 }
 
 impl<'a> ExactPrior<'a> {
-    pub fn new(field: &'a Field) -> Self {
+    pub fn new(sites: &'a [Site], shape: Shape) -> Self {
         let mut everything = Lists::default();
-        everything.push(0..field.sites.len() as u32);
-        Self { field, everything, free: Vec::new(), state: None }
+        everything.push(0..sites.len() as u32);
+        Self { sites, shape, everything, free: Vec::new(), state: None }
     }
 
     fn state(&self) -> &(Kernel, Cholesky) {
@@ -43,17 +47,22 @@ fn on_both_sides(matrix: &mut Mat<f64>, apply: impl Fn(MatMut<'_, f64>) + Sync) 
     Ok(())
 }
 
-impl Prior for ExactPrior<'_> {
+impl Structure for ExactPrior<'_> {
     fn cliques(&self) -> &Lists {
         &self.everything
     }
 
-    fn set(&mut self, parameters: Parameters, free: &[usize]) -> Result<bool> {
-        let kernel = self.field.kernel(parameters);
-        let Some(factor) = correlation_factor(&self.field.sites, &kernel)? else {
+    fn rank(&self) -> usize {
+        self.sites.len()
+    }
+
+    fn set(&mut self, values: &Values, free: &[&str]) -> Result<bool> {
+        let kernel = Kernel::latent(self.shape, Parameters::from_values(values));
+        let Some(factor) = correlation_factor(self.sites, &kernel)? else {
             return Ok(false);
         };
-        (self.free, self.state) = (free.to_vec(), Some((kernel, factor)));
+        self.free = free.iter().map(|name| derivative(name)).collect();
+        self.state = Some((kernel, factor));
         Ok(true)
     }
 
@@ -80,7 +89,7 @@ impl Prior for ExactPrior<'_> {
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
         let size = coefficients.len();
         let none = |columns: Range<usize>| Mat::zeros(size - columns.start, columns.len());
-        let (sites, weights) = (&self.field.sites, self.times(coefficients));
+        let (sites, weights) = (self.sites, self.times(coefficients));
         let shifts = traces_and_products(sites, &self.state().0, &self.free, none, &weights)?.1;
         let response = |k| Response {
             shift: shifts.col_as_slice(k).to_vec(),
@@ -90,7 +99,7 @@ impl Prior for ExactPrior<'_> {
     }
 
     fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
-        let ((kernel, factor), size) = (self.state(), self.field.sites.len());
+        let ((kernel, factor), size) = (self.state(), self.sites.len());
         let mut matrix = Mat::zeros(size, size);
         for ((i, j), &place) in
             (0..size).flat_map(|j| (j..size).map(move |i| (i, j))).zip(&places.items)
@@ -106,14 +115,7 @@ impl Prior for ExactPrior<'_> {
             on_both_sides(&mut matrix, |strip| factor.back_solve(strip))?;
             let strip = |columns: Range<usize>| matrix.get(columns.start.., columns).to_owned();
             traces.extend(
-                traces_and_products(
-                    &self.field.sites,
-                    kernel,
-                    &self.free,
-                    strip,
-                    &vec![0.0; size],
-                )?
-                .0,
+                traces_and_products(self.sites, kernel, &self.free, strip, &vec![0.0; size])?.0,
             );
         }
         Ok(traces)

@@ -1,158 +1,174 @@
 //! A latent Gaussian field: a coefficient for its value at each distinct site, and kriging between.
 
+use super::component::{Columns, Component, Context, Covariates, Found, Grid, JointDraws};
+use super::draws::{at_sites_and_targets, singular};
 use super::exact::ExactPrior;
+use super::kriged;
+use super::levels::Indicators;
+use super::prior::Prior;
+use super::scaled::Scaled;
+use super::variance::{effect_variance, MODERATE};
 use super::vecchia::VecchiaPrior;
-use super::{Columns, Prior};
-use crate::correlation::dense::correlation_factor;
+use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
-use crate::correlation::local::Local;
-use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{dot_inline, vectorised};
-use crate::lists::Lists;
+use crate::correlation::parameters::{declare, range_grid, NUGGET_GRID, RANGE};
+use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{Site, Tree};
-use crate::{Error, Result};
-use faer::prelude::ReborrowMut;
-use faer::{MatMut, RowRef};
-use rayon::prelude::*;
+use crate::valleys::Promising;
+use crate::Result;
+use std::sync::OnceLock;
 
-pub struct Field {
-    pub sites: Vec<Site>,
+/// So many sites determine the range well, and leave one broad valley.
+const MANY_SITES: usize = 1500;
+/// Up to so many sites, a whole grid of ranges and variances is affordable.
+const FEW_SITES: usize = 300;
+
+#[derive(Clone, Copy)]
+pub struct Settings {
     pub shape: Shape,
-    /// A range or smoothness that is NaN is to be estimated. The nugget is not read.
-    pub parameters: Parameters,
-    pub estimate_anisotropy: bool,
+    pub anisotropic: bool,
     /// The size of Vecchia's approximation. `None` is the exact prior.
     pub neighbours: Option<usize>,
     /// Whether to solve by iteration. It suits a model whose only other sparse term is a nugget.
     pub iterative: bool,
 }
 
-pub(crate) fn singular() -> Error {
-    Error::Singular(
-        "The field's correlation matrix is singular. Use a rougher `correlation`.".into(),
-    )
+pub struct Field {
+    sites: Vec<Site>,
+    settings: Settings,
+    /// Only a search needs them.
+    distances: OnceLock<Distances>,
 }
 
 impl Field {
-    /// A trace of a nugget keeps the precision of a smooth field within what rounding can hold.
-    pub(super) fn kernel(&self, parameters: Parameters) -> Kernel {
-        let rough = matches!(self.shape, Shape::Exponential | Shape::Spherical);
-        Kernel::new(
-            self.shape,
-            Parameters { nugget: if rough { 1e-10 } else { 1e-8 }, ..parameters },
-        )
+    pub fn new(sites: Vec<Site>, settings: Settings) -> Self {
+        Self { sites, settings, distances: OnceLock::new() }
     }
 
-    pub(super) fn prior(&self) -> Result<Box<dyn Prior + '_>> {
-        Ok(match self.neighbours {
-            Some(neighbours) => Box::new(VecchiaPrior::new(self, neighbours)?),
-            None => Box::new(ExactPrior::new(self)),
-        })
+    fn distances(&self) -> Distances {
+        *self.distances.get_or_init(|| Distances::new(&self.sites, &Tree::new(&self.sites)))
     }
 
-    /// The field at `targets` as a combination of its values at its own sites.
-    pub(super) fn kriged<'a>(&'a self, targets: &'a [Site]) -> Result<Box<dyn Columns + 'a>> {
-        let kernel = self.kernel(self.parameters);
-        let Some(neighbours) = self.neighbours else {
-            let factor = correlation_factor(&self.sites, &kernel)?.ok_or_else(singular)?;
-            return Ok(Box::new(FromAll { sites: &self.sites, targets, kernel, factor }));
-        };
-        let (width, tree) = (neighbours.min(self.sites.len()), Tree::new(&self.sites));
-        let nearest = Lists::build(targets.len(), Vec::new, |found, i, out| {
-            tree.nearest(&targets[i], width, usize::MAX, found);
-            found.sort_unstable_by_key(|near| near.1);
-            out.extend(found.iter().map(|near| near.1 as u32));
-        })?;
-        let mut weights = vec![0.0; targets.len() * (width + 1)];
-        let rows = weights.par_chunks_mut(width + 1).enumerate().with_min_len(128);
-        rows.try_for_each_init(
-            || (Local::new(width), Vec::new()),
-            |(local, members), (i, row)| {
-                members.clear();
-                members.extend(nearest.get(i).iter().map(|&j| self.sites[j as usize]));
-                let (weights, left) = row.split_at_mut(width);
-                weights
-                    .iter_mut()
-                    .zip(members.iter())
-                    .for_each(|(w, site)| *w = kernel.between(site, &targets[i]));
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        local.factor(members, &kernel).then_some(()).ok_or_else(singular)?;
-                        local.whiten(weights);
-                        left[0] = (1.0 - dot_inline(weights, weights)).max(0.0);
-                        local.back_solve(weights);
-                        crate::monitor::checkpoint()
-                    },
-                )
-            },
-        )?;
-        Ok(Box::new(FromNearest { width, nearest, weights }))
+    fn variance(&self, context: &Context) -> Parameter {
+        let start = if context.by_square.is_some() { MODERATE } else { 1.0 };
+        effect_variance(VARIANCE, self.size(), context, start)
     }
 }
 
-struct FromAll<'a> {
-    sites: &'a [Site],
-    targets: &'a [Site],
-    kernel: Kernel,
-    factor: Cholesky,
-}
-
-impl Columns for FromAll<'_> {
-    fn width(&self) -> usize {
+impl Component for Field {
+    fn size(&self) -> usize {
         self.sites.len()
     }
 
-    fn columns(&self, _: u32, out: &mut Vec<u32>) {
-        out.extend(0..self.sites.len() as u32);
+    fn parameters(&self, context: &Context) -> Vec<Parameter> {
+        let (Settings { shape, anisotropic, .. }, distances) = (self.settings, self.distances());
+        let ranges = (distances.spacing / 10.0, 100.0 * distances.extent);
+        [vec![self.variance(context)], declare(shape, anisotropic, distances, ranges)].concat()
     }
 
-    fn fill(&self, rows: &[u32], mut out: MatMut<'_, f64>) {
-        for (j, site) in self.sites.iter().enumerate() {
-            for (i, &row) in rows.iter().enumerate() {
-                out[(i, j)] = self.kernel.between(site, &self.targets[row as usize]);
+    fn prior(&self) -> Result<Box<dyn Prior + '_>> {
+        let Settings { shape, iterative, .. } = self.settings;
+        Ok(match self.settings.neighbours {
+            Some(neighbours) => {
+                Box::new(Scaled::new(VecchiaPrior::new(&self.sites, shape, neighbours, iterative)?))
+            }
+            None => Box::new(Scaled::new(ExactPrior::new(&self.sites, shape))),
+        })
+    }
+
+    fn columns<'a>(
+        &'a self,
+        rows: &'a Covariates<'a>,
+        values: &Values,
+    ) -> Result<Box<dyn Columns + 'a>> {
+        if !rows.levels.is_empty() {
+            return Ok(Box::new(Indicators::new(rows.levels, values)));
+        }
+        let Settings { shape, neighbours, .. } = self.settings;
+        let kernel = Kernel::latent(shape, Parameters::from_values(values));
+        kriged::columns(&self.sites, &rows.sites, kernel, values[VARIANCE], neighbours)?
+            .ok_or_else(singular)
+    }
+
+    fn stored_per_row(&self, kept: bool) -> usize {
+        self.settings.neighbours.unwrap_or(if kept { self.size() } else { 1 })
+    }
+
+    /// Many rows determine the parameters so well that the last digits of the deviance are idle.
+    fn tolerance(&self, context: &Context) -> f64 {
+        if context.rows > 3000 {
+            1e-3
+        } else {
+            1e-5
+        }
+    }
+
+    fn first_grid(&self, _: &Context) -> Option<Grid> {
+        let Distances { spacing, extent } = self.distances();
+        let (shortest, longest) = (2.0 * spacing, extent / 3.0);
+        let shares: Vec<f64> = if self.size() > MANY_SITES {
+            vec![0.25, 0.5, 0.75]
+        } else {
+            (0..=6).map(|i| f64::from(i) / 6.0).collect()
+        };
+        let node = |(i, &share): (usize, &f64)| {
+            ([i, 0, 0], Values::from([(RANGE, shortest * (longest / shortest).powf(share))]))
+        };
+        let nodes = shares.iter().enumerate().map(node).collect();
+        let promising = Promising { within: 4.0, most: shares.len() };
+        Some(Grid { nodes, promising, needs_mode: true })
+    }
+
+    /// The spherical likelihood has far more valleys than the first grid has nodes.
+    fn second_grid(&self, context: &Context, found: &Found) -> Option<Grid> {
+        let shape = self.settings.shape;
+        if shape != Shape::Spherical {
+            return None;
+        }
+        let (typical, mut nodes) = (self.variance(context).start, Vec::new());
+        for (i, range) in range_grid(shape, self.distances()).into_iter().enumerate() {
+            let node = |j: usize, variance: f64| {
+                ([i, j, 0], Values::from([(VARIANCE, variance), (RANGE, range)]))
+            };
+            let stretch = range / found.best[RANGE];
+            if self.size() <= FEW_SITES {
+                let variances = NUGGET_GRID.iter().map(|nugget| typical / nugget);
+                nodes.extend(variances.enumerate().map(|(j, variance)| node(j, variance)));
+            } else if (0.5..=2.0).contains(&stretch) {
+                // Near sites fix the variance over the range, so the valleys lie along that ridge.
+                nodes.push(node(0, stretch * found.best[VARIANCE]));
             }
         }
-        self.factor.whiten(out.rb_mut().transpose_mut());
-        self.factor.back_solve(out.transpose_mut());
+        Some(Grid { nodes, promising: shape.ruggedness().promising, needs_mode: true })
     }
 
-    fn beyond(&self, row: usize, values: RowRef<'_, f64>) -> f64 {
-        let parts = self.sites.iter().zip(values.iter());
-        let explained: f64 =
-            parts.map(|(site, w)| w * self.kernel.between(site, &self.targets[row])).sum();
-        (1.0 - explained).max(0.0)
-    }
-}
-
-struct FromNearest {
-    width: usize,
-    nearest: Lists,
-    /// For each target, its weights and then the variance that they leave.
-    weights: Vec<f64>,
-}
-
-impl Columns for FromNearest {
-    fn width(&self) -> usize {
-        self.width
-    }
-
-    fn group(&self, row: usize) -> u32 {
-        row as u32
-    }
-
-    fn columns(&self, group: u32, out: &mut Vec<u32>) {
-        out.extend(self.nearest.get(group as usize));
-    }
-
-    fn fill(&self, rows: &[u32], out: MatMut<'_, f64>) {
-        for (&row, out) in rows.iter().zip(out.row_iter_mut()) {
-            let weights = &self.weights[row as usize * (self.width + 1)..];
-            out.iter_mut().zip(weights).for_each(|(entry, &weight)| *entry = weight);
+    /// The variance can run to zero, or the field turn into a nugget, before the range is found.
+    fn second_starts(&self, _: &Context, found: &Found) -> Vec<Values> {
+        let Distances { spacing, extent } = self.distances();
+        let is_lost = found.is_absent || found.best[RANGE] < spacing;
+        if !is_lost || self.size() > MANY_SITES {
+            return Vec::new();
         }
+        let variance = found.start[VARIANCE] / std::f64::consts::E;
+        let start = |range| Values::from([(VARIANCE, variance), (RANGE, range)]);
+        vec![start(2.0 * spacing), start(extent / 5.0)]
     }
 
-    fn beyond(&self, row: usize, _: RowRef<'_, f64>) -> f64 {
-        self.weights[row * (self.width + 1) + self.width]
+    fn joint_draws(
+        &self,
+        rows: &Covariates<'_>,
+        values: &Values,
+        count: usize,
+        seed: u64,
+    ) -> Result<Option<JointDraws>> {
+        if rows.sites.is_empty() {
+            return Ok(None);
+        }
+        let (shape, parameters) = (self.settings.shape, Parameters::from_values(values));
+        let mut joint =
+            at_sites_and_targets(&self.sites, &rows.sites, shape, parameters, count, seed)?;
+        let deviation = values[VARIANCE].sqrt();
+        joint.draws.iter_mut().flatten().for_each(|value| *value *= deviation);
+        Ok(Some(joint))
     }
 }

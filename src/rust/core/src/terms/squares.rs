@@ -1,6 +1,6 @@
 //! A prior whose precision is a sum of squares of short linear combinations: Q = R'R.
 
-use super::Prior;
+use super::scaled::Structure;
 use crate::linalg::pieces;
 use crate::lists::Lists;
 use crate::Result;
@@ -70,9 +70,13 @@ impl Squares {
     }
 }
 
-impl Prior for Squares {
+impl Structure for Squares {
     fn cliques(&self) -> &Lists {
         &self.groups
+    }
+
+    fn rank(&self) -> usize {
+        self.size
     }
 
     fn add_precision(&self, scale: f64, places: &Lists, out: &mut [f64]) {

@@ -1,15 +1,22 @@
 //! The two bases of a spatial surface.
 
+use super::bspline::cubic;
+use super::component::{Columns, Component, Constraint, Context, Covariates, Found, Grid};
+use super::prior::Prior;
+use super::scaled::Scaled;
 use super::squares::Squares;
-use super::{cubic, Columns};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
+use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{bounding_box, distance, max_min_order, Site};
+use crate::valleys::Promising;
 use crate::{monitor, Error, Result};
 use faer::{Mat, MatMut, RowRef};
 
 /// At this many ranges the correlation of the random field is 1e-4.
 pub const RANGES_TO_INDEPENDENCE: f64 = 11.756_371_22;
+/// Past this variance, on a link scale, the fitted values are all but 0 or 1.
+const LARGEST_VARIANCE: f64 = 1e4;
 
 pub enum Surface {
     /// Cubic tensor-product B-splines with `knots` equidistant knots from `low` to `high`.
@@ -75,13 +82,6 @@ impl Surface {
         Ok(Self::Field { knots, range, factor })
     }
 
-    pub fn size(&self) -> usize {
-        match self {
-            Self::Spline { knots, .. } => (knots + 2) * (knots + 2),
-            Self::Field { knots, .. } => knots.len(),
-        }
-    }
-
     /// The knot interval of a site along each axis, and its share of that interval. A site
     /// outside the knots takes the nearest point inside.
     #[inline]
@@ -94,7 +94,7 @@ impl Surface {
         })
     }
 
-    pub(super) fn penalty(&self) -> Squares {
+    fn penalty(&self) -> Squares {
         let Self::Spline { knots, .. } = self else { return Squares::ridge(self.size()) };
         // First differences leave the constant free, and the intercept has it already. A prior
         // on one coefficient makes the penalty definite and changes nothing else.
@@ -109,11 +109,85 @@ impl Surface {
         }
         penalty
     }
+
+    /// From a surface with less than 1e-4 degrees of freedom to one that all but interpolates.
+    fn variance(&self, context: &Context) -> Parameter {
+        let weights = self.penalty().weights;
+        let sampling = context.sampling_variance(dot(&weights, &weights));
+        let mut most = 1e7 * sampling;
+        if !context.is_linear {
+            most = most.min(context.relative(LARGEST_VARIANCE));
+        }
+        let (shift, least) =
+            ((1e-4 * sampling).min(0.01 * most), (1e-8 * sampling).min(0.1 * most));
+        Parameter::variance(VARIANCE, shift, (least, most), 0.3 * sampling)
+    }
 }
 
-pub(super) struct SurfaceAt<'a> {
-    pub surface: &'a Surface,
-    pub sites: &'a [Site],
+impl Component for Surface {
+    fn size(&self) -> usize {
+        match self {
+            Self::Spline { knots, .. } => (knots + 2) * (knots + 2),
+            Self::Field { knots, .. } => knots.len(),
+        }
+    }
+
+    fn parameters(&self, context: &Context) -> Vec<Parameter> {
+        vec![self.variance(context)]
+    }
+
+    fn prior(&self) -> Result<Box<dyn Prior + '_>> {
+        Ok(Box::new(Scaled::new(self.penalty())))
+    }
+
+    fn columns<'a>(
+        &'a self,
+        rows: &'a Covariates<'a>,
+        values: &Values,
+    ) -> Result<Box<dyn Columns + 'a>> {
+        let variance = values.get(VARIANCE).unwrap_or_default();
+        Ok(Box::new(SurfaceAt { surface: self, sites: &rows.sites, variance }))
+    }
+
+    fn is_dense(&self) -> bool {
+        matches!(self, Self::Field { .. })
+    }
+
+    fn constraint(&self) -> Constraint {
+        match self {
+            Self::Spline { .. } => Constraint::MustBeCentred(
+                "A P-spline surface has no level of its own, so `formula` must keep its intercept, \
+                 and each covariate of `varying`.",
+            ),
+            Self::Field { .. } => Constraint::Centred,
+        }
+    }
+
+    /// With no other term, the variance is cheap to scan from bound to bound.
+    fn first_grid(&self, context: &Context) -> Option<Grid> {
+        let Parameter { lower, upper, .. } = self.variance(context);
+        let variances = (0..).map(|i| (i, lower.value * (2.0 * i as f64).exp()));
+        let nodes = variances
+            .take_while(|(_, variance)| *variance <= upper.value)
+            .map(|(i, variance)| ([i, 0, 0], Values::from([(VARIANCE, variance)])));
+        let promising = Promising { within: 0.0, most: 1 };
+        context.is_only_term.then(|| Grid { nodes: nodes.collect(), promising, needs_mode: false })
+    }
+
+    /// A variance of zero is often a valley of its own, so both it and a small one are tried.
+    fn second_starts(&self, context: &Context, found: &Found) -> Vec<Values> {
+        if !context.is_only_term {
+            return Vec::new();
+        }
+        let small = self.variance(context).lower.value * 12.0_f64.exp();
+        vec![Values::from([(VARIANCE, if found.is_absent { small } else { 0.0 })])]
+    }
+}
+
+struct SurfaceAt<'a> {
+    surface: &'a Surface,
+    sites: &'a [Site],
+    variance: f64,
 }
 
 impl Columns for SurfaceAt<'_> {
@@ -160,9 +234,9 @@ impl Columns for SurfaceAt<'_> {
         }
     }
 
-    fn beyond(&self, _: usize, values: RowRef<'_, f64>) -> f64 {
+    fn residual_variance(&self, _: usize, values: RowRef<'_, f64>) -> f64 {
         match self.surface {
-            Surface::Field { .. } => (1.0 - values.squared_norm_l2()).max(0.0),
+            Surface::Field { .. } => self.variance * (1.0 - values.squared_norm_l2()).max(0.0),
             Surface::Spline { .. } => 0.0,
         }
     }
@@ -179,7 +253,7 @@ mod tests {
         let basis = Surface::spline(&sites, 5);
         let Surface::Spline { low, high, .. } = basis else { unreachable!() };
         let mut row = Mat::zeros(1, 16);
-        let at = SurfaceAt { surface: &basis, sites: &sites };
+        let at = SurfaceAt { surface: &basis, sites: &sites, variance: 1.0 };
         for (i, site) in sites.iter().enumerate() {
             let mut columns = Vec::new();
             at.fill(&[i as u32], row.as_mut());

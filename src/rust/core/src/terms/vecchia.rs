@@ -1,21 +1,25 @@
 //! Vecchia's prior of a latent field: a row of R for each site, with its standardised innovation.
 
-use super::field::Field;
+use super::prior::Response;
+use super::scaled::Structure;
 use super::squares::Squares;
-use super::{Prior, Response};
-use crate::correlation::kernel::{Kernel, Parameters};
+use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
 use crate::correlation::local::Local;
 use crate::correlation::neighbours::conditioning_sets;
+use crate::correlation::parameters::derivative;
 use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
+use crate::parameters::Values;
 use crate::sites::{max_min_order, Site};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
-pub(crate) struct VecchiaPrior<'a> {
-    field: &'a Field,
+pub(super) struct VecchiaPrior<'a> {
+    sites: &'a [Site],
+    shape: Shape,
     neighbours: usize,
+    iterative: bool,
     /// A site comes last in its own group.
     root: Squares,
     /// The groups in max-min order, in which R is triangular.
@@ -27,16 +31,22 @@ pub(crate) struct VecchiaPrior<'a> {
 }
 
 impl<'a> VecchiaPrior<'a> {
-    pub fn new(field: &'a Field, neighbours: usize) -> Result<Self> {
-        let size = field.sites.len();
-        let ranked = max_min_order(&field.sites, size)?;
-        let sites: Vec<Site> = ranked.iter().map(|&i| field.sites[i]).collect();
+    pub fn new(
+        sites: &'a [Site],
+        shape: Shape,
+        neighbours: usize,
+        iterative: bool,
+    ) -> Result<Self> {
+        let size = sites.len();
+        let ranked = max_min_order(sites, size)?;
+        let ordered: Vec<Site> = ranked.iter().map(|&i| sites[i]).collect();
         let (mut groups, mut order) =
-            (conditioning_sets(&sites, neighbours, usize::MAX)?, vec![0; size]);
+            (conditioning_sets(&ordered, neighbours, usize::MAX)?, vec![0; size]);
         (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
         groups.items.iter_mut().for_each(|item| *item = ranked[*item as usize] as u32);
         let root = Squares { size, groups, weights: Vec::new() };
-        Ok(Self { field, neighbours, root, order, falls: Vec::new(), logs: Vec::new() })
+        let (falls, logs) = (Vec::new(), Vec::new());
+        Ok(Self { sites, shape, neighbours, iterative, root, order, falls, logs })
     }
 
     /// For some groups: their rows of R and of each of `falls`, and their part of `logs`.
@@ -45,7 +55,7 @@ impl<'a> VecchiaPrior<'a> {
         &self,
         groups: Range<usize>,
         kernel: &Kernel,
-        free: &[usize],
+        free: &[Derivative],
     ) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
         let (mut local, mut members) = (Local::new(self.neighbours + 1), Vec::new());
         let starts = &self.root.groups.starts;
@@ -53,7 +63,7 @@ impl<'a> VecchiaPrior<'a> {
         let mut logs = vec![0.0; rows.len()];
         for k in groups.clone() {
             members.clear();
-            members.extend(self.root.groups.get(k).iter().map(|&i| self.field.sites[i as usize]));
+            members.extend(self.root.groups.get(k).iter().map(|&i| self.sites[i as usize]));
             if monitor::checkpoint().is_err() || !local.factor(&members, kernel) {
                 return None;
             }
@@ -70,6 +80,26 @@ impl<'a> VecchiaPrior<'a> {
             }
         }
         Some((rows, logs))
+    }
+
+    /// Computes R, and its derivatives in the `free` parameters. False if it is singular.
+    pub fn factor(&mut self, parameters: Parameters, free: &[Derivative]) -> Result<bool> {
+        let kernel = Kernel::latent(self.shape, parameters);
+        let parts = pieces(self.root.size, 128).map(|groups| {
+            vectorised(
+                #[inline(always)]
+                || self.rows(groups, &kernel, free),
+            )
+        });
+        let parts: Option<(Vec<_>, Vec<_>)> = parts.collect();
+        monitor::checkpoint()?;
+        let Some((rows, logs)) = parts else { return Ok(false) };
+        let joined = |k: usize| {
+            rows.iter().map(|part: &Vec<Vec<f64>>| &part[k][..]).collect::<Vec<_>>().concat()
+        };
+        (self.root.weights, self.falls) = (joined(0), (1..=free.len()).map(joined).collect());
+        self.logs = add_up(1 + free.len(), logs);
+        Ok(true)
     }
 
     /// A group's own site and its weight, and the others with theirs.
@@ -103,33 +133,23 @@ impl<'a> VecchiaPrior<'a> {
     }
 }
 
-impl Prior for VecchiaPrior<'_> {
+impl Structure for VecchiaPrior<'_> {
     fn cliques(&self) -> &Lists {
         &self.root.groups
     }
 
     fn fine_to_coarse(&self) -> Option<Vec<u32>> {
         let own = |&k: &u32| self.root.groups.items[self.root.groups.starts[k as usize + 1] - 1];
-        self.field.iterative.then(|| self.order.iter().rev().map(own).collect())
+        self.iterative.then(|| self.order.iter().rev().map(own).collect())
     }
 
-    fn set(&mut self, parameters: Parameters, free: &[usize]) -> Result<bool> {
-        let kernel = self.field.kernel(parameters);
-        let parts = pieces(self.root.size, 128).map(|groups| {
-            vectorised(
-                #[inline(always)]
-                || self.rows(groups, &kernel, free),
-            )
-        });
-        let parts: Option<(Vec<_>, Vec<_>)> = parts.collect();
-        monitor::checkpoint()?;
-        let Some((rows, logs)) = parts else { return Ok(false) };
-        let joined = |k: usize| {
-            rows.iter().map(|part: &Vec<Vec<f64>>| &part[k][..]).collect::<Vec<_>>().concat()
-        };
-        (self.root.weights, self.falls) = (joined(0), (1..=free.len()).map(joined).collect());
-        self.logs = add_up(1 + free.len(), logs);
-        Ok(true)
+    fn rank(&self) -> usize {
+        self.root.size
+    }
+
+    fn set(&mut self, values: &Values, free: &[&str]) -> Result<bool> {
+        let free: Vec<Derivative> = free.iter().map(|name| derivative(name)).collect();
+        self.factor(Parameters::from_values(values), &free)
     }
 
     fn log_determinant(&self) -> f64 {

@@ -1,0 +1,92 @@
+# What print() and summary() say of a fit's terms.
+
+# The input of a fit, with what it estimated set free again.
+freed_input <- function(fit) {
+  distribution <- fit$distribution
+  free <- free_in_family(fit$latent_settings)
+  if (length(free)) {
+    attr(distribution, "parameters")[free] <- NA
+  }
+  weights <- if (inherits(fit, "geostat_lm")) {
+    fit$working_weights
+  } else {
+    fit_weights(fit) / if (isTRUE(fit$held_dispersion)) fit$dispersion else 1
+  }
+  replace(fit_input(fit), c("weights", "distribution"), list(weights, distribution))
+}
+
+# The restricted log-likelihood of a fit, less the term numbered `without`.
+restricted_likelihood <- function(fit, without = NULL) {
+  settings <- fit$latent_settings
+  settings[c("restricted", "marginal_errors")] <- list(TRUE, FALSE)
+  settings$method <- sub("pql", "laplace", settings$method)
+  terms <- lapply(fit$penalised[setdiff(seq_along(fit$penalised), without)], function(term) {
+    is_zero <- own_parameters(fit$parameters, term$label)$meaning %in% "zero"
+    term$start <- term$values[!is_zero]
+    term$held <- c(term[["held"]], term$values[names(term$values) %in% held_in_tests(term)])
+    term
+  })
+  fit_latent(freed_input(fit), terms, settings)$log_likelihood
+}
+
+# A row for each term that the user wrote.
+term_table <- function(fit) {
+  fit <- current_format(fit)
+  numbers <- which(is_written_term(fit$penalised))
+  if (!length(numbers) || isTRUE(fit$untested)) {
+    return(NULL)
+  }
+  terms <- fit$penalised[numbers]
+  # Only some tests need this, and they share it.
+  delayedAssign("whole", restricted_likelihood(fit))
+  tests <- vapply(numbers, function(k) {
+    gain <- function() max(2 * (whole - restricted_likelihood(fit, without = k)), 0)
+    term_test(fit$penalised[[k]], fit, gain)
+  }, numeric(3L))
+  # The variance of a curve's coefficients is no variance of the predictor.
+  variances <- parameter(fit$parameters, term_names(terms), "variance", "estimate")
+  table <- cbind(term_df(terms), replace(variances, is_part(terms, "trend"), NA), t(tests))
+  dimnames(table) <- list(term_names(terms), c("edf", "Variance", "Ref.df", "Chisq", "p-value"))
+  table
+}
+
+describe_term_df <- function(fit) {
+  terms <- fit$penalised[is_written_term(fit$penalised)]
+  if (length(terms) && !isTRUE(fit$untested)) {
+    shown <- paste(sprintf("%s %.1f", term_names(terms), term_df(terms)), collapse = ", ")
+    paste("Terms, with their df:", shown)
+  }
+}
+
+describe_terms <- function(fit, digits) {
+  unlist(lapply(fit$penalised, describe_term, variance_scale(fit), digits))
+}
+
+family_problems <- function(fit) {
+  bound <- function(name) parameter(fit$parameters, "family", name, "bound")
+  # The dispersion of a Gaussian model is its nugget, of which the model speaks.
+  if (fit$distribution[["family"]] == "gaussian") {
+    return(NULL)
+  }
+  c(
+    if (identical(bound("dispersion"), "lower") && fit$distribution[["family"]] == "negbin") {
+      "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."
+    } else if (!is.na(bound("dispersion"))) {
+      "The family's dispersion is on a bound, so the family does not suit these data."
+    },
+    if (!is.na(bound("power"))) {
+      "The Tweedie power is on a bound: near 1 consider a count family, and near 2 \"Gamma\"."
+    }
+  )
+}
+
+latent_problems <- function(fit) {
+  if (is.null(fit[["parameters"]])) {
+    return(NULL)
+  }
+  of_terms <- lapply(fit$penalised[is_written_term(fit$penalised)], function(term) {
+    term_problems(term, own_parameters(fit$parameters, term$label))
+  })
+  sentences <- c(unlist(of_terms), family_problems(fit))
+  if (length(sentences)) c(boundary = paste(sentences, collapse = " "))
+}

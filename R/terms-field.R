@@ -1,0 +1,74 @@
+# A Gaussian field, with a value at each distinct site.
+
+direct_sites <- function() {
+  sites <- getOption("spacreg.direct_sites", 10000)
+  if (identical(sites, Inf)) sites else check_number(sites, "options(spacreg.direct_sites)", 0)
+}
+
+# `neighbours` is a function of the number of distinct sites.
+field_term <- function(input, settings, neighbours) {
+  xy <- used_rows(input$xy, input$used)
+  check_spread(xy)
+  keys <- site_keys(xy)
+  geometry <- list(lonlat = input$source$lonlat)
+  field <- list(
+    sites = surface_sites(geometry, xy[match(seq_len(max(keys)), keys), , drop = FALSE]),
+    shape = settings$correlation,
+    estimate_anisotropy = settings$anisotropy,
+    neighbours = neighbours(max(keys)),
+    iterative = max(keys) > direct_sites() && all(is_part(input$penalised, "trend"))
+  )
+  new_term(
+    "field", "field", list(field = field),
+    geometry = geometry, held = c(smoothness = settings$smoothness)
+  )
+}
+
+#' @export
+term_part.field_term <- function(term) "space"
+
+#' @export
+term_rows.field_term <- function(term, frame, xy, own = FALSE) {
+  by <- by_values(term$by, frame)
+  if (own) {
+    return(core_rows(levels = site_keys(xy) - 1L, by = by))
+  }
+  core_rows(sites = surface_sites(term$geometry, xy), by = by)
+}
+
+#' @export
+core_basis.field_term <- function(term, purpose) {
+  field <- term$basis$field
+  # The iterative solver cannot draw. Its covariances of distant sites are rough too, but only the
+  # kriging weights of a smooth field reach those. One exact factor is affordable for far more sites
+  # than the many of a fit are.
+  iterative <- field$iterative && switch(purpose,
+    fit = TRUE,
+    predict = field$shape == "exponential" || nrow(field$sites) > 20 * direct_sites(),
+    draw = FALSE
+  )
+  list(field = list(
+    sites = field$sites, shape = field$shape, anisotropic = field$estimate_anisotropy,
+    neighbours = field$neighbours, iterative = iterative
+  ))
+}
+
+#' @export
+prior_draws.field_term <- function(term, rows, new, count, scale, redrawn) {
+  if (!redrawn) {
+    return(0)
+  }
+  place <- list(xy = new$xy, source = term$geometry)
+  fields <- draw_fields(place, term$basis$field$shape, field_correlation(term$values), count, 2000)
+  sqrt(scale * term$values[["variance"]]) * (rows$by %||% 1) * fields
+}
+
+# The likelihood is flat in a large smoothness, and a search that starts there stays.
+#' @export
+warm_start.field_term <- function(term, own) {
+  values <- NextMethod()
+  values[names(values) != "smoothness"]
+}
+
+#' @export
+held_in_tests.field_term <- function(term) "smoothness"

@@ -1,0 +1,170 @@
+//! The search for the best parameters: the terms say where to look, and descents do the rest.
+
+use super::evaluate::State;
+use super::fitter::Fitter;
+use super::specification::Method;
+use super::system::singular;
+use crate::linalg::dot;
+use crate::optimise::{Optimum, Search};
+use crate::parameters::{Entry, Owner};
+use crate::terms::component::{Found, Grid};
+use crate::valleys::{lowest_nodes, Valleys};
+use crate::Result;
+
+/// Deviances closer than this differ by the error of their modes, so the earlier optimum stands.
+const SAME_DEVIANCE: f64 = 1e-6;
+/// An absolute variance is in line with the scale once it moves by less than this share.
+const SAME_VARIANCE: f64 = 1e-8;
+const MOST_RESCALINGS: usize = 100;
+
+impl Fitter<'_> {
+    fn search(&self) -> Search {
+        // PQL's equations have no likelihood whose value could be trusted.
+        let is_pql = self.settings.method == Method::Pql;
+        self.table.search(self.tolerance, if is_pql { f64::INFINITY } else { 1e3 * self.tolerance })
+    }
+
+    /// The deviance of the working model as it stands, at other parameters. It costs one factor,
+    /// and no pass over the data.
+    fn working_deviance(&mut self, at: &[f64]) -> Result<f64> {
+        if !self.go_to(at, false)? || !self.model.refactor()? {
+            return Ok(f64::INFINITY);
+        }
+        let model = &self.model;
+        let penalty = dot(&model.priors.times(&model.coefficients), &model.coefficients);
+        let base = if self.settings.profile_scale { model.evidence.pearson } else { 0.0 };
+        Ok(self.criterion(base + penalty - model.step()?.1))
+    }
+
+    /// The valleys of term `t`'s `grid`, best first. Other parameters stay as they are `at`.
+    fn scan(&mut self, at: &[f64], t: usize, grid: &Grid) -> Result<Vec<Vec<f64>>> {
+        if grid.needs_mode && self.go_to(at, false)? {
+            self.model.converge()?;
+        }
+        let (mut positions, mut scored) = (Vec::<Vec<f64>>::new(), Vec::new());
+        let mut deviance = f64::INFINITY;
+        for (node, values) in &grid.nodes {
+            let position = self.table.moved(at, Owner::Term(t), values);
+            // Nodes coincide where a parameter is held.
+            if positions.last() != Some(&position) {
+                deviance = self.working_deviance(&position)?;
+            }
+            positions.push(position);
+            scored.push((*node, deviance));
+        }
+        Ok(lowest_nodes(&scored, grid.promising)
+            .into_iter()
+            .map(|k| positions[k].clone())
+            .collect())
+    }
+
+    /// Where the first descents start, the most promising first. Each term scans its grid with
+    /// the earlier terms at their best.
+    fn first_starts(&mut self) -> Result<Vec<Vec<f64>>> {
+        let mut starts = vec![self.table.start()];
+        for (t, term) in self.terms.iter().enumerate() {
+            let Some(grid) = term.component.first_grid(&self.contexts[t]) else { continue };
+            let estimated = self.table.names(Owner::Term(t));
+            let is_open = |name| estimated.contains(&name) && term.given.start.get(name).is_none();
+            if !grid.nodes.iter().all(|(_, values)| values.iter().all(|(name, _)| is_open(name))) {
+                continue;
+            }
+            let valleys = self.scan(&starts[0].clone(), t, &grid)?;
+            if !valleys.is_empty() {
+                starts.splice(..1, valleys);
+            }
+        }
+        Ok(starts)
+    }
+
+    /// Where term `t` would look again, now that descents from `start` have led to `best`.
+    fn second_starts(&mut self, t: usize, start: &[f64], best: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let (owner, component) = (Owner::Term(t), &self.terms[t].component);
+        let found = Found {
+            start: self.table.values(owner, start),
+            best: self.table.values(owner, best),
+            is_absent: self.table.is_absent(owner, best),
+        };
+        let values = component.second_starts(&self.contexts[t], &found);
+        let mut starts: Vec<_> =
+            values.iter().map(|own| self.table.moved(best, owner, own)).collect();
+        if let Some(grid) = component.second_grid(&self.contexts[t], &found) {
+            starts.extend(self.scan(best, t, &grid)?);
+        }
+        starts.retain(|start| start != best);
+        Ok(starts)
+    }
+
+    /// Some methods set out from the mode at the first of the `starts`.
+    fn start_method(&mut self, starts: &mut [Vec<f64>]) -> Result<()> {
+        let method = self.settings.method;
+        let moves_fixed = method == Method::Laplace
+            && self.held() > 0
+            && !self.terms.is_empty()
+            && !self.model.family.is_linear()
+            && self.model.priors.ridge == 0.0;
+        if !moves_fixed && method != Method::Propagation {
+            return Ok(());
+        }
+        if !self.go_to(&starts[0], true)? || self.model.converge()?.is_none() {
+            return Err(singular());
+        }
+        if method == Method::Propagation {
+            return self.model.start_propagation();
+        }
+        self.add_fixed_axes()?;
+        starts.iter_mut().for_each(|start| start.resize(self.table.estimated.len(), 0.0));
+        Ok(())
+    }
+
+    fn best_valley(&mut self) -> Result<Optimum<State>> {
+        let mut starts = self.first_starts()?;
+        self.start_method(&mut starts)?;
+        let mut valleys = Valleys::new(self.search(), self.table.valley_width(), SAME_DEVIANCE);
+        valleys.descend(&starts, |at| self.evaluate(at))?;
+        // PQL has no deviance by which to rank a second root.
+        let looking_again = if self.settings.method == Method::Pql { 0 } else { self.terms.len() };
+        for t in 0..looking_again {
+            let best = valleys.optima.first().ok_or_else(singular)?;
+            let again = self.second_starts(t, &starts[0], &best.point.position)?;
+            valleys.descend(&again, |at| self.evaluate(at))?;
+        }
+        valleys.into_best().ok_or_else(singular)
+    }
+
+    /// Brings variances that are given in absolute terms in line with the scale. False if they are.
+    fn rescale(&mut self) -> Result<bool> {
+        let has_absolute = self.terms.iter().any(|term| term.given.absolute.iter().count() > 0);
+        if !has_absolute || !self.settings.profile_scale {
+            return Ok(false);
+        }
+        let scale = self.pearson_scale(&self.term_df(&self.model.system.inverse(0)?)?);
+        let mut changed = false;
+        for Entry { owner, parameter } in &mut self.table.held {
+            let Owner::Term(t) = *owner else { continue };
+            let Some(variance) = self.terms[t].given.absolute.get(&parameter.name) else {
+                continue;
+            };
+            changed |= (variance / scale / parameter.start).ln().abs() > SAME_VARIANCE;
+            parameter.start = variance / scale;
+        }
+        Ok(changed)
+    }
+
+    /// Leaves the model at the optimum.
+    pub fn optimise(&mut self) -> Result<Optimum<State>> {
+        let mut best = self.best_valley()?;
+        for _ in 0..MOST_RESCALINGS {
+            if self.evaluated_at.as_ref() != Some(&best.point.position) {
+                best.point = self.evaluate(best.point.position)?.ok_or_else(singular)?;
+            }
+            if !self.rescale()? {
+                return Ok(best);
+            }
+            let again =
+                self.search().minimise(&best.point.position, |at| self.evaluate(at), |_, _| false);
+            best = again?.ok_or_else(singular)?;
+        }
+        Ok(Optimum { converged: false, ..best })
+    }
+}

@@ -1,0 +1,117 @@
+//! The table of parameters at an optimum, with their covariance.
+
+use super::declaration::{End, Parameter, Transform};
+use super::table::{Entry, Owner, Table};
+use crate::linalg::cholesky::Cholesky;
+use faer::{Mat, Scale};
+
+pub struct Estimate {
+    pub owner: Owner,
+    pub parameter: Parameter,
+    /// Zero on a bound that stands for it. A variance is relative to a profiled scale.
+    pub value: f64,
+    pub estimated: bool,
+    /// The bound that the estimate lies on. An absent term's range, say, lies on none.
+    pub end: Option<End>,
+}
+
+pub struct Estimates {
+    /// The terms' parameters, and then the family's.
+    pub rows: Vec<Estimate>,
+    /// Of the values, with each variance times the scale: twice the inverse of the deviance's
+    /// curvature. It is zero for a held parameter, and NaN for one that the data do not determine.
+    pub covariance: Mat<f64>,
+}
+
+/// A factor on every variance, which the search left out since its estimate has a closed form.
+pub struct ProfiledScale<'a> {
+    pub owner: Owner,
+    pub name: &'a str,
+    pub value: f64,
+    /// The divisor of its estimate.
+    pub degrees: f64,
+    /// The derivative of its logarithm along each axis.
+    pub slopes: &'a [f64],
+}
+
+/// A row of the table, and where its variation comes from.
+#[derive(Clone, Copy)]
+enum Source {
+    Axis(usize),
+    Held,
+    Scale,
+}
+
+fn rows(table: &Table, at: &[f64], scale: Option<&ProfiledScale<'_>>) -> Vec<(Estimate, Source)> {
+    let mut rows = Vec::new();
+    if let Some(&ProfiledScale { owner, name, value, .. }) = scale {
+        let parameter = Parameter::new(name, Transform::LOG, (0.0, f64::INFINITY), value);
+        rows.push((
+            Estimate { owner, parameter, value, estimated: true, end: None },
+            Source::Scale,
+        ));
+    }
+    for (k, Entry { owner, parameter }) in table.estimated.iter().cloned().enumerate() {
+        let is_zero = parameter.is_zero_at(at[k]);
+        let value = if is_zero { 0.0 } else { parameter.value_at(at[k]) };
+        let end = parameter.end_at(at[k]).filter(|_| is_zero || !table.is_absent(owner, at));
+        rows.push((Estimate { owner, parameter, value, estimated: true, end }, Source::Axis(k)));
+    }
+    for Entry { owner, parameter } in table.held.iter().cloned() {
+        let value = parameter.start;
+        rows.push((
+            Estimate { owner, parameter, value, estimated: false, end: None },
+            Source::Held,
+        ));
+    }
+    rows.retain(|(row, _)| row.owner != Owner::Fixed);
+    rows.sort_by_key(|(row, _)| row.owner);
+    rows
+}
+
+impl Estimates {
+    /// `curvature` is that of the deviance, on the axes.
+    pub fn new(
+        table: &Table,
+        at: &[f64],
+        curvature: &Mat<f64>,
+        scale: Option<ProfiledScale<'_>>,
+    ) -> Self {
+        let rows = rows(table, at, scale.as_ref());
+        let mut axes = table.interior(at);
+        axes.retain(|&k| table.estimated[k].owner != Owner::Fixed);
+        let information =
+            Mat::from_fn(axes.len(), axes.len(), |k, l| 0.5 * curvature[(axes[k], axes[l])]);
+        let on_axes = Cholesky::new(information.as_ref())
+            .map_or_else(|| Scale(f64::NAN) * &information, |factor| factor.inverse());
+
+        // The delta method, with each row's derivatives along the axes and in the log scale.
+        let factor = |row: &Estimate| match &scale {
+            Some(scale) if row.parameter.is_variance => scale.value,
+            _ => 1.0,
+        };
+        let in_log_scale = |(row, source): &(Estimate, Source)| match source {
+            Source::Scale => row.value,
+            _ if row.parameter.is_variance => row.value * factor(row),
+            _ => 0.0,
+        };
+        let jacobian = Mat::from_fn(rows.len(), axes.len(), |i, k| {
+            let (row, source) = &rows[i];
+            let is_own = matches!(source, Source::Axis(own) if *own == axes[k]);
+            let own =
+                if is_own { factor(row) * row.parameter.transform.slope(row.value) } else { 0.0 };
+            own + scale.as_ref().map_or(0.0, |scale| in_log_scale(&rows[i]) * scale.slopes[axes[k]])
+        });
+        let through_axes = &jacobian * on_axes * jacobian.transpose();
+        let log_scale_variance = scale.as_ref().map_or(0.0, |scale| 2.0 / scale.degrees);
+        let is_undetermined = |i: usize| matches!(rows[i].1, Source::Axis(k) if !axes.contains(&k));
+        let covariance = Mat::from_fn(rows.len(), rows.len(), |i, j| {
+            if is_undetermined(i) || is_undetermined(j) {
+                return f64::NAN;
+            }
+            through_axes[(i, j)]
+                + log_scale_variance * in_log_scale(&rows[i]) * in_log_scale(&rows[j])
+        });
+        Self { rows: rows.into_iter().map(|(row, _)| row).collect(), covariance }
+    }
+}

@@ -1,0 +1,14 @@
+//! The variances, ranges and other parameters that a likelihood is searched over.
+//!
+//! Terms and families declare theirs as `Parameter`s. A fitter lists them in one `Table`, and
+//! knows them by their owner and their name alone.
+
+mod declaration;
+mod estimates;
+mod table;
+mod values;
+
+pub use declaration::{Bound, End, Meaning, Parameter, Transform, VARIANCE};
+pub use estimates::{Estimate, Estimates, ProfiledScale};
+pub use table::{Entry, Owner, Table};
+pub use values::Values;
