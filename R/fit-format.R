@@ -113,17 +113,18 @@ saved_parameters <- function(fit) {
 }
 
 # Scripts written for format 2 can read these fields. The package itself does not.
-with_released_fields <- function(fit) {
-  side <- function(term, names) side_of_bound(parameter(fit$parameters, term, names, "bound"))
-  fit$family_sides <- side("family", c("dispersion", "power"))
-  fit$penalised <- lapply(fit$penalised, function(term) {
-    term$variance <- unname(term$values["variance"])
-    term$side <- side(term$label, "variance")
-    if (inherits(term, "field_term")) {
-      term$basis$field$parameters <- field_correlation(term$values)
-      term$correlation_sides <- side(term$label, c("range", "smoothness", "nugget", anisotropy_names))
-    }
-    term
-  })
-  fit
+
+parameter_sides <- function(table, term, names) {
+  side_of_bound(parameter(table, term, names, "bound"))
+}
+
+with_released_fields <- function(term, table) {
+  term$variance <- unname(term$values["variance"])
+  term$side <- parameter_sides(table, term$label, "variance")
+  if (inherits(term, "field_term")) {
+    term$basis$field$parameters <- field_correlation(term$values)
+    names <- c("range", "smoothness", "nugget", anisotropy_names)
+    term$correlation_sides <- parameter_sides(table, term$label, names)
+  }
+  term
 }

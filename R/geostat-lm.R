@@ -165,10 +165,8 @@ fit_correlated_errors <- function(input, settings) {
   terms <- list()
   if (settings$correlation != "independent") {
     field <- field_term(input, settings, function(sites) if (sites > 2000) 20)
-    field <- with_values(field, reply$parameters)
-    field$values[["variance"]] <- 1
-    field[c("level", "df", "present")] <- list(0, NA_real_, TRUE)
-    terms <- list(field)
+    field[c("level", "df")] <- list(0, NA_real_)
+    terms <- list(with_values(field, reply$parameters))
   }
   noise <- max(parameter(reply$parameters, "family", "dispersion"), trace_of_noise)
   fixed <- replace(reply$estimates$coefficients, !reply$estimates$estimable, NA)

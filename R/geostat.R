@@ -87,8 +87,8 @@ geostat_parameters <- c("variance", "range", "smoothness", "nugget", "angle", "r
 
 in_reported_order <- function(values) values[intersect(geostat_parameters, names(values))]
 
-# The fields that both geostatistical models have, from the `reply` to a fit of `n` rows. `variances`
-# has the field's `variance` and the `nugget`, and `bounds` the bound of each parameter, or NA.
+# The fields that both geostatistical models have, from the `reply` to a fit of `n` rows.
+# `variances` has the field's `variance` and the `nugget`, and `bounds` each parameter's, or NA.
 geostat_fields <- function(settings, reply, n, variances, bounds) {
   field <- named_term(reply$terms, "field")
   correlation <- named_correlation(field_correlation(field$values), settings)

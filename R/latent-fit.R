@@ -92,7 +92,7 @@ with_values <- function(term, table) {
   own <- own_parameters(table, term$label)
   term$values <- named_values(own)
   term$present <- any(own$value[own$is_variance] > 0)
-  term
+  with_released_fields(term, table)
 }
 
 # The fixed coefficients are those of the model matrix's `columns`, and then each term's free ones.
@@ -126,13 +126,13 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
     scale = scale,
     latent_settings = reply$settings,
     parameters = with_estimates(reply$parameters, if (reply$settings$profile_scale) scale else 1),
+    family_sides = parameter_sides(reply$parameters, "family", c("dispersion", "power")),
     iterations = reply$iterations,
     converged = reply$converged && !reply$separated,
     separated = reply$separated,
     ridge = reply$ridge
   )
   fit <- new_fit(class, call, input, estimates, c(fields, shared))
-  fit <- with_released_fields(fit)
   fit$on_bound <- fit$on_bound || length(latent_problems(fit)) > 0L
   if (!is.null(input$used) && length(reply$terms)) {
     kept <- !is_part(reply$terms, "noise")

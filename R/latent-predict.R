@@ -14,8 +14,9 @@ latent_link <- function(fit, new, se) {
     list(x = if (se) x else x[, 0L, drop = FALSE], terms = unname(rows[kept]))
   }
   if (any(asked)) {
+    held <- lapply(terms[asked], held_term)
     coefficients <- lapply(terms[asked], `[[`, "coefficients")
-    value <- value + core_latent_values(lapply(terms[asked], held_term), coefficients, targets(asked))
+    value <- value + core_latent_values(held, coefficients, targets(asked))
     # The fixed coefficients have taken over the `level` of a centred term.
     for (k in which(asked & vapply(terms, `[[`, 0, "level") != 0)) {
       value <- value - terms[[k]]$level * (rows[[k]]$by %||% 1)

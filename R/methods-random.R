@@ -97,8 +97,9 @@ as.data.frame.spacreg_varcorr <- function(x, ...) {
       sdcor = c(attr(covariance, "stddev"), attr(covariance, "correlation")[pairs])
     )
   }
+  sigma <- attr(x, "sc")
   residual <- if (attr(x, "useSc")) {
-    data.frame(grp = "Residual", var1 = NA, var2 = NA, vcov = attr(x, "sc")^2, sdcor = attr(x, "sc"))
+    data.frame(grp = "Residual", var1 = NA, var2 = NA, vcov = sigma^2, sdcor = sigma)
   }
   data.frame(do.call(rbind, c(Map(rows, names(x), x), list(residual))), row.names = NULL)
 }

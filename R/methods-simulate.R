@@ -25,8 +25,8 @@
 #' @param weights For `newdata`: the numbers of binomial trials, or the precisions of a Gaussian
 #'   response. By default 1.
 #' @param re.form,use.u As in lme4, and whatever `field` says: `re.form = NA` or `use.u = FALSE`
-#'   draws new random effects, `re.form = NULL` or `use.u = TRUE` keeps them all, and a formula keeps
-#'   those that it has.
+#'   draws new random effects, `re.form = NULL` or `use.u = TRUE` keeps them all, and a formula
+#'   keeps those that it has.
 #' @param ... Not used.
 #' @return A data frame with a column for each draw, as for `glm()`; `NA` where `newdata` lacks a
 #'   value. For a raster, a raster with a layer for each draw.

@@ -22,7 +22,7 @@ own_parameters <- function(table, term) lapply(table, `[`, table$term == term)
 
 # What a `column` says of each `name`d parameter of a term; NA where the model lacks it.
 parameter <- function(table, term, name, column = "value") {
-  table[[column]][match(paste(term, name), paste(table$term, table$name))]
+  table[[column]][match(paste(term, name, recycle0 = TRUE), paste(table$term, table$name))]
 }
 
 named_values <- function(own) stats::setNames(own$value, own$name)

@@ -44,8 +44,8 @@ for the fitted rows of a \code{\link[=geostat_lm]{geostat_lm()}}.
 response. By default 1.}
 
 \item{re.form, use.u}{As in lme4, and whatever \code{field} says: \code{re.form = NA} or \code{use.u = FALSE}
-draws new random effects, \code{re.form = NULL} or \code{use.u = TRUE} keeps them all, and a formula keeps
-those that it has.}
+draws new random effects, \code{re.form = NULL} or \code{use.u = TRUE} keeps them all, and a formula
+keeps those that it has.}
 
 \item{...}{Not used.}
 }

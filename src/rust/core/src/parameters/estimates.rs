@@ -1,6 +1,6 @@
 //! The table of parameters at an optimum, with their covariance.
 
-use super::declaration::{End, Parameter, Transform};
+use super::declaration::{End, Parameter};
 use super::table::{Entry, Owner, Table};
 use crate::linalg::cholesky::Cholesky;
 use faer::{Mat, Scale};
@@ -34,35 +34,27 @@ pub struct ProfiledScale<'a> {
     pub slopes: &'a [f64],
 }
 
-/// A row of the table, and where its variation comes from.
-#[derive(Clone, Copy)]
-enum Source {
-    Axis(usize),
-    Held,
-    Scale,
-}
-
-fn rows(table: &Table, at: &[f64], scale: Option<&ProfiledScale<'_>>) -> Vec<(Estimate, Source)> {
+/// Each with the number of its axis, if it was searched for.
+fn rows(
+    table: &Table,
+    at: &[f64],
+    scale: Option<&ProfiledScale<'_>>,
+) -> Vec<(Estimate, Option<usize>)> {
     let mut rows = Vec::new();
-    if let Some(&ProfiledScale { owner, name, value, .. }) = scale {
-        let parameter = Parameter::new(name, Transform::LOG, (0.0, f64::INFINITY), value);
-        rows.push((
-            Estimate { owner, parameter, value, estimated: true, end: None },
-            Source::Scale,
-        ));
+    if let Some(&ProfiledScale { owner, name, .. }) = scale {
+        // It is a variance like the others, and relative to itself.
+        let parameter = Parameter::variance(name, 0.0, (0.0, f64::INFINITY), 1.0);
+        rows.push((Estimate { owner, parameter, value: 1.0, estimated: true, end: None }, None));
     }
     for (k, Entry { owner, parameter }) in table.estimated.iter().cloned().enumerate() {
         let is_zero = parameter.is_zero_at(at[k]);
         let value = if is_zero { 0.0 } else { parameter.value_at(at[k]) };
         let end = parameter.end_at(at[k]).filter(|_| is_zero || !table.is_absent(owner, at));
-        rows.push((Estimate { owner, parameter, value, estimated: true, end }, Source::Axis(k)));
+        rows.push((Estimate { owner, parameter, value, estimated: true, end }, Some(k)));
     }
     for Entry { owner, parameter } in table.held.iter().cloned() {
         let value = parameter.start;
-        rows.push((
-            Estimate { owner, parameter, value, estimated: false, end: None },
-            Source::Held,
-        ));
+        rows.push((Estimate { owner, parameter, value, estimated: false, end: None }, None));
     }
     rows.retain(|(row, _)| row.owner != Owner::Fixed);
     rows.sort_by_key(|(row, _)| row.owner);
@@ -90,21 +82,23 @@ impl Estimates {
             Some(scale) if row.parameter.is_variance => scale.value,
             _ => 1.0,
         };
-        let in_log_scale = |(row, source): &(Estimate, Source)| match source {
-            Source::Scale => row.value,
-            _ if row.parameter.is_variance => row.value * factor(row),
-            _ => 0.0,
+        let in_log_scale = |(row, _): &(Estimate, Option<usize>)| {
+            if row.parameter.is_variance {
+                row.value * factor(row)
+            } else {
+                0.0
+            }
         };
         let jacobian = Mat::from_fn(rows.len(), axes.len(), |i, k| {
-            let (row, source) = &rows[i];
-            let is_own = matches!(source, Source::Axis(own) if *own == axes[k]);
+            let (row, axis) = &rows[i];
+            let is_own = *axis == Some(axes[k]);
             let own =
                 if is_own { factor(row) * row.parameter.transform.slope(row.value) } else { 0.0 };
             own + scale.as_ref().map_or(0.0, |scale| in_log_scale(&rows[i]) * scale.slopes[axes[k]])
         });
         let through_axes = &jacobian * on_axes * jacobian.transpose();
         let log_scale_variance = scale.as_ref().map_or(0.0, |scale| 2.0 / scale.degrees);
-        let is_undetermined = |i: usize| matches!(rows[i].1, Source::Axis(k) if !axes.contains(&k));
+        let is_undetermined = |i: usize| rows[i].1.is_some_and(|k| !axes.contains(&k));
         let covariance = Mat::from_fn(rows.len(), rows.len(), |i, j| {
             if is_undetermined(i) || is_undetermined(j) {
                 return f64::NAN;
