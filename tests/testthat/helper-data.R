@@ -85,6 +85,7 @@ expect_same_fit <- function(fit, other, tolerance = 1e-6) {
 }
 
 expect_near <- function(values, expected, within) {
+  testthat::expect_gt(length(expected), 0)
   testthat::expect_equal(length(values), length(expected))
   testthat::expect_lte(max(abs(values - expected)), within)
 }

@@ -3,7 +3,7 @@
 use super::distances::Distances;
 use super::kernel::{Derivative, Parameters, Shape};
 use crate::parameters::{Parameter, Transform, Values};
-use crate::valleys::Promising;
+use crate::valleys::{Node, Promising};
 
 pub const RANGE: &str = "range";
 pub const SMOOTHNESS: &str = "smoothness";
@@ -14,7 +14,8 @@ const SMOOTHNESS_BOUNDS: (f64, f64) = (0.05, 20.0);
 const MOST_ANISOTROPY: f64 = 3.0;
 
 /// The ratios of the noise's variance to the field's that a grid tries.
-pub const NUGGET_GRID: [f64; 5] = [0.002, 0.06, 0.3, 1.2, 6.0];
+const NUGGET_GRID: [f64; 5] = [0.002, 0.06, 0.3, 1.2, 6.0];
+const SMOOTHNESS_GRID: [f64; 4] = [0.2, 0.6, 2.0, 12.0];
 
 /// How the likelihood of a correlation function varies with its range.
 pub struct Ruggedness {
@@ -41,6 +42,26 @@ pub fn range_grid(shape: Shape, distances: Distances) -> Vec<f64> {
     let span = 4.0 * distances.extent / distances.spacing;
     let steps = (span.ln() / shape.ruggedness().step.ln()).ceil().clamp(4.0, 120.0);
     (0..=steps as usize).map(|k| distances.spacing * span.powf(k as f64 / steps)).collect()
+}
+
+/// Ranges, smoothnesses and relative nuggets in all combinations. One that does not vary needs
+/// only one node.
+pub fn grid(
+    shape: Shape,
+    distances: Distances,
+    vary_smoothness: bool,
+    vary_nugget: bool,
+) -> Vec<(Node, Values, f64)> {
+    let smoothnesses = if vary_smoothness { &SMOOTHNESS_GRID } else { &SMOOTHNESS_GRID[..1] };
+    let nuggets = if vary_nugget { &NUGGET_GRID } else { &NUGGET_GRID[..1] };
+    let mut nodes = Vec::new();
+    for (i, range) in range_grid(shape, distances).into_iter().enumerate() {
+        for (j, &smoothness) in smoothnesses.iter().enumerate() {
+            let values = Values::from([(RANGE, range), (SMOOTHNESS, smoothness)]);
+            nodes.extend((0..nuggets.len()).map(|k| ([i, j, k], values.clone(), nuggets[k])));
+        }
+    }
+    nodes
 }
 
 /// The range within its `bounds`, and the smoothness and the anisotropy where there are any.

@@ -6,7 +6,7 @@ use super::likelihood::{Likelihood, Moments};
 use super::objective::{kernel_parameters, with_nugget, Objective, State, FIELD};
 use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Shape};
-use crate::correlation::parameters::{range_grid, NUGGET_GRID, RANGE, SMOOTHNESS};
+use crate::correlation::parameters::{grid, RANGE, SMOOTHNESS};
 use crate::optimise::Optimum;
 use crate::parameters::{Owner, Table, Values};
 use crate::valleys::{lowest_nodes, Node, Promising, Valleys};
@@ -14,7 +14,6 @@ use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;
 
-const SMOOTHNESS_GRID: [f64; 4] = [0.2, 0.6, 2.0, 12.0];
 /// Below this share of the field's variance, a nugget can have a second optimum at zero.
 const TINY_NUGGET: f64 = 0.01;
 
@@ -33,22 +32,11 @@ impl Grid {
         table: &Table,
         distances: Distances,
     ) -> Result<Self> {
-        // A held parameter does not move, so one node will do for it.
-        let is_estimated = table.names(FIELD).contains(&SMOOTHNESS);
-        let smoothnesses = if is_estimated { &SMOOTHNESS_GRID } else { &SMOOTHNESS_GRID[..1] };
-        let has_nugget = !table.names(Owner::Family).is_empty();
-        let nuggets = if has_nugget { &NUGGET_GRID } else { &NUGGET_GRID[..1] };
-        let (start, mut places) = (table.start(), Vec::new());
-        for (i, range) in range_grid(shape, distances).into_iter().enumerate() {
-            for (j, &smoothness) in smoothnesses.iter().enumerate() {
-                let values = Values::from([(RANGE, range), (SMOOTHNESS, smoothness)]);
-                let at = table.moved(&start, FIELD, &values);
-                for (k, &nugget) in nuggets.iter().enumerate() {
-                    places.push(([i, j, k], with_nugget(table, &at, nugget)));
-                }
-            }
-        }
-        let nodes = places.into_par_iter().map(|(node, at)| {
+        let vary_smoothness = table.names(FIELD).contains(&SMOOTHNESS);
+        let vary_nugget = !table.names(Owner::Family).is_empty();
+        let (places, start) = (grid(shape, distances, vary_smoothness, vary_nugget), table.start());
+        let nodes = places.into_par_iter().map(|(node, values, nugget)| {
+            let at = with_nugget(table, &table.moved(&start, FIELD, &values), nugget);
             let kernel = Kernel::new(shape, kernel_parameters(table, &at));
             Ok(likelihood.moments(&kernel, data)?.map(|moments| (node, at, moments)))
         });

@@ -21,8 +21,9 @@ use std::ops::Range;
 /// What an evaluation leaves besides the deviance.
 pub struct State {
     pub converged: bool,
-    pub fixed: Vec<f64>,
-    /// The derivative of the `fixed` coefficients along each axis, with the weights held.
+    /// Of all coefficients.
+    pub mode: Vec<f64>,
+    /// The derivative of the fixed coefficients along each axis, with the weights held.
     pub sensitivity: Mat<f64>,
     /// That of the logarithm of a profiled scale.
     pub scale_slopes: Vec<f64>,
@@ -358,7 +359,7 @@ impl Fitter<'_> {
                 converged: posterior.converged,
                 sensitivity: Mat::from_fn(fixed.len(), size, sensitivity),
                 scale_slopes: along_axes(&found.scale_slopes),
-                fixed: posterior.mode[fixed].to_vec(),
+                mode: posterior.mode,
             },
             position,
             value,

@@ -53,11 +53,11 @@ impl Fitter<'_> {
     /// J V J', where V is the covariance of the terms' parameters and J the derivative of the
     /// fixed coefficients in them (Kass and Steffey 1989).
     fn parameter_uncertainty(&mut self, point: &Point<State>) -> Result<Mat<f64>> {
+        let fixed = self.model.matrix.fixed();
         let mut axes = self.table.interior(&point.position);
         axes.retain(|&k| matches!(self.table.estimated[k].owner, Owner::Term(_)));
-        let mut slopes = Mat::from_fn(point.state.fixed.len(), axes.len(), |j, k| {
-            point.state.sensitivity[(j, axes[k])]
-        });
+        let mut slopes =
+            Mat::from_fn(fixed.len(), axes.len(), |j, k| point.state.sensitivity[(j, axes[k])]);
         let mut curvature =
             Mat::from_fn(axes.len(), axes.len(), |k, l| point.curvature[(axes[k], axes[l])]);
         if self.settings.method == Method::Propagation {
@@ -74,7 +74,8 @@ impl Fitter<'_> {
                 (0..axes.len()).for_each(|l| {
                     measured[(l, k)] = (other.gradient[axes[l]] - point.gradient[axes[l]]) / step
                 });
-                let change = moved(&other.state.fixed, -1.0, &point.state.fixed);
+                let change =
+                    moved(&other.state.mode[fixed.clone()], -1.0, &point.state.mode[fixed.clone()]);
                 (0..change.len()).for_each(|j| slopes[(j, k)] = change[j] / step);
             }
             curvature = Scale(0.5) * (&measured + measured.transpose());

@@ -5,10 +5,10 @@ use super::fitter::Fitter;
 use super::specification::Method;
 use super::system::singular;
 use crate::linalg::dot;
-use crate::optimise::{Optimum, Search};
+use crate::optimise::{Optimum, Point, Search};
 use crate::parameters::{Entry, Owner};
 use crate::terms::component::{Found, Grid};
-use crate::valleys::{lowest_nodes, Valleys};
+use crate::valleys::{lowest_nodes, Node, Valleys};
 use crate::Result;
 
 /// Deviances closer than this differ by the error of their modes, so the earlier optimum stands.
@@ -41,14 +41,14 @@ impl Fitter<'_> {
         if grid.needs_mode && self.go_to(at, false)? {
             self.model.converge()?;
         }
-        let (mut positions, mut scored) = (Vec::<Vec<f64>>::new(), Vec::new());
-        let mut deviance = f64::INFINITY;
+        let (mut positions, mut scored) = (Vec::<Vec<f64>>::new(), Vec::<(Node, f64)>::new());
         for (node, values) in &grid.nodes {
             let position = self.table.moved(at, Owner::Term(t), values);
             // Nodes coincide where a parameter is held.
-            if positions.last() != Some(&position) {
-                deviance = self.working_deviance(&position)?;
-            }
+            let deviance = match positions.iter().position(|earlier| *earlier == position) {
+                Some(earlier) => scored[earlier].1,
+                None => self.working_deviance(&position)?,
+            };
             positions.push(position);
             scored.push((*node, deviance));
         }
@@ -151,12 +151,23 @@ impl Fitter<'_> {
         Ok(changed)
     }
 
+    /// Evaluates a `point` again. A later descent can have left the coefficients so far off that
+    /// Newton's method would not find back.
+    fn return_to(&mut self, point: Point<State>) -> Result<Point<State>> {
+        if self.settings.method != Method::Propagation {
+            self.model.coefficients = point.state.mode;
+            self.model.factored = false;
+            self.model.reweigh()?;
+        }
+        self.evaluate(point.position)?.ok_or_else(singular)
+    }
+
     /// Leaves the model at the optimum.
     pub fn optimise(&mut self) -> Result<Optimum<State>> {
         let mut best = self.best_valley()?;
         for _ in 0..MOST_RESCALINGS {
             if self.evaluated_at.as_ref() != Some(&best.point.position) {
-                best.point = self.evaluate(best.point.position)?.ok_or_else(singular)?;
+                best.point = self.return_to(best.point)?;
             }
             if !self.rescale()? {
                 return Ok(best);

@@ -10,6 +10,10 @@ impl Values {
         self.iter().find(|(own, _)| *own == name).map(|(_, value)| value)
     }
 
+    pub fn push(&mut self, name: &str, value: f64) {
+        self.0.push((name.into(), value));
+    }
+
     fn place(&self, name: &str) -> usize {
         let place = self.iter().position(|(own, _)| own == name);
         place.unwrap_or_else(|| panic!("no parameter is named {name}"))

@@ -11,10 +11,10 @@ use super::variance::{effect_variance, MODERATE};
 use super::vecchia::VecchiaPrior;
 use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
-use crate::correlation::parameters::{declare, range_grid, NUGGET_GRID, RANGE};
+use crate::correlation::parameters::{declare, grid, range_grid, RANGE};
 use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{Site, Tree};
-use crate::valleys::Promising;
+use crate::valleys::{Node, Promising};
 use crate::Result;
 use std::sync::OnceLock;
 
@@ -52,6 +52,28 @@ impl Field {
     fn variance(&self, context: &Context) -> Parameter {
         let start = if context.by_square.is_some() { MODERATE } else { 1.0 };
         effect_variance(VARIANCE, self.size(), context, start)
+    }
+
+    /// The grid that `geostat` searches, with the variance in place of the nugget.
+    fn whole_grid(&self, context: &Context) -> Vec<(Node, Values)> {
+        let (shape, noise) = (self.settings.shape, self.variance(context).start);
+        let node = |(node, mut values, nugget): (Node, Values, f64)| {
+            values.push(VARIANCE, noise / nugget);
+            (node, values)
+        };
+        grid(shape, self.distances(), shape == Shape::Matern, true).into_iter().map(node).collect()
+    }
+
+    /// Near sites fix the variance over the range, so the valleys about the `best` lie along that
+    /// ridge.
+    fn ridge(&self, best: &Values) -> Vec<(Node, Values)> {
+        let ranges = range_grid(self.settings.shape, self.distances());
+        let near = ranges.into_iter().filter(|range| (0.5..=2.0).contains(&(range / best[RANGE])));
+        let node = |(i, range): (usize, f64)| {
+            let variance = best[VARIANCE] * range / best[RANGE];
+            ([i, 0, 0], Values::from([(VARIANCE, variance), (RANGE, range)]))
+        };
+        near.enumerate().map(node).collect()
     }
 }
 
@@ -119,26 +141,18 @@ impl Component for Field {
         Some(Grid { nodes, promising, needs_mode: true })
     }
 
-    /// The spherical likelihood has far more valleys than the first grid has nodes.
+    /// The spherical likelihood has far more valleys than the first grid has nodes. Smooth fields
+    /// have a few, and for Gaussian data the search must find all that `geostat` does.
     fn second_grid(&self, context: &Context, found: &Found) -> Option<Grid> {
-        let shape = self.settings.shape;
-        if shape != Shape::Spherical {
-            return None;
-        }
-        let (typical, mut nodes) = (self.variance(context).start, Vec::new());
-        for (i, range) in range_grid(shape, self.distances()).into_iter().enumerate() {
-            let node = |j: usize, variance: f64| {
-                ([i, j, 0], Values::from([(VARIANCE, variance), (RANGE, range)]))
-            };
-            let stretch = range / found.best[RANGE];
-            if self.size() <= FEW_SITES {
-                let variances = NUGGET_GRID.iter().map(|nugget| typical / nugget);
-                nodes.extend(variances.enumerate().map(|(j, variance)| node(j, variance)));
-            } else if (0.5..=2.0).contains(&stretch) {
-                // Near sites fix the variance over the range, so the valleys lie along that ridge.
-                nodes.push(node(0, stretch * found.best[VARIANCE]));
+        let (shape, is_small) = (self.settings.shape, self.size() <= FEW_SITES);
+        let nodes = match shape {
+            Shape::Spherical if is_small => self.whole_grid(context),
+            Shape::Spherical => self.ridge(&found.best),
+            Shape::Gaussian | Shape::Matern if is_small && context.is_linear => {
+                self.whole_grid(context)
             }
-        }
+            _ => return None,
+        };
         Some(Grid { nodes, promising: shape.ruggedness().promising, needs_mode: true })
     }
 
