@@ -2,6 +2,23 @@
 
 is_bar_call <- function(variable) called_function(variable) %in% c("|", "||")
 
+# The same for the labels of terms.
+is_bar <- function(labels) {
+  vapply(lapply(labels, str2lang), is_bar_call, NA)
+}
+
+# terms() takes the parentheses off a random term, and a formula needs them back.
+bracket_bars <- function(labels) {
+  bars <- is_bar(labels)
+  replace(labels, bars, paste0("(", labels[bars], ")"))
+}
+
+# The labels of the terms that the `label` of a bar stands for. Any other label stays.
+bar_terms <- function(label) {
+  term <- attempt(str2lang(sub("^[(](.*[|].*)[)]$", "\\1", label)))
+  if (is_bar_call(term)) term_names(read_bar(term)) else label
+}
+
 one_sided <- function(expression) stats::as.formula(call("~", expression), baseenv())
 
 # The groupings that `a/b` and `a:b` stand for, each as a list of variables.

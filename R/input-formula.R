@@ -63,12 +63,19 @@ called_function <- function(variable) {
   if (is.call(variable)) sub("^mgcv::", "", deparse1(variable[[1L]])) else ""
 }
 
-# A bar with logical values on both sides is R's "or", and a user's own s() is theirs.
+# Between a logical column and another, or one of zeros and ones, a bar is R's "or": two values make
+# no grouping.
+is_or <- function(bar, data, env) {
+  side <- function(k) attempt(suppressWarnings(eval(bar[[k]], data, env)))
+  is_binary <- function(values) is.numeric(values) && all(values %in% c(0, 1, NA))
+  is.logical(side(2L)) && (is.logical(side(3L)) || is_binary(side(3L)))
+}
+
+# A user's own s() is theirs.
 is_special <- function(variable, data, env) {
   name <- called_function(variable)
   if (is_bar_call(variable)) {
-    is_logical <- function(side) is.logical(attempt(eval(side, data, env)))
-    return(!is_logical(variable[[2L]]) || !is_logical(variable[[3L]]))
+    return(!is_or(variable, data, env))
   }
   name %in% c("s", "te", "ti", "t2") &&
     isNamespace(environment(get0(name, env, mode = "function", ifnotfound = is_special)))
@@ -115,7 +122,8 @@ special_variables <- function(specials, which = "variables") {
 }
 
 refuse_special_terms <- function(arguments, fitter, advice, kinds = c("smooth", "random")) {
-  found <- Filter(function(special) inherits(special, paste0(kinds, "_special")), arguments$specials)
+  classes <- paste0(kinds, "_special")
+  found <- Filter(function(special) inherits(special, classes), arguments$specials)
   if (length(found)) {
     abort(fitter, " does not take the term ", found[[1L]]$label, ". ", advice)
   }

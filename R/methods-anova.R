@@ -119,13 +119,14 @@ term_labels <- function(given, terms, name, penalised = NULL) {
   if (inherits(given, "formula")) {
     given <- attr(stats::terms(stats::update(stats::formula(terms), given)), "term.labels")
   }
+  # A bar that is R's "or" is a fixed term, and is known as it is written.
+  expand <- function(label) if (label %in% known) label else bar_terms(label)
+  given <- as.character(unlist(lapply(as.character(given), expand)))
   canonical <- function(labels) {
-    vapply(
-      strsplit(gsub("[` ]", "", sub("^[(](.*[|].*)[)]$", "\\1", labels)), ":", fixed = TRUE),
-      function(v) paste(sort(v), collapse = ":"), ""
-    )
+    parts <- strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE)
+    vapply(parts, function(own) paste(sort(own), collapse = ":"), "")
   }
-  found <- match(canonical(as.character(given)), canonical(known))
+  found <- match(canonical(given), canonical(known))
   if (anyNA(found)) {
     abort(
       "`", name, "` has ", first_few(given[is.na(found)]), ", and the terms are ",

@@ -1,16 +1,6 @@
 # Single terms added and dropped by refits, for step() and MASS::stepAIC(). The default methods make
 # the tables, and get their fits from update().
 
-is_bar <- function(labels) {
-  vapply(labels, function(label) called_function(str2lang(label)) %in% c("|", "||"), NA)
-}
-
-# terms() takes the parentheses off a random term, and a formula needs them back.
-bracket_bars <- function(labels) {
-  bars <- is_bar(labels)
-  replace(labels, bars, paste0("(", labels[bars], ")"))
-}
-
 # The fixed terms that are the means of varying coefficients, and so stay in every refit.
 varying_means <- function(fit) {
   specification <- fit[["specification"]] %||% if (!is.null(fit$call$varying)) specification_of(fit)

@@ -10,16 +10,21 @@
 #' is a straight line. Beyond the data it goes on straight. The formula is read, not evaluated, so
 #' mgcv may be attached or not.
 #'
+#' * `k = 3`, the least, is a parabola.
 #' * `bs = "cp"` is cyclic. Its period is the range of `x`, or `ends`, as in `ends = c(0, 365)`.
 #' * `"tp"`, `"ts"`, `"cr"`, `"cs"`, `"bs"` and `"ds"` become `"ps"`, and `"cc"` becomes `"cp"`,
 #'   with a message. `s(g, bs = "re")` is `(1 | g)`, and `s(g, x, bs = "re")` is `(0 + x | g)`.
+#'   With `by` a factor, each level has its own variance.
 #' * `by` a factor gives a centred curve for each level, so the factor belongs in the formula too.
 #'   An ordered factor's first level gets none. `by` a number multiplies an uncentred curve.
 #'
 #' @section Random effects:
-#' `(1 | g)` is an independent normal effect for each level of `g`, `(1 | a/b)` is
-#' `(1 | a) + (1 | a:b)`, and `(0 + x | g)` is a slope of `x` for each level. `(1 + x || g)` gives
-#' both, independent; correlated effects are refused. [ranef()] has the effects.
+#' A bar means what it does in lme4. `(1 | g)` is an independent normal effect for each level of
+#' `g`, `(1 | a/b)` is `(1 | a) + (1 | a:b)`, and `(0 + x | g)` is a slope of `x` for each level.
+#' `(1 + x || g)` gives both, independent. [ranef()] has the effects, and [VarCorr()] their
+#' variances.
+#'
+#' Between two logical columns a bar is R's "or", as in `glm()`.
 #'
 #' In `predict()`, **a new level has the effect zero, and adds the term's variance to the error**.
 #' `re.form = NA` leaves all random effects out.

@@ -15,9 +15,11 @@ second differences, centred on the observations, as mgcv's \code{s(x, bs = "ps")
 is a straight line. Beyond the data it goes on straight. The formula is read, not evaluated, so
 mgcv may be attached or not.
 \itemize{
+\item \code{k = 3}, the least, is a parabola.
 \item \code{bs = "cp"} is cyclic. Its period is the range of \code{x}, or \code{ends}, as in \code{ends = c(0, 365)}.
 \item \code{"tp"}, \code{"ts"}, \code{"cr"}, \code{"cs"}, \code{"bs"} and \code{"ds"} become \code{"ps"}, and \code{"cc"} becomes \code{"cp"},
 with a message. \code{s(g, bs = "re")} is \code{(1 | g)}, and \code{s(g, x, bs = "re")} is \code{(0 + x | g)}.
+With \code{by} a factor, each level has its own variance.
 \item \code{by} a factor gives a centred curve for each level, so the factor belongs in the formula too.
 An ordered factor's first level gets none. \code{by} a number multiplies an uncentred curve.
 }
@@ -25,9 +27,12 @@ An ordered factor's first level gets none. \code{by} a number multiplies an unce
 
 \section{Random effects}{
 
-\code{(1 | g)} is an independent normal effect for each level of \code{g}, \code{(1 | a/b)} is
-\code{(1 | a) + (1 | a:b)}, and \code{(0 + x | g)} is a slope of \code{x} for each level. \code{(1 + x || g)} gives
-both, independent; correlated effects are refused. \code{\link[=ranef]{ranef()}} has the effects.
+A bar means what it does in lme4. \code{(1 | g)} is an independent normal effect for each level of
+\code{g}, \code{(1 | a/b)} is \code{(1 | a) + (1 | a:b)}, and \code{(0 + x | g)} is a slope of \code{x} for each level.
+\code{(1 + x || g)} gives both, independent. \code{\link[=ranef]{ranef()}} has the effects, and \code{\link[=VarCorr]{VarCorr()}} their
+variances.
+
+Between two logical columns a bar is R's "or", as in \code{glm()}.
 
 In \code{predict()}, \strong{a new level has the effect zero, and adds the term's variance to the error}.
 \code{re.form = NA} leaves all random effects out.

@@ -153,7 +153,6 @@ test_that("other spellings are mapped or refused", {
     fitted(fit(response ~ (dose || block))),
     fitted(fit(response ~ (1 | block) + (0 + dose | block)))
   )
-  expect_refusal(fit(response ~ (dose | block)), "independent")
   expect_refusal(fit(response ~ s(x, y)), "`coord`")
   expect_refusal(fit(response ~ s(a):soil), "interaction")
   expect_refusal(quiet_wrm(response ~ s(x1)), "splines::ns")
