@@ -104,10 +104,8 @@ effect_matrix <- function(effects, frame) {
 #' @export
 build_terms.random_special <- function(special, frame) {
   effects <- read_effects(special, frame)
-  if (length(effects$names) > 1L) {
-    abort(special$label, " has correlated effects. Write (1 | g), (0 + x | g), or both.")
-  }
-  list(random_term(special, frame, effects))
+  build <- if (length(effects$names) > 1L) correlated_term else random_term
+  list(build(special, frame, effects))
 }
 
 # s(g, bs = "re") and s(g, x, bs = "re"), which mgcv writes for (1 | g) and (0 + x | g).

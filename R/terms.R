@@ -21,8 +21,14 @@
 #' @section Random effects:
 #' A bar means what it does in lme4. `(1 | g)` is an independent normal effect for each level of
 #' `g`, `(1 | a/b)` is `(1 | a) + (1 | a:b)`, and `(0 + x | g)` is a slope of `x` for each level.
-#' `(1 + x || g)` gives both, independent. [ranef()] has the effects, and [VarCorr()] their
-#' variances.
+#' [ranef()] has the effects, and [VarCorr()] their covariances.
+#'
+#' `(1 + x | g)`, or just `(x | g)`, gives each level a correlated intercept and slope, and
+#' `(0 + f | g)` a correlated effect for each level of the factor `f`. A bar takes up to 20 effects.
+#' `(1 + x || g)` makes its terms independent; the levels of a factor stay correlated.
+#'
+#' With few groups the estimated covariance is often singular: a variance is zero, or effects are
+#' perfectly correlated. Such a fit is a proper maximum. It draws a warning, and sets `on_bound`.
 #'
 #' Between two logical columns a bar is R's "or", as in `glm()`.
 #'
@@ -39,7 +45,9 @@
 #' `summary()` has a row for each term in `$terms`. A smooth effect gets a Wald test that it is
 #' zero everywhere, on about its effective degrees of freedom, after Wood (2013). A random effect
 #' gets a restricted likelihood-ratio test, for which the model is refitted without it; the
-#' reference is an even mixture of zero and chi-squared on one degree of freedom.
+#' reference is an even mixture of zero and chi-squared on one degree of freedom. Correlated effects
+#' with \eqn{m} variances and covariances are tested together, against an even mixture of
+#' \eqn{m - 1} and \eqn{m} degrees of freedom, which is conservative.
 #' @references Wood, S. N. (2013). On p-values for smooth components of an extended generalized
 #'   additive model. *Biometrika* 100, 221-228.
 #' @examples
@@ -47,6 +55,9 @@
 #' fit <- smooth_glm(height ~ grazing + s(moisture) + (1 | block), "gaussian", plots, ~ x + y)
 #' summary(fit)
 #' plot(fit, "effects")
+#'
+#' slopes <- geostat_lm(height ~ moisture + (moisture | block), plots, ~ x + y, "independent")
+#' VarCorr(slopes)
 #' @name spacreg-terms
 NULL
 

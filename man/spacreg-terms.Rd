@@ -29,8 +29,14 @@ An ordered factor's first level gets none. \code{by} a number multiplies an unce
 
 A bar means what it does in lme4. \code{(1 | g)} is an independent normal effect for each level of
 \code{g}, \code{(1 | a/b)} is \code{(1 | a) + (1 | a:b)}, and \code{(0 + x | g)} is a slope of \code{x} for each level.
-\code{(1 + x || g)} gives both, independent. \code{\link[=ranef]{ranef()}} has the effects, and \code{\link[=VarCorr]{VarCorr()}} their
-variances.
+\code{\link[=ranef]{ranef()}} has the effects, and \code{\link[=VarCorr]{VarCorr()}} their covariances.
+
+\code{(1 + x | g)}, or just \code{(x | g)}, gives each level a correlated intercept and slope, and
+\code{(0 + f | g)} a correlated effect for each level of the factor \code{f}. A bar takes up to 20 effects.
+\code{(1 + x || g)} makes its terms independent; the levels of a factor stay correlated.
+
+With few groups the estimated covariance is often singular: a variance is zero, or effects are
+perfectly correlated. Such a fit is a proper maximum. It draws a warning, and sets \code{on_bound}.
 
 Between two logical columns a bar is R's "or", as in \code{glm()}.
 
@@ -51,7 +57,9 @@ factor gets one for each level but the first. The fields are independent, so cen
 \code{summary()} has a row for each term in \verb{$terms}. A smooth effect gets a Wald test that it is
 zero everywhere, on about its effective degrees of freedom, after Wood (2013). A random effect
 gets a restricted likelihood-ratio test, for which the model is refitted without it; the
-reference is an even mixture of zero and chi-squared on one degree of freedom.
+reference is an even mixture of zero and chi-squared on one degree of freedom. Correlated effects
+with \eqn{m} variances and covariances are tested together, against an even mixture of
+\eqn{m - 1} and \eqn{m} degrees of freedom, which is conservative.
 }
 
 \examples{
@@ -59,6 +67,9 @@ plots <- transform(meadow, block = (x - 1) \%/\% 5)
 fit <- smooth_glm(height ~ grazing + s(moisture) + (1 | block), "gaussian", plots, ~ x + y)
 summary(fit)
 plot(fit, "effects")
+
+slopes <- geostat_lm(height ~ moisture + (moisture | block), plots, ~ x + y, "independent")
+VarCorr(slopes)
 }
 \references{
 Wood, S. N. (2013). On p-values for smooth components of an extended generalized

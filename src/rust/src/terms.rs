@@ -8,6 +8,7 @@ use spacreg_core::latent::specification::{Given, Term};
 use spacreg_core::parameters::Values;
 use spacreg_core::sites::diameter;
 use spacreg_core::terms::component::{Component, Covariates};
+use spacreg_core::terms::correlated::Correlated;
 use spacreg_core::terms::curve::Curve;
 use spacreg_core::terms::field::{self, Field};
 use spacreg_core::terms::levels::Levels;
@@ -28,6 +29,7 @@ impl FromR for Box<dyn Definition> {
             "grf" => Box::new(GrfFields::from_r(&fields)?),
             "curve" => Box::new(CurveFields::from_r(&fields)?),
             "levels" => Box::new(LevelCount(usize::from_r(&fields)?)),
+            "correlated" => Box::new(Correlated::from_r(&fields)?),
             "field" => Box::new(FieldFields::from_r(&fields)?),
             other => return Err(format!("{other:?} is no kind of term").into()),
         })
@@ -77,6 +79,14 @@ struct LevelCount(usize);
 impl Definition for LevelCount {
     fn component(&self) -> CoreResult<Box<dyn Component>> {
         Ok(Box::new(Levels(self.0)))
+    }
+}
+
+accepts!(Correlated { levels: usize, effects: usize });
+
+impl Definition for Correlated {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(*self))
     }
 }
 

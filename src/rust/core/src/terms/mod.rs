@@ -5,6 +5,7 @@
 
 mod bspline;
 pub mod component;
+pub mod correlated;
 pub mod curve;
 pub mod draws;
 mod exact;
@@ -13,6 +14,7 @@ mod kriged;
 pub mod levels;
 pub mod prior;
 mod scaled;
+mod spectral;
 mod squares;
 pub mod surface;
 mod variance;

@@ -1,0 +1,103 @@
+# Several correlated random effects for each level of a grouping: (1 + x | g) and (0 + f | g).
+#
+# The core gets the effects' columns times a `whitening`, which makes them orthogonal and of mean
+# square 1. So the search does not feel their units or their origins.
+
+# The number of parameters grows with the square of this, and a fit's time with its sixth power.
+most_correlated_effects <- 20L
+
+correlated_term <- function(special, frame, effects) {
+  count <- length(effects$names)
+  if (count > most_correlated_effects) {
+    abort(
+      special$label, " has ", count, " correlated effects, and the limit is ",
+      most_correlated_effects, ". For a factor f, (1 | g/f) gives its levels one correlation.",
+      kind = "limit"
+    )
+  }
+  columns <- qr(effect_matrix(effects, frame) / sqrt(nrow(frame)))
+  if (columns$rank < count) {
+    abort(
+      special$label, " has effects that the others add up to in the rows used: ",
+      first_few(effects$names[columns$pivot[-seq_len(columns$rank)]]), ". Take those out."
+    )
+  }
+  root <- qr.R(columns)
+  whitening <- backsolve(root * sign(diag(root)), diag(count))
+  basis <- function(levels) list(correlated = list(levels = levels, effects = count))
+  group_term("correlated", special, frame, basis, effects, whitening = whitening)
+}
+
+#' @export
+term_rows.correlated_term <- function(term, frame, xy, own = FALSE) {
+  core_rows(
+    values = effect_matrix(term$effects, frame) %*% term$whitening,
+    levels = level_numbers(term, frame)
+  )
+}
+
+# A root of the covariance of the whitened effects, at scale 1. The core gives its eigenvalues, and
+# its eigenvectors as a product of Givens rotations.
+covariance_root <- function(term) {
+  count <- ncol(term$whitening)
+  vectors <- diag(count)
+  for (i in seq_len(count)) {
+    for (j in seq_len(i - 1L)) {
+      angle <- term$values[[sprintf("angle_%d_%d", i, j)]]
+      rotation <- rbind(c(cos(angle), -sin(angle)), c(sin(angle), cos(angle)))
+      vectors[, c(j, i)] <- vectors[, c(j, i)] %*% rotation
+    }
+  }
+  vectors %*% diag(sqrt(term$values[sprintf("eigenvalue_%d", seq_len(count))]))
+}
+
+#' @export
+prior_draws.correlated_term <- function(term, rows, new, count, scale, redrawn) {
+  loadings <- sqrt(scale) * rows$values %*% covariance_root(term)
+  draws <- 0
+  for (k in seq_len(ncol(loadings))) {
+    draws <- draws + loadings[, k] * level_draws(term, rows, new, count, redrawn)
+  }
+  draws
+}
+
+#' @export
+level_effects.correlated_term <- function(term) {
+  whitened <- matrix(term$coefficients, ncol(term$whitening))
+  structure(t(term$whitening %*% whitened), dimnames = list(NULL, term$effects$names))
+}
+
+#' @export
+effect_covariance.correlated_term <- function(term) {
+  covariance <- tcrossprod(term$whitening %*% covariance_root(term))
+  structure(covariance, dimnames = rep(list(term$effects$names), 2L))
+}
+
+#' @export
+term_problems.correlated_term <- function(term, own) {
+  zeros <- sum(own$meaning %in% "zero")
+  count <- ncol(term$whitening)
+  singular <- if (zeros > 0L) {
+    sprintf(paste(
+      "The covariance of %s is singular, of rank %d for %d effects: a variance is zero, or the",
+      "effects are perfectly correlated. The fit is valid, but the data support fewer effects."
+    ), term$label, count - zeros, count)
+  }
+  c(NextMethod(), singular)
+}
+
+#' @export
+describe_term.correlated_term <- function(term, scale, digits) {
+  covariance <- with_correlations(scale * effect_covariance(term))
+  pairs <- which(lower.tri(covariance), arr.ind = TRUE)
+  correlations <- sprintf("%.2f", attr(covariance, "correlation")[pairs])
+  if (nrow(pairs) > 1L) {
+    names <- term$effects$names
+    correlations <- paste(names[pairs[, "col"]], "with", names[pairs[, "row"]], correlations)
+  }
+  c(
+    paste0(term$label, ":"),
+    paste("  standard deviations", format_named(attr(covariance, "stddev"), digits)),
+    strwrap(paste("correlation", toString(correlations)), indent = 2L, exdent = 4L)
+  )
+}
