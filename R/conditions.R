@@ -10,17 +10,12 @@ warn <- function(..., kind = "input") {
   warning(warningCondition(paste0(...), class = classes))
 }
 
-abort_memory <- function(bytes) {
-  abort(
-    "Out of memory: a block of ", format(structure(bytes, class = "object_size"), units = "auto"),
-    " could not be allocated. Free some memory, or use fewer rows or a simpler model.",
-    kind = "memory", fields = list(bytes = bytes)
-  )
-}
-
 # Whether `condition` has the message of one of R's own `templates`, in the session's language.
 is_r_message <- function(condition, templates) {
-  any(startsWith(conditionMessage(condition), sub("%.*", "", gettext(templates, domain = "R"))))
+  text <- conditionMessage(condition)[1L]
+  words <- strsplit(gettext(templates, domain = "R"), "%[0-9$.]*l*[a-z]")
+  in_text <- function(part) grepl(part, text, fixed = TRUE, useBytes = TRUE)
+  any(vapply(words, function(parts) all(vapply(parts, in_text, NA)), NA))
 }
 
 is_time_limit <- function(condition) {
@@ -31,28 +26,21 @@ is_time_limit <- function(condition) {
 # Raises R's failure to allocate as a classed error. TRUE for other errors that are no fault of
 # the input or of the code.
 class_resource_error <- function(condition) {
-  units <- c("Kb", "Mb", "Gb")
-  sizes <- sprintf("cannot allocate vector of size %%0.%sf %s", c("", 1, 1), units)
-  text <- conditionMessage(condition)
-  size <- regmatches(text, regexec("([0-9.]+) *([KMG])", text))[[1L]]
-  if (length(size) && is_r_message(condition, sizes)) {
-    abort_memory(as.double(size[2L]) * 1024^match(size[3L], c("K", "M", "G")))
-  }
+  class_memory_error(condition)
   inherits(condition, "spacreg_error_memory") || is_time_limit(condition)
 }
-
-with_memory_errors <- function(code) withCallingHandlers(code, error = class_resource_error)
 
 # As tryCatch(code, error = handler), but a lack of time or memory is not blamed on `code`.
 attempt <- function(code, handler = function(e) NULL) {
   tryCatch(code, error = function(e) if (class_resource_error(e)) stop(e) else handler(e))
 }
 
-# The `value` of `code` or its error, with the texts of its `warnings` and `messages`.
+# The `value` of `code` or its error, with the texts of its `warnings` and `messages`. A lack of
+# time or memory ends the whole job, whose result would otherwise depend on the machine.
 collect_conditions <- function(code) {
   warnings <- messages <- character()
   value <- withCallingHandlers(
-    tryCatch(code, error = function(e) if (is_time_limit(e)) stop(e) else e),
+    attempt(code, identity),
     warning = function(w) {
       warnings <<- c(warnings, conditionMessage(w))
       invokeRestart("muffleWarning")

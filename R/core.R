@@ -21,17 +21,43 @@ available_cores <- local({
 enter_core <- function(arguments, call) {
   # An error in an argument is R's own, so all are evaluated before the handler is in place.
   as.list(arguments)
-  runner <- list(threads = thread_count(), progress = shows_progress())
-  reply <- withCallingHandlers(call(runner), error = function(e) {
-    if (!class_resource_error(e)) abort_internal(list(message = conditionMessage(e)))
-  })
+  reply <- ask_core(call)
+  if (reply$status == "memory") {
+    # R collects its garbage when it lacks memory itself, but not when the core does.
+    gc()
+    reply <- ask_core(call)
+  }
+  while (reply$status == "stopped") {
+    resume_stop(reply$value)
+    # A handler has resumed from the interrupt, and the workers had stopped.
+    reply <- ask_core(call)
+  }
   switch(reply$status,
     done = reply$value,
-    stopped = resume_stop(reply$value),
     internal = abort_internal(reply$value),
     memory = abort_memory(reply$value),
     abort(reply$value, kind = reply$status)
   )
+}
+
+# The core's reply: a `status` and a `value`.
+ask_core <- function(call) {
+  runner <- list(threads = thread_count(), progress = shows_progress())
+  reply <- withCallingHandlers(call(runner), error = function(e) {
+    if (!class_resource_error(e)) abort_internal(list(message = conditionMessage(e)))
+  })
+  if (is.null(reply)) {
+    abort_memory(NA_real_)
+  }
+  if (reply$status != "refused") {
+    return(reply)
+  }
+  # R raised a condition while it took over the result.
+  condition <- reply$value$condition
+  if (inherits(condition, "error")) {
+    class_memory_error(condition, reply$value$bytes)
+  }
+  list(status = "stopped", value = condition)
 }
 
 abort_internal <- function(fault) {
@@ -45,10 +71,9 @@ abort_internal <- function(fault) {
 # Raises the interrupt or the time-limit error that was held back while the workers stopped.
 resume_stop <- function(condition) {
   if (inherits(condition, "error")) {
-    stop(condition)
+    with_memory_errors(stop(condition))
   }
-  signalCondition(condition %||% structure(list(), class = c("interrupt", "condition")))
-  invokeRestart("abort")
+  .Call(wrap__raise_interrupt)
 }
 
 shows_progress <- function() isTRUE(getOption("spacreg.progress", interactive()))

@@ -109,39 +109,36 @@ test_that("a time limit raises R's own error, also inside fit_many()", {
   expect_length(coef(quiet_wrm()), 3)
 })
 
-# The last line that a new R process prints for `code`, after the shell has run `setup`.
-in_new_process <- function(code, setup) {
-  script <- withr::local_tempfile(lines = deparse(substitute(code)))
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = ":"), OPENBLAS_NUM_THREADS = 1)
-  command <- paste(setup, "&&", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
-  utils::tail(system(command, intern = TRUE), 1)
-}
-
-test_that("a failed allocation is a classed error with its size, and its memory comes back", {
+test_that("an interrupt is R's own: handlers and options(error) run once, and it can be resumed", {
   skip_on_cran()
-  skip_if_not(Sys.info()[["sysname"]] == "Linux")
-  said <- in_new_process(setup = "ulimit -v 1100000", {
-    library(spacreg)
-    options(spacreg.threads = 2)
-    refused <- function(code) tryCatch(code, spacreg_error_memory = function(e) e$bytes)
-    points <- data.frame(x = runif(15000), y = runif(15000), z = rnorm(15000))
-    exact <- refused(geostat_lm(z ~ 1, points, ~ x + y, neighbours = Inf))
-    cells <- transform(expand.grid(x = 1:2000, y = 1:2000), z = rnorm(4e6))
-    auto <- refused(WRM(z ~ 1, "gaussian", cells, ~ x + y, "auto"))
-    cells <- cells[1:5e5, ]
-    after <- WRM(z ~ 1, "gaussian", cells, ~ x + y, "auto", quiet = TRUE)
-    cat(exact >= 8 * 15000^2, auto > 1e6, after$converged)
-  })
-  expect_identical(said, "TRUE TRUE TRUE")
+  skip_on_os("windows")
+  run <- run_script(quote({
+    options(error = quote(quit(status = 7)), spacreg.threads = 1)
+    points <- data.frame(x = runif(4000), y = runif(4000), z = rnorm(4000))
+    fit <- function(rows) spacreg::geostat_lm(z ~ 1, points[rows, ], ~ x + y, neighbours = Inf)
+    invisible(suppressWarnings(fit(1:50)))
+    system(sprintf("(sleep 1; kill -INT %d; sleep 3; kill -INT %1$d) &", Sys.getpid()))
+    seen <- 0
+    resume_once <- function(condition) {
+      seen <<- seen + 1
+      writeLines(paste("interrupt", seen))
+      if (seen == 1) invokeRestart("resume")
+    }
+    withCallingHandlers(fit(1:4000), interrupt = resume_once)
+    writeLines("the script went on")
+  }))
+  expect_identical(setdiff(run$said, ""), c("interrupt 1", "interrupt 2"))
+  expect_identical(run$status, 7L)
 })
 
 test_that("where no thread can start, the work runs on R's own", {
   skip_on_cran()
   skip_if_not(Sys.info()[["sysname"]] == "Linux")
-  said <- in_new_process(setup = "export RUST_MIN_STACK=1000000000000000", {
+  run <- run_script(setup = "export RUST_MIN_STACK=1000000000000000", quote({
+    options(warn = -1)
     fit <- function() spacreg::smooth_glm(count ~ 1, "poisson", spacreg::meadow, ~ x + y)$tau2
     cat(sprintf("%.9f", (fit() + fit()) / 2))
-  })
+  }))
   expected <- suppressWarnings(smooth_glm(count ~ 1, "poisson", meadow, ~ x + y))$tau2
-  expect_equal(as.double(said), expected, tolerance = 1e-7)
+  expect_equal(as.double(run$said), expected, tolerance = 1e-7)
 })

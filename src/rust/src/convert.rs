@@ -1,12 +1,12 @@
-//! R values as typed Rust ones and back.
+//! R values as typed Rust ones.
 //!
-//! A struct crosses the boundary as a list with all its fields in order. `accepts!` and `returns!`
-//! state those fields, and the compiler holds them to the struct.
+//! A struct crosses the boundary as a list with all its fields in order. `accepts!` states those
+//! fields, and the compiler holds them to the struct.
 
-use crate::memory::prefer_huge;
 use extendr_api::prelude::*;
 use extendr_api::{Error, Result};
-use spacreg_core::Mat;
+use spacreg_core::memory;
+use spacreg_core::sites::{self, Site};
 use std::ops::Deref;
 
 /// A view of an R vector. It is not truly static: R keeps the arguments of a call alive until it
@@ -16,11 +16,6 @@ pub type Integers = &'static [i32];
 
 pub trait FromR: Sized {
     fn from_r(value: &Robj) -> Result<Self>;
-}
-
-/// Must be called on R's own thread.
-pub trait IntoR {
-    fn into_r(self) -> Robj;
 }
 
 /// An argument of an entry point, of a type that extendr does not know.
@@ -65,24 +60,6 @@ macro_rules! accepts {
                 Ok(Self { $($field: <$type as $crate::convert::FromR>::from_r(
                     &values.next().unwrap_or_default()
                 ).map_err(|error| format!("{}: {error}", stringify!($field)))?),* })
-            }
-        }
-    };
-}
-
-/// Writes the listed fields of a struct as a list. With `struct`, defines it too.
-macro_rules! returns {
-    ($(#[$doc:meta])* struct $name:ident { $($(#[$about:meta])* $field:ident: $type:ty),* $(,)? }) => {
-        $(#[$doc])*
-        pub struct $name { $($(#[$about])* pub $field: $type),* }
-        returns!($name { $($field: $type),* });
-    };
-    ($name:ty { $($field:ident: $type:ty),* $(,)? }) => {
-        impl $crate::convert::IntoR for $name {
-            fn into_r(self) -> Robj {
-                List::from_pairs([
-                    $((stringify!($field), <$type as $crate::convert::IntoR>::into_r(self.$field))),*
-                ]).into()
             }
         }
     };
@@ -139,6 +116,13 @@ impl FromR for (usize, usize) {
     }
 }
 
+/// Sets of columns, which R has numbered from zero.
+pub fn column_numbers(sets: &[Integers]) -> spacreg_core::Result<Vec<Vec<usize>>> {
+    // Each set also has its own vector, and that a header.
+    memory::require(memory::array::<usize>(sets.iter().map(|set| set.len() + 6).sum()))?;
+    Ok(sets.iter().map(|set| set.iter().map(|&j| j as usize).collect()).collect())
+}
+
 /// A view of a double matrix, by columns.
 #[derive(Clone, Copy)]
 pub struct Matrix {
@@ -161,79 +145,7 @@ impl Matrix {
     }
 
     /// The rows, as sites of two or three coordinates.
-    pub fn sites(&self) -> Vec<spacreg_core::sites::Site> {
-        spacreg_core::sites::from_columns(self.values, self.rows)
-    }
-}
-
-/// A matrix for R, from its values by columns.
-pub struct Columns {
-    pub rows: usize,
-    pub values: Vec<f64>,
-}
-
-fn with_dimensions(values: Vec<f64>, rows: usize, columns: usize) -> Robj {
-    let mut matrix = values.into_r();
-    matrix
-        .set_attrib(dim_symbol(), [rows as i32, columns as i32])
-        .expect("the dimensions match the length");
-    matrix
-}
-
-impl IntoR for Columns {
-    fn into_r(self) -> Robj {
-        let columns = self.values.len() / self.rows.max(1);
-        with_dimensions(self.values, self.rows, columns)
-    }
-}
-
-impl IntoR for Mat<f64> {
-    fn into_r(self) -> Robj {
-        let values = (0..self.ncols()).flat_map(|j| self.col_as_slice(j)).copied().collect();
-        with_dimensions(values, self.nrows(), self.ncols())
-    }
-}
-
-impl IntoR for Vec<f64> {
-    fn into_r(self) -> Robj {
-        let mut vector: Robj = Doubles::new(self.len()).into();
-        if let Some(slots) = vector.as_real_slice_mut() {
-            prefer_huge(slots.as_mut_ptr().cast(), size_of_val(slots));
-            slots.copy_from_slice(&self);
-        }
-        vector
-    }
-}
-
-macro_rules! as_extendr_writes {
-    ($($type:ty),*) => {
-        $(impl IntoR for $type {
-            fn into_r(self) -> Robj {
-                self.into()
-            }
-        })*
-    };
-}
-
-as_extendr_writes!(f64, i32, bool, String, Vec<i32>, Vec<bool>);
-
-impl IntoR for usize {
-    fn into_r(self) -> Robj {
-        (self as f64).into()
-    }
-}
-
-impl<T: IntoR> IntoR for Option<T> {
-    fn into_r(self) -> Robj {
-        self.map_or_else(|| ().into(), T::into_r)
-    }
-}
-
-/// An unnamed list.
-pub struct Items<T>(pub Vec<T>);
-
-impl<T: IntoR> IntoR for Items<T> {
-    fn into_r(self) -> Robj {
-        List::from_values(self.0.into_iter().map(T::into_r).collect::<Vec<_>>()).into()
+    pub fn sites(&self) -> spacreg_core::Result<Vec<Site>> {
+        sites::from_columns(self.values, self.rows)
     }
 }

@@ -1,6 +1,7 @@
 //! Entry points of the autocorrelation diagnostics.
 
-use crate::convert::{Arg, Columns, Matrix, Reals};
+use crate::convert::{Arg, Matrix, Reals};
+use crate::results::Columns;
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::autocorrelation::moran::{self, Moran};
@@ -51,7 +52,7 @@ fn pair_sums(
     runner: Runner,
 ) -> Outcome<Sums> {
     runner.run(move || {
-        pairs::pair_sums(&sites.sites(), values, *classes, *permutations).map(Sums::from)
+        pairs::pair_sums(&sites.sites()?, values, *classes, *permutations).map(Sums::from)
     })
 }
 
@@ -67,7 +68,7 @@ fn variogram(
     runner: Runner,
 ) -> Outcome<Variogram> {
     runner.run(move || {
-        let [pairs, distance, semivariance] = pairs::variogram(&sites.sites(), values, *classes)?;
+        let [pairs, distance, semivariance] = pairs::variogram(&sites.sites()?, values, *classes)?;
         Ok(Variogram { pairs, distance, semivariance })
     })
 }
@@ -91,7 +92,7 @@ fn moran_sums(
     runner: Runner,
 ) -> Outcome<Moran> {
     runner
-        .run(move || moran::moran(&sites.sites(), values, radius, row_standardised, *permutations))
+        .run(move || moran::moran(&sites.sites()?, values, radius, row_standardised, *permutations))
 }
 
 /// The distance from each target to the site that is `rank`-th nearest to it.
@@ -102,7 +103,7 @@ fn nearest_distance(
     rank: usize,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || Tree::new(&sites.sites()).ranked_distances(&targets.sites(), rank))
+    runner.run(move || Tree::ranked_distances(&sites.sites()?, &targets.sites()?, rank))
 }
 
 extendr_module! {

@@ -1,13 +1,14 @@
 //! Entry points of the Gaussian geostatistical models.
 
-use crate::convert::{Arg, Integers, Items, Matrix, Reals};
+use crate::convert::{column_numbers, Arg, Integers, Matrix, Reals};
+use crate::results::Items;
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
 use spacreg_core::linalg::design::Estimates;
-use spacreg_core::parameters;
+use spacreg_core::{memory, parameters};
 
 choice!(Shape {
     "matern" => Matern,
@@ -51,9 +52,8 @@ fn geostat_fit(
     runner: Runner,
 ) -> Outcome<Items<Fit>> {
     runner.run(move || {
-        let columns = |candidate: &Integers| candidate.iter().map(|&j| j as usize).collect();
-        let candidates: Vec<Vec<usize>> = candidates.iter().map(columns).collect();
-        fit_all(&data.sites.sites(), data.x, data.y, &candidates, &settings).map(Items)
+        let candidates = column_numbers(&candidates)?;
+        fit_all(&data.sites.sites()?, data.x, data.y, &candidates, &settings).map(Items)
     })
 }
 
@@ -80,7 +80,7 @@ fn krige(
     runner.run(move || {
         let Covariance { shape, parameters, neighbours } = *covariance;
         let model = Model {
-            sites: &data.sites.sites(),
+            sites: &data.sites.sites()?,
             x: data.x,
             y: data.y,
             shape,
@@ -90,11 +90,12 @@ fn krige(
         let predictions = match &*new {
             Some(new) => kriging::predict(
                 &model,
-                &Targets { sites: &new.sites.sites(), x: new.x, with_nugget: new.with_nugget },
+                &Targets { sites: &new.sites.sites()?, x: new.x, with_nugget: new.with_nugget },
             )?,
             None => kriging::leave_one_out(&model)?,
         };
-        let (mean, variance) = predictions.iter().map(|p| (p.mean, p.variance)).unzip();
+        let mean = memory::collect(predictions.iter().map(|p| p.mean))?;
+        let variance = memory::collect(predictions.iter().map(|p| p.variance))?;
         Ok(Kriged { mean, variance })
     })
 }
@@ -108,7 +109,7 @@ fn innovations(
 ) -> Outcome<Vec<f64>> {
     runner.run(move || {
         let kernel = Kernel::new(covariance.shape, covariance.parameters);
-        kriging::innovations(&sites.sites(), &kernel, covariance.neighbours, residuals)
+        kriging::innovations(&sites.sites()?, &kernel, covariance.neighbours, residuals)
     })
 }
 
@@ -121,7 +122,7 @@ fn correlations(
 ) -> Outcome<Vec<f64>> {
     runner.run(move || {
         let kernel = Kernel::new(*shape, *parameters);
-        Ok(distances.iter().map(|&distance| kernel.at(distance)).collect())
+        memory::collect(distances.iter().map(|&distance| kernel.at(distance)))
     })
 }
 

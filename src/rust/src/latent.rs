@@ -1,6 +1,7 @@
 //! Entry points of the models with penalised terms, and of the families.
 
-use crate::convert::{Arg, Columns, IntoR, Items, Matrix, Reals};
+use crate::convert::{Arg, Matrix, Reals};
+use crate::results::{Draws, IntoR};
 use crate::runner::{Outcome, Runner};
 use crate::terms::{terms, Rows, TermFields};
 use extendr_api::prelude::*;
@@ -13,7 +14,8 @@ use spacreg_core::latent::predict::{self, Targets};
 use spacreg_core::latent::report::{Fit, TermFit};
 use spacreg_core::latent::specification::{Method, Settings};
 use spacreg_core::linalg::design::Estimates;
-use spacreg_core::{parameters, Mat};
+use spacreg_core::memory::{self, vectors};
+use spacreg_core::{parameters, Mat, Result as CoreResult};
 
 choice!(Method { "pql" => Pql, "laplace" => Laplace, "fisher" => Fisher, "ep" => Propagation });
 
@@ -28,8 +30,8 @@ accepts!(Settings {
 returns!(TermFit { coefficients: Vec<f64>, level: f64, df: f64, covariance_rows: Vec<i32> });
 
 impl IntoR for Vec<TermFit> {
-    fn into_r(self) -> Robj {
-        Items(self).into_r()
+    unsafe fn move_to_r(&mut self) -> extendr_api::SEXP {
+        self[..].move_to_r()
     }
 }
 
@@ -65,10 +67,14 @@ accepts! {
 }
 
 impl NewRows {
-    fn targets(&self) -> Targets<'static> {
+    fn targets(&self) -> CoreResult<Targets<'static>> {
         let covariates = |rows: &Rows| rows.covariates(self.x.rows);
-        let terms = self.terms.iter().map(|rows| rows.as_ref().map(covariates)).collect();
-        Targets { rows: self.x.rows, terms, x: self.x.values }
+        let terms = self.terms.iter().map(|rows| rows.as_ref().map(covariates).transpose());
+        Ok(Targets {
+            rows: self.x.rows,
+            terms: terms.collect::<CoreResult<_>>()?,
+            x: self.x.values,
+        })
     }
 }
 
@@ -79,7 +85,7 @@ fn latent_values(
     new: Arg<NewRows>,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || predict::values(&terms(&penalised, 0)?, &coefficients, &new.targets()))
+    runner.run(move || predict::values(&terms(&penalised, 0)?, &coefficients, &new.targets()?))
 }
 
 #[extendr]
@@ -91,7 +97,7 @@ fn latent_variances(
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
     runner.run(move || {
-        predict::variances(&data, &terms(&penalised, data.y.len())?, ridge, &new.targets())
+        predict::variances(&data, &terms(&penalised, data.y.len())?, ridge, &new.targets()?)
     })
 }
 
@@ -105,17 +111,17 @@ fn latent_deviations(
     count: usize,
     seed: u64,
     runner: Runner,
-) -> Outcome<Columns> {
+) -> Outcome<Draws> {
     runner.run(move || {
         let drawn = deviations(
             &data,
             &terms(&penalised, data.y.len())?,
             ridge,
-            &new.targets(),
+            &new.targets()?,
             count,
             seed,
         )?;
-        Ok(Columns { rows: new.x.rows, values: drawn.concat() })
+        Ok(Draws { rows: new.x.rows, columns: drawn })
     })
 }
 
@@ -140,14 +146,17 @@ fn log_predictives(
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
     let one = move |i: usize| family.log_predictive(y[i], weights[i], eta[i], variance[i]);
-    runner.run(move || Ok((0..y.len()).into_par_iter().map(one).collect()))
+    runner.run(move || {
+        memory::require(vectors(1, y.len()))?;
+        Ok((0..y.len()).into_par_iter().map(one).collect())
+    })
 }
 
 /// Of each response at unit weight, without a binomial coefficient.
 #[extendr]
 fn log_densities(family: Arg<Family>, y: Reals, eta: Reals, runner: Runner) -> Outcome<Vec<f64>> {
     runner.run(move || {
-        Ok(y.iter().zip(eta).map(|(&y, &eta)| family.log_likelihood(y, eta)).collect())
+        memory::collect(y.iter().zip(eta).map(|(&y, &eta)| family.log_likelihood(y, eta)))
     })
 }
 
@@ -164,6 +173,7 @@ fn response_moments(
     runner: Runner,
 ) -> Outcome<Moments> {
     runner.run(move || {
+        memory::require(vectors(2, eta.len()))?;
         let (mean, variance) =
             eta.par_iter().zip(variance).map(|(&eta, &v)| link.moments(eta, v)).unzip();
         Ok(Moments { mean, variance })

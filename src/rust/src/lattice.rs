@@ -4,6 +4,7 @@ use crate::convert::{Arg, Matrix};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::lattice::{cell_numbers, distinct_values, Cells, Layout};
+use spacreg_core::memory::{self, array, vectors};
 
 returns! {
     /// The distinct values along each axis.
@@ -13,6 +14,7 @@ returns! {
 #[extendr]
 fn lattice_axes(xy: Arg<Matrix>, runner: Runner) -> Outcome<Axes> {
     runner.run(move || {
+        memory::require(vectors(4, xy.rows))?;
         let (x, y) = xy.values.split_at(xy.rows);
         let (x, y) = rayon::join(|| distinct_values(x), || distinct_values(y));
         Ok(Axes { x, y })
@@ -31,6 +33,7 @@ fn lattice_cells(
     runner: Runner,
 ) -> Outcome<CellNumbers> {
     runner.run(move || {
+        memory::require(array::<i32>(2 * xy.rows))?;
         let numbers =
             |k: usize| cell_numbers(&xy.values[k * xy.rows..][..xy.rows], origin[k], cellsize[k]);
         let (column, row) = rayon::join(|| numbers(0), || numbers(1));
@@ -50,7 +53,8 @@ returns! {
 #[extendr]
 fn lattice_census(cells: Arg<Cells<'static>>, runner: Runner) -> Outcome<Census> {
     runner.run(move || {
-        let layout = Layout::new(*cells);
+        let layout = Layout::new(*cells)?;
+        memory::require(array::<bool>(2 * layout.slots))?;
         Ok(Census {
             first_repeat: layout.first_repeat().map_or(0, |row| row + 1),
             linked: layout.count_with_neighbours(),

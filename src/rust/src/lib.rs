@@ -4,16 +4,20 @@
 
 #[macro_use]
 mod convert;
+#[macro_use]
+mod results;
 
 mod boost;
 mod diagnostics;
 mod gee;
 mod geostat;
-mod interrupt;
+mod jumps;
 mod latent;
 mod lattice;
-mod memory;
+mod pages;
 mod parameters;
+mod pool;
+mod prepare;
 mod runner;
 mod shared;
 mod simulate;
@@ -29,6 +33,7 @@ extendr_module! {
     use diagnostics;
     use gee;
     use geostat;
+    use jumps;
     use latent;
     use lattice;
     use runner;

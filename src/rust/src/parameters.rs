@@ -1,9 +1,10 @@
 //! Named parameters on their way from R, and their table on its way back.
 
-use crate::convert::{FromR, IntoR, Reals};
+use crate::convert::{FromR, Reals};
+use crate::results::{named_list, Each, IntoR};
 use extendr_api::prelude::*;
+use extendr_api::SEXP;
 use spacreg_core::parameters::{End, Estimate, Estimates, Meaning, Owner, Transform, Values};
-use spacreg_core::Mat;
 
 /// From a named vector of numbers, or from `NULL`.
 impl FromR for Values {
@@ -17,34 +18,7 @@ impl FromR for Values {
     }
 }
 
-/// Words, of which `None` is `NA`.
-pub struct Words(Vec<Option<String>>);
-
-impl IntoR for Words {
-    fn into_r(self) -> Robj {
-        let words = self.0.into_iter().map(|word| word.map_or_else(Rstr::na, Rstr::from));
-        words.collect::<Strings>().into()
-    }
-}
-
-returns! {
-    /// An element for each parameter.
-    struct Columns {
-        /// The number of a term, from 1; 0 for the family.
-        owner: Vec<i32>,
-        name: Words,
-        value: Vec<f64>,
-        is_variance: Vec<bool>,
-        estimated: Vec<bool>,
-        transform: Words,
-        lower: Vec<f64>,
-        upper: Vec<f64>,
-        bound: Words,
-        meaning: Words,
-        covariance: Mat<f64>,
-    }
-}
-
+/// The number of a term, from 1; 0 for the family.
 fn owner(row: &Estimate) -> i32 {
     match row.owner {
         Owner::Term(t) => t as i32 + 1,
@@ -74,25 +48,22 @@ fn meaning(row: &Estimate) -> Option<&str> {
     })
 }
 
+/// Columns with an element for each parameter.
 impl IntoR for Estimates {
-    fn into_r(self) -> Robj {
-        let rows = || self.rows.iter();
-        let words = |word: fn(&Estimate) -> Option<&str>| {
-            Words(rows().map(|row| word(row).map(String::from)).collect())
-        };
-        let columns = Columns {
-            owner: rows().map(owner).collect(),
-            name: words(|row| Some(&row.parameter.name)),
-            value: rows().map(|row| row.value).collect(),
-            is_variance: rows().map(|row| row.parameter.is_variance).collect(),
-            estimated: rows().map(|row| row.estimated).collect(),
-            transform: words(transform),
-            lower: rows().map(|row| row.parameter.lower.value).collect(),
-            upper: rows().map(|row| row.parameter.upper.value).collect(),
-            bound: words(bound),
-            meaning: words(meaning),
-            covariance: self.covariance,
-        };
-        columns.into_r()
+    unsafe fn move_to_r(&mut self) -> SEXP {
+        let rows = &self.rows[..];
+        named_list(&mut [
+            ("owner", &mut Each(rows, owner)),
+            ("name", &mut Each(rows, |row| Some(row.parameter.name.as_str()))),
+            ("value", &mut Each(rows, |row| row.value)),
+            ("is_variance", &mut Each(rows, |row| row.parameter.is_variance)),
+            ("estimated", &mut Each(rows, |row| row.estimated)),
+            ("transform", &mut Each(rows, transform)),
+            ("lower", &mut Each(rows, |row| row.parameter.lower.value)),
+            ("upper", &mut Each(rows, |row| row.parameter.upper.value)),
+            ("bound", &mut Each(rows, bound)),
+            ("meaning", &mut Each(rows, meaning)),
+            ("covariance", &mut self.covariance),
+        ])
     }
 }

@@ -1,13 +1,14 @@
 //! Runs a task on a thread pool while R's own thread watches for interrupts and shows progress.
 
-use crate::convert::{Arg, IntoR};
-use crate::interrupt::pending_condition;
-use crate::memory::{self, Ledger};
+use crate::convert::Arg;
+use crate::jumps::pending_condition;
+use crate::results::{reply, IntoR};
+use crate::{pages, pool};
 use extendr_api::prelude::*;
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use spacreg_core::linalg::workspace;
 use spacreg_core::monitor::{self, Monitor};
 use spacreg_core::{Error as CoreError, Result as CoreResult};
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::panic::{catch_unwind, AssertUnwindSafe};
 use std::sync::mpsc::{channel, Receiver};
 use std::sync::{Arc, Mutex, Once};
@@ -33,40 +34,39 @@ returns! {
 pub enum Outcome<T> {
     Done(CoreResult<T>),
     Panicked(Fault),
-    /// The bytes that could not be allocated.
-    OutOfMemory(usize),
     /// R's own interrupt or time-limit error.
     Stopped(Robj),
 }
 
 impl<T: IntoR> From<Outcome<T>> for Robj {
     fn from(outcome: Outcome<T>) -> Self {
-        let (status, value) = match outcome {
-            Outcome::Done(Ok(value)) => ("done", value.into_r()),
-            Outcome::Done(Err(CoreError::Input(text))) => ("input", text.into()),
-            Outcome::Done(Err(CoreError::Limit(text))) => ("limit", text.into()),
-            Outcome::Done(Err(CoreError::Singular(text))) => ("singular", text.into()),
-            Outcome::Done(Err(CoreError::Interrupted)) => ("stopped", ().into()),
-            Outcome::Panicked(fault) => ("internal", fault.into_r()),
-            Outcome::OutOfMemory(bytes) => ("memory", bytes.into_r()),
-            Outcome::Stopped(condition) => ("stopped", condition),
+        let made = match outcome {
+            Outcome::Done(Ok(value)) => reply("done", value),
+            Outcome::Done(Err(CoreError::Input(text))) => reply("input", text),
+            Outcome::Done(Err(CoreError::Limit(text))) => reply("limit", text),
+            Outcome::Done(Err(CoreError::Singular(text))) => reply("singular", text),
+            Outcome::Done(Err(CoreError::Memory(bytes))) => reply("memory", bytes),
+            Outcome::Done(Err(CoreError::Interrupted)) => reply("stopped", None::<Robj>),
+            Outcome::Panicked(fault) => reply("internal", fault),
+            Outcome::Stopped(condition) => reply("stopped", condition),
         };
-        list!(status = status, value = value).into()
+        made.unwrap_or_else(|refusal| {
+            // The result has been freed by now.
+            pages::release_free();
+            // `NULL` says that R had no room even for the refusal.
+            reply("refused", refusal).unwrap_or_default()
+        })
     }
 }
 
 /// What the threads of one call share.
+#[derive(Default)]
 struct Call {
     monitor: Arc<Monitor>,
-    ledger: Ledger,
     fault: Mutex<Option<Fault>>,
 }
 
 thread_local! {
-    /// On R's thread: the idle pool, with the process that owns its threads.
-    static IDLE: RefCell<Option<(u32, ThreadPool)>> = const { RefCell::new(None) };
-    /// A pool of R's thread alone. A thread can join only one, so it is kept for good.
-    static ALONE: OnceCell<Option<ThreadPool>> = const { OnceCell::new() };
     static CALL: RefCell<Option<Arc<Call>>> = const { RefCell::new(None) };
 }
 
@@ -93,32 +93,17 @@ fn record_panics() {
     });
 }
 
-/// The pool is taken out while it works, so a call from one of R's event handlers gets its own.
-fn take_pool(threads: usize) -> Option<ThreadPool> {
-    match IDLE.take() {
-        // A forked child has the pool but not its threads, and must not even drop it.
-        Some((process, pool)) if process != std::process::id() => std::mem::forget(pool),
-        Some((_, pool)) if pool.current_num_threads() == threads => return Some(pool),
-        _ => {}
-    }
-    ThreadPoolBuilder::new().num_threads(threads).build().ok()
-}
-
 impl Call {
     fn outcome<T>(&self, result: Option<CoreResult<T>>) -> Outcome<T> {
         let fault = || self.fault.lock().ok().and_then(|mut fault| fault.take());
         result.map_or_else(|| Outcome::Panicked(fault().unwrap_or_default()), Outcome::Done)
     }
 
-    /// Waits for the task to end, or for an allocation to fail.
+    /// Waits for the task to end.
     fn watch<T>(&self, result: &Receiver<Option<CoreResult<T>>>, progress: bool) -> Outcome<T> {
         let (started, mut stop, mut shown) = (Instant::now(), None, false);
         let outcome = loop {
-            let received = result.recv_timeout(POLL);
-            if let Some(bytes) = self.ledger.refused() {
-                break Outcome::OutOfMemory(bytes);
-            }
-            if let Ok(result) = received {
+            if let Ok(result) = result.recv_timeout(POLL) {
                 break stop.map_or_else(|| self.outcome(result), Outcome::Stopped);
             }
             stop = stop.or_else(|| pending_condition().inspect(|_| self.monitor.cancel()));
@@ -138,14 +123,17 @@ impl Call {
         outcome
     }
 
-    /// Where no thread can start, as in webR. Nothing watches, so R sees an interrupt afterwards.
+    /// Where no thread can start, as in webR or with little memory. Nothing watches, so R sees an
+    /// interrupt afterwards.
     fn run_alone<T: Send>(
         self: &Arc<Self>,
         task: impl FnOnce() -> Option<CoreResult<T>> + Send,
     ) -> Outcome<T> {
-        let build = || ThreadPoolBuilder::new().num_threads(1).use_current_thread().build().ok();
+        if let Err(lack) = workspace::try_claim() {
+            return Outcome::Done(Err(lack));
+        }
         attach(Some(self));
-        let result = ALONE.with(|pool| pool.get_or_init(build).as_ref()?.install(task));
+        let result = pool::run_alone(task);
         attach(None);
         self.outcome(result)
     }
@@ -158,34 +146,16 @@ impl Settings {
     ) -> Outcome<T> {
         record_panics();
         let task = || catch_unwind(AssertUnwindSafe(task)).ok();
-        let call =
-            Arc::new(Call { monitor: Arc::default(), ledger: Ledger::new(), fault: None.into() });
-        let Some(pool) = take_pool(self.threads.max(1)) else {
+        let call = Arc::new(Call::default());
+        let Some(workers) = pool::take(self.threads.max(1)) else {
             return call.run_alone(task);
         };
-        let attach_workers = |call: Option<&Arc<Call>>| {
-            pool.broadcast(|_| {
-                attach(call);
-                // SAFETY: before `call` is dropped, the workers attach `None` or halt.
-                unsafe { memory::attach(call.map(|call| &call.ledger)) };
-            });
-        };
-        attach_workers(Some(&call));
+        workers.broadcast(|_| attach(Some(&call)));
         let (sender, receiver) = channel();
-        pool.spawn(move || drop(sender.send(task())));
+        workers.spawn(move || drop(sender.send(task())));
         let outcome = call.watch(&receiver, self.progress);
-        if let Outcome::OutOfMemory(_) = outcome {
-            call.monitor.cancel();
-            let shared = Arc::clone(&call);
-            pool.spawn_broadcast(move |_| shared.ledger.halt());
-            // A result that was sent all the same holds blocks that are about to be freed.
-            std::mem::forget(receiver);
-            call.ledger.reclaim(pool.current_num_threads());
-            std::mem::forget(pool);
-        } else {
-            attach_workers(None);
-            IDLE.set(Some((std::process::id(), pool)));
-        }
+        workers.broadcast(|_| attach(None));
+        pool::put_back(workers);
         outcome
     }
 }

@@ -1,6 +1,7 @@
 //! Entry points of the simulators.
 
-use crate::convert::{Arg, Columns, Matrix, Reals};
+use crate::convert::{Arg, Matrix, Reals};
+use crate::results::Draws;
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Parameters, Shape};
@@ -38,10 +39,10 @@ fn simulate_field(
     count: usize,
     seed: u64,
     runner: Runner,
-) -> Outcome<Columns> {
+) -> Outcome<Draws> {
     runner.run(move || {
-        let drawn = fields(&sites.sites(), *shape, *parameters, *neighbours, count, seed)?;
-        Ok(Columns { rows: sites.rows, values: drawn.concat() })
+        let drawn = fields(&sites.sites()?, *shape, *parameters, *neighbours, count, seed)?;
+        Ok(Draws { rows: sites.rows, columns: drawn })
     })
 }
 
@@ -52,7 +53,7 @@ fn simulate_responses(
     seed: u64,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || Ok(simulate::responses(*family, eta, seed)))
+    runner.run(move || simulate::responses(*family, eta, seed))
 }
 
 extendr_module! {

@@ -52,7 +52,7 @@ accepts! {
 
 impl Definition for GrfFields {
     fn component(&self) -> CoreResult<Box<dyn Component>> {
-        Ok(Box::new(Surface::field(self.knot_sites.sites(), self.range)?))
+        Ok(Box::new(Surface::field(self.knot_sites.sites()?, self.range)?))
     }
 }
 
@@ -104,7 +104,7 @@ impl Definition for FieldFields {
     fn component(&self) -> CoreResult<Box<dyn Component>> {
         let Self { sites, shape, anisotropic, neighbours, iterative } = *self;
         let settings = field::Settings { shape, anisotropic, neighbours, iterative };
-        Ok(Box::new(Field::new(sites.sites(), settings)))
+        Ok(Box::new(Field::new(sites.sites()?, settings)))
     }
 }
 
@@ -115,13 +115,13 @@ accepts! {
 
 impl Rows {
     /// Of so many `rows`.
-    pub fn covariates(&self, rows: usize) -> Covariates<'static> {
-        Covariates {
-            sites: self.sites.map(|sites| sites.sites()).unwrap_or_default(),
+    pub fn covariates(&self, rows: usize) -> CoreResult<Covariates<'static>> {
+        Ok(Covariates {
+            sites: self.sites.map(|sites| sites.sites()).transpose()?.unwrap_or_default(),
             values: self.values.unwrap_or_default().chunks(rows.max(1)).collect(),
             levels: self.levels.unwrap_or_default(),
             by: self.by,
-        }
+        })
     }
 }
 
@@ -137,7 +137,12 @@ pub fn terms(fields: &[TermFields], rows: usize) -> CoreResult<Vec<Term<'static>
     let term = |term: &TermFields| {
         Ok(Term {
             component: term.basis.component()?,
-            rows: term.rows.as_ref().map(|own| own.covariates(rows)).unwrap_or_default(),
+            rows: term
+                .rows
+                .as_ref()
+                .map(|own| own.covariates(rows))
+                .transpose()?
+                .unwrap_or_default(),
             given: term.given.clone(),
         })
     };
@@ -160,9 +165,9 @@ fn grf_knots(
     runner.run(move || {
         let range = match *range {
             Some(range) => range,
-            None => diameter(&sites.sites())? / RANGES_TO_INDEPENDENCE,
+            None => diameter(&sites.sites()?)? / RANGES_TO_INDEPENDENCE,
         };
-        let knots = Surface::choose_knots(&candidates.sites(), count, range)?;
+        let knots = Surface::choose_knots(&candidates.sites()?, count, range)?;
         Ok(Knots {
             knot_sites: Mat::from_fn(knots.len(), sites.columns(), |i, k| knots[i][k]),
             range,

@@ -1,11 +1,14 @@
 //! Entry points of the wavelet transforms.
 
-use crate::convert::{Arg, Columns, FromR, IntoR, Items, Matrix};
+use crate::convert::{Arg, FromR, Matrix};
+use crate::results::{matrix, IntoR, Items};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
+use extendr_api::SEXP;
 use spacreg_core::wavelet::filters::scaling_filter;
 use spacreg_core::wavelet::transform::{dwt, inverse_dwt, level_products, multiresolution, Image};
 use spacreg_core::wavelet::Method;
+use spacreg_core::{memory, Result as CoreResult};
 
 choice!(Method { "dwt" => Dwt, "modwt" => Modwt });
 
@@ -20,13 +23,13 @@ impl FromR for Wavelet {
 }
 
 impl IntoR for Image {
-    fn into_r(self) -> Robj {
-        Columns { rows: self.rows, values: self.values }.into_r()
+    unsafe fn move_to_r(&mut self) -> SEXP {
+        matrix(&mut self.values, self.rows)
     }
 }
 
-fn image(matrix: &Matrix) -> Image {
-    Image { rows: matrix.rows, values: matrix.values.to_vec() }
+fn image(matrix: &Matrix) -> CoreResult<Image> {
+    Ok(Image { rows: matrix.rows, values: memory::collect(matrix.values.iter().copied())? })
 }
 
 /// The parts of a multiresolution analysis by `method`, or without one the DWT's coefficients.
@@ -41,8 +44,8 @@ fn wavelet_analysis(
     let Wavelet(filter) = *wavelet;
     runner.run(move || {
         Ok(Items(match *method {
-            Some(method) => multiresolution(image(&x), filter, levels, method)?,
-            None => dwt(image(&x), filter, levels)?,
+            Some(method) => multiresolution(image(&x)?, filter, levels, method)?,
+            None => dwt(image(&x)?, filter, levels)?,
         }))
     })
 }
@@ -54,7 +57,8 @@ fn wavelet_synthesis(
     runner: Runner,
 ) -> Outcome<Image> {
     let Wavelet(filter) = *wavelet;
-    runner.run(move || inverse_dwt(&bands.iter().map(image).collect::<Vec<_>>(), filter))
+    runner
+        .run(move || inverse_dwt(&bands.iter().map(image).collect::<CoreResult<Vec<_>>>()?, filter))
 }
 
 #[extendr]
@@ -67,7 +71,7 @@ fn wavelet_products(
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
     let Wavelet(filter) = *wavelet;
-    runner.run(move || level_products([image(&first), image(&second)], filter, levels, *method))
+    runner.run(move || level_products([image(&first)?, image(&second)?], filter, levels, *method))
 }
 
 extendr_module! {

@@ -1,6 +1,7 @@
 //! Entry points of the wavelet-revised models.
 
-use crate::convert::{Arg, Integers, Items, Reals};
+use crate::convert::{column_numbers, Arg, Integers, Reals};
+use crate::results::Items;
 use crate::runner::{Outcome, Runner};
 use crate::wavelet::Wavelet;
 use extendr_api::prelude::*;
@@ -134,9 +135,10 @@ fn wrm_subsets(
     filter: Arg<Filter>,
     runner: Runner,
 ) -> Outcome<Items<Option<Subset>>> {
-    let subsets: Vec<Vec<usize>> =
-        subsets.iter().map(|s| s.iter().map(|&j| j as usize).collect()).collect();
-    runner.run(move || subsets::fit(&data, &subsets, *cells, &filter.settings()).map(Items))
+    runner.run(move || {
+        let subsets = column_numbers(&subsets)?;
+        subsets::fit(&data, &subsets, *cells, &filter.settings()).map(Items)
+    })
 }
 
 #[extendr]

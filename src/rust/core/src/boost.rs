@@ -5,6 +5,7 @@
 
 use crate::glm::{Observations, Regression, Working};
 use crate::linalg::{axpy, dot};
+use crate::memory::{self, array, squares, vectors, Bytes};
 use crate::{monitor, Result};
 use faer::Mat;
 use std::ops::Range;
@@ -155,8 +156,19 @@ fn intercept_only(data: &Observations<'_>) -> Result<f64> {
     Ok(regression.fit_glm(&mut regression.working())?.coefficients[0])
 }
 
+/// The memory that a fit takes.
+fn peak(data: &Observations<'_>, blocks: &[Block], steps: usize) -> Bytes {
+    let (rows, columns) = (data.y.len(), data.columns() + 1);
+    let widest = blocks.iter().map(|block| block.size).max().unwrap_or(1);
+    // The columns, X'(I - B) and the covariance's map; one learner's rows of it; the working values.
+    let by_row = vectors(3 * columns + widest + 10, rows);
+    let by_step = 2.0 * array::<Step>(steps) + vectors(widest + 8, steps);
+    by_row + by_step + squares(1, columns)
+}
+
 /// `data.x` holds the covariates without a constant, and then the `blocks`. `rate` is the step length, nu.
 pub fn fit(data: &Observations<'_>, blocks: &[Block], most_steps: usize, rate: f64) -> Result<Fit> {
+    memory::require(peak(data, blocks, most_steps))?;
     let rows = data.y.len();
     let weights = data.weights.map_or_else(|| vec![1.0; rows], <[f64]>::to_vec);
     let root_prior: Vec<f64> = weights.iter().map(|w| w.sqrt()).collect();

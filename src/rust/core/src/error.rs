@@ -11,6 +11,8 @@ pub enum Error {
     Limit(String),
     /// A matrix that must be positive definite is not.
     Singular(String),
+    /// So many bytes were needed, and could not be had.
+    Memory(usize),
     /// The caller asked the computation to stop.
     Interrupted,
 }
@@ -21,6 +23,7 @@ impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Input(text) | Self::Limit(text) | Self::Singular(text) => f.write_str(text),
+            Self::Memory(bytes) => write!(f, "no room for {bytes} bytes"),
             Self::Interrupted => f.write_str("interrupted"),
         }
     }

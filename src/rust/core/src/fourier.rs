@@ -2,6 +2,7 @@
 
 use crate::lattice::{Cells, Layout};
 use crate::linalg::CHUNK;
+use crate::memory::{self, array, per_thread, vectors, Bytes};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 pub use rustfft::num_complex::Complex64;
@@ -35,6 +36,17 @@ impl Torus {
         self.width * self.height
     }
 
+    /// The memory of a transform's plans, and of the lines that each thread has in hand.
+    fn scratch(&self) -> Bytes {
+        let lines = (STRIP * self.height).min(self.cells()) + self.width + self.height;
+        array::<Complex64>(4 * (self.width + self.height)) + per_thread(array::<Complex64>(lines))
+    }
+
+    /// The memory that a transform takes, with its input.
+    pub fn transform_peak(&self) -> Bytes {
+        array::<Complex64>(2 * self.cells()) + self.scratch()
+    }
+
     /// The spectrum of a real grid whose rows have `width` values, padded with zeros.
     pub fn spectrum(&self, grid: &[f64], width: usize) -> Result<Vec<Complex64>> {
         let mut values = vec![Complex64::ZERO; self.cells()];
@@ -47,6 +59,7 @@ impl Torus {
     /// The spectrum of a kernel that is even along both axes.
     pub fn even_spectrum(&self, kernel: impl Fn(usize, usize) -> f64 + Sync) -> Result<Vec<f64>> {
         let (width, height) = (self.width / 2 + 1, self.height / 2 + 1);
+        memory::require(vectors(1, width * height + self.cells()) + self.transform_peak())?;
         let quarter: Vec<f64> = (0..width * height)
             .into_par_iter()
             .with_min_len(CHUNK)
@@ -86,7 +99,14 @@ pub struct Convolution {
 const STRIP: usize = 16;
 
 impl Convolution {
-    pub fn new(torus: Torus, mut spectrum: Vec<f64>, cells: Cells<'_>, layout: &Layout) -> Self {
+    pub fn new(
+        torus: Torus,
+        mut spectrum: Vec<f64>,
+        cells: Cells<'_>,
+        layout: &Layout,
+    ) -> Result<Self> {
+        let lines = array::<Complex64>(2 * torus.width * layout.height);
+        memory::require(lines + array::<(u32, u32)>(cells.x.len()) + torus.scratch())?;
         spectrum.iter_mut().for_each(|value| *value /= torus.cells() as f64);
         let place = |(&x, &y): (&i32, &i32)| (y as usize * torus.width + x as usize) as u32;
         let mut places: Vec<_> =
@@ -100,7 +120,12 @@ impl Convolution {
             planner.plan_fft_inverse(torus.width),
         ];
         let rows = vec![Complex64::ZERO; torus.width * layout.height];
-        Self { torus, spectrum, places, plans, columns: rows.clone(), rows }
+        Ok(Self { torus, spectrum, places, plans, columns: rows.clone(), rows })
+    }
+
+    /// The memory that `apply` takes beside its results.
+    pub fn scratch(&self) -> Bytes {
+        self.torus.scratch()
     }
 
     /// One vector goes in the real part and the next in the imaginary one.

@@ -4,10 +4,14 @@ use crate::family::Family;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::Design;
 use crate::linalg::{add_gram, dot, long_dot, moved, pieces, scatter, sum_matrices, CHUNK};
+use crate::memory::{self, per_thread, squares, vectors, Bytes};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
 use std::sync::Arc;
+
+/// Rows that are weighted together, and stay in the cache for their cross-products.
+const BLOCK: usize = 512;
 
 /// A regression as the caller holds it.
 #[derive(Clone, Copy)]
@@ -19,6 +23,12 @@ pub struct Observations<'a> {
     /// Positive prior weights.
     pub weights: Option<&'a [f64]>,
     pub offset: Option<&'a [f64]>,
+}
+
+impl Observations<'_> {
+    pub fn columns(&self) -> usize {
+        self.x.len() / self.y.len()
+    }
 }
 
 /// A regression in the row order that a model works in. Gaps have weight zero.
@@ -50,8 +60,15 @@ pub struct Glm {
 }
 
 impl Regression {
+    /// The memory that a regression of `len` rows takes, with its working values and its GLM.
+    pub fn peak(data: &Observations<'_>, len: usize) -> Bytes {
+        let columns = data.columns();
+        vectors(columns + 4 + usize::from(data.offset.is_some()), len) + gram_peak(columns, len)
+    }
+
     /// Moves observation i to row `places[i]` of `len` rows.
     pub fn new(data: &Observations<'_>, places: &[u32], len: usize) -> Result<Self> {
+        memory::require(Self::peak(data, len))?;
         let count = data.y.len();
         let place = |values: &[f64]| scatter(values, places, len);
         let roots = || {
@@ -220,9 +237,14 @@ fn singular() -> Error {
     )
 }
 
+/// The memory that cross-products take: one matrix for each chunk of the rows, and a dozen for the
+/// factors, inverses and covariances that come of their sum.
+pub fn gram_peak(columns: usize, rows: usize) -> Bytes {
+    squares(rows / CHUNK + 12, columns + 1) + per_thread(vectors(columns + 1, BLOCK))
+}
+
 /// The cross-products of the weighted columns, bordered by the residuals.
 pub fn weighted_gram(columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
-    const BLOCK: usize = 512;
     let size = columns.len() + 1;
     let parts = pieces(working.pearson.len(), CHUNK).map(|rows| {
         let mut gram = Mat::zeros(size, size);

@@ -16,6 +16,7 @@ pub mod latent;
 pub mod lattice;
 pub mod linalg;
 pub mod lists;
+pub mod memory;
 pub mod monitor;
 pub mod optimise;
 pub mod parameters;

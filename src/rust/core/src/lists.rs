@@ -1,6 +1,7 @@
 //! Many short lists of indices, stored end to end.
 
 use crate::linalg::pieces;
+use crate::memory::{array, Bytes};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -19,6 +20,21 @@ impl Default for Lists {
 }
 
 impl Lists {
+    /// The memory that so many `lists` hold, with so many `items` in all.
+    pub fn size_for(lists: usize, items: usize) -> Bytes {
+        array::<usize>(lists) + array::<u32>(items)
+    }
+
+    /// The memory that `build` takes: it holds the parts, and then the whole.
+    pub fn build_peak(lists: usize, items: usize) -> Bytes {
+        2.0 * Self::size_for(lists, items)
+    }
+
+    /// The pairs within each list, an item with itself included.
+    pub fn pairs(&self) -> usize {
+        self.iter().map(|list| list.len() * (list.len() + 1) / 2).sum()
+    }
+
     /// Calls `fill(scratch, k, out)` in parallel, to append list k to `out`.
     pub fn build<S>(
         count: usize,
@@ -32,10 +48,13 @@ impl Lists {
                 fill(scratch, k, &mut part.items);
                 part.starts.push(part.items.len());
             }
+            part.starts.shrink_to_fit();
+            part.items.shrink_to_fit();
             Ok(part)
         });
         let parts = parts.collect::<Result<Vec<Self>>>()?;
         let mut whole = Self::default();
+        whole.starts.reserve_exact(count);
         whole.items.reserve_exact(parts.iter().map(|part| part.items.len()).sum());
         parts.into_iter().for_each(|part| whole.append(&part, 0));
         Ok(whole)

@@ -4,6 +4,7 @@ use crate::correlation::kernel::{Parameters, Shape};
 use crate::family::{normal_cdf, Distribution, Family};
 use crate::fourier::{Complex64, Torus};
 use crate::linalg::mean;
+use crate::memory::{self, vectors};
 use crate::random::stream;
 use crate::sites::Site;
 use crate::terms::draws::fields;
@@ -18,12 +19,14 @@ const MAX_TORUS_CELLS: usize = 70_000_000;
 const DIRECT_CELLS: usize = 4096;
 
 /// A response for each linear predictor.
-pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Vec<f64> {
+pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Result<Vec<f64>> {
+    // The chunks grow by doubling, and are then joined.
+    memory::require(vectors(3, predictors.len()))?;
     let chunks = predictors.par_chunks(4096).enumerate().flat_map_iter(|(k, chunk)| {
         let mut generator = stream(seed, k as u64);
         chunk.iter().map(move |&eta| family.draw(eta, 1, &mut generator))
     });
-    chunks.collect()
+    Ok(chunks.collect())
 }
 
 /// The eigenvalues of the correlation rho^distance on a torus, unless some are negative.
@@ -55,6 +58,7 @@ fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f
         let side = 2 * torus.width.min(torus.height);
         torus = Torus::at_least(torus.width.max(side), torus.height.max(side));
     };
+    memory::require(torus.transform_peak() + vectors(4, nx * ny))?;
     let mut drawn = Vec::new();
     for pair in 0..2 {
         let mut spectrum = vec![Complex64::ZERO; torus.cells()];
@@ -70,7 +74,7 @@ fn lattice_fields(nx: usize, ny: usize, rho: f64, seed: u64) -> Result<Vec<Vec<f
             }
         });
         let field = torus.field(spectrum)?;
-        let window = || field.chunks(torus.width).take(ny).flat_map(|row| &row[..nx]);
+        let window = || (0..nx * ny).map(|i| field[i / nx * torus.width + i % nx]);
         drawn.extend([window().map(|v| v.re).collect(), window().map(|v| v.im).collect()]);
     }
     Ok(drawn)

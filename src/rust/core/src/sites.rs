@@ -3,6 +3,7 @@
 //! Sites have three coordinates: the third is zero on a plane, and on the sphere distances are
 //! chords.
 
+use crate::memory::{self, array, vectors, Bytes};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::collections::BinaryHeap;
@@ -11,9 +12,9 @@ use std::ops::Range;
 pub type Site = [f64; 3];
 
 /// Reads a matrix, stored by columns, of two or three coordinates.
-pub fn from_columns(values: &[f64], rows: usize) -> Vec<Site> {
+pub fn from_columns(values: &[f64], rows: usize) -> Result<Vec<Site>> {
     let coordinate = |i: usize, axis: usize| values.get(axis * rows + i).copied().unwrap_or(0.0);
-    (0..rows).map(|i| [0, 1, 2].map(|axis| coordinate(i, axis))).collect()
+    memory::collect((0..rows).map(|i| [0, 1, 2].map(|axis| coordinate(i, axis))))
 }
 
 #[inline(always)]
@@ -32,6 +33,9 @@ pub fn bounding_box<'a>(sites: impl Iterator<Item = &'a Site>) -> (Site, Site) {
         ([0, 1, 2].map(|k| low[k].min(site[k])), [0, 1, 2].map(|k| high[k].max(site[k])))
     })
 }
+
+/// The most sites in a leaf of the tree, which has at least half as many.
+const LEAF: usize = 24;
 
 struct Node {
     low: Site,
@@ -58,6 +62,11 @@ impl Node {
 }
 
 impl Tree {
+    /// The memory that a tree of so many sites holds.
+    pub fn size(sites: usize) -> Bytes {
+        array::<(Site, usize)>(sites) + array::<Node>(2 * sites.div_ceil(LEAF).next_power_of_two())
+    }
+
     pub fn new(sites: &[Site]) -> Self {
         let mut tree =
             Self { entries: sites.iter().copied().zip(0..).collect(), nodes: Vec::new() };
@@ -66,7 +75,6 @@ impl Tree {
     }
 
     fn grow(&mut self, members: Range<usize>) -> usize {
-        const LEAF: usize = 24;
         let entries = &mut self.entries[members.clone()];
         let (low, high) = bounding_box(entries.iter().map(|entry| &entry.0));
         let earliest = entries.iter().map(|entry| entry.1).min().unwrap_or(0);
@@ -125,9 +133,11 @@ impl Tree {
     }
 
     /// The distance from each target to the site that is `rank`-th nearest to it.
-    pub fn ranked_distances(&self, targets: &[Site], rank: usize) -> Result<Vec<f64>> {
+    pub fn ranked_distances(sites: &[Site], targets: &[Site], rank: usize) -> Result<Vec<f64>> {
+        memory::require(Self::size(sites.len()) + vectors(3, targets.len()))?;
+        let tree = Self::new(sites);
         let distances = targets.par_iter().map_init(Vec::new, |found, target| {
-            self.nearest(target, rank, usize::MAX, found);
+            tree.nearest(target, rank, usize::MAX, found);
             monitor::checkpoint().map(|()| found.last().map_or(f64::INFINITY, |far| far.0.sqrt()))
         });
         distances.collect()
@@ -168,6 +178,8 @@ impl Tree {
 /// The first `count` sites of the max-min order: from the centre, each next site is the one
 /// farthest from all before it. The order of the input matters only among repeated sites.
 pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
+    // The sorted sites and their tree, the heap of gaps, and the two orders.
+    memory::require(Tree::size(sites.len()) + vectors(13, sites.len()))?;
     let mut by_position: Vec<usize> = (0..sites.len()).collect();
     by_position
         .sort_by(|&a, &b| sites[a].partial_cmp(&sites[b]).unwrap_or(std::cmp::Ordering::Equal));
@@ -207,8 +219,7 @@ pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
 pub fn diameter(sites: &[Site]) -> Result<f64> {
     let (low, high) = bounding_box(sites.iter());
     let centre = [0, 1, 2].map(|k| (low[k] + high[k]) / 2.0);
-    let mut outermost: Vec<(f64, &Site)> =
-        sites.iter().map(|s| (distance(s, &centre), s)).collect();
+    let mut outermost = memory::collect(sites.iter().map(|s| (distance(s, &centre), s)))?;
     outermost.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
     let mut longest = 0.0_f64;
     for (i, a) in outermost.iter().enumerate() {

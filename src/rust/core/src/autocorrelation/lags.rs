@@ -3,6 +3,7 @@
 use super::{add_up, Classes, Classifier, PairSums, Permutations};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::{dot, dot_inline, mean, pieces, vectorised, CHUNK};
+use crate::memory::{self, side_by_side, vectors, Bytes};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 
@@ -14,10 +15,18 @@ struct Lags {
 }
 
 impl Lags {
-    /// `totals` is scratch space.
-    fn sums(&self, values: impl Iterator<Item = f64>, totals: &mut Vec<f64>) -> Result<Vec<f64>> {
-        totals.clear();
-        totals.resize(self.layout.slots, 0.0);
+    fn rows_in_task(&self) -> usize {
+        (CHUNK / self.layout.width).max(1)
+    }
+
+    /// The memory that `sums` takes.
+    fn peak(&self) -> Bytes {
+        let tasks = self.layout.height.div_ceil(self.rows_in_task());
+        vectors(1, self.layout.slots) + vectors(tasks, self.classifier.count() + 8)
+    }
+
+    fn sums(&self, values: impl Iterator<Item = f64>) -> Result<Vec<f64>> {
+        let mut totals = vec![0.0; self.layout.slots];
         let mut squares = 0.0;
         for (&place, value) in self.layout.places.iter().zip(values) {
             totals[place as usize] += value;
@@ -26,8 +35,7 @@ impl Lags {
         let totals = &totals[..];
         // Counting pairs in full runs needs no products.
         let all_ones = totals.iter().all(|&total| total == 1.0);
-        let rows_in_task = (CHUNK / self.layout.width).max(1);
-        let parts = pieces(self.layout.height, rows_in_task).map(|rows| {
+        let parts = pieces(self.layout.height, self.rows_in_task()).map(|rows| {
             let mut sums = vec![0.0; self.classifier.count()];
             vectorised(
                 #[inline(always)]
@@ -68,37 +76,39 @@ pub fn pair_sums(
     classes: Classes<'_>,
     permutations: Permutations,
 ) -> Result<PairSums> {
-    let (layout, classifier) = (Layout::new(cells), Classifier::new(classes));
+    let (layout, classifier) = (Layout::new(cells)?, Classifier::new(classes));
     let reach = |step: f64, extent: usize| {
         ((classifier.squared_limit().sqrt() / step) as usize).min(extent - 1)
     };
     let (across, up) = (reach(step.0, layout.width) as isize, reach(step.1, layout.height));
     let half_plane = (0..=up)
         .flat_map(|dy| (if dy == 0 { 1 } else { -across }..=across).map(move |dx| (dx, dy)));
-    let classify = |lag: (isize, usize)| {
+    let mut lags = Lags { lags: Vec::new(), layout, classifier };
+    for lag in half_plane {
         let squared = (lag.0 as f64 * step.0).powi(2) + (lag.1 as f64 * step.1).powi(2);
-        classifier.class(squared).map(|class| (lag, class))
-    };
-    let lags = Lags { lags: half_plane.filter_map(classify).collect(), layout, classifier };
-    monitor::expect(permutations.count);
-    let centred_sums = |values: &[f64], totals: &mut Vec<f64>| {
+        if let Some(class) = lags.classifier.class(squared) {
+            memory::reserve(&mut lags.lags, 1)?;
+            lags.lags.push((lag, class));
+        }
+    }
+    let centred_sums = |values: &[f64]| {
         let centre = mean(values);
-        lags.sums(values.iter().map(|value| value - centre), totals)
+        lags.sums(values.iter().map(|value| value - centre))
     };
-    let permuted = (0..permutations.count).into_par_iter().map_init(Vec::new, |totals, index| {
+    // Each result is held once by itself, and once end to end with the others.
+    let kept = vectors(2, lags.classifier.count() + 2);
+    let mut sums = side_by_side(signals.len() + 1, lags.peak(), kept, |k| match signals.get(k) {
+        Some(signal) => centred_sums(signal),
+        None => lags.sums(std::iter::repeat(1.0)),
+    })?;
+    let (pairs, products) = (sums.pop().unwrap_or_default(), sums.concat());
+    monitor::expect(permutations.count);
+    let peak = lags.peak() + vectors(1, cells.x.len());
+    let permuted = side_by_side(permutations.count, peak, kept, |index| {
         monitor::advance(1);
-        centred_sums(&permutations.draw(index, signals[0]), totals)
-    });
-    let products = signals.par_iter().map(|signal| centred_sums(signal, &mut Vec::new()));
-    let (pairs, products) = rayon::join(
-        || lags.sums(std::iter::repeat(1.0), &mut Vec::new()),
-        || products.collect::<Result<Vec<_>>>(),
-    );
-    Ok(PairSums {
-        pairs: pairs?,
-        products: products?.concat(),
-        permuted: permuted.collect::<Result<Vec<_>>>()?.concat(),
-    })
+        centred_sums(&permutations.draw(index, signals[0]))
+    })?;
+    Ok(PairSums { pairs, products, permuted: permuted.concat() })
 }
 
 #[cfg(test)]

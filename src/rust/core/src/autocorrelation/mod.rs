@@ -5,11 +5,16 @@ pub mod moran;
 pub mod pairs;
 
 use crate::linalg::add_up;
+use crate::memory::{vectors, Bytes};
 use crate::random::stream;
+use crate::sites::Tree;
 use rand::seq::SliceRandom;
 
 /// Permutations that share one search for pairs.
 const BATCH: usize = 32;
+
+/// Sites in one parallel task.
+const TASK: usize = 256;
 
 /// Distance classes between consecutive breaks.
 #[derive(Clone, Copy)]
@@ -64,7 +69,18 @@ pub struct Permutations {
     pub seed: u64,
 }
 
+/// The memory that sums over pairs of so many scattered `sites` take, with `sums` for each task.
+fn scattered_peak(sites: usize, sums: usize, permutations: Permutations) -> Bytes {
+    let lanes = if permutations.count > 0 { BATCH } else { 0 };
+    Tree::size(sites)
+        + vectors(4 + lanes, sites)
+        + vectors((sites / TASK + 2) * (lanes + 5), sums)
+        + vectors(2 * permutations.count, sums)
+}
+
 impl Permutations {
+    const NONE: Self = Self { count: 0, seed: 0 };
+
     fn draw(&self, index: usize, values: &[f64]) -> Vec<f64> {
         let mut shuffled = values.to_vec();
         shuffled.shuffle(&mut stream(self.seed, index as u64));

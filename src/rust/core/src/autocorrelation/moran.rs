@@ -1,10 +1,10 @@
 //! The sums behind Moran's test, with every site within a distance as a neighbour.
 
 use super::pairs::in_tree_order;
-use super::{add_up, Permutations, BATCH, ROUNDING};
+use super::{add_up, scattered_peak, Permutations, BATCH, ROUNDING, TASK};
 use crate::linalg::{axpy_inline, pieces};
 use crate::sites::{Site, Tree};
-use crate::{monitor, Result};
+use crate::{memory, monitor, Result};
 use rayon::prelude::*;
 
 pub struct Moran {
@@ -35,7 +35,7 @@ impl Neighbours {
 
     /// Adds up `add(sums, site)` over the sites.
     fn sum(&self, len: usize, add: impl Fn(&mut [f64], usize) + Sync) -> Result<Vec<f64>> {
-        let parts = pieces(self.tree.entries.len(), 256).map(|positions| {
+        let parts = pieces(self.tree.entries.len(), TASK).map(|positions| {
             let mut sums = vec![0.0; len];
             positions.for_each(|i| add(&mut sums, i));
             monitor::checkpoint().map(|()| sums)
@@ -52,6 +52,7 @@ pub fn moran(
     row_standardised: bool,
     permutations: Permutations,
 ) -> Result<Moran> {
+    memory::require(scattered_peak(sites.len(), 1, permutations))?;
     let squared_radius = (radius * (1.0 + ROUNDING)).powi(2);
     let neighbours = Neighbours { tree: Tree::new(sites), squared_radius };
     let values = in_tree_order(&neighbours.tree, centred);

@@ -1,9 +1,9 @@
 //! Pair sums among scattered sites, in memory linear in the sites.
 
-use super::{add_up, Classes, Classifier, PairSums, Permutations, BATCH};
+use super::{add_up, scattered_peak, Classes, Classifier, PairSums, Permutations, BATCH, TASK};
 use crate::linalg::pieces;
 use crate::sites::{Site, Tree};
-use crate::{monitor, Result};
+use crate::{memory, monitor, Result};
 use rayon::prelude::*;
 
 /// Calls `add(sums of the class, i, j, squared distance)` for each unordered pair of positions
@@ -15,7 +15,7 @@ fn sum_by_class(
     add: impl Fn(&mut [f64], usize, usize, f64) + Sync,
 ) -> Result<Vec<f64>> {
     let len = classifier.count() * width;
-    let parts = pieces(tree.entries.len(), 256).map(|positions| {
+    let parts = pieces(tree.entries.len(), TASK).map(|positions| {
         let mut sums = vec![0.0; len];
         for i in positions {
             monitor::checkpoint()?;
@@ -44,6 +44,7 @@ pub fn pair_sums(
     classes: Classes<'_>,
     permutations: Permutations,
 ) -> Result<PairSums> {
+    memory::require(scattered_peak(sites.len(), classes.breaks.len(), permutations))?;
     let (tree, classifier) = (Tree::new(sites), Classifier::new(classes));
     let values = in_tree_order(&tree, values);
     let observed = sum_by_class(&tree, &classifier, 2, |sums, i, j, _| {
@@ -66,6 +67,7 @@ pub fn pair_sums(
 
 /// For each class: its pairs, their mean distance and the semivariance.
 pub fn variogram(sites: &[Site], values: &[f64], classes: Classes<'_>) -> Result<[Vec<f64>; 3]> {
+    memory::require(scattered_peak(sites.len(), classes.breaks.len(), Permutations::NONE))?;
     let tree = Tree::new(sites);
     let values = in_tree_order(&tree, values);
     let mut sums = sum_by_class(&tree, &Classifier::new(classes), 3, |sums, i, j, squared| {

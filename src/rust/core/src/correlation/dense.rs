@@ -3,6 +3,7 @@
 use super::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::{axpy_inline, dot_inline, pieces, vectorised};
+use crate::memory::{self, per_thread, vectors, Bytes};
 use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::Mat;
@@ -14,8 +15,7 @@ pub const STRIP: usize = 128;
 
 /// `None` if the matrix is singular.
 pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Cholesky>> {
-    let mut matrix = Mat::zeros(sites.len(), 0);
-    matrix.reserve(sites.len(), sites.len());
+    let mut matrix = memory::reserved_matrix(sites.len(), sites.len())?;
     // Growing by strips keeps the first touch of a large matrix interruptible.
     while matrix.ncols() < sites.len() {
         monitor::checkpoint()?;
@@ -32,6 +32,11 @@ pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Chol
     })?;
     (0..sites.len()).for_each(|i| matrix[(i, i)] = 1.0 + kernel.nugget);
     Cholesky::in_parallel(matrix)
+}
+
+/// The memory that `traces_and_products` takes: each strip's products, and each thread's strip.
+pub fn traces_peak(sites: usize, free: usize) -> Bytes {
+    vectors((sites / STRIP + 2) * free, sites) + per_thread(vectors(STRIP + 4, sites))
 }
 
 /// For the derivative D of K in each `free` parameter: trace(P D), and D `weights` as a column.

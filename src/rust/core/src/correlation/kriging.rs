@@ -3,7 +3,9 @@
 use super::kernel::Kernel;
 use super::local::Local;
 use crate::linalg::{axpy_inline, dot_inline, vectorised};
+use crate::memory::{self, per_thread, Bytes};
 use crate::sites::{Site, Tree};
+use crate::Result;
 
 /// So many sites are taken from each sparser subset.
 const FROM_EACH_SUBSET: usize = 6;
@@ -77,20 +79,26 @@ impl<'a> Neighbourhoods<'a> {
         known: Known,
         neighbours: usize,
         spare: usize,
-    ) -> Self {
+    ) -> Result<Self> {
         let all = sites.len();
+        memory::require(Tree::size(all))?;
         let nearest = if known == Known::Field { neighbours } else { 2 * neighbours };
         let mut subsets = vec![Subset { count: (nearest + spare).min(all), first: all }];
         if known == Known::Residuals {
             let sizes = (1..).map(|k| all >> (2 * k)).take_while(|&size| size >= SMALLEST_SUBSET);
             subsets.extend(sizes.map(|first| Subset { count: FROM_EACH_SUBSET, first }));
         }
-        Self { sites, kernel, known, tree: Tree::new(sites), subsets }
+        Ok(Self { sites, kernel, known, tree: Tree::new(sites), subsets })
     }
 
     /// The most sites that a target is kriged from.
     pub fn largest(&self) -> usize {
         self.subsets.iter().map(|subset| subset.count).sum()
+    }
+
+    /// The memory of all threads' `storage`.
+    pub fn peak(&self) -> Bytes {
+        per_thread(Local::size(self.largest()))
     }
 
     pub fn storage(&self) -> Neighbourhood {

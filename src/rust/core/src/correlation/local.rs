@@ -2,6 +2,7 @@
 
 use super::kernel::{Derivative, Kernel};
 use crate::linalg::{axpy_inline, dot_inline};
+use crate::memory::{squares, Bytes};
 use crate::sites::Site;
 
 /// The factored correlation matrix of a few sites, in storage that is used again and again.
@@ -14,6 +15,11 @@ pub struct Local {
 }
 
 impl Local {
+    /// The memory that it holds.
+    pub fn size(largest: usize) -> Bytes {
+        squares(4, largest)
+    }
+
     pub fn new(largest: usize) -> Self {
         let square = || vec![0.0; largest * largest];
         Self { size: 0, lower: square(), slopes: [square(), square(), square()] }

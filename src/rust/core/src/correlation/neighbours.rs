@@ -2,12 +2,15 @@
 
 use crate::lists::Lists;
 use crate::sites::{Site, Tree};
-use crate::Result;
+use crate::{memory, Result};
 
 /// Vecchia's conditioning sets: for each site, its nearest predecessors and then itself. The sites
 /// must be in max-min order. With fewer than all `terms`, the first few sites and an even sample
 /// of the rest make a cheap composite likelihood that still spans every scale.
 pub fn conditioning_sets(sites: &[Site], neighbours: usize, terms: usize) -> Result<Lists> {
+    let count = sites.len().min(terms.saturating_mul(2));
+    let sets = Lists::build_peak(count, count * (neighbours.min(sites.len()) + 1));
+    memory::require(Tree::size(sites.len()) + memory::vectors(2, count) + sets)?;
     let tree = Tree::new(sites);
     let stride = sites.len().div_ceil(terms.max(1));
     let chosen = |i: &usize| *i < terms / 4 || i % stride == 0;

@@ -5,10 +5,17 @@ use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{add_gram, dot, long_dot};
 use crate::lists::Lists;
-use crate::Result;
+use crate::memory::{self, array, squares, vectors, Bytes};
+use crate::{Error, Result};
 use faer::{Mat, Side};
 use rayon::prelude::*;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+
+/// faer rounds the rows of a matrix up to a multiple of this.
+const PADDED_ROWS: usize = 8;
+
+/// The row and column of a cell's block, its row and column within the block, and its slot.
+type Member = ((i32, i32), (i32, i32), u32);
 
 /// The blocks that have the same cells.
 struct Shape {
@@ -29,6 +36,11 @@ pub(super) struct Blocks {
 }
 
 impl Shape {
+    /// The memory that a shape of so many `cells` holds, without its list of blocks.
+    fn size(cells: usize) -> Bytes {
+        3.0 * array::<Self>(1) + squares(2, cells.next_multiple_of(PADDED_ROWS))
+    }
+
     fn matrix(&self, correlations: &[f64]) -> Mat<f64> {
         let size = self.kinds.nrows();
         Mat::from_fn(size, size, |i, j| if i == j { 1.0 } else { correlations[self.kinds[(i, j)]] })
@@ -52,20 +64,32 @@ impl Blocks {
         exchangeable: bool,
         rank: usize,
         scale: Option<f64>,
-    ) -> Self {
+    ) -> Result<Self> {
+        memory::require(array::<Member>(cells.x.len()))?;
         let side = side as i32;
         let place = |i: usize| {
             let (x, y) = (cells.x[i], cells.y[i]);
             ((y / side, x / side), (y % side, x % side), layout.places[i])
         };
-        let mut members: Vec<_> = (0..cells.x.len()).map(place).collect();
+        let mut members: Vec<Member> = (0..cells.x.len()).map(place).collect();
         members.par_sort_unstable();
         let lags: Vec<(i32, i32)> =
             (0..side).flat_map(|a| (a..side).map(move |b| (a, b))).skip(1).collect();
+        let blocks = || members.chunk_by(|a, b| a.0 == b.0);
+        // A bit for each cell that the block has.
+        let key = |block: &[Member]| -> u64 {
+            block.iter().map(|cell| 1 << (cell.1 .0 * side + cell.1 .1)).sum()
+        };
+        let mut keys = HashSet::new();
+        for block in blocks() {
+            keys.try_reserve(1).map_err(|_| Error::Memory(2 * size_of::<u64>() * keys.len()))?;
+            keys.insert(key(block));
+        }
+        let tables: Bytes = keys.iter().map(|key| Shape::size(key.count_ones() as usize)).sum();
+        memory::require(tables + vectors(3, cells.x.len()))?;
         let (mut numbers, mut shapes) = (HashMap::new(), Vec::<Shape>::new());
-        for block in members.chunk_by(|a, b| a.0 == b.0) {
-            let key: u64 = block.iter().map(|cell| 1 << (cell.1 .0 * side + cell.1 .1)).sum();
-            let number = *numbers.entry(key).or_insert(shapes.len());
+        for block in blocks() {
+            let number = *numbers.entry(key(block)).or_insert(shapes.len());
             if number == shapes.len() {
                 let kinds = Mat::from_fn(block.len(), block.len(), |i, j| {
                     let (dy, dx) = (
@@ -75,17 +99,18 @@ impl Blocks {
                     let lag = (dx.min(dy), dx.max(dy));
                     lags.iter().position(|&other| other == lag && !exchangeable).unwrap_or(0)
                 });
-                shapes.push(Shape { kinds, blocks: Lists::default(), inverse: Mat::new() });
+                let inverse = Mat::identity(block.len(), block.len());
+                shapes.push(Shape { kinds, blocks: Lists::default(), inverse });
             }
             shapes[number].blocks.push(block.iter().map(|cell| cell.2));
         }
-        Self {
+        Ok(Self {
             shapes,
             correlations: vec![0.0; if exchangeable { 1 } else { lags.len() }],
             absorbed: if exchangeable { rank as f64 } else { 0.0 },
             cells: cells.x.len() as f64,
             scale: scale.filter(|_| !exchangeable),
-        }
+        })
     }
 
     /// Multiplies each block of `values` by its shape's matrix.
@@ -113,6 +138,14 @@ impl Blocks {
 }
 
 impl Correlation for Blocks {
+    /// Each column has its solution, and is gathered by blocks before and after the product.
+    fn peak(&self, columns: usize, slots: usize) -> Bytes {
+        let gathered =
+            |shape: &Shape| shape.blocks.len() * shape.kinds.nrows().next_multiple_of(PADDED_ROWS);
+        let largest = self.shapes.iter().map(gathered).max().unwrap_or(0);
+        vectors(columns + 1, slots) + vectors(2 * columns + 1, largest)
+    }
+
     fn learn(&mut self, residuals: &[f64]) -> Result<()> {
         let scale =
             self.scale.unwrap_or(long_dot(residuals, residuals) / (self.cells - self.absorbed));

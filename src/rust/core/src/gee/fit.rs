@@ -8,6 +8,7 @@ use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::Estimates;
 use crate::linalg::{dot, gather, long_dot, zipped};
+use crate::memory::{self, squares, vectors};
 use crate::wrm::root::{find_root, Root, Step};
 use crate::wrm::Control;
 use crate::{Error, Result};
@@ -51,27 +52,27 @@ pub fn fit(
     fixed_scale: bool,
     whiten: bool,
 ) -> Result<Gee> {
-    let layout = Layout::new(cells);
+    let layout = Layout::new(cells)?;
     let regression = Regression::new(data, &layout.places, layout.slots)?;
     let mut working = regression.working();
     let glm = regression.fit_glm(&mut working)?;
     let scale = regression.mean_square(&working).max(f64::MIN_POSITIVE);
+    let rank = regression.design.rank();
     let mut correlation: Box<dyn Correlation> = match structure {
         Structure::Fixed { alpha, power } => {
             Box::new(Stationary::new(cells, &layout, alpha, power)?)
         }
-        Structure::Blocks { side, exchangeable } => {
-            let rank = regression.design.rank();
-            Box::new(Blocks::new(
-                cells,
-                &layout,
-                side,
-                exchangeable,
-                rank,
-                fixed_scale.then_some(scale),
-            ))
-        }
+        Structure::Blocks { side, exchangeable } => Box::new(Blocks::new(
+            cells,
+            &layout,
+            side,
+            exchangeable,
+            rank,
+            fixed_scale.then_some(scale),
+        )?),
     };
+    let weighted = vectors(rank + 1, layout.slots) + squares(12, rank);
+    memory::require(weighted + correlation.peak(rank, layout.slots))?;
     let step = |coefficients: &[f64]| {
         regression.update(coefficients, &mut working)?;
         if !long_dot(&working.pearson, &working.pearson).is_finite() {

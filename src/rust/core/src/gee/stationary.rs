@@ -8,6 +8,7 @@ use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::conjugate_gradients::{self, Outcome, Stopping};
 use crate::linalg::{gather, long_axpy, long_dot, zipped};
+use crate::memory::{self, squares, vectors, Bytes};
 use crate::{Error, Result};
 use faer::{Mat, Side};
 
@@ -44,14 +45,15 @@ fn convolution(cells: Cells<'_>, layout: &Layout, alpha: f64, power: f64) -> Res
     let padded = |extent: usize| extent + reach.min(extent - 1);
     let torus = Torus::at_least(padded(layout.width), padded(layout.height));
     let spectrum = torus.even_spectrum(kernel(alpha, power))?;
-    Ok(Convolution::new(torus, spectrum, cells, layout))
+    Convolution::new(torus, spectrum, cells, layout)
 }
 
 /// The sum over all cells of alpha^distance times their `values`, at each cell.
 pub fn spread(values: &[f64], cells: Cells<'_>, alpha: f64) -> Result<Vec<f64>> {
-    let layout = Layout::new(cells);
-    let sums =
-        convolution(cells, &layout, alpha, 1.0)?.apply(&[layout.totals(values.iter().copied())])?;
+    let layout = Layout::new(cells)?;
+    let mut product = convolution(cells, &layout, alpha, 1.0)?;
+    memory::require(vectors(3, layout.slots) + product.scratch())?;
+    let sums = product.apply(&[layout.totals(values.iter().copied())])?;
     Ok(gather(&sums[0], &layout.places))
 }
 
@@ -70,12 +72,12 @@ impl Stationary {
         };
         let mut spectrum = torus.even_spectrum(nearest)?;
         spectrum.iter_mut().for_each(|value| *value = value.max(1e-12).recip());
-        let preconditioner = Convolution::new(torus, spectrum, cells, layout);
+        let preconditioner = Convolution::new(torus, spectrum, cells, layout)?;
         Ok(Self {
             parameters: [alpha, power],
             product,
             preconditioner,
-            solution: vec![0.0; layout.slots],
+            solution: memory::collect(std::iter::repeat_n(0.0, layout.slots))?,
         })
     }
 
@@ -102,6 +104,11 @@ impl Stationary {
 }
 
 impl Correlation for Stationary {
+    /// Conjugate gradients hold six vectors for each column.
+    fn peak(&self, columns: usize, slots: usize) -> Bytes {
+        vectors(6 * columns + 2, slots) + self.product.scratch()
+    }
+
     /// On a large lattice the edges, which are all that the preconditioner misses, matter little.
     fn solve_roughly(&mut self, columns: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
         let mut solved = self.preconditioner.apply(columns)?;
@@ -136,6 +143,8 @@ impl Correlation for Stationary {
         let (mut diagonal, mut beside, mut weights) = (Vec::new(), Vec::<f64>::new(), Vec::new());
         let most = (30_000_000 / residuals.len()).clamp(30, 600);
         for k in 0..most {
+            // Most lattices need far fewer steps than they may take, so each checks for itself.
+            memory::require(vectors(3, residuals.len()) + squares(5, k) + self.product.scratch())?;
             let mut next = self.product.apply(&basis[k..])?.swap_remove(0);
             diagonal.push(long_dot(&next, &basis[k]));
             long_axpy(&mut next, -diagonal[k], &basis[k]);

@@ -1,11 +1,15 @@
 //! What the estimating equations ask of a working correlation.
 
 use crate::linalg::long_dot;
+use crate::memory::Bytes;
 use crate::{Error, Result};
 use faer::Mat;
 
 /// A working correlation. Vectors are on the layout's slots, and zero where no cell is.
 pub(super) trait Correlation {
+    /// The memory that a solve or a covariance takes, for so many `columns` of so many `slots`.
+    fn peak(&self, columns: usize, slots: usize) -> Bytes;
+
     /// Estimates its parameters from the Pearson residuals.
     fn learn(&mut self, _residuals: &[f64]) -> Result<()> {
         Ok(())

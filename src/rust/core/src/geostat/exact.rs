@@ -1,10 +1,11 @@
 //! The exact likelihood, from a dense Cholesky factor.
 
 use super::likelihood::{Likelihood, Moments, Slopes};
-use crate::correlation::dense::{correlation_factor, traces_and_products};
+use crate::correlation::dense::{correlation_factor, traces_and_products, traces_peak};
 use crate::correlation::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, moved};
+use crate::memory::{squares, vectors, Bytes};
 use crate::sites::Site;
 use crate::Result;
 use faer::linalg::matmul::matmul;
@@ -37,6 +38,11 @@ pub(super) fn trend_directions(
 impl Likelihood for Exact<'_> {
     fn terms(&self) -> usize {
         self.sites.len()
+    }
+
+    fn peak(&self, columns: usize, free: usize) -> Bytes {
+        let sites = self.sites.len();
+        squares(1, sites) + vectors(2 * columns + 2, sites) + traces_peak(sites, free)
     }
 
     fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>> {

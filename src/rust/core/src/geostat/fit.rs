@@ -12,12 +12,12 @@ use crate::correlation::kernel::Shape;
 use crate::family::DISPERSION;
 use crate::linalg::design::Estimates;
 use crate::linalg::moved;
+use crate::memory::{self, array, side_by_side, squares, Bytes};
 use crate::optimise::{Optimum, Point};
 use crate::parameters::{self, Owner, ProfiledScale, Table, VARIANCE};
 use crate::sites::{max_min_order, Site, Tree};
 use crate::{monitor, Error, Result};
 use faer::Mat;
-use rayon::prelude::*;
 
 /// Above this many sites the global search runs on a cheap approximation.
 const PILOT_FROM: usize = 300;
@@ -135,10 +135,15 @@ pub fn fit_all(
 ) -> Result<Vec<Fit>> {
     let order = max_min_order(sites, sites.len())?;
     let trend = |columns: &[usize]| Trend::new(x, y, columns, &order);
+    let (count, columns) = (candidates.len(), x.len() / y.len());
+    // A fit keeps a few matrices of its columns, and one of its parameters.
+    let results: Bytes = candidates.iter().map(|own| squares(4, own.len() + 6)).sum();
+    let (peak, kept) = (Trend::peak(y.len(), columns), results / count as f64);
     if settings.shape == Shape::Independent {
-        let fit = |columns: &Vec<usize>| fit_independent(&trend(columns)?, settings);
-        return candidates.par_iter().map(fit).collect();
+        let fit = |k: usize| fit_independent(&trend(&candidates[k])?, settings);
+        return side_by_side(count, peak, kept, fit);
     }
+    memory::require(array::<Site>(sites.len()) + Tree::size(sites.len()))?;
     let sites: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
     let (distances, closest) = {
         let tree = Tree::new(&sites);
@@ -155,22 +160,24 @@ pub fn fit_all(
         .then(|| Vecchia::new(&sites, PILOT_NEIGHBOURS, PILOT_TERMS))
         .transpose()?;
     let pilot = pilot.as_ref().map(|pilot| pilot as &dyn Likelihood);
-    let largest = trend(&(0..x.len() / y.len()).collect::<Vec<_>>())?;
+    let largest = trend(&(0..columns).collect::<Vec<_>>())?;
     let grid =
         Grid::new(pilot.unwrap_or(likelihood), &largest.data, settings.shape, table, distances)?;
     monitor::expect(if candidates.len() > 1 { candidates.len() } else { 0 });
-    let fit = |columns: &Vec<usize>| {
-        let trend = trend(columns)?;
+    let fit = |k: usize| {
+        let trend = trend(&candidates[k])?;
         let objective = Objective { likelihood, data: &trend.data, table, settings };
         let valleys = grid.starts(&trend.within(&largest), settings.restricted);
         let best = search(&objective, pilot, &valleys, closest)?;
         monitor::advance(1);
         report(&trend, table, best, settings)
     };
-    // Large exact fits are parallel inside, and several at once would multiply their memory.
+    let peak = peak + likelihood.peak(columns + 1, table.estimated.len());
+    // Large fits are parallel inside, and several at once would multiply their memory.
     if sites.len() > 2 * PILOT_FROM {
-        candidates.iter().map(fit).collect()
+        memory::require(peak + results)?;
+        (0..count).map(fit).collect()
     } else {
-        candidates.par_iter().with_max_len(1).map(fit).collect()
+        side_by_side(count, peak, kept, fit)
     }
 }

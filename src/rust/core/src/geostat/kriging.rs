@@ -2,7 +2,7 @@
 //!
 //! Variances are relative to the variance of the field.
 
-use super::exact::{trend_directions, whitened_moments};
+use super::exact::{trend_directions, whitened_moments, Exact};
 use super::likelihood::{Likelihood, Profile};
 use super::trend::Trend;
 use super::vecchia::Vecchia;
@@ -11,6 +11,7 @@ use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::correlation::kriging::{covariances, Known, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot, gather, pieces, scatter};
+use crate::memory::{self, array, vectors, Bytes};
 use crate::sites::{bounding_box, distance, max_min_order, Site};
 use crate::{monitor, Error, Result};
 use faer::Mat;
@@ -51,12 +52,17 @@ fn singular() -> Error {
     Error::Singular("The correlation matrix is singular. Refit with `nugget = TRUE`.".into())
 }
 
+/// The memory of so many predictions: by blocks, and then in one vector that grows.
+fn predictions_peak(count: usize) -> Bytes {
+    3.0 * array::<Prediction>(count)
+}
+
 impl Kriging {
     fn new(model: &Model<'_>) -> Result<Self> {
         let order = max_min_order(model.sites, model.sites.len())?;
         let columns: Vec<usize> = (0..model.x.len() / model.y.len()).collect();
         Ok(Self {
-            sites: order.iter().map(|&i| model.sites[i]).collect(),
+            sites: memory::collect(order.iter().map(|&i| model.sites[i]))?,
             trend: Trend::new(model.x, model.y, &columns, &order)?,
             kernel: Kernel::new(model.shape, model.parameters),
             order,
@@ -81,14 +87,17 @@ impl Kriging {
         }
     }
 
-    fn exact_solution(&self) -> Result<(Cholesky, Mat<f64>, Profile)> {
+    /// For so many `predictions`.
+    fn exact_solution(&self, predictions: usize) -> Result<(Cholesky, Mat<f64>, Profile)> {
+        let solution = Exact { sites: &self.sites }.peak(self.trend.data.ncols(), 0);
+        memory::require(solution + predictions_peak(predictions))?;
         let factor = correlation_factor(&self.sites, &self.kernel)?.ok_or_else(singular)?;
         let (moments, white) = whitened_moments(&factor, &self.trend.data);
         Ok((factor, white, moments.profile(self.sites.len(), false).ok_or_else(singular)?))
     }
 
     fn exact(&self, targets: &Targets<'_>) -> Result<Vec<Prediction>> {
-        let (factor, white, profile) = self.exact_solution()?;
+        let (factor, white, profile) = self.exact_solution(targets.sites.len())?;
         let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
             monitor::checkpoint()?;
             let mut cross = Mat::zeros(self.sites.len(), block.len());
@@ -118,12 +127,16 @@ impl Kriging {
         skip: bool,
     ) -> Result<Vec<Prediction>> {
         let (n, data) = (self.sites.len(), &self.trend.data);
-        let moments =
-            Vecchia::new(&self.sites, neighbours, usize::MAX)?.moments(&self.kernel, data)?;
+        let moments = {
+            let vecchia = Vecchia::new(&self.sites, neighbours, usize::MAX)?;
+            memory::require(vecchia.peak(data.ncols(), 0))?;
+            vecchia.moments(&self.kernel, data)?
+        };
         let profile = moments.and_then(|m| m.profile(n, false)).ok_or_else(singular)?;
         let spare = usize::from(skip);
         let neighbourhoods =
-            Neighbourhoods::new(&self.sites, &self.kernel, Known::Residuals, neighbours, spare);
+            Neighbourhoods::new(&self.sites, &self.kernel, Known::Residuals, neighbours, spare)?;
+        memory::require(neighbourhoods.peak() + predictions_peak(targets.sites.len()))?;
         let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
             let mut near = neighbourhoods.storage();
             monitor::advance(block.len());
@@ -165,7 +178,7 @@ pub fn leave_one_out(model: &Model<'_>) -> Result<Vec<Prediction>> {
         return Ok(predictions);
     }
     // With P the precision of the residuals, the error is (P y)_i / P_ii, of variance 1 / P_ii.
-    let (factor, white, profile) = kriging.exact_solution()?;
+    let (factor, white, profile) = kriging.exact_solution(model.y.len())?;
     let directions = trend_directions(&factor, &white, &profile.information);
     let residuals = apply(white.as_ref(), &profile.contrast());
     let mut weights = Mat::from_fn(residuals.len(), 1, |i, _| residuals[i]);
@@ -202,10 +215,12 @@ pub fn innovations(
     let unit = distance(&low, &high) * 1e-7;
     let rounded = |site: &Site| [0, 1, 2].map(|k| ((site[k] - low[k]) / unit).round());
     // Visits to one site go by a scramble of their values, whatever the order of the rows.
+    memory::require(vectors(5, sites.len()))?;
     let mut rows: Vec<usize> = (0..sites.len()).collect();
     rows.sort_by_key(|&i| (residuals[i] as f32).to_bits().wrapping_mul(0x9E37_79B1));
     let order =
         max_min_order(&rows.iter().map(|&i| rounded(&sites[i])).collect::<Vec<_>>(), rows.len())?;
+    memory::require(vectors(6, sites.len()))?;
     let order: Vec<u32> = order.iter().map(|&k| rows[k] as u32).collect();
     let sites: Vec<Site> = order.iter().map(|&i| sites[i as usize]).collect();
     let mut white = gather(residuals, &order);
@@ -213,6 +228,7 @@ pub fn innovations(
         let vecchia = Vecchia::new(&sites, neighbours, usize::MAX)?;
         white = vecchia.whiten(kernel, &white)?.ok_or_else(singular)?;
     } else {
+        memory::require(vectors(sites.len() + 1, sites.len()))?;
         let factor = correlation_factor(&sites, kernel)?.ok_or_else(singular)?;
         factor.whiten(faer::MatMut::from_column_major_slice_mut(&mut white, sites.len(), 1));
     }

@@ -3,6 +3,7 @@
 use crate::correlation::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
+use crate::memory::Bytes;
 use crate::Result;
 use faer::Mat;
 
@@ -38,6 +39,9 @@ pub struct Slopes {
 pub trait Likelihood: Sync {
     /// The number of observations whose density is taken.
     fn terms(&self) -> usize;
+
+    /// The memory that one evaluation takes, with so many `columns` of Z and `free` parameters.
+    fn peak(&self, columns: usize, free: usize) -> Bytes;
 
     fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>>;
 

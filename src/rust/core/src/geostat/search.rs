@@ -7,12 +7,12 @@ use super::objective::{kernel_parameters, with_nugget, Objective, State, FIELD};
 use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Shape};
 use crate::correlation::parameters::{grid, RANGE, SMOOTHNESS};
+use crate::memory::{side_by_side, squares};
 use crate::optimise::Optimum;
 use crate::parameters::{Owner, Table, Values};
 use crate::valleys::{lowest_nodes, Node, Promising, Valleys};
 use crate::Result;
 use faer::Mat;
-use rayon::prelude::*;
 
 /// Below this share of the field's variance, a nugget can have a second optimum at zero.
 const TINY_NUGGET: f64 = 0.01;
@@ -35,12 +35,14 @@ impl Grid {
         let vary_smoothness = table.names(FIELD).contains(&SMOOTHNESS);
         let vary_nugget = !table.names(Owner::Family).is_empty();
         let (places, start) = (grid(shape, distances, vary_smoothness, vary_nugget), table.start());
-        let nodes = places.into_par_iter().map(|(node, values, nugget)| {
+        let (peak, kept) = (likelihood.peak(data.ncols(), 0), squares(1, data.ncols()));
+        let nodes = side_by_side(places.len(), peak, kept, |k| {
+            let (node, values, nugget) = places[k].clone();
             let at = with_nugget(table, &table.moved(&start, FIELD, &values), nugget);
             let kernel = Kernel::new(shape, kernel_parameters(table, &at));
             Ok(likelihood.moments(&kernel, data)?.map(|moments| (node, at, moments)))
-        });
-        let nodes = nodes.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        })?;
+        let nodes = nodes.into_iter().flatten().collect();
         Ok(Self { nodes, terms: likelihood.terms(), promising: shape.ruggedness().promising })
     }
 

@@ -2,6 +2,7 @@
 
 use crate::linalg::design::Design;
 use crate::linalg::dot;
+use crate::memory::{self, squares, vectors, Bytes};
 use crate::Result;
 use faer::Mat;
 
@@ -14,8 +15,14 @@ pub struct Trend {
 }
 
 impl Trend {
+    /// The memory that it takes, with the matrices of a fit to it.
+    pub fn peak(rows: usize, columns: usize) -> Bytes {
+        vectors(2 * columns + 2, rows) + squares(24, columns + 1)
+    }
+
     /// Takes the given `columns` of `x`, with the rows in `order`.
     pub fn new(x: &[f64], y: &[f64], columns: &[usize], order: &[usize]) -> Result<Self> {
+        memory::require(Self::peak(y.len(), columns.len()))?;
         let reorder = |values: &[f64]| order.iter().map(|&i| values[i]).collect::<Vec<f64>>();
         let design = Design::new(columns.iter().map(|&j| reorder(&x[j * y.len()..])))?;
         let mut residuals = reorder(y);

@@ -9,10 +9,14 @@ use crate::correlation::local::Local;
 use crate::correlation::neighbours::conditioning_sets;
 use crate::linalg::{apply, axpy_inline, dot, dot_inline, pieces, vectorised};
 use crate::lists::Lists;
+use crate::memory::{self, per_thread, squares, vectors, Bytes};
 use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
+
+/// Terms in one parallel task.
+const TASK: usize = 256;
 
 pub struct Vecchia<'a> {
     sites: &'a [Site],
@@ -54,8 +58,9 @@ impl<'a> Vecchia<'a> {
 
     /// The standardised innovation of each site's value; `None` if the matrix is singular.
     pub fn whiten(&self, kernel: &Kernel, values: &[f64]) -> Result<Option<Vec<f64>>> {
+        memory::require(vectors(6, values.len()) + self.peak(1, 0))?;
         let scratch = || (Local::new(self.largest), Vec::new(), vec![0.0; self.largest]);
-        let terms = (0..self.groups.len()).into_par_iter().with_min_len(256);
+        let terms = (0..self.groups.len()).into_par_iter().with_min_len(TASK);
         let innovations = terms.map_init(scratch, |(local, members, weights), term| {
             let group = self.groups.get(term);
             members.clear();
@@ -129,7 +134,7 @@ impl<'a> Vecchia<'a> {
     }
 
     fn sums(&self, kernel: &Kernel, free: &[Derivative], data: &Mat<f64>) -> Result<Option<Sums>> {
-        let parts = pieces(self.groups.len(), 256).map(|terms| {
+        let parts = pieces(self.groups.len(), TASK).map(|terms| {
             vectorised(
                 #[inline(always)]
                 || self.sum_groups(terms, kernel, free, data),
@@ -144,6 +149,12 @@ impl<'a> Vecchia<'a> {
 impl Likelihood for Vecchia<'_> {
     fn terms(&self) -> usize {
         self.groups.len()
+    }
+
+    /// Each task leaves its sums. faer pads a small matrix to eight rows.
+    fn peak(&self, columns: usize, free: usize) -> Bytes {
+        let sums = squares((self.terms() / TASK + 1) * (free + 2), columns.next_multiple_of(8));
+        sums + per_thread(Local::size(self.largest) + vectors(columns + free + 5, self.largest))
     }
 
     fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>> {

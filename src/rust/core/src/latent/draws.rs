@@ -6,6 +6,7 @@ use super::system::singular;
 use crate::glm::Observations;
 use crate::linalg::{axpy, scatter};
 use crate::lists::Lists;
+use crate::memory::{self, per_thread, vectors};
 use crate::random::stream;
 use crate::terms::component::JointDraws;
 use crate::{monitor, Result};
@@ -27,15 +28,17 @@ pub fn deviations(
     seed: u64,
 ) -> Result<Vec<Vec<f64>>> {
     let posterior = Posterior::new(data, terms, ridge)?;
-    let system = posterior.system(&Lists::default())?;
+    let size = posterior.matrix.size();
+    let system = posterior.system(&Lists::default(), vectors(count, size + 12))?;
     let draw = |index: usize| {
         monitor::checkpoint()?;
         let noise = stream(seed, index as u64).sample_iter(StandardNormal);
-        system.solver.colour(noise.take(posterior.matrix.size()).collect()).ok_or_else(singular)
+        system.solver.colour(noise.take(size).collect()).ok_or_else(singular)
     };
     let mut coefficients: Vec<Vec<f64>> =
         (0..count).into_par_iter().map(draw).collect::<Result<_>>()?;
     drop(system);
+    memory::require(vectors(count, targets.rows + 6))?;
     let mut out = vec![vec![0.0; targets.rows]; count];
     for (t, (term, rows)) in terms.iter().zip(&targets.terms).enumerate() {
         let Some(rows) = rows else { continue };
@@ -50,9 +53,11 @@ pub fn deviations(
         }
     }
     for rows in targets.batches(terms, true) {
-        let covariates = targets.covariates(&rows);
+        let covariates = targets.covariates(&rows)?;
         let mut new = posterior.new_rows(targets, &rows, &covariates)?.0;
         new.keep()?;
+        // A thread that waits within one draw's product starts on another.
+        memory::require(new.product_peak() + per_thread(vectors(4, rows.len())))?;
         out.par_iter_mut().zip(&coefficients).try_for_each(|(out, coefficients)| {
             let values = scatter(&new.times(coefficients)?, &new.order, rows.len());
             axpy(&mut out[rows.clone()], 1.0, &values);
@@ -66,7 +71,8 @@ pub fn deviations(
 /// How the fitted rows' predictors answer a pull on each, which `data` has for its response.
 pub fn response(data: &Observations<'_>, terms: &[Term<'_>], ridge: f64) -> Result<Vec<f64>> {
     let posterior = Posterior::new(data, terms, ridge)?;
-    let (system, matrix) = (posterior.system(&Lists::default())?, &posterior.matrix);
+    let (system, matrix) =
+        (posterior.system(&Lists::default(), vectors(2, data.y.len()))?, &posterior.matrix);
     let pull = matrix.transposed_times(|row| data.y[matrix.order[row] as usize])?;
     Ok(scatter(&matrix.times(&system.solver.solve(&pull)?)?, &matrix.order, data.y.len()))
 }

@@ -6,7 +6,7 @@ use super::matrix::Matrix;
 use super::report::{report, Fit};
 use super::specification::{Settings, Term};
 use crate::glm::{Observations, Regression};
-use crate::{Error, Result};
+use crate::{memory, Error, Result};
 
 /// The precision of the fixed coefficients where they separate the response.
 const SEPARATED_RIDGE: f64 = 1e-7;
@@ -21,7 +21,7 @@ pub(super) fn arrange<'a>(
 ) -> Result<(Matrix<'a>, Regression)> {
     let covariates: Vec<_> = terms.iter().map(|term| Some(&term.rows)).collect();
     let matrix = Matrix::new(data.y.len(), terms, &covariates)?;
-    let mut places = vec![0; data.y.len()];
+    let mut places = memory::collect(std::iter::repeat_n(0, data.y.len()))?;
     (0..).zip(&matrix.order).for_each(|(place, &row)| places[row as usize] = place);
     Ok((matrix, Regression::new(data, &places, data.y.len())?))
 }

@@ -8,6 +8,7 @@ use crate::glm::{Glm, Regression};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot};
 use crate::lists::Lists;
+use crate::memory::{self, vectors, Bytes};
 use crate::parameters::{Owner, Parameter, Table, Transform};
 use crate::terms::component::Context;
 use crate::Result;
@@ -106,6 +107,16 @@ fn tolerance(terms: &[Term<'_>], contexts: &[Context], method: Method) -> f64 {
     worthwhile.fold(reachable, f64::max)
 }
 
+/// The memory that the search and its report take.
+fn peak(matrix: &Matrix<'_>, system: &System, terms: &[Term<'_>]) -> Bytes {
+    let priors: Bytes = terms.iter().map(|term| term.component.prior_peak()).sum();
+    // Predictors, variances, and each row's pseudo-observation and slopes in the family.
+    let by_row = vectors(12, matrix.order.len());
+    // Modes, scores and steps, and for each parameter the mode's movement.
+    let by_coefficient = vectors(16 + 5 * terms.len(), matrix.size());
+    system.peak(matrix) + matrix.variances_peak() + priors + by_row + by_coefficient
+}
+
 impl<'a> Fitter<'a> {
     /// `ridge` is the prior precision of the fixed coefficients.
     pub fn new(
@@ -127,6 +138,7 @@ impl<'a> Fitter<'a> {
         }
         let priors = Priors::new(terms, &matrix, ridge)?;
         let system = System::new(priors.pattern(&matrix, &Lists::default())?, &priors)?;
+        memory::require(peak(&matrix, &system, terms))?;
         let mut model = Model {
             data,
             family: data.family,

@@ -8,6 +8,7 @@ use crate::linalg::cholesky::add_lower_product;
 use crate::linalg::sparse::Pattern;
 use crate::linalg::{axpy, axpy_inline, dot_inline, multiply, vectorised};
 use crate::lists::Lists;
+use crate::memory::{self, array, per_thread, squares, vectors, Bytes};
 use crate::terms::component::{Columns, Covariates};
 use crate::{monitor, Result};
 use faer::{Mat, MatRef};
@@ -99,6 +100,7 @@ impl<'a> Matrix<'a> {
                 widths.1 += columns.width();
             } else {
                 widths.0 += columns.width();
+                memory::require(array::<u32>(rows))?;
                 let each =
                     (0..rows).into_par_iter().with_min_len(8192).map(|row| columns.group(row));
                 groups.push(each.collect::<Vec<u32>>());
@@ -110,9 +112,14 @@ impl<'a> Matrix<'a> {
                 slots: first..widths.0 + widths.1,
             });
         }
+        let counts: Vec<usize> = groups
+            .iter()
+            .map(|own| own.iter().max().map_or(0, |&last| last as usize + 1))
+            .collect();
+        let most_groups = counts.iter().copied().max().unwrap_or(0);
+        memory::require(Lists::size_for(2 * most_groups, 2 * rows))?;
         let mut order: Vec<u32> = (0..rows as u32).collect();
-        for group in groups.iter().rev() {
-            let count = group.iter().max().map_or(0, |&last| last as usize + 1);
+        for (group, &count) in groups.iter().zip(&counts).rev() {
             order =
                 Lists::grouped(count, order.iter().map(|&row| (group[row as usize], row))).items;
         }
@@ -124,6 +131,9 @@ impl<'a> Matrix<'a> {
             {
                 continue;
             }
+            memory::reserve(&mut runs, 2)?;
+            memory::reserve(&mut cliques.starts, 1)?;
+            memory::reserve(&mut cliques.items, widths.0)?;
             runs.push(i as u32);
             for (part, group) in parts.iter().zip(&groups) {
                 let first = cliques.items.len();
@@ -152,6 +162,7 @@ impl<'a> Matrix<'a> {
                 self.fill(k, &mut values);
                 monitor::checkpoint().map(|()| values)
             };
+            memory::require(vectors(self.widths.0 + self.widths.1, self.order.len() + BLOCK))?;
             self.kept =
                 (0..self.first_runs.len() - 1).into_par_iter().map(block).collect::<Result<_>>()?;
         }
@@ -175,6 +186,31 @@ impl<'a> Matrix<'a> {
     /// Roughly, the multiplications of a pass with the information.
     pub fn work(&self) -> usize {
         self.order.len() * ((self.widths.0 + self.widths.1).pow(2) / 2 + 200)
+    }
+
+    /// The memory that `times` takes.
+    pub fn product_peak(&self) -> Bytes {
+        vectors(1, self.order.len()) + per_thread(vectors(self.widths.0 + self.widths.1 + 8, BLOCK))
+    }
+
+    /// The memory that `variances` takes.
+    pub fn variances_peak(&self) -> Bytes {
+        let width = self.widths.0 + self.widths.1;
+        let scratch = vectors(width, self.widths.0 + 2 * BLOCK) + squares(1, self.widths.1);
+        self.product_peak() + per_thread(scratch) + squares(2, self.size() - self.sparse)
+    }
+
+    /// The memory that a `pass` takes, where the pattern has so many entries `stored`.
+    pub fn pass_peak(&self, stored: usize) -> Bytes {
+        let width = self.widths.0 + self.widths.1;
+        let sums = vectors(1, self.size() + stored) + squares(1, self.widths.1);
+        let scratch = vectors(width, self.widths.0 + BLOCK);
+        self.product_peak() + self.pass_tasks(stored) as f64 * (sums + scratch)
+    }
+
+    /// Each task has its own sums, which must not cost more than its rows.
+    fn pass_tasks(&self, stored: usize) -> usize {
+        (self.work() / (30 * (self.size() + stored) + 400_000)).clamp(1, 8).next_power_of_two()
     }
 
     /// The coefficient of each of a block's columns in the border.
@@ -213,13 +249,15 @@ impl<'a> Matrix<'a> {
     }
 
     /// Calls `visit(state, block, values, that block's part of out)`, with a state for each task.
-    fn each_block<S: Send>(
+    /// Of those, only what `keep` makes is held.
+    fn each_block<S, Kept: Send>(
         &self,
         tasks: usize,
         out: &mut [f64],
         state: impl Fn() -> S + Sync,
         visit: impl Fn(&mut S, usize, &Mat<f64>, &mut [f64]) + Sync,
-    ) -> Result<Vec<S>> {
+        keep: impl Fn(S) -> Kept + Sync,
+    ) -> Result<Vec<Kept>> {
         let blocks = (self.first_runs.len() - 1).div_ceil(tasks).max(1);
         let task = |(k, out): (usize, &mut [f64])| {
             let (mut state, mut scratch) = (state(), Mat::new());
@@ -230,7 +268,7 @@ impl<'a> Matrix<'a> {
                 }
                 visit(&mut state, block, self.kept.get(block).unwrap_or(&scratch), out);
             }
-            Ok(state)
+            Ok(keep(state))
         };
         out.par_chunks_mut(blocks * BLOCK).enumerate().map(task).collect()
     }
@@ -272,6 +310,7 @@ impl<'a> Matrix<'a> {
                     || self.add_product(block, values, &border, vector, out),
                 );
             },
+            drop,
         )?;
         Ok(out)
     }
@@ -292,7 +331,6 @@ impl<'a> Matrix<'a> {
     ) -> Result<Evidence> {
         let (size, stored, border) =
             (self.size(), pattern.map_or(0, Pattern::stored), self.border());
-        let tasks = (self.work() / (30 * (size + stored) + 400_000)).clamp(1, 8);
         let start = || {
             let (score, information) = (vec![0.0; size], vec![0.0; stored]);
             let corner = if stored > 0 { border.len() } else { 0 };
@@ -302,7 +340,7 @@ impl<'a> Matrix<'a> {
         };
         let mut predictor = vec![0.0; self.order.len()];
         let parts = self.each_block(
-            tasks.next_power_of_two(),
+            self.pass_tasks(stored),
             &mut predictor,
             start,
             |state, block, values, eta| {
@@ -343,6 +381,7 @@ impl<'a> Matrix<'a> {
                     );
                 }
             },
+            std::convert::identity,
         )?;
         let add = |mut total: (Evidence, Mat<f64>, _), part: (Evidence, Mat<f64>, _)| {
             (total.0.loss, total.0.pearson) =
@@ -452,6 +491,7 @@ impl<'a> Matrix<'a> {
                     self.add_residual_variances(block, values, out);
                 }
             },
+            drop,
         )?;
         Ok(out)
     }

@@ -12,6 +12,7 @@ use crate::glm::Observations;
 use crate::linalg::design::Design;
 use crate::linalg::{axpy, dot, gather, scatter};
 use crate::lists::Lists;
+use crate::memory::{self, vectors, Bytes};
 use crate::terms::component::Covariates;
 use crate::{monitor, Result};
 use faer::Mat;
@@ -39,14 +40,17 @@ impl<'a> Targets<'a> {
         (0..self.rows).step_by(size).map(|start| start..self.rows.min(start + size)).collect()
     }
 
-    pub(super) fn covariates(&self, rows: &Range<usize>) -> Vec<Option<Covariates<'a>>> {
-        let part = |all: &Covariates<'a>| Covariates {
-            sites: all.sites.get(rows.clone()).unwrap_or_default().to_vec(),
-            values: all.values.iter().map(|column| &column[rows.clone()]).collect(),
-            levels: all.levels.get(rows.clone()).unwrap_or_default(),
-            by: all.by.map(|by| &by[rows.clone()]),
+    pub(super) fn covariates(&self, rows: &Range<usize>) -> Result<Vec<Option<Covariates<'a>>>> {
+        let part = |all: &Covariates<'a>| {
+            let sites = all.sites.get(rows.clone()).unwrap_or_default();
+            Ok(Covariates {
+                sites: memory::collect(sites.iter().copied())?,
+                values: all.values.iter().map(|column| &column[rows.clone()]).collect(),
+                levels: all.levels.get(rows.clone()).unwrap_or_default(),
+                by: all.by.map(|by| &by[rows.clone()]),
+            })
         };
-        self.terms.iter().map(|term| term.as_ref().map(part)).collect()
+        self.terms.iter().map(|term| term.as_ref().map(part).transpose()).collect()
     }
 }
 
@@ -64,10 +68,12 @@ pub fn values(
     coefficients: &[&[f64]],
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
-    let mut out = Vec::with_capacity(targets.rows);
+    let mut out = Vec::new();
+    memory::reserve(&mut out, targets.rows)?;
     for rows in targets.batches(terms, false) {
-        let covariates = targets.covariates(&rows);
+        let covariates = targets.covariates(&rows)?;
         let matrix = new_matrix(rows.len(), terms, &covariates)?;
+        memory::require(matrix.product_peak() + vectors(1, matrix.size() + rows.len()))?;
         let mut all = vec![0.0; matrix.size()];
         matrix
             .spans
@@ -99,15 +105,19 @@ impl<'a> Posterior<'a> {
         let matrix = matrix.with_fixed(regression.take_columns());
         let mut priors = Priors::new(terms, &matrix, ridge)?;
         for (prior, term) in priors.each.iter_mut().zip(terms) {
+            memory::require(term.component.prior_peak())?;
             prior.set(&term.given.held, &[])?.then_some(()).ok_or_else(singular)?;
         }
+        memory::require(vectors(1, data.y.len()))?;
         let weights = data.weights.map(|weights| gather(weights, &matrix.order));
         Ok(Self { matrix, priors, terms, design: regression.design, centrings, weights })
     }
 
-    /// Factored, on a pattern that also has the pairs of `cliques`.
-    pub fn system(&self, cliques: &Lists) -> Result<System> {
+    /// Factored, on a pattern that also has the pairs of `cliques`. The caller needs so much memory
+    /// `beside` the system's own.
+    pub fn system(&self, cliques: &Lists, beside: Bytes) -> Result<System> {
         let mut system = System::new(self.priors.pattern(&self.matrix, cliques)?, &self.priors)?;
+        memory::require(system.peak(&self.matrix) + beside)?;
         system.set_priors(&self.priors);
         let respond = |row: usize, _| Row {
             weight: self.weights.as_ref().map_or(1.0, |w| w[row]),
@@ -126,6 +136,7 @@ impl<'a> Posterior<'a> {
     ) -> Result<(Matrix<'b>, Mat<f64>)> {
         let new = new_matrix(rows.len(), self.terms, covariates)?;
         let given = targets.x.len() / targets.rows;
+        memory::require(vectors(2 * given, rows.len()))?;
         let x = Mat::from_fn(rows.len(), given, |i, j| {
             targets.x[j * targets.rows + rows.start + new.order[i] as usize]
         });
@@ -142,13 +153,17 @@ pub fn variances(
     targets: &Targets<'_>,
 ) -> Result<Vec<f64>> {
     let posterior = Posterior::new(data, terms, ridge)?;
+    let centred = posterior.centrings.len();
+    memory::require(posterior.matrix.pass_peak(0) + vectors(centred, posterior.matrix.size()))?;
     let means = posterior.centrings.iter().map(|centring| centring.mean(&posterior.matrix));
     let means = means.collect::<Result<Vec<_>>>()?;
-    let mut out = Vec::with_capacity(targets.rows);
+    let mut out = Vec::new();
+    memory::reserve(&mut out, targets.rows)?;
     for rows in targets.batches(terms, false) {
-        let covariates = targets.covariates(&rows);
+        let covariates = targets.covariates(&rows)?;
         let (new, x) = posterior.new_rows(targets, &rows, &covariates)?;
-        let system = posterior.system(&new.cliques)?;
+        let system = posterior
+            .system(&new.cliques, new.variances_peak() + vectors(centred + 2, rows.len()))?;
         let mut variances = new.variances(&system.pattern, &system.inverse(0)?, true)?;
         // A row takes the mean of a centred term once through the fixed columns, and gives it back
         // through the term. Its `share` is what remains.

@@ -5,9 +5,13 @@ use super::specification::Term;
 use crate::linalg::sparse::{Pattern, Solver};
 use crate::linalg::{axpy, moved};
 use crate::lists::Lists;
+use crate::memory::{self, squares, vectors, Bytes};
 use crate::terms::prior::Prior;
 use crate::{Error, Result};
 use std::ops::Range;
+
+/// A simple prior is made of fewer than so many vectors of its size. Others check for themselves.
+const PRIOR_VECTORS: usize = 16;
 
 pub struct Priors<'a> {
     pub each: Vec<Box<dyn Prior + 'a>>,
@@ -37,7 +41,11 @@ pub fn singular() -> Error {
 impl<'a> Priors<'a> {
     /// Each must be `set` before it is used.
     pub fn new(terms: &'a [Term<'a>], matrix: &Matrix<'_>, ridge: f64) -> Result<Self> {
-        let each = terms.iter().map(|term| term.component.prior()).collect::<Result<_>>()?;
+        let prior = |term: &'a Term<'a>| {
+            memory::require(vectors(PRIOR_VECTORS, term.component.size()))?;
+            term.component.prior()
+        };
+        let each = terms.iter().map(prior).collect::<Result<_>>()?;
         Ok(Self { each, spans: matrix.spans.clone(), ridge, fixed: matrix.fixed() })
     }
 
@@ -66,7 +74,11 @@ impl<'a> Priors<'a> {
 
     /// The pattern of H, with the pairs of `extra` cliques besides.
     pub fn pattern(&self, matrix: &Matrix<'_>, extra: &Lists) -> Result<Pattern> {
-        let mut cliques = matrix.cliques.clone();
+        let all = self.each.iter().map(|prior| prior.cliques()).chain([&matrix.cliques, extra]);
+        let mut cliques = Lists::default();
+        memory::reserve(&mut cliques.starts, all.clone().map(Lists::len).sum())?;
+        memory::reserve(&mut cliques.items, all.map(|own| own.items.len()).sum())?;
+        cliques.append(&matrix.cliques, 0);
         cliques.append(extra, 0);
         for (prior, span) in
             self.each.iter().zip(&self.spans).filter(|term| term.1.start < matrix.sparse)
@@ -94,12 +106,25 @@ impl System {
                 },
             )
         };
+        memory::require(vectors(1, pattern.sparse))?;
         let order = priors.elimination_order(pattern.sparse);
+        let cliques = priors.each.iter().map(|prior| prior.cliques());
+        let places: Bytes = cliques.map(|own| Lists::build_peak(own.len(), own.pairs())).sum();
+        memory::require(places + Solver::set_up_peak(&pattern, order.is_some()))?;
         let (solver, places) = rayon::join(
             || Solver::new(&pattern, order.as_deref()),
             || (0..priors.each.len()).map(locate).collect::<Result<_>>(),
         );
         Ok(Self { solver: solver?, places: places?, pattern, precision: Vec::new() })
+    }
+
+    /// The memory that a new system goes on to take, as `matrix` informs it and it is factored,
+    /// solved with and inverted.
+    pub fn peak(&self, matrix: &Matrix<'_>) -> Bytes {
+        let stored = self.pattern.stored();
+        // Q, the information and their sum.
+        let matrices = vectors(3, stored) + squares(8, self.pattern.border());
+        matrices + matrix.pass_peak(stored) + self.solver.peak(&self.pattern)
     }
 
     /// To be called after each change of the priors.

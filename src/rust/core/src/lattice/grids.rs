@@ -5,7 +5,7 @@
 
 use super::layout::{Layout, Run, BRIDGED_GAP};
 use crate::linalg::{axpy_inline, vectorised, CHUNK};
-use crate::{monitor, Result};
+use crate::{memory, monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -14,12 +14,14 @@ impl Layout {
     fn from_spans(
         (width, height): (usize, usize),
         spans: impl Fn(usize, &mut Vec<Range<usize>>),
-    ) -> Self {
+    ) -> Result<Self> {
         let (mut runs, mut first_run) = (Vec::<Run>::new(), vec![0]);
+        memory::reserve(&mut first_run, height)?;
         let mut row = Vec::new();
         for y in 0..height {
             spans(y, &mut row);
             row.sort_unstable_by_key(|span| span.start);
+            memory::reserve(&mut runs, row.len())?;
             for span in row.drain(..) {
                 let first_slot = runs.last().map_or(0, |run| run.slots().end);
                 match runs[first_run[y]..].last_mut() {
@@ -32,7 +34,7 @@ impl Layout {
             first_run.push(runs.len());
         }
         let slots = runs.last().map_or(0, |run| run.slots().end);
-        Self { width, height, places: Vec::new(), slots, runs, first_run }
+        Ok(Self { width, height, places: Vec::new(), slots, runs, first_run })
     }
 
     /// No runs outside the layout.
@@ -59,7 +61,7 @@ impl Layout {
     }
 
     /// The cells that `blur` reaches with this `shift`. They must lie within the margin.
-    pub fn dilated(&self, shift: usize) -> Self {
+    pub fn dilated(&self, shift: usize) -> Result<Self> {
         Self::from_spans((self.width, self.height), |y, spans| {
             let rows = [-1, 0, 1].map(|k| self.row_at(y as isize + k * shift as isize));
             let widened = |run: &Run| run.x - shift..run.columns().end + shift;
@@ -68,7 +70,7 @@ impl Layout {
     }
 
     /// The nodes of a grid of twice the step that have a cell within one step.
-    pub fn halved(&self) -> Self {
+    pub fn halved(&self) -> Result<Self> {
         Self::from_spans((self.width / 2 + 1, self.height / 2 + 1), |y, spans| {
             let rows = [-1, 0, 1].map(|k| self.row_at(2 * y as isize + k));
             let nodes = |run: &Run| run.x / 2..run.columns().end / 2 + 1;
@@ -207,11 +209,11 @@ mod tests {
     #[test]
     fn a_diagonal_strip_needs_little_room_and_keeps_its_total() {
         let (x, y): (Vec<i32>, Vec<i32>) = (0..3000).map(|i| (i / 3 + i % 3, i / 3)).unzip();
-        let layout = Layout::new(Cells { x: &x, y: &y });
-        assert!(layout.padded(2).dilated(2).slots < 4 * layout.slots);
+        let layout = Layout::new(Cells { x: &x, y: &y }).unwrap();
+        assert!(layout.padded(2).dilated(2).unwrap().slots < 4 * layout.slots);
         let grid = Grid { layout: &layout, values: &vec![1.0; layout.slots] };
         for taps in [[0.5, 1.0, 0.5], [0.0, 1.0, 1.0]] {
-            let sums = grid.restricted(&layout.halved(), taps).unwrap();
+            let sums = grid.restricted(&layout.halved().unwrap(), taps).unwrap();
             assert_eq!(sums.iter().sum::<f64>(), 3000.0);
         }
     }

@@ -1,6 +1,8 @@
 //! Observed cells of a lattice, stored as horizontal runs so that empty space costs nothing.
 
 use crate::lists::Lists;
+use crate::memory::{self, array, Bytes};
+use crate::Result;
 use std::ops::Range;
 
 /// A gap up to this wide stays inside its run, as zeros: long runs vectorise.
@@ -71,14 +73,17 @@ pub fn cell_numbers(axis: &[f64], origin: f64, step: f64) -> Vec<i32> {
 }
 
 impl Layout {
-    pub fn new(cells: Cells<'_>) -> Self {
+    pub fn new(cells: Cells<'_>) -> Result<Self> {
         let (width, height) = cells.extent();
+        memory::require(array::<u32>(2 * cells.y.len()) + array::<usize>(3 * height))?;
         let rows = Lists::grouped(height, cells.y.iter().map(|&y| y as u32).zip(0..));
         let mut places = vec![0; cells.y.len()];
-        let (mut runs, mut first_run) = (Vec::<Run>::new(), vec![0]);
+        let (mut runs, mut first_run) = (Vec::<Run>::new(), Vec::with_capacity(height + 1));
+        first_run.push(0);
         let mut members: Vec<(u32, u32)> = Vec::new();
         for row in rows.iter() {
             members.clear();
+            memory::reserve(&mut members, row.len())?;
             members.extend(row.iter().map(|&i| (cells.x[i as usize] as u32, i)));
             members.sort_unstable();
             for run in members.chunk_by(|a, b| b.0 - a.0 <= BRIDGED_GAP) {
@@ -87,12 +92,13 @@ impl Layout {
                 for &(column, i) in run {
                     places[i as usize] = first_slot as u32 + column - x;
                 }
+                memory::reserve(&mut runs, 1)?;
                 runs.push(Run { x: x as usize, first_slot, len: (last - x) as usize + 1 });
             }
             first_run.push(runs.len());
         }
         let slots = runs.last().map_or(0, |run| run.slots().end);
-        Self { width, height, places, slots, runs, first_run }
+        Ok(Self { width, height, places, slots, runs, first_run })
     }
 
     /// Every cell of a rectangle has a slot, observed or not. The observations are moved by `shift`.
@@ -107,6 +113,13 @@ impl Layout {
             runs: (0..height).map(|y| Run { x: 0, first_slot: y * width, len: width }).collect(),
             first_run: (0..=height).collect(),
         }
+    }
+
+    /// The memory that it holds.
+    pub fn size(&self) -> Bytes {
+        array::<u32>(self.places.len())
+            + array::<Run>(self.runs.capacity())
+            + array::<usize>(self.first_run.len())
     }
 
     pub fn row(&self, y: usize) -> &[Run] {
@@ -183,7 +196,7 @@ mod tests {
 
     #[test]
     fn small_gaps_are_bridged_and_wide_ones_skipped() {
-        let layout = Layout::new(Cells { x: &[1000, 2, 0, 1], y: &[0, 0, 0, 1] });
+        let layout = Layout::new(Cells { x: &[1000, 2, 0, 1], y: &[0, 0, 0, 1] }).unwrap();
         assert_eq!(layout.places, [3, 2, 0, 4]);
         assert_eq!(layout.slots, 5);
         assert_eq!(layout.count_with_neighbours(), 3);
@@ -192,7 +205,7 @@ mod tests {
 
     #[test]
     fn a_repeated_cell_is_found() {
-        let layout = Layout::new(Cells { x: &[0, 1, 0], y: &[0, 0, 0] });
+        let layout = Layout::new(Cells { x: &[0, 1, 0], y: &[0, 0, 0] }).unwrap();
         assert_eq!(layout.first_repeat(), Some(2));
     }
 }

@@ -4,6 +4,7 @@ pub mod cholesky;
 pub mod conjugate_gradients;
 pub mod design;
 pub mod sparse;
+pub mod workspace;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};

@@ -1,6 +1,7 @@
 //! What a kind of term tells the fitter.
 
 use super::prior::Prior;
+use crate::memory::Bytes;
 use crate::parameters::{Parameter, Values};
 use crate::sites::Site;
 use crate::valleys::{Node, Promising};
@@ -36,6 +37,12 @@ pub trait Component: Send + Sync {
         } else {
             1
         }
+    }
+
+    /// The memory that its prior takes to be set and differentiated, if that is more than a few
+    /// vectors of its `size`.
+    fn prior_peak(&self) -> Bytes {
+        0.0
     }
 
     fn constraint(&self) -> Constraint {

@@ -4,6 +4,7 @@ use super::component::JointDraws;
 use super::vecchia::VecchiaPrior;
 use crate::correlation::dense::correlation_factor;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::memory::{self, per_thread, squares, vectors};
 use crate::random::stream;
 use crate::sites::Site;
 use crate::{monitor, Error, Result};
@@ -34,18 +35,23 @@ pub fn fields(
     seed: u64,
 ) -> Result<Vec<Vec<f64>>> {
     let size = sites.len();
+    // Each draw is a vector of its own, and the list of them is collected in parts.
+    let drawn = vectors(count, size + 12) + per_thread(vectors(2, size));
     let draws = |colour: &(dyn Fn(Vec<f64>) -> Vec<f64> + Sync)| {
         let draw = |index: usize| {
-            let noise = stream(seed, index as u64).sample_iter(StandardNormal).take(size);
+            let mut generator = stream(seed, index as u64);
+            let noise = (0..size).map(|_| generator.sample(StandardNormal));
             monitor::checkpoint().map(|()| colour(noise.collect()))
         };
         (0..count).into_par_iter().map(draw).collect()
     };
     if let Some(nearest) = neighbours {
         let mut prior = VecchiaPrior::new(sites, shape, nearest, false)?;
+        memory::require(VecchiaPrior::peak(size, nearest, 0) + drawn)?;
         prior.factor(parameters, &[])?.then_some(()).ok_or_else(singular)?;
         return draws(&|noise| prior.colour(noise));
     }
+    memory::require(squares(1, size) + drawn)?;
     let mut kernel = Kernel::new(shape, parameters);
     // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
     for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
@@ -66,6 +72,8 @@ pub(super) fn at_sites_and_targets(
     count: usize,
     seed: u64,
 ) -> Result<JointDraws> {
+    // The table of sites and their list both grow by doubling.
+    memory::require(vectors(22, sites.len() + targets.len()))?;
     let key = |site: &Site| site.map(|axis| (axis + 0.0).to_bits());
     let mut sites = sites.to_vec();
     let mut known: HashMap<_, _> = sites.iter().map(key).zip(0..).collect();

@@ -2,12 +2,13 @@
 
 use super::prior::Response;
 use super::scaled::Structure;
-use crate::correlation::dense::{correlation_factor, traces_and_products, STRIP};
+use crate::correlation::dense::{correlation_factor, traces_and_products, traces_peak, STRIP};
 use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
 use crate::correlation::parameters::derivative;
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::pieces;
 use crate::lists::Lists;
+use crate::memory::{squares, Bytes};
 use crate::parameters::Values;
 use crate::sites::Site;
 use crate::{monitor, Result};
@@ -24,6 +25,11 @@ pub(super) struct ExactPrior<'a> {
 }
 
 impl<'a> ExactPrior<'a> {
+    /// The memory of its factor, and of the next factor or of the matrix whose traces are taken.
+    pub fn peak(sites: usize, free: usize) -> Bytes {
+        squares(2, sites) + 2.0 * traces_peak(sites, free)
+    }
+
     pub fn new(sites: &'a [Site], shape: Shape) -> Self {
         let mut everything = Lists::default();
         everything.push(0..sites.len() as u32);

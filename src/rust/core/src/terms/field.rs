@@ -12,6 +12,7 @@ use super::vecchia::VecchiaPrior;
 use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::correlation::parameters::{declare, grid, range_grid, RANGE};
+use crate::memory::Bytes;
 use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{Site, Tree};
 use crate::valleys::{Node, Promising};
@@ -114,6 +115,15 @@ impl Component for Field {
 
     fn stored_per_row(&self, kept: bool) -> usize {
         self.settings.neighbours.unwrap_or(if kept { self.size() } else { 1 })
+    }
+
+    fn prior_peak(&self) -> Bytes {
+        let Settings { shape, anisotropic, neighbours, .. } = self.settings;
+        let free = 1 + usize::from(shape == Shape::Matern) + 2 * usize::from(anisotropic);
+        match neighbours {
+            Some(neighbours) => VecchiaPrior::peak(self.size(), neighbours, free),
+            None => ExactPrior::peak(self.size(), free),
+        }
     }
 
     /// Many rows determine the parameters so well that the last digits of the deviance are idle.

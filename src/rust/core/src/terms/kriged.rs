@@ -5,6 +5,7 @@ use crate::correlation::dense::correlation_factor;
 use crate::correlation::kernel::Kernel;
 use crate::correlation::kriging::{Known, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
+use crate::memory::{self, array, squares, vectors};
 use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::prelude::ReborrowMut;
@@ -20,11 +21,14 @@ pub fn columns<'a>(
     neighbours: Option<usize>,
 ) -> Result<Option<Box<dyn Columns + 'a>>> {
     let Some(neighbours) = neighbours else {
+        memory::require(squares(1, sites.len()))?;
         let Some(factor) = correlation_factor(sites, &kernel)? else { return Ok(None) };
         return Ok(Some(Box::new(FromAll { sites, targets, kernel, factor, variance })));
     };
-    let neighbourhoods = Neighbourhoods::new(sites, &kernel, Known::Field, neighbours, 0);
+    let neighbourhoods = Neighbourhoods::new(sites, &kernel, Known::Field, neighbours, 0)?;
     let width = neighbourhoods.largest();
+    let size = array::<u32>(targets.len() * width) + vectors(width + 1, targets.len());
+    memory::require(size + neighbourhoods.peak())?;
     let mut nearest = vec![0; targets.len() * width];
     let mut weights = vec![0.0; targets.len() * (width + 1)];
     let rows = nearest.par_chunks_mut(width).zip(weights.par_chunks_mut(width + 1)).zip(targets);

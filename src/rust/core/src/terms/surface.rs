@@ -7,6 +7,7 @@ use super::scaled::Scaled;
 use super::squares::Squares;
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
+use crate::memory::{self, squares};
 use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{bounding_box, distance, max_min_order, Site};
 use crate::valleys::Promising;
@@ -53,7 +54,9 @@ impl Surface {
     pub fn choose_knots(sites: &[Site], count: usize, range: f64) -> Result<Vec<Site>> {
         const REDUNDANT: f64 = 1e-9;
         let (mut knots, mut rows): (Vec<Site>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
-        for site in max_min_order(sites, count)?.into_iter().map(|i| sites[i]) {
+        let order = max_min_order(sites, count)?;
+        memory::require(squares(1, order.len()))?;
+        for site in order.into_iter().map(|i| sites[i]) {
             monitor::checkpoint()?;
             let mut row = Vec::with_capacity(knots.len() + 1);
             for (knot, earlier) in knots.iter().zip(&rows) {
@@ -72,6 +75,7 @@ impl Surface {
     }
 
     pub fn field(knots: Vec<Site>, range: f64) -> Result<Self> {
+        memory::require(squares(1, knots.len()))?;
         let matrix =
             Mat::from_fn(knots.len(), knots.len(), |i, j| correlation(&knots[i], &knots[j], range));
         let factor = Cholesky::in_parallel(matrix)?.ok_or_else(|| {

@@ -9,6 +9,7 @@ use crate::correlation::neighbours::conditioning_sets;
 use crate::correlation::parameters::derivative;
 use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
+use crate::memory::{self, per_thread, vectors, Bytes};
 use crate::parameters::Values;
 use crate::sites::{max_min_order, Site};
 use crate::{monitor, Result};
@@ -31,6 +32,13 @@ pub(super) struct VecchiaPrior<'a> {
 }
 
 impl<'a> VecchiaPrior<'a> {
+    /// The memory of R and its derivatives, which `factor` holds three times: the old, and the new
+    /// in parts and whole.
+    pub fn peak(sites: usize, neighbours: usize, free: usize) -> Bytes {
+        let group = neighbours.min(sites) + 1;
+        vectors(3 * (1 + free) * group + 4 * free, sites) + per_thread(Local::size(group))
+    }
+
     pub fn new(
         sites: &'a [Site],
         shape: Shape,
@@ -39,7 +47,7 @@ impl<'a> VecchiaPrior<'a> {
     ) -> Result<Self> {
         let size = sites.len();
         let ranked = max_min_order(sites, size)?;
-        let ordered: Vec<Site> = ranked.iter().map(|&i| sites[i]).collect();
+        let ordered = memory::collect(ranked.iter().map(|&i| sites[i]))?;
         let (mut groups, mut order) =
             (conditioning_sets(&ordered, neighbours, usize::MAX)?, vec![0; size]);
         (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
@@ -57,7 +65,8 @@ impl<'a> VecchiaPrior<'a> {
         kernel: &Kernel,
         free: &[Derivative],
     ) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
-        let (mut local, mut members) = (Local::new(self.neighbours + 1), Vec::new());
+        let (mut local, mut members) =
+            (Local::new(self.neighbours.min(self.sites.len()) + 1), Vec::new());
         let starts = &self.root.groups.starts;
         let mut rows = vec![vec![0.0; starts[groups.end] - starts[groups.start]]; 1 + free.len()];
         let mut logs = vec![0.0; rows.len()];

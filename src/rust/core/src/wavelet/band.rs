@@ -9,6 +9,7 @@ use super::Method;
 use crate::glm::{weighted_gram, Working};
 use crate::lattice::Layout;
 use crate::linalg::axpy;
+use crate::memory::Bytes;
 use crate::Result;
 use faer::{Mat, Scale};
 
@@ -58,6 +59,27 @@ fn apply(terms: &Terms, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
 }
 
 impl Band {
+    /// The memory that a band holds, and that its cross-products of so many `columns` take.
+    pub fn peak(
+        taps: usize,
+        levels: Levels,
+        method: Method,
+        layout: &Layout,
+        side: usize,
+        columns: usize,
+    ) -> Bytes {
+        let (stride, filters) = match method {
+            Method::Dwt => (1 << levels.finer.max(1), 2),
+            Method::Modwt => (1, 3),
+        };
+        let smooths = usize::from(levels.finer > 0) + usize::from(levels.coarser.is_some());
+        let longest = (taps << (levels.deepest() + 1)).min(side);
+        let outputs = |extent: usize| (extent + longest).min(side) / stride + 1;
+        let outputs = (outputs(layout.width), outputs(layout.height));
+        (filters * smooths) as f64 * Separable::size(outputs, longest)
+            + Separable::gram_peak(outputs.0, layout, columns)
+    }
+
     pub fn new(
         scaling: &[f64],
         levels: Levels,
@@ -141,7 +163,8 @@ mod tests {
         let cells = Cells { x: &x, y: &y };
         let values: Vec<f64> = (0..x.len()).map(|i| ((i * i) as f64).sin()).collect();
         let at = Placement { side, origin: (2, 5) };
-        let (layout, square) = (Layout::new(cells), Layout::dense(cells, at.origin, side, side));
+        let (layout, square) =
+            (Layout::new(cells).unwrap(), Layout::dense(cells, at.origin, side, side));
         let pearson = scatter(&values, &layout.places, layout.slots);
         let working = Working { root_weight: vec![0.0; layout.slots], pearson };
         let image = Image { rows: side, values: scatter(&values, &square.places, side * side) };

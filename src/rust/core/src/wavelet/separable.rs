@@ -3,10 +3,16 @@
 use crate::glm::Working;
 use crate::lattice::{Layout, Run};
 use crate::linalg::{add_gram, axpy_inline, dot_inline, pieces, sum_matrices, vectorised, CHUNK};
+use crate::memory::{array, per_thread, squares, vectors, Bytes};
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
 use std::ops::Range;
+
+/// A parallel task has at least so many rows of coefficients.
+const LEAST_ROWS: usize = 4;
+/// And stands for at least about so many slots, which bounds the tasks on a narrow lattice.
+const LEAST_SLOTS: usize = CHUNK / 8;
 
 /// Where a layout lies on its square.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -124,6 +130,19 @@ pub(super) struct Separable {
 }
 
 impl Separable {
+    /// The memory that it holds, with so many outputs along each axis. Vectors that grow are
+    /// counted twice.
+    pub fn size(outputs: (usize, usize), taps: usize) -> Bytes {
+        2.0 * array::<[Segment; 2]>(outputs.0 + outputs.1) + vectors(4, taps)
+    }
+
+    /// The memory that `gram` takes, with so many `outputs` along a row.
+    pub fn gram_peak(outputs: usize, layout: &Layout, columns: usize) -> Bytes {
+        let tasks = (layout.height / LEAST_ROWS).min(layout.slots / LEAST_SLOTS) + 1;
+        squares(tasks, columns + 1)
+            + per_thread(vectors(columns + 1, outputs) + vectors(2, layout.width))
+    }
+
     pub fn new(filter: &[f64], stride: usize, layout: &Layout, at: Placement) -> Self {
         Self {
             x: Axis::new(filter, stride, at.side, (at.origin.0, layout.width)),
@@ -225,7 +244,7 @@ impl Separable {
     ) -> Result<Mat<f64>> {
         let size = columns.len() + 1;
         let row_length = layout.slots.div_ceil(layout.height);
-        let rows_in_task = (8 * CHUNK / (row_length * self.y.taps.len())).max(4);
+        let rows_in_task = (8 * CHUNK / (row_length * self.y.taps.len())).max(LEAST_ROWS);
         let parts = pieces(self.y.outputs.len(), rows_in_task).map(|outputs| {
             let mut gram = Mat::zeros(size, size);
             let mut coarse = Mat::zeros(self.x.outputs.len(), size);

@@ -6,6 +6,7 @@
 use super::filters::{autocorrelation, wavelet_filter};
 use super::Method;
 use crate::linalg::axpy;
+use crate::memory::{self, vectors};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 
@@ -163,6 +164,8 @@ fn pyramid(
 
 /// The DWT of a matrix whose sides are multiples of 2^`levels`.
 pub fn dwt(image: Image, scaling: &[f64], levels: usize) -> Result<Vec<Image>> {
+    // The two halves of the first level, and its four quarters.
+    memory::require(vectors(2, image.values.len()))?;
     let bank = Bank::decimated(scaling);
     pyramid(image, levels, |smooth, _| bank.split(smooth, Sampling::Halve))
 }
@@ -175,6 +178,8 @@ pub fn level_products(
     levels: usize,
     method: Method,
 ) -> Result<Vec<f64>> {
+    // Four bands of each image and the two halves of one, which the DWT decimates.
+    memory::require(vectors(if method == Method::Dwt { 3 } else { 10 }, images[0].values.len()))?;
     let (mut smooths, mut sums) = (images, Vec::new());
     for level in 0..levels {
         monitor::checkpoint()?;
@@ -196,6 +201,7 @@ pub fn level_products(
 
 /// The inverse of `dwt`.
 pub fn inverse_dwt(bands: &[Image], scaling: &[f64]) -> Result<Image> {
+    memory::require(vectors(3, bands.iter().map(|band| band.values.len()).sum()))?;
     let bank = Bank::decimated(scaling);
     let mut smooth = bands[bands.len() - 1].clone();
     for details in bands.chunks_exact(3).rev() {
@@ -215,6 +221,8 @@ pub fn multiresolution(
     levels: usize,
     method: Method,
 ) -> Result<Vec<Image>> {
+    // The parts, and two more images while one is filtered.
+    memory::require(vectors(3 * levels + 3, image.values.len()))?;
     if method == Method::Modwt {
         return pyramid(image, levels, |smooth, level| {
             let [down, along, both, rest] =

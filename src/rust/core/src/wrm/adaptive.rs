@@ -5,10 +5,11 @@ use super::root::{find_root, Root, Step};
 use super::scales::{Kernels, Scales};
 use super::variance::{self, Solution, Variance};
 use super::{each_response, Control, Fit};
-use crate::glm::{Glm, Observations, Regression, Working};
+use crate::glm::{gram_peak, Glm, Observations, Regression, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot, gather, long_dot, CHUNK};
+use crate::memory::{self, vectors, Bytes};
 use crate::{Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -124,9 +125,17 @@ struct Lattice {
 impl Lattice {
     fn new(data: &Observations<'_>, cells: Cells<'_>) -> Result<(Self, Regression)> {
         let levels = (data.y.len().ilog2() / 2).saturating_sub(1).clamp(3, MAX_LEVELS);
-        let layout = Layout::new(cells);
+        let layout = Layout::new(cells)?;
         let regression = Regression::new(data, &layout.places, layout.slots)?;
         Ok((Self { kernels: Kernels::new(&layout, levels)?, layout }, regression))
+    }
+
+    /// The memory that `fit` takes. The scales are dropped before the variance is estimated.
+    fn peak(&self, regression: &Regression) -> Result<Bytes> {
+        let (rank, slots) = (regression.design.rank(), self.layout.slots);
+        let equation = vectors(rank + 6, slots) + gram_peak(rank, slots);
+        let variance = variance::peak(&self.layout, regression.family, rank)?;
+        Ok(equation + Scales::peak(&self.kernels).max(variance))
     }
 
     fn fit(&self, regression: &Regression, control: Control, whiten: bool) -> Result<AdaptiveFit> {
@@ -178,6 +187,7 @@ impl Lattice {
 
 pub fn fit(data: &Observations<'_>, cells: Cells<'_>, control: Control) -> Result<AdaptiveFit> {
     let (lattice, regression) = Lattice::new(data, cells)?;
+    memory::require(lattice.peak(&regression)?)?;
     lattice.fit(&regression, control, true)
 }
 
@@ -189,7 +199,7 @@ pub fn fit_each(
     control: Control,
 ) -> Result<Vec<Option<AdaptiveFit>>> {
     let (lattice, regression) = Lattice::new(data, cells)?;
-    each_response(responses, |y| {
+    each_response(responses, &regression, (lattice.peak(&regression)?, 0.0), |y| {
         lattice.fit(&regression.with_response(y, &lattice.layout.places), control, false)
     })
 }

@@ -5,10 +5,12 @@ use super::padding::{Filler, Padding};
 use super::root::{find_root, is_near, is_wild, published_root, Root, Step};
 use super::variance::{self, Solution, Variance};
 use super::{each_response, Control, Fit};
-use crate::glm::{weighted_gram, Glm, Observations, Regression, Scoring, Working};
+use crate::family::Family;
+use crate::glm::{gram_peak, weighted_gram, Glm, Observations, Regression, Scoring, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, axpy, gather, long_dot, moved, zipped};
+use crate::memory::{self, array, vectors, Bytes};
 use crate::wavelet::band::{Band, Levels};
 use crate::wavelet::separable::Placement;
 use crate::wavelet::{filters, Method};
@@ -42,18 +44,47 @@ impl Settings<'_> {
     }
 
     /// Whether the `filtered` cross-products of the columns `from` one on are more than rounding.
-    pub(super) fn keeps(&self, plain: &Mat<f64>, filtered: &Mat<f64>, from: usize) -> bool {
+    fn keeps(&self, plain: &Mat<f64>, filtered: &Mat<f64>, from: usize) -> bool {
         let noise = 1e-11 + 8.0 * f64::from(self.levels.deepest()) * filters::defect(self.scaling);
         let (margin, rank) = (filtered - Scale(noise) * plain, plain.nrows() - 1);
         Cholesky::new(margin.get(from..rank, from..rank)).is_some()
     }
 
-    /// Whether the filter removes the constant alone, and the fit may do without it.
-    pub(super) fn spares_intercept(&self, plain: &Mat<f64>, filtered: &Mat<f64>) -> bool {
+    /// What the filter leaves of the columns, from their cross-products at the prior weights.
+    pub(super) fn remainder(&self, plain: &Mat<f64>, filtered: &Mat<f64>) -> Remainder {
         let corner = |gram: &Mat<f64>| gram.get(..2, ..2).to_owned();
-        self.may_hold_intercept
+        if self.may_hold_intercept
             && !self.keeps(&corner(plain), &corner(filtered), 0)
             && self.keeps(plain, filtered, 1)
+        {
+            Remainder::AllButConstant
+        } else if self.keeps(plain, filtered, 0) {
+            Remainder::All
+        } else {
+            Remainder::TooLittle
+        }
+    }
+
+    /// The memory that the band of some `levels` takes on `layout`.
+    pub(super) fn band_peak(&self, levels: Levels, layout: &Layout, columns: usize) -> Bytes {
+        Band::peak(self.scaling.len(), levels, self.method, layout, self.placement.side, columns)
+    }
+}
+
+/// What a filter leaves of the columns.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Remainder {
+    All,
+    /// It removes the constant alone, and the fit may do without that.
+    AllButConstant,
+    TooLittle,
+}
+
+impl Remainder {
+    /// Whether the intercept of a model of this `rank` keeps the GLM's value. Weights that vary
+    /// with the covariates give the constant some detail of its own.
+    pub fn holds_intercept(self, family: Family, rank: usize) -> bool {
+        self == Self::AllButConstant && (family.is_linear() || rank == 1)
     }
 }
 
@@ -89,23 +120,23 @@ struct Attempt {
     root: Root,
     /// Whether another placement is worth a try.
     doubtful: bool,
-    /// The filtered cross-products at the root, if the search ended there.
+    /// The columns' filtered cross-products at the root, if they are at hand.
     details: Option<Mat<f64>>,
     placement: Placement,
     intercept_held: bool,
 }
 
+/// Zeros need no slots; any other padding fills the square.
+fn lay_out(cells: Cells<'_>, padding: Padding, at: Placement) -> Result<Layout> {
+    if padding == Padding::Zero {
+        return Layout::new(cells);
+    }
+    memory::require(array::<u32>(cells.x.len()) + vectors(4, at.side))?;
+    Ok(Layout::dense(cells, at.origin, at.side, at.side))
+}
+
 impl Problem {
-    fn new(
-        data: &Observations<'_>,
-        cells: Cells<'_>,
-        padding: Padding,
-        at: Placement,
-    ) -> Result<Self> {
-        let layout = match padding {
-            Padding::Zero => Layout::new(cells),
-            _ => Layout::dense(cells, at.origin, at.side, at.side),
-        };
+    fn new(data: &Observations<'_>, layout: Layout, padding: Padding) -> Result<Self> {
         let regression = Regression::new(data, &layout.places, layout.slots)?;
         Ok(Self::laid_out(Arc::new(layout), regression, padding))
     }
@@ -171,29 +202,22 @@ impl Problem {
         dispersion: f64,
     ) -> Result<Option<Attempt>> {
         let band = self.band(settings, settings.levels, placement);
-        let rank = start.len();
-        self.weigh(None)?;
+        let (family, rank) = (self.regression.family, start.len());
+        // A linear model's weights are the prior ones at any coefficients.
+        self.weigh(family.is_linear().then_some(start))?;
         let (plain, details) = (weighted_gram(self.columns(), &self.working)?, self.gram(&band)?);
-        let spared = settings.spares_intercept(&plain, &details);
-        if !settings.keeps(&plain, &details, 0) && !spared {
+        let remainder = settings.remainder(&plain, &details);
+        if remainder == Remainder::TooLittle {
             return Ok(None);
         }
-        let linear = self.regression.family.is_linear();
-        // Varying weights give the constant some detail of its own.
-        let intercept_held = spared && (linear || rank == 1);
+        let spared = remainder == Remainder::AllButConstant;
+        let intercept_held = remainder.holds_intercept(family, rank);
         let free = usize::from(intercept_held);
-        let mut last = None;
-        let first = match spared && !intercept_held {
-            true => self.first_step(&band, start)?,
-            false => vec![0.0; rank],
-        };
-        let mut step = |coefficients: &[f64]| {
-            self.weigh(Some(coefficients))?;
-            let details = last.insert(self.gram(&band)?);
-            Ok(Scoring::new(&details.get(free.., free..).to_owned()).map(|scoring| Step {
+        let step_from = |details: &Mat<f64>| {
+            Scoring::new(&details.get(free.., free..).to_owned()).map(|scoring| Step {
                 direction: [vec![0.0; free], scoring.step].concat(),
                 gain: scoring.gain / dispersion,
-            }))
+            })
         };
         let attempt = |root, doubtful, details| Attempt {
             root,
@@ -202,17 +226,26 @@ impl Problem {
             placement,
             intercept_held,
         };
-        if linear {
-            return Ok(step(start)?.map(|step| attempt(Root::after(&step, start), false, None)));
+        if family.is_linear() {
+            let root = step_from(&details).map(|step| Root::after(&step, start));
+            return Ok(root.map(|root| attempt(root, false, Some(details))));
         }
-        let Some(root) = find_root(start, settings.control, &mut step)? else { return Ok(None) };
+        let mut last = None;
+        let mut step = |problem: &mut Self, coefficients: &[f64]| {
+            problem.weigh(Some(coefficients))?;
+            let (_, details) = last.insert((coefficients.to_vec(), problem.gram(&band)?));
+            Ok(step_from(details))
+        };
+        let control = settings.control;
+        let Some(root) = find_root(start, control, |at| step(self, at))? else { return Ok(None) };
         let (root, published) = if settings.start.is_some() || free > 0 || is_near(&root, start) {
             (root, true)
         } else {
-            published_root(root, first, settings.control, step)?
+            let first = if spared { self.first_step(&band, start)? } else { vec![0.0; rank] };
+            published_root(root, first, control, |at| step(self, at))?
         };
         let doubtful = !root.converged || (!published && (spared || is_wild(&root, start)));
-        let details = last.filter(|_| self.weighed_at.as_ref() == Some(&root.position));
+        let details = last.filter(|(at, _)| *at == root.position).map(|(_, details)| details);
         Ok(Some(attempt(root, doubtful, details)))
     }
 
@@ -308,8 +341,40 @@ fn plain_fit(problem: &Problem, glm: Glm) -> Fit {
     }
 }
 
+/// The memory that a fit takes beside its layout and its regression.
+fn peak(data: &Observations<'_>, layout: &Layout, settings: &Settings<'_>) -> Result<Bytes> {
+    let (columns, slots) = (data.columns(), layout.slots);
+    // The working values, two kinds of residuals, and two vectors to filter one.
+    let mut peak = vectors(4, slots) + vectors(2, data.y.len()) + gram_peak(columns, slots);
+    peak += settings.band_peak(settings.levels, layout, columns);
+    if settings.padding != Padding::Zero {
+        // Each placement has its own problem, which is built while the last one is held.
+        let filled = vectors(columns, slots) + settings.padding.size(slots);
+        peak += 2.0 * filled + layout.size() + Regression::peak(data, slots);
+    }
+    if settings.fit_smooth_parts {
+        peak += vectors(2, slots) + settings.band_peak(settings.removed(), layout, columns);
+    }
+    if settings.robust {
+        peak += vectors(columns + 1, slots) + variance::peak(layout, data.family, columns)?;
+    }
+    Ok(peak)
+}
+
+/// All the memory that `fit` takes.
+pub(super) fn whole_peak(
+    data: &Observations<'_>,
+    cells: Cells<'_>,
+    settings: &Settings<'_>,
+) -> Result<Bytes> {
+    let layout = lay_out(cells, settings.padding, settings.placement)?;
+    Ok(layout.size() + Regression::peak(data, layout.slots) + peak(data, &layout, settings)?)
+}
+
 pub fn fit(data: &Observations<'_>, cells: Cells<'_>, settings: &Settings<'_>) -> Result<FixedFit> {
-    solve(Problem::new(data, cells, settings.padding, settings.placement)?, data, cells, settings)
+    let layout = lay_out(cells, settings.padding, settings.placement)?;
+    memory::require(Regression::peak(data, layout.slots) + peak(data, &layout, settings)?)?;
+    solve(Problem::new(data, layout, settings.padding)?, data, cells, settings)
 }
 
 /// The fits of other `responses` to the same design.
@@ -319,9 +384,10 @@ pub fn fit_each(
     cells: Cells<'_>,
     settings: &Settings<'_>,
 ) -> Result<Vec<Option<FixedFit>>> {
-    let Problem { layout, regression, .. } =
-        Problem::new(data, cells, settings.padding, settings.placement)?;
-    each_response(responses, |y| {
+    let layout = Arc::new(lay_out(cells, settings.padding, settings.placement)?);
+    let regression = Regression::new(data, &layout.places, layout.slots)?;
+    let sizes = (peak(data, &layout, settings)?, vectors(2, data.y.len()));
+    each_response(responses, &regression, sizes, |y| {
         let regression = regression.with_response(y, &layout.places);
         let problem = Problem::laid_out(Arc::clone(&layout), regression, settings.padding);
         solve(problem, &Observations { y, ..*data }, cells, settings)
@@ -334,7 +400,7 @@ fn solve(
     cells: Cells<'_>,
     settings: &Settings<'_>,
 ) -> Result<FixedFit> {
-    let lay_out = |at| Problem::new(data, cells, settings.padding, at);
+    let placed = |at| Problem::new(data, lay_out(cells, settings.padding, at)?, settings.padding);
     let glm = problem.regression.fit_glm(&mut problem.working)?;
     // Steps are measured in standard errors, which a nearly exact fit would shrink below rounding.
     let weights = &problem.working.root_weight;
@@ -354,7 +420,7 @@ fn solve(
     let mut best: Option<Attempt> = None;
     for placement in placements(settings.placement, cells.extent()) {
         if problem.filled.is_some() {
-            problem = lay_out(placement)?;
+            problem = placed(placement)?;
         }
         let attempt = problem.attempt(settings, placement, &start, dispersion)?;
         let badness =
@@ -366,7 +432,7 @@ fn solve(
     }
     let Attempt { root, details, placement, intercept_held, .. } = best.ok_or_else(nothing_left)?;
     if problem.filled.is_some() {
-        problem = lay_out(placement)?;
+        problem = placed(placement)?;
     }
     let band = problem.band(settings, settings.levels, placement);
     problem.weigh(Some(&root.position))?;
@@ -410,10 +476,12 @@ pub fn smooth_values(
     settings: &Settings<'_>,
 ) -> Result<Vec<f64>> {
     let mut at = settings.placement;
-    let layout = match settings.padding {
-        Padding::Zero => Layout::new(cells),
-        _ => Layout::dense(cells, std::mem::take(&mut at.origin), at.side, at.side),
-    };
+    let layout = lay_out(cells, settings.padding, at)?;
+    if settings.padding != Padding::Zero {
+        at.origin = (0, 0);
+    }
+    let filter = settings.band_peak(settings.removed(), &layout, 0);
+    memory::require(vectors(3, layout.slots) + settings.padding.size(layout.slots) + filter)?;
     let mut padded = layout.totals(values.iter().copied());
     if let Some(filler) = Filler::new(settings.padding, &layout) {
         filler.fill(&mut padded);

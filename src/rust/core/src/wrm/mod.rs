@@ -9,10 +9,10 @@ mod scales;
 pub mod subsets;
 pub mod variance;
 
-use crate::glm::Glm;
+use crate::glm::{Glm, Regression};
 use crate::linalg::design::Estimates;
+use crate::memory::{side_by_side, squares, vectors, Bytes};
 use crate::{Error, Result};
-use rayon::prelude::*;
 
 /// When the scoring iteration stops.
 #[derive(Debug, Clone, Copy)]
@@ -35,14 +35,18 @@ pub struct Fit {
     pub converged: bool,
 }
 
-/// Fits the responses in parallel. One that fails gives `None`.
+/// Fits the responses in parallel. One that the data do not allow gives `None`. A fit takes `peak`
+/// beside its copy of the response, and keeps `kept` beside its matrices.
 fn each_response<T: Send>(
     responses: &[&[f64]],
+    regression: &Regression,
+    (peak, kept): (Bytes, Bytes),
     fit: impl Fn(&[f64]) -> Result<T> + Sync,
 ) -> Result<Vec<Option<T>>> {
-    let attempt = |y: &&[f64]| match fit(y) {
-        Err(Error::Interrupted) => Err(Error::Interrupted),
+    let peak = peak + vectors(3, regression.rows());
+    let kept = kept + squares(8, regression.design.estimable.len() + 8);
+    side_by_side(responses.len(), peak, kept, |k| match fit(responses[k]) {
+        Err(error @ (Error::Interrupted | Error::Memory(_))) => Err(error),
         outcome => Ok(outcome.ok()),
-    };
-    responses.par_iter().with_max_len(1).map(attempt).collect()
+    })
 }

@@ -1,6 +1,7 @@
 //! What stands in the cells of the square that hold no observation.
 
 use crate::lattice::Layout;
+use crate::memory::{array, Bytes};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Padding {
@@ -9,6 +10,17 @@ pub enum Padding {
     Mean,
     /// One reflection at both ends of each column, then of each row; the mean in what is left.
     Mirror,
+}
+
+impl Padding {
+    /// The memory that its `Filler` holds, on a square of so many `slots`.
+    pub fn size(self, slots: usize) -> Bytes {
+        match self {
+            Self::Zero => 0.0,
+            Self::Mean => array::<bool>(slots),
+            Self::Mirror => array::<bool>(slots) + array::<(usize, usize)>(slots),
+        }
+    }
 }
 
 /// A padding worked out for one dense square layout.

@@ -7,6 +7,7 @@ use crate::glm::{weighted_gram, Working};
 use crate::lattice::{Grid, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, long_axpy, long_dot, CHUNK};
+use crate::memory::{self, per_thread, vectors, Bytes};
 use crate::Result;
 use faer::Mat;
 use rayon::prelude::*;
@@ -32,10 +33,12 @@ pub struct Scales<'a> {
 
 impl Kernels {
     pub fn new(layout: &Layout, levels: u32) -> Result<Self> {
+        memory::require(layout.size())?;
         let mut layouts = vec![layout.padded(1 << (levels - 1))];
         for level in 1..levels as usize {
-            layouts.push(layouts[level - 1].dilated(1 << (level - 1)));
+            layouts.push(layouts[level - 1].dilated(1 << (level - 1))?);
         }
+        memory::require(Self::smoothing_peak(&layouts) + vectors(1, layout.slots))?;
         let mask = layout.totals(std::iter::repeat(1.0));
         let traces = vec![layout.places.len() as f64];
         let mut kernels = Self { layouts, mask, coverage: Vec::new(), traces };
@@ -45,6 +48,14 @@ impl Kernels {
             kernels.traces.push(long_dot(covered, &kernels.mask) - centre * kernels.traces[0]);
         }
         Ok(kernels)
+    }
+
+    /// The memory that `smooths` takes, with its scratch.
+    fn smoothing_peak(layouts: &[Layout]) -> Bytes {
+        let (cells, widest) = (&layouts[0], &layouts[layouts.len() - 1]);
+        vectors(layouts.len() + 2, cells.slots)
+            + vectors(2, widest.slots)
+            + per_thread(vectors(2, widest.width))
     }
 
     fn scratch(&self) -> [Vec<f64>; 2] {
@@ -82,6 +93,11 @@ impl Kernels {
 }
 
 impl<'a> Scales<'a> {
+    /// The memory that the scales take, which is most while their weights are fitted.
+    pub fn peak(kernels: &Kernels) -> Bytes {
+        Kernels::smoothing_peak(&kernels.layouts) + vectors(3, kernels.mask.len())
+    }
+
     pub fn new(kernels: &'a Kernels) -> Self {
         let diagonal = vec![0.0; kernels.mask.len()];
         Self { kernels, weights: Vec::new(), diagonal, scratch: kernels.scratch() }
@@ -241,7 +257,7 @@ mod tests {
         let kept: Vec<usize> = (0..side * side).filter(|&i| inside(i)).collect();
         let (x, y): (Vec<i32>, Vec<i32>) =
             kept.iter().map(|&i| ((i % side) as i32, (i / side) as i32)).unzip();
-        let layout = Layout::new(Cells { x: &x, y: &y });
+        let layout = Layout::new(Cells { x: &x, y: &y }).unwrap();
         let slot = |i: usize| layout.places[kept.binary_search(&i).unwrap()] as usize;
         let wave = |i: usize| (i as f64 * 0.3).sin() + 0.3 * ((i * i) as f64).sin();
         let values = layout.totals(kept.iter().map(|&i| wave(i)));

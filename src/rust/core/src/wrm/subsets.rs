@@ -1,17 +1,17 @@
 //! A fixed-level WRM on each of many subsets of the columns, for comparison by likelihood.
 
-use super::fixed::{self, Settings};
+use super::fixed::{self, Remainder, Settings};
 use super::padding::Padding;
 use super::root::{find_root, is_near, Step};
 use super::Control;
-use crate::glm::{weighted_gram, Observations, Regression, Scoring};
+use crate::glm::{gram_peak, weighted_gram, Observations, Regression, Scoring};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::design::Design;
 use crate::linalg::{apply, axpy, dot, moved};
+use crate::memory::{self, side_by_side, squares, vectors, Bytes};
 use crate::wavelet::band::Band;
 use crate::{monitor, Error, Result};
 use faer::{Mat, Scale};
-use rayon::prelude::*;
 
 /// In standard errors. One more step is taken from there, and the tables have five decimals.
 const CLOSE: Control = Control { tolerance: 1e-4, max_iterations: 20 };
@@ -37,7 +37,9 @@ struct FullModel {
     response: Vec<f64>,
     plain: Mat<f64>,
     filtered: Mat<f64>,
-    intercept_spared: bool,
+    remainder: Remainder,
+    /// The memory that the fit of one subset takes.
+    peak: Bytes,
 }
 
 impl FullModel {
@@ -50,8 +52,11 @@ impl FullModel {
         if settings.padding != Padding::Zero {
             return Ok(None);
         }
-        let layout = Layout::new(cells);
+        let layout = Layout::new(cells)?;
         let regression = Regression::new(data, &layout.places, layout.slots)?;
+        let (rank, slots) = (regression.design.rank(), layout.slots);
+        let filtering = gram_peak(rank, slots) + settings.band_peak(settings.levels, &layout, rank);
+        memory::require(vectors(3, slots) + filtering)?;
         let band = Band::new(
             settings.scaling,
             settings.levels,
@@ -66,19 +71,23 @@ impl FullModel {
                 band.gram(&layout, &design.columns, working)?,
             ))
         };
-        working.root_weight.copy_from_slice(&regression.root_prior);
-        let (plain, filtered) = grams(&working)?;
-        let intercept_spared = settings.spares_intercept(&plain, &filtered);
         let glm = match regression.fit_glm(&mut working) {
-            Ok(glm)
-                if glm.converged && (intercept_spared || settings.keeps(&plain, &filtered, 0)) =>
-            {
-                glm
-            }
+            Ok(glm) if glm.converged => glm,
             Ok(_) | Err(Error::Singular(_)) => return Ok(None),
             Err(error) => return Err(error),
         };
         let (plain, filtered) = grams(&working)?;
+        // A linear model's weights are the prior ones already, and its subsets need no search.
+        let (remainder, peak) = if regression.family.is_linear() {
+            (settings.remainder(&plain, &filtered), squares(12, rank + 8))
+        } else {
+            working.root_weight.copy_from_slice(&regression.root_prior);
+            let (plain, filtered) = grams(&working)?;
+            (settings.remainder(&plain, &filtered), vectors(rank + 2, slots) + filtering)
+        };
+        if remainder == Remainder::TooLittle {
+            return Ok(None);
+        }
         let project = |column: &[f64]| design.project(&layout.totals(column.iter().copied()));
         let columns = data.x.chunks_exact(data.y.len()).map(project).collect();
         let response = [glm.coefficients, vec![1.0]].concat();
@@ -90,7 +99,8 @@ impl FullModel {
             response,
             plain,
             filtered,
-            intercept_spared,
+            remainder,
+            peak,
         }))
     }
 
@@ -106,8 +116,9 @@ impl FullModel {
         });
         let transform = Scale(unit) * &design.transform;
         let linear = self.regression.family.is_linear();
-        let held = self.intercept_spared && (linear || size == 1);
-        if self.intercept_spared && (members.first() != Some(&0) || (held && !linear)) {
+        let held = self.remainder.holds_intercept(self.regression.family, size);
+        let spared = self.remainder == Remainder::AllButConstant;
+        if spared && (members.first() != Some(&0) || (held && !linear)) {
             return Ok(None);
         }
         let solve = |gram: &Mat<f64>, from: usize| {
@@ -196,16 +207,26 @@ pub fn fit(
     cells: Cells<'_>,
     settings: &Settings<'_>,
 ) -> Result<Vec<Option<Subset>>> {
-    let full = FullModel::new(data, cells, settings)?;
-    let one = |members: &Vec<usize>| {
-        monitor::checkpoint()?;
-        if let Some(Some(subset)) = full.as_ref().map(|full| full.fit(members)).transpose()? {
-            return Ok(Some(subset));
-        }
-        match fit_alone(data, members, cells, settings) {
+    let kept = vectors(1, data.columns() + 2);
+    let mut fits = match FullModel::new(data, cells, settings)? {
+        Some(full) => side_by_side(subsets.len(), full.peak, kept, |k| {
+            monitor::checkpoint()?;
+            full.fit(&subsets[k])
+        })?,
+        None => memory::collect(subsets.iter().map(|_| None))?,
+    };
+    let left: Vec<usize> = (0..fits.len()).filter(|&k| fits[k].is_none()).collect();
+    if left.is_empty() {
+        return Ok(fits);
+    }
+    let copied = vectors(2 * data.columns() + 1, data.y.len());
+    let peak = copied + fixed::whole_peak(data, cells, settings)?;
+    let alone = side_by_side(left.len(), peak, kept, |k| {
+        match fit_alone(data, &subsets[left[k]], cells, settings) {
             Err(Error::Singular(_)) => Ok(None),
             outcome => outcome.map(Some),
         }
-    };
-    subsets.par_iter().map(one).collect()
+    })?;
+    left.into_iter().zip(alone).for_each(|(k, fit)| fits[k] = fit);
+    Ok(fits)
 }

@@ -2,11 +2,12 @@
 
 use super::pattern::Pattern;
 use crate::lists::Lists;
+use crate::memory::{array, squares, vectors, Bytes};
 use crate::{monitor, Error, Result};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{simplicial, supernodal};
 use faer::sparse::linalg::{amd, SymbolicSupernodalParams};
-use faer::sparse::SymbolicSparseColMatRef;
+use faer::sparse::{FaerError, SymbolicSparseColMatRef};
 use std::ops::Range;
 
 /// Two supernodes merge if they then have at most so many columns and such a share of zeros.
@@ -33,8 +34,11 @@ pub struct Analysis {
     pub(super) panels: Vec<usize>,
 }
 
-fn too_large<E>(_: E) -> Error {
-    Error::Limit("The sparse factor has too many entries. Use fewer `neighbours`.".into())
+fn too_large(error: FaerError, size: usize) -> Error {
+    match error {
+        FaerError::OutOfMemory => Error::Memory(array::<u32>(size) as usize),
+        _ => Error::Limit("The sparse factor has too many entries. Use fewer `neighbours`.".into()),
+    }
 }
 
 fn view<'a>(lists: &'a Lists, starts: &'a [u32]) -> SymbolicSparseColMatRef<'a, u32> {
@@ -61,7 +65,7 @@ fn fill_reducing_order(pattern: &Pattern) -> Result<Vec<u32>> {
     let mut buffer = MemBuffer::new(amd::order_scratch::<u32>(sparse, inner.items.len()));
     let (starts, stack) = (short_starts(&inner), MemStack::new(&mut buffer));
     amd::order(&mut order, &mut inverse, view(&inner, &starts), Default::default(), stack)
-        .map_err(too_large)?;
+        .map_err(|error| too_large(error, inner.items.len()))?;
     order.extend(sparse as u32..pattern.size() as u32);
     monitor::checkpoint().map(|()| order)
 }
@@ -77,10 +81,46 @@ fn supernodes(upper: &Lists) -> Result<supernodal::SymbolicSupernodalCholesky<u3
     monitor::checkpoint()?;
     let settings = SymbolicSupernodalParams { relax: Some(&RELAX) };
     supernodal::factorize_supernodal_symbolic_cholesky(matrix, tree, &counts, stack, settings)
-        .map_err(too_large)
+        .map_err(|error| too_large(error, upper.items.len()))
 }
 
 impl Analysis {
+    /// The memory that `new` takes. Each entry has its row and column, its source and its target.
+    /// The supernodes' rows are held three times over, and are seldom more than the entries.
+    pub fn set_up_peak(pattern: &Pattern) -> Bytes {
+        array::<u32>(10 * pattern.stored()) + vectors(24, pattern.size())
+    }
+
+    /// The memory of the fronts, during a factorisation or a selected inverse.
+    pub(super) fn fronts_peak(&self) -> Bytes {
+        // What one thread needs for each subtree. Children come before their parents.
+        let mut needs: Vec<Bytes> = Vec::with_capacity(self.count());
+        // The most that a subtree needs which has a larger sibling.
+        let mut side_branch = 0.0_f64;
+        for s in 0..self.count() {
+            let (width, below) = self.shape(s);
+            let front = if self.is_thin(s) { 0.0 } else { squares(1, width + below) };
+            let (mut updates, mut main_branch) = (0.0, 0.0_f64);
+            for &child in self.children.get(s) {
+                updates += self.update_size(child as usize);
+                side_branch = side_branch.max(main_branch.min(needs[child as usize]));
+                main_branch = main_branch.max(needs[child as usize]);
+            }
+            let waiting = if self.children.get(s).len() > 1 { front.max(updates) } else { 0.0 };
+            needs.push((front + front.max(updates)).max(waiting + main_branch));
+        }
+        // Other threads work on side branches. Twice as many reach a level further down, where the
+        // fronts are smaller in proportion.
+        let levels = (rayon::current_num_threads() as f64).log2();
+        needs.into_iter().fold(0.0, f64::max) + levels * side_branch
+    }
+
+    /// The memory of what a supernode leaves for its parent.
+    fn update_size(&self, s: usize) -> Bytes {
+        let below = self.shape(s).1;
+        vectors(if self.is_thin(s) { 1 } else { below }, below + 2)
+    }
+
     pub fn new(pattern: &Pattern) -> Result<Self> {
         let (size, order) = (pattern.size(), fill_reducing_order(pattern)?);
         let mut rank = vec![0; size];

@@ -1,6 +1,7 @@
 //! Which entries of a lower triangle are stored. A matrix is a vector with a value for each.
 
 use crate::lists::Lists;
+use crate::memory::{self, array, per_thread};
 use crate::{Error, Result};
 use faer::Mat;
 use std::ops::Range;
@@ -13,10 +14,22 @@ pub struct Pattern {
     pub sparse: usize,
 }
 
+/// A bound on the pairs that share one of the `cliques`. `holders` has the cliques of each column.
+fn most_links(cliques: &Lists, holders: &Lists) -> usize {
+    let in_column = |(j, own): (usize, &[u32])| {
+        let members: usize = own.iter().map(|&k| cliques.span(k as usize).len()).sum();
+        members.min(holders.len() - j)
+    };
+    cliques.pairs().min(holders.iter().enumerate().map(in_column).sum())
+}
+
 impl Pattern {
     /// The diagonal, the border, and every pair that shares one of the `cliques`.
     pub fn new(sparse: usize, border: usize, cliques: &Lists) -> Result<Self> {
+        memory::require(Lists::size_for(2 * sparse, cliques.items.len()))?;
         let (size, holders) = (sparse + border, cliques.transposed(sparse));
+        let most = most_links(cliques, &holders) + sparse + (2 * sparse + border + 1) * border / 2;
+        memory::require(Lists::build_peak(size, most) + per_thread(array::<u32>(sparse)))?;
         let columns = Lists::build(
             size,
             || vec![u32::MAX; sparse],

@@ -4,8 +4,13 @@ use super::analysis::Analysis;
 use super::factor::Factor;
 use super::incomplete::Incomplete;
 use super::pattern::Pattern;
+use crate::memory::{self, array, per_thread, vectors, Bytes};
 use crate::Result;
 use faer::Mat;
+
+/// A caller has checked for its own matrices on the pattern, which are about so many. When the exact
+/// factor takes over, it must leave room for them.
+const CALLERS_MATRICES: usize = 4;
 
 pub enum Solver {
     Direct(Box<Analysis>, Factor),
@@ -13,6 +18,28 @@ pub enum Solver {
 }
 
 impl Solver {
+    /// The memory that `new` takes.
+    pub fn set_up_peak(pattern: &Pattern, iterative: bool) -> Bytes {
+        if !iterative {
+            return Analysis::set_up_peak(pattern);
+        }
+        array::<u32>(4 * pattern.stored()) + vectors(pattern.border() + 12, pattern.size())
+    }
+
+    /// The memory that a new solver goes on to take, in updates, solves and selected inverses.
+    pub fn peak(&self, pattern: &Pattern) -> Bytes {
+        let (stored, size) = (pattern.stored(), pattern.size());
+        match self {
+            Self::Direct(analysis, _) => {
+                let tasks = vectors(16, analysis.count()) + per_thread(vectors(3, size));
+                vectors(1, analysis.stored()) + analysis.fronts_peak() + vectors(2, stored) + tasks
+            }
+            Self::Iterative(_) => {
+                vectors(4, stored) + vectors(pattern.border(), size) + per_thread(vectors(8, size))
+            }
+        }
+    }
+
     /// With an `order` of the rows before the border, the solver is iterative.
     pub fn new(pattern: &Pattern, order: Option<&[u32]>) -> Result<Self> {
         Ok(match order {
@@ -30,7 +57,9 @@ impl Solver {
                 if solver.update(pattern, values)? {
                     return Ok(true);
                 }
+                memory::require(Self::set_up_peak(pattern, false))?;
                 *self = Self::new(pattern, None)?;
+                memory::require(self.peak(pattern) + vectors(CALLERS_MATRICES, pattern.stored()))?;
                 self.update(pattern, values)
             }
         }

@@ -24,7 +24,7 @@ const LAGS: [(isize, usize); 12] = [
     (-2, 2),
 ];
 /// Among more blocks than this, the fitted coefficients absorb too little to matter.
-const MOST_ABSORBING: usize = 5000;
+pub const MOST_ABSORBING: usize = 5000;
 
 /// A weighted sum of squared differences. At unit variance its expectation is
 /// `own + sum_k (within[k] r_k(0) - 2 between[k] r_k(lag))`, where r_k is term k's mean correlation

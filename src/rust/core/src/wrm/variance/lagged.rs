@@ -22,9 +22,15 @@ const NEGLIGIBLE: f64 = 2e-5;
 type Stencil = [[f64; TAPS]; RADIUS as usize + 1];
 
 /// The `halved` layouts of `layout`, down to one that a stencil spans.
-pub fn coarser_layouts(layout: &Layout) -> Vec<Layout> {
-    let halve = |fine: &Layout| (fine.width.max(fine.height) > 2).then(|| fine.halved());
-    std::iter::successors(halve(layout), halve).collect()
+pub fn coarser_layouts(layout: &Layout) -> Result<Vec<Layout>> {
+    let mut coarser: Vec<Layout> = Vec::new();
+    loop {
+        let fine = coarser.last().unwrap_or(layout);
+        if fine.width.max(fine.height) <= 2 {
+            return Ok(coarser);
+        }
+        coarser.push(fine.halved()?);
+    }
 }
 
 /// The sum over pairs of different cells of `u_i kernel(j - i) u_j'`. The kernel is even, and
@@ -173,7 +179,7 @@ mod tests {
         let inside = |i: &i32| i % 11 != 3 && (i % 53 - i / 53).abs() < 25;
         let (x, y): (Vec<i32>, Vec<i32>) =
             (0..53 * 40).filter(inside).map(|i| (i % 53, i / 53)).unzip();
-        let layout = Layout::new(Cells { x: &x, y: &y });
+        let layout = Layout::new(Cells { x: &x, y: &y }).unwrap();
         let noise = |i: usize| ((i * i) as f64 * 0.37).sin();
         let shapes: [&dyn Fn(usize) -> f64; 4] =
             [&|_| 1.0, &|i| f64::from(x[i] - 20), &|i| noise(i + 1) - noise(i), &|i| {
@@ -188,7 +194,7 @@ mod tests {
                 let row = |i: usize| (0..x.len()).map(|j| lag(i, j) * values[j]).sum::<f64>();
                 let expected: f64 = (0..x.len()).map(|i| values[i] * row(i)).sum();
                 let columns = vec![layout.totals(values.iter().copied())];
-                let layouts = (&layout, &coarser_layouts(&layout)[..]);
+                let layouts = (&layout, &coarser_layouts(&layout).unwrap()[..]);
                 let form = quadratic_form(layouts, &columns, kernel).unwrap()[(0, 0)]
                     + dot_inline(&values, &values);
                 // Where a long range cancels all but a few per cent of the squares, they set the error.

@@ -7,17 +7,18 @@ mod margins;
 mod model;
 
 use super::overdispersion::Evening;
-use crate::family::Distribution;
+use crate::family::{Distribution, Family};
 use crate::glm::{Regression, Working};
 use crate::lattice::{Grid, Layout};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{dot, long_dot, moved, pieces, sum_matrices, zipped, CHUNK};
+use crate::memory::{per_thread, squares, vectors, Bytes};
 use crate::{Error, Result};
-use contrasts::{Blocks, Contrast};
+use contrasts::{Blocks, Contrast, MOST_ABSORBING};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Scale, Side};
 use lagged::{quadratic_form, short_form, stencil};
-use margins::{hermite_terms, POWERS};
+use margins::{hermite_terms, POWERS, TERMS};
 use model::{Correlation, Model};
 use rayon::prelude::*;
 
@@ -196,6 +197,20 @@ fn restored(contrasts: &[Contrast], covariance: &Mat<f64>) -> Vec<f64> {
     contrasts.iter().map(|c| c.observed + c.columns.as_ref().map_or(0.0, absorbed)).collect()
 }
 
+/// The memory that `estimate` takes. Around scattered cells, a coarser layout can have more slots
+/// than the first.
+pub(super) fn peak(layout: &Layout, family: Family, columns: usize) -> Result<Bytes> {
+    let coarser = lagged::coarser_layouts(layout)?;
+    let (fine, coarse) = (layout.slots, coarser.iter().map(|c| c.slots).max().unwrap_or(0));
+    let terms = if family.is_linear() { 1 } else { TERMS };
+    let held = vectors(terms + 1, fine) + coarser.iter().map(Layout::size).sum::<Bytes>();
+    let blocks = vectors(2 * terms + columns + 3, fine.max(coarse)) + vectors(terms + 3, coarse);
+    let sandwich = vectors(columns, fine + 2 * coarse) + per_thread(vectors(8, layout.width));
+    // Each of the small layouts' contrasts has a matrix.
+    let matrices = squares(64 + fine / CHUNK, columns) + vectors(columns + 4, MOST_ABSORBING);
+    Ok(held + blocks.max(sandwich) + matrices)
+}
+
 pub(super) fn estimate(solution: &Solution<'_>) -> Result<Variance> {
     let Solution { layout, regression, working, scores, .. } = *solution;
     let dispersion = regression.mean_square(working).max(f64::MIN_POSITIVE);
@@ -212,7 +227,7 @@ pub(super) fn estimate(solution: &Solution<'_>) -> Result<Variance> {
         columns: solution.columns().iter().map(|x| zipped(x, &weights, |x, w| x * w)).collect(),
         mass,
     };
-    let coarser = lagged::coarser_layouts(layout);
+    let coarser = lagged::coarser_layouts(layout)?;
     let contrasts = blocks.into_contrasts(layout, &coarser)?;
     let binary = regression.family.distribution == Distribution::Binomial
         && regression.y.iter().all(|&y| y == 0.0 || y == 1.0);

@@ -1,0 +1,3 @@
+# Runs at installation, after all other files have been read.
+
+guard_interface(topenv())
