@@ -107,13 +107,13 @@ fn tolerance(terms: &[Term<'_>], contexts: &[Context], method: Method) -> f64 {
     worthwhile.fold(reachable, f64::max)
 }
 
-/// The memory that the search and its report take.
-fn peak(matrix: &Matrix<'_>, system: &System, terms: &[Term<'_>]) -> Bytes {
+/// The memory that the search and its report take, with so many `parameters`.
+fn peak(matrix: &Matrix<'_>, system: &System, terms: &[Term<'_>], parameters: usize) -> Bytes {
     let priors: Bytes = terms.iter().map(|term| term.component.prior_peak()).sum();
     // Predictors, variances, and each row's pseudo-observation and slopes in the family.
     let by_row = vectors(12, matrix.order.len());
-    // Modes, scores and steps, and for each parameter the mode's movement.
-    let by_coefficient = vectors(16 + 5 * terms.len(), matrix.size());
+    // Modes, scores and steps, and for each parameter its response and the mode's movement.
+    let by_coefficient = vectors(16 + 3 * parameters, matrix.size());
     system.peak(matrix) + matrix.variances_peak() + priors + by_row + by_coefficient
 }
 
@@ -138,7 +138,7 @@ impl<'a> Fitter<'a> {
         }
         let priors = Priors::new(terms, &matrix, ridge)?;
         let system = System::new(priors.pattern(&matrix, &Lists::default())?, &priors)?;
-        memory::require(peak(&matrix, &system, terms))?;
+        memory::require(peak(&matrix, &system, terms, 0))?;
         let mut model = Model {
             data,
             family: data.family,
@@ -161,6 +161,8 @@ impl<'a> Fitter<'a> {
         model.inform()?;
         let contexts = contexts(&model, terms, &settings);
         let table = table(&model, terms, &contexts, &settings);
+        // Correlated effects can have dozens of parameters, and only now is their number known.
+        memory::require(peak(&model.matrix, &model.system, terms, table.estimated.len()))?;
         if matches!(settings.method, Method::Laplace | Method::Propagation)
             && !model.family.is_canonical()
         {
