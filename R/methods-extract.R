@@ -16,6 +16,12 @@
 #' A fit is a plain list with a `format_version`, and can be kept with [saveRDS()]. Its flags
 #' `converged`, `separated` and `on_bound` record what the fitting function warned of.
 #'
+#' A model with terms or a field has the table `parameters`: a row for each variance, range or other
+#' parameter, by `term` and `name`. It has the `estimate`, whether it was `estimated`, the `bound`
+#' that it lies on, if any, and that bound's `meaning`: `"zero"` is a proper estimate, and `"limit"`
+#' is where the search stopped. The attribute `covariance` is approximate, from the average
+#' information.
+#'
 #' `logLik()` keeps every constant, so it can be compared with that of `glm()`. Quasi families
 #' and wavelet-filtered models have no likelihood, and give `NA`.
 #'

@@ -89,15 +89,14 @@ term_problems.correlated_term <- function(term, own) {
 #' @export
 describe_term.correlated_term <- function(term, scale, digits) {
   covariance <- with_correlations(scale * effect_covariance(term))
-  pairs <- which(lower.tri(covariance), arr.ind = TRUE)
-  correlations <- sprintf("%.2f", attr(covariance, "correlation")[pairs])
-  if (nrow(pairs) > 1L) {
-    names <- term$effects$names
-    correlations <- paste(names[pairs[, "col"]], "with", names[pairs[, "row"]], correlations)
+  correlations <- round(attr(covariance, "correlation"), 2L)
+  with_earlier <- function(k) {
+    earlier <- stats::setNames(correlations[k, ], term$effects$names)[seq_len(k - 1L)]
+    paste("  correlation of", term$effects$names[k], "with", format_named(earlier, 2L))
   }
   c(
     paste0(term$label, ":"),
     paste("  standard deviations", format_named(attr(covariance, "stddev"), digits)),
-    strwrap(paste("correlation", toString(correlations)), indent = 2L, exdent = 4L)
+    vapply(which(rowSums(is.finite(correlations) & lower.tri(correlations)) > 0), with_earlier, "")
   )
 }

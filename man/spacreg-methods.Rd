@@ -120,6 +120,12 @@ that very model, even if those variables have since changed or gone.
 A fit is a plain list with a \code{format_version}, and can be kept with \code{\link[=saveRDS]{saveRDS()}}. Its flags
 \code{converged}, \code{separated} and \code{on_bound} record what the fitting function warned of.
 
+A model with terms or a field has the table \code{parameters}: a row for each variance, range or other
+parameter, by \code{term} and \code{name}. It has the \code{estimate}, whether it was \code{estimated}, the \code{bound}
+that it lies on, if any, and that bound's \code{meaning}: \code{"zero"} is a proper estimate, and \code{"limit"}
+is where the search stopped. The attribute \code{covariance} is approximate, from the average
+information.
+
 \code{logLik()} keeps every constant, so it can be compared with that of \code{glm()}. Quasi families
 and wavelet-filtered models have no likelihood, and give \code{NA}.
 

@@ -42,6 +42,14 @@ test_that("fits saved in each released format still open whole", {
   }
 })
 
+test_that("saved fits summarise and simulate as their release did", {
+  released <- readRDS(test_path("fixtures", "released-draws.rds"))
+  for (format in 1:2) {
+    saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format)))
+    expect_equal(summaries_and_draws(saved), released[[format]], tolerance = 1e-5)
+  }
+})
+
 test_that("a fit of a newer format asks for an update", {
   fit <- quiet_wrm()
   fit$format_version <- 99L
