@@ -1,0 +1,82 @@
+# This version beside another, on spacreg's side of the benchmarks.
+# Usage: Rscript tools/bench/release.R LIBRARY [PATTERN], where LIBRARY has the other version.
+
+source("tools/bench/common.R")
+arguments <- c(commandArgs(trailingOnly = TRUE), "")
+
+scattered <- function(n) {
+  set.seed(1)
+  sites <- as.data.frame(matrix(runif(5 * n), n, dimnames = list(NULL, c("x", "y", "a", "b", "c"))))
+  eta <- sites$a + simulate_field(sites[1:2], 0.6, 0.1, 0.5)
+  sites$group <- sample(n / 10, n, TRUE)
+  sites$present <- eta > rlogis(n)
+  transform(sites, z = eta + rnorm(n, sd = 0.5), count = rpois(n, exp(eta)))
+}
+
+# Each task is its data, and a call on them.
+task <- function(data, call) list(data = data, call = substitute(call))
+small <- poisson_lattice(60)
+large <- poisson_lattice(1000)
+many <- scattered(1e5)
+tasks <- list(
+  "WRM, 60 x 60" = task(small, WRM(count ~ x1 + x2, "poisson", data, ~ x + y, 1, quiet = TRUE)),
+  "WRM, 1e6" = task(large, WRM(count ~ x1 + x2, "poisson", data, ~ x + y, 1, quiet = TRUE)),
+  "WRM auto, 1e6" = task(large, WRM(count ~ x1, "poisson", data, ~ x + y, "auto", quiet = TRUE)),
+  "GEE, 60 x 60" = task(small, GEE(count ~ x1 + x2, "poisson", data, ~ x + y, "fixed")),
+  "mmiWMRR, 60 x 60" = task(small, mmiWMRR(
+    WRM(count ~ x1 + x2, "poisson", data, ~ x + y, 1, quiet = TRUE), data, scale = 1
+  )),
+  "moran_test, 2e4" = task(many[1:2e4, ], moran_test(data$z, data[1:2], 0.02)),
+  "mra2d, 1024" = task(matrix(rnorm(1024^2), 1024), mra2d(data, "la8", 3, "dwt")),
+  "smooth_glm, 300" = task(scattered(300), smooth_glm(present ~ a, "binomial", data, ~ x + y)),
+  "smooth_glm, 1e5" = task(many, smooth_glm(count ~ a, "poisson", data, ~ x + y)),
+  "smooth_glm curves, 1e4" = task(
+    many[1:1e4, ], smooth_glm(present ~ s(a) + s(b) + s(c), "binomial", data, ~ x + y)
+  ),
+  "smooth_glm levels, 1e5" = task(
+    many, smooth_glm(count ~ a + (1 | group), "poisson", data, spatial = "none")
+  ),
+  "boost_glm, 300" = task(scattered(300), boost_glm(present ~ a + b + c, "binomial", data)),
+  "geostat_glm, 500" = task(scattered(500), geostat_glm(count ~ a, "poisson", data, ~ x + y)),
+  "geostat_glm binary, 3000" = task(
+    scattered(3000), predict(geostat_glm(present ~ a, "binomial", data, ~ x + y), data, "response")
+  ),
+  "geostat_glm iterative, 2e4" = task(
+    many[1:2e4, ], geostat_glm(count ~ a, "poisson", data, ~ x + y)
+  ),
+  "cross_validate, 500" = task(
+    scattered(500), cross_validate(geostat_glm(count ~ a, "poisson", data, ~ x + y))
+  ),
+  "geostat_lm, 1000" = task(scattered(1000), geostat_lm(z ~ a, data, ~ x + y)),
+  "geostat_lm kriging, 2e4" = task(
+    many[1:2e4, ], predict(geostat_lm(z ~ a, data, ~ x + y, "exponential"), data)
+  ),
+  "geostat_select, 100" = task(scattered(100), geostat_select(
+    z ~ a + b + c + x + y, data, ~ x + y, correlation = "exponential"
+  ))
+)
+
+sessions <- lapply(list(this = .libPaths(), other = c(arguments[1], .libPaths())), function(path) {
+  session <- callr::r_session$new(callr::r_session_options(libpath = path))
+  session$run(function() library(spacreg))
+  session
+})
+
+# The least time of the calls that fit in a second. The versions take turns, three times each.
+time_in <- function(session, task) {
+  session$run(args = task, function(data, call) {
+    set.seed(1)
+    times <- numeric()
+    while (sum(times) < 1) {
+      start <- Sys.time()
+      utils::capture.output(invisible(suppressWarnings(eval(call))))
+      times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
+    }
+    min(times)
+  })
+}
+
+for (name in grep(arguments[2], names(tasks), value = TRUE)) {
+  times <- apply(replicate(3, vapply(sessions, time_in, 0, tasks[[name]])), 1, min)
+  report(name, times[["this"]], "the other", times[["other"]])
+}
