@@ -90,6 +90,11 @@ impl Fitter<'_> {
             values.iter().map(|own| self.table.moved(best, owner, own)).collect();
         if let Some(grid) = component.second_grid(&self.contexts[t], &found) {
             starts.extend(self.scan(best, t, &grid)?);
+            // The model with this term alone lies within the whole, so its valleys count too.
+            let alone = self.table.with_only(owner, best);
+            if alone != best {
+                starts.extend(self.scan(&alone, t, &grid)?);
+            }
         }
         starts.retain(|start| start != best);
         Ok(starts)

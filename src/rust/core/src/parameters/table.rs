@@ -75,6 +75,17 @@ impl Table {
         at
     }
 
+    /// `at`, with every term absent but that of `owner`.
+    pub fn with_only(&self, owner: Owner, at: &[f64]) -> Vec<f64> {
+        let mut at = at.to_vec();
+        for (at, entry) in at.iter_mut().zip(&self.estimated) {
+            if entry.owner != owner && entry.parameter.lower.meaning == Meaning::Zero {
+                *at = entry.parameter.axis_end(End::Lower);
+            }
+        }
+        at
+    }
+
     /// Whether each of the owner's parameters that can be zero is.
     pub fn is_absent(&self, owner: Owner, at: &[f64]) -> bool {
         let can_vanish = |(_, own): &(usize, &Parameter)| own.lower.meaning == Meaning::Zero;

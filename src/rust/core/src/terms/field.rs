@@ -151,17 +151,17 @@ impl Component for Field {
         Some(Grid { nodes, promising, needs_mode: true })
     }
 
-    /// The spherical likelihood has far more valleys than the first grid has nodes. Smooth fields
-    /// have a few, and for Gaussian data the search must find all that `geostat` does.
+    /// The spherical likelihood has far more valleys than the first grid has nodes. For Gaussian
+    /// data the search must find all that `geostat` does, or a term added could lower the maximum.
     fn second_grid(&self, context: &Context, found: &Found) -> Option<Grid> {
-        let (shape, is_small) = (self.settings.shape, self.size() <= FEW_SITES);
-        let nodes = match shape {
-            Shape::Spherical if is_small => self.whole_grid(context),
-            Shape::Spherical => self.ridge(&found.best),
-            Shape::Gaussian | Shape::Matern if is_small && context.is_linear => {
-                self.whole_grid(context)
-            }
-            _ => return None,
+        let shape = self.settings.shape;
+        let is_rugged = shape == Shape::Spherical;
+        let nodes = if self.size() <= FEW_SITES && (is_rugged || context.is_linear) {
+            self.whole_grid(context)
+        } else if is_rugged {
+            self.ridge(&found.best)
+        } else {
+            return None;
         };
         Some(Grid { nodes, promising: shape.ruggedness().promising, needs_mode: true })
     }
