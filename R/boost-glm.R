@@ -47,8 +47,8 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
                       na.action, coord, spatial = if (missing(coord)) "none" else "pspline",
                       knots = 10) {
   call <- match.call()
-  if (is_candidate(call)) {
-    return(fit_candidate(call))
+  if (is_dredged(call)) {
+    return(fit_dredged(call))
   }
   distribution <- read_family(family, classical_families)
   if (startsWith(distribution[["family"]], "quasi")) {

@@ -59,6 +59,6 @@ boosted_terms <- function(learners, coefficients) {
     term$slopes <- own[[k]] - drop(part$lines %*% own[[count + k]])
     # Boosting estimates no variance.
     term[c("level", "df", "values", "present")] <- list(0, NA_real_, c(variance = 1), TRUE)
-    term
+    with_released_fields(term, table = NULL)
   })
 }

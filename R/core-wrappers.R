@@ -168,6 +168,12 @@ core_spline_moments <- function(curve, values, by) {
   })
 }
 
+core_covariance_root <- function(effects, values) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__covariance_root, effects, values, runner)
+  })
+}
+
 core_wavelet_analysis <- function(x, wavelet, levels, method) {
   enter_core(environment(), function(runner) {
     .Call(wrap__wavelet_analysis, x, wavelet, levels, method, runner)

@@ -57,7 +57,7 @@ with_field_term <- function(fit) {
   parameters <- fit$spatial_parameters
   input <- list(xy = fit_coord(fit), source = fit$coord_source, penalised = list())
   settings <- list(correlation = fit$correlation, anisotropy = "angle" %in% names(parameters))
-  field <- unclass(field_term(input, settings, function(sites) if (sites > 2000) 20))
+  field <- unclass(errors_field(input, settings))
   field$basis$field$parameters <- unnamed_correlation(parameters, 0)
   field[c("variance", "side", "level", "df")] <- list(1, 0L, 0, NA_real_)
   noise <- max(parameters[["nugget"]] / parameters[["variance"]], trace_of_noise)
@@ -112,11 +112,13 @@ saved_parameters <- function(fit) {
   with_estimates(table, variance_scale(fit) %||% 1)
 }
 
-# Scripts written for format 2 can read these fields. The package itself does not.
+# A new fit has these fields of format 2 only for the scripts that read them.
 
 parameter_sides <- function(table, term, names) {
-  side_of_bound(parameter(table, term, names, "bound"))
+  side_of_bound(parameter(table, term, names, "bound") %||% NA)
 }
+
+family_sides <- function(table) parameter_sides(table, "family", c("dispersion", "power"))
 
 with_released_fields <- function(term, table) {
   term$variance <- unname(term$values["variance"])

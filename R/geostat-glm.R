@@ -63,8 +63,8 @@ geostat_glm <- function(formula, family, data, coord,
                         neighbours = NULL, anisotropy = FALSE, varying = NULL, approximation = NULL,
                         weights, offset, subset, na.action, start = NULL, ...) {
   call <- match.call()
-  if (is_candidate(call)) {
-    return(fit_candidate(call))
+  if (is_dredged(call)) {
+    return(fit_dredged(call))
   }
   check_no_dots(...)
   if (missing(correlation) && !is.null(smoothness)) {

@@ -85,8 +85,8 @@ geostat_lm <- function(formula, data, coord,
                        neighbours = NULL, offset, subset, na.action, anisotropy = FALSE,
                        varying = NULL, ...) {
   call <- match.call()
-  if (is_candidate(call)) {
-    return(fit_candidate(call))
+  if (is_dredged(call)) {
+    return(fit_dredged(call))
   }
   check_no_dots(...)
   settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
@@ -101,6 +101,9 @@ fit_model.geostat_lm_spec <- function(specification, call) {
   fit_geostat_lm(call, model_input(model_arguments(specification)), specification$settings)
 }
 
+# Up to so many sites the likelihood is exact by default.
+exact_sites <- 2000
+
 # Terms need a latent field. So do many visits to a site, which would fill each other's
 # neighbourhoods in Vecchia's approximation of the responses.
 needs_latent_field <- function(input, settings) {
@@ -109,7 +112,7 @@ needs_latent_field <- function(input, settings) {
   }
   n <- length(input$y)
   approximate <- if (is.null(settings$neighbours)) {
-    n > 2000
+    n > exact_sites
   } else {
     n > 20000 || isTRUE(settings$neighbours < n - 1)
   }
@@ -117,7 +120,7 @@ needs_latent_field <- function(input, settings) {
     return(FALSE)
   }
   sites <- max(site_keys(input$xy))
-  sites <= n / 2 || (sites <= 2000 && sites < 0.9 * n && is.null(settings$neighbours))
+  sites <= n / 2 || (sites <= exact_sites && sites < 0.9 * n && is.null(settings$neighbours))
 }
 
 fit_geostat_lm <- function(call, input, settings) {
@@ -132,7 +135,7 @@ fit_geostat_lm <- function(call, input, settings) {
 
 lm_neighbours <- function(settings, sites) {
   if (settings$correlation != "independent") {
-    choose_neighbours(settings$neighbours %||% if (sites <= 2000) Inf else 30, sites)
+    choose_neighbours(settings$neighbours %||% if (sites <= exact_sites) Inf else 30, sites)
   }
 }
 
@@ -158,13 +161,18 @@ fit_candidates <- function(input, settings, members) {
 # Without a nugget the noise is held at this share of the field's variance.
 trace_of_noise <- 1e-7
 
+# A field that is part of the errors has a term only for its draws, where fewer neighbours do.
+errors_field <- function(input, settings) {
+  field_term(input, settings, function(sites) if (sites > exact_sites) 20)
+}
+
 # The reply of fit_latent(), from the likelihood of the responses. The field is then part of the
-# errors, and the scale is its variance. It gets a term all the same, from which draws are made.
+# errors, and the scale is its variance.
 fit_correlated_errors <- function(input, settings) {
   reply <- fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
   terms <- list()
   if (settings$correlation != "independent") {
-    field <- field_term(input, settings, function(sites) if (sites > 2000) 20)
+    field <- errors_field(input, settings)
     field[c("level", "df")] <- list(0, NA_real_)
     terms <- list(with_values(field, reply$parameters))
   }

@@ -6,7 +6,7 @@ fit_correlation <- function(fit) {
 }
 
 core_covariance <- function(fit) {
-  neighbours <- if (is_latent(fit) && fit$n > 2000) {
+  neighbours <- if (is_latent(fit) && fit$n > exact_sites) {
     min(fit$neighbours, 30)
   } else {
     fit$neighbours

@@ -91,8 +91,12 @@ effect_matrix <- function(effects, frame) {
   for (name in names(effects$levels)) {
     values[[name]] <- known_levels(values[[name]], effects$levels[[name]], name)
   }
-  for (name in setdiff(effects$columns, names(effects$contrasts))) {
-    if (!is.matrix(values[[name]])) {
+  for (name in setdiff(effects$columns, names(effects$levels))) {
+    is_flag <- name %in% names(effects$contrasts)
+    if (is_flag && !is.logical(values[[name]])) {
+      abort("`newdata` does not suit the fit: ", name, " must be TRUE or FALSE.")
+    }
+    if (!is_flag && !is.matrix(values[[name]])) {
       values[[name]] <- numeric_column(values, name)
     }
   }

@@ -132,6 +132,23 @@ family_parameters <- function(distribution) {
   )
 }
 
+# Sentences on a family's own parameters that lie on a bound. `own` has its rows of a fit's table.
+family_problems <- function(distribution, own) {
+  family <- distribution[["family"]]
+  sentence <- function(name, bound) {
+    if (name == "power") {
+      "The Tweedie power is on a bound: near 1 consider a count family, and near 2 \"Gamma\"."
+    } else if (family == "negbin" && bound == "lower") {
+      "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."
+    } else {
+      sprintf("The family's %s is on a bound, so the family does not suit these data.", name)
+    }
+  }
+  # The dispersion of a Gaussian model is its nugget, of which the model speaks.
+  on_bound <- !is.na(own$bound) & family != "gaussian"
+  unlist(Map(sentence, own$name[on_bound], own$bound[on_bound]), use.names = FALSE)
+}
+
 has_dispersion <- function(distribution) {
   !distribution[["family"]] %in% c("binomial", "poisson", "negbin", "beta")
 }

@@ -73,10 +73,12 @@ rows_by_values <- function(known, table, position = same_positions(known, table)
   # Rows that agree in all the codes can stand for each other, unless another column parts them.
   others <- as.list(table)[setdiff(names(table), names(codes))]
   alike <- all(lengths(lapply(others, unique)) == 1L)
-  Find(function(rows) length(agreeing(rows)) == length(codes), guesses) %||%
+  agrees_in_all <- function(rows) length(agreeing(rows)) == length(codes)
+  # A column may be shuffled on purpose, beside others that stay and identify the rows.
+  agrees_in_enough <- function(rows) identifies_rows(agreeing(rows))
+  Find(agrees_in_all, guesses) %||%
     rows_by_keys(joint_keys(codes), ties = alike) %||%
-    # A column may be shuffled on purpose, beside others that stay and identify the rows.
-    Find(function(rows) identifies_rows(agreeing(rows)), guesses)
+    Find(agrees_in_enough, guesses)
 }
 
 identifies_rows <- function(codes) length(codes) > 0L && !anyDuplicated(joint_keys(codes)$known)

@@ -79,10 +79,10 @@ global_fit <- function(formula) {
 }
 
 # Whether a fitter's `call` is from dredge(), with nothing changed but the formula.
-is_candidate <- function(call) {
+is_dredged <- function(call) {
   fit <- global_fit(call$formula)
   but_formula <- function(call) as.list(call)[setdiff(names(call), c("", "formula"))]
   !is.null(fit) && identical(but_formula(call), but_formula(fit$call))
 }
 
-fit_candidate <- function(call) refit_terms(global_fit(call$formula), call$formula)
+fit_dredged <- function(call) refit_terms(global_fit(call$formula), call$formula)

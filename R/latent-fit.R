@@ -3,11 +3,17 @@
 latent_settings <- function(input, method, restricted = TRUE, marginal_errors = FALSE,
                             profile = input$distribution[["family"]] %in% profiled_families) {
   free <- is.na(attr(input$distribution, "parameters") %||% c(dispersion = 1, power = 1)) & !profile
-  list(
-    method = method, restricted = restricted, profile_scale = profile,
-    estimate_dispersion = free[["dispersion"]], estimate_power = free[["power"]],
-    marginal_errors = marginal_errors
+  c(
+    list(method = method, restricted = restricted, profile_scale = profile),
+    stats::setNames(as.list(free), paste0("estimate_", names(free))),
+    list(marginal_errors = marginal_errors)
   )
+}
+
+# The names of the family's parameters that some `settings` estimate.
+free_in_family <- function(settings) {
+  flags <- unlist(settings[grepl("^estimate_", names(settings))])
+  sub("^estimate_", "", names(flags)[flags])
 }
 
 profiled_families <- c("gaussian", "quasibinomial", "quasipoisson")
@@ -30,10 +36,6 @@ fitted_rows <- function(terms, frame, used) {
 term_to_fit <- function(term, rows) {
   given <- list(start = term[["start"]], held = term[["held"]], absolute = term[["absolute"]])
   list(basis = core_basis(term, "fit"), rows = rows, given = given)
-}
-
-free_in_family <- function(settings) {
-  c("dispersion", "power")[c(settings$estimate_dispersion, settings$estimate_power)]
 }
 
 core_settings <- function(settings) {
@@ -77,14 +79,12 @@ fit_latent <- function(input, terms, settings) {
     transform <- transform[own, , drop = FALSE]
     estimable <- estimable[own]
   })
-  family <- unlist(data$family[c("dispersion", "power")])
-  free <- free_in_family(settings)
-  family[free] <- parameter(reply$parameters, "family", free)
   reply$distribution <- input$distribution
-  if (length(free)) {
-    attr(reply$distribution, "parameters") <- family
+  for (name in free_in_family(settings)) {
+    data$family[[name]] <- parameter(reply$parameters, "family", name)
+    attr(reply$distribution, "parameters")[[name]] <- data$family[[name]]
   }
-  c(reply, list(dispersion = family[["dispersion"]], settings = settings))
+  c(reply, list(dispersion = data$family$dispersion, settings = settings))
 }
 
 # A term with its rows of the `table` of parameters.
@@ -107,7 +107,9 @@ fitted_terms <- function(terms, reply, columns) {
       term$slopes <- fixed[free]
       term$covariance <- reply$covariance[block, block, drop = FALSE]
     }
-    with_values(term, reply$parameters)
+    term <- with_values(term, reply$parameters)
+    term$coefficients <- term$coefficients * term$present
+    term
   }
   unname(Map(fitted_term, terms, reply$terms, counts, columns + cumsum(counts)))
 }
@@ -126,14 +128,14 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
     scale = scale,
     latent_settings = reply$settings,
     parameters = with_estimates(reply$parameters, if (reply$settings$profile_scale) scale else 1),
-    family_sides = parameter_sides(reply$parameters, "family", c("dispersion", "power")),
+    family_sides = family_sides(reply$parameters),
     iterations = reply$iterations,
     converged = reply$converged && !reply$separated,
     separated = reply$separated,
     ridge = reply$ridge
   )
   fit <- new_fit(class, call, input, estimates, c(fields, shared))
-  fit$on_bound <- fit$on_bound || length(latent_problems(fit)) > 0L
+  fit$on_bound <- fit$on_bound || "boundary" %in% names(latent_problems(fit))
   if (!is.null(input$used) && length(reply$terms)) {
     kept <- !is_part(reply$terms, "noise")
     fit$linear.predictors <- latent_link(fit, own_input(fit, kept), FALSE)$fit

@@ -100,9 +100,9 @@ new_term_rows <- function(fit, kept, newdata, xy, allow_new_levels) {
   for (k in which(kept)) {
     rows[[k]] <- term_rows(terms[[k]], frame, xy)
   }
-  # The spatial terms share their sites, so the first speaks for all.
-  later <- which(kept & is_part(terms, "space"))[-1L]
-  for (k in setdiff(which(kept), later)) {
+  # A varying coefficient copies the spatial term, so the first of those speaks for all.
+  is_later_copy <- is_varying_term(terms) & cumsum(kept & is_part(terms, "space")) > 1L
+  for (k in which(kept & !is_later_copy)) {
     check_new_rows(terms[[k]], rows[[k]], frame, allow_new_levels)
   }
   rows

@@ -62,22 +62,18 @@ describe_terms <- function(fit, digits) {
   unlist(lapply(fit$penalised, describe_term, variance_scale(fit), digits))
 }
 
-family_problems <- function(fit) {
-  bound <- function(name) parameter(fit$parameters, "family", name, "bound")
-  # The dispersion of a Gaussian model is its nugget, of which the model speaks.
-  if (fit$distribution[["family"]] == "gaussian") {
-    return(NULL)
+# A Gaussian model has an effect for each row already, which is its noise.
+confounded_with_noise <- function(fit) {
+  has_noise <- fit$distribution[["family"]] == "gaussian" &&
+    isTRUE(parameter(fit$parameters, "family", "dispersion") > 0)
+  terms <- fit$penalised[is_part(fit$penalised, "group")]
+  crowded <- Filter(function(term) length(term$coefficients) >= fit$n, terms)
+  if (has_noise && length(crowded)) {
+    paste(
+      first_few(term_names(crowded)), "has no fewer effects than there are rows, so its variances",
+      "can hardly be told from the residual one. Use fewer effects or coarser groups."
+    )
   }
-  c(
-    if (identical(bound("dispersion"), "lower") && fit$distribution[["family"]] == "negbin") {
-      "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."
-    } else if (!is.na(bound("dispersion"))) {
-      "The family's dispersion is on a bound, so the family does not suit these data."
-    },
-    if (!is.na(bound("power"))) {
-      "The Tweedie power is on a bound: near 1 consider a count family, and near 2 \"Gamma\"."
-    }
-  )
 }
 
 latent_problems <- function(fit) {
@@ -87,6 +83,10 @@ latent_problems <- function(fit) {
   of_terms <- lapply(fit$penalised[is_written_term(fit$penalised)], function(term) {
     term_problems(term, own_parameters(fit$parameters, term$label))
   })
-  sentences <- c(unlist(of_terms), family_problems(fit))
-  if (length(sentences)) c(boundary = paste(sentences, collapse = " "))
+  of_family <- family_problems(fit$distribution, own_parameters(fit$parameters, "family"))
+  sentences <- c(unlist(of_terms), of_family)
+  c(
+    boundary = if (length(sentences)) paste(sentences, collapse = " "),
+    identifiability = confounded_with_noise(fit)
+  )
 }

@@ -53,7 +53,7 @@ logLik.spacreg_fit <- function(object, ...) {
   }
   own <- object$distribution[["family"]] %in% c("gaussian", "Gamma")
   estimated <- sum(
-    unlist(object$latent_settings[c("estimate_dispersion", "estimate_power")]),
+    length(free_in_family(object$latent_settings)),
     isTRUE(object$size_estimated)
   )
   new_loglik(response_loglik(object), object$edf + max(own, estimated), object$n)

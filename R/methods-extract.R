@@ -11,7 +11,9 @@
 #'
 #' A fit keeps its data, its arguments and the variables that its formula names, as they were. So
 #' [step()], [add1()], [drop1()], [cross_validate()], and the tools of MASS, lmtest and MuMIn refit
-#' that very model, even if those variables have since changed or gone.
+#' that very model, even if those variables have since changed or gone. `dredge()` still needs the
+#' name of the data to exist. Other packages' tools call `update()`, and so see the variables as
+#' they are now. The fit keeps every column of `data`, so leave out those that must not be shared.
 #'
 #' A fit is a plain list with a `format_version`, and can be kept with [saveRDS()]. Its flags
 #' `converged`, `separated` and `on_bound` record what the fitting function warned of.

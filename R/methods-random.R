@@ -20,10 +20,12 @@ group_terms <- function(fit) {
 
 #' The random effects of a fit, and their covariances
 #'
-#' These answer as they do for lme4's fits. [spatial_parameters()] has the spatial variances.
+#' The results have the layout of lme4's. [spatial_parameters()] has the spatial variances.
 #'
 #' @param object,x A fit with terms such as `(1 | g)`; see [spacreg-terms].
-#' @param sigma Not used: the fit has its own.
+#' @param condVar Only `FALSE`. `predict(type = "terms", se.fit = TRUE)` has the error of each
+#'   row's effect.
+#' @param sigma Refused: the fit has its own.
 #' @param ... Not used.
 #' @return `ranef()`: a list with a data frame for each grouping, which has a row for each level and
 #'   a column for each effect. `fixef()`: the same as `coef()`.
@@ -38,8 +40,11 @@ group_terms <- function(fit) {
 #' ranef(fit)
 #' VarCorr(fit)
 #' @export
-ranef.spacreg_fit <- function(object, ...) {
+ranef.spacreg_fit <- function(object, condVar = FALSE, ...) {
   check_no_dots(...)
+  if (check_flag(condVar, "condVar")) {
+    abort("`condVar` is not available. predict(type = \"terms\", se.fit = TRUE) gives errors.")
+  }
   terms <- group_terms(object)
   lapply(split(terms, factor(names(terms), unique(names(terms)))), function(own) {
     effects <- do.call(cbind, lapply(own, level_effects))

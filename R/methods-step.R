@@ -27,7 +27,7 @@ term_additions <- function(by_refits, fit, scope, ...) {
     abort("`scope` must give the terms to add, as in ~ . + depth.")
   }
   if (!is.character(scope)) {
-    scope <- stats::add.scope(fit$terms, stats::update(stats::formula(fit), scope))
+    scope <- stats::add.scope(stats::formula(fit), stats::update(stats::formula(fit), scope))
   }
   by_refits(fit, bracket_bars(scope), ...)
 }

@@ -57,7 +57,7 @@ describe_family <- function(fit, digits) {
 print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   fit <- current_format(x)
   description <- describe_fit(fit, digits)
-  print_heading(description$title, x$call)
+  print_heading(description$title, whole_call(x))
   cat("Coefficients:\n")
   print(format(x$coefficients, digits = digits), print.gap = 2L, quote = FALSE)
   writeLines(c("", description$details, describe_term_df(fit), describe_terms(fit, digits)))
@@ -74,7 +74,7 @@ summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3
   )
   object <- with_errors(current_format(object), robust)
   summary <- list(
-    call = object$call,
+    call = whole_call(object),
     coefficients = coefficient_table(object),
     terms = term_table(object),
     term_details = describe_terms(object, digits),

@@ -56,6 +56,15 @@ check_outside_rows <- function(fit, call, changed, caller) {
   }
 }
 
+# step() leaves only the fixed terms in the call of a fit that it keeps.
+whole_call <- function(fit) {
+  call <- fit$call
+  if (inherits(call$formula, "terms")) {
+    call$formula <- formula.spacreg_fit(fit)
+  }
+  call
+}
+
 # step(), MASS::stepAIC(), lmtest::lrtest() and their kin call update() to get the same model with
 # other terms. A user who calls it means the variables as they are now.
 compares_terms <- function(caller) environmentName(topenv(caller)) %in% c("stats", "MASS", "lmtest")
@@ -63,10 +72,7 @@ compares_terms <- function(caller) environmentName(topenv(caller)) %in% c("stats
 #' @rdname spacreg-methods
 #' @export
 update.spacreg_fit <- function(object, formula., ..., evaluate = TRUE) {
-  # step() leaves the fixed terms alone in the call.
-  if (inherits(object$call$formula, "terms")) {
-    object$call$formula <- formula.spacreg_fit(object)
-  }
+  object$call <- whole_call(object)
   request <- match.call()
   request[[1L]] <- quote(stats::update.default)
   request$object <- object

@@ -92,22 +92,51 @@ with_outside_columns <- function(specification, frame) {
 # The data, with those of the `wanted` columns that the user has added to them since the fit.
 with_later_columns <- function(specification, wanted) {
   data <- specification$data
-  wanted <- setdiff(wanted, names(data))
   later <- if (length(wanted) && !is.null(data)) {
     env <- written_environment(environment(specification$formula))
     attempt(plain_data(eval(specification$call$data, env)))
   }
   wanted <- intersect(wanted, names(later))
-  if (!length(wanted)) {
+  if (!length(wanted) || identical(later, data)) {
     return(data)
   }
-  fitted <- row_subset(data, specification$rows)
-  found <- rows_by_values(fitted, later, if (nrow(later) == nrow(data)) specification$rows)
-  if (!is.null(found)) {
-    rows <- rows_by_values(data, later) %||% found[match(seq_len(nrow(data)), specification$rows)]
-    data[wanted] <- later[rows, wanted, drop = FALSE]
+  rows <- rows_in_later(specification, later)
+  added <- setdiff(wanted, names(data))
+  if (is.null(rows) && length(added)) {
+    abort(
+      "The fit's data had no column ", first_few(added), ", and those that have it now do not ",
+      "have the fit's rows. Make the fit anew."
+    )
   }
+  if (is.null(rows)) {
+    return(data)
+  }
+  later <- later[rows, wanted, drop = FALSE]
+  warn_of_edits(row_subset(data, specification$rows), later[specification$rows, , drop = FALSE])
+  data[added] <- later[added]
   data
+}
+
+# For each fitted row of a specification's data, its row in `later` data; NULL if one is not there.
+rows_in_later <- function(specification, later) {
+  data <- specification$data
+  position <- if (nrow(later) == nrow(data)) specification$rows
+  fitted <- rows_by_values(row_subset(data, specification$rows), later, position)
+  if (!is.null(fitted)) {
+    replace(rep(NA_integer_, nrow(data)), specification$rows, fitted)
+  }
+}
+
+# A column can have been mended since the fit, or overwritten in a loop. Only the user knows which.
+warn_of_edits <- function(kept, later) {
+  is_edited <- function(name) !identical(kept[[name]], later[[name]])
+  edited <- Filter(is_edited, intersect(names(later), names(kept)))
+  if (length(edited)) {
+    warn(
+      "The data's ", first_few(edited), " has changed since the fit, and is used as it was then. ",
+      "To use it as it is now, first make the fit anew with update()."
+    )
+  }
 }
 
 # A fit with other terms, to be compared with `fit`.

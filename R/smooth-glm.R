@@ -59,8 +59,8 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
                        knots = NULL, method = c("pql", "laplace"), tau2 = NULL, range = NULL,
                        weights, offset, subset, na.action, varying = NULL, start = NULL, ...) {
   call <- match.call()
-  if (is_candidate(call)) {
-    return(fit_candidate(call))
+  if (is_dredged(call)) {
+    return(fit_dredged(call))
   }
   check_no_dots(...)
   spatial <- check_choice(spatial, "spatial", c("pspline", "grf", "none"))

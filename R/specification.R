@@ -6,7 +6,8 @@
 # * `contrasts`, and the `distribution` before any of its parameters is estimated;
 # * `settings`, which are the model's own.
 #
-# Its class names the model, which supplies a method of fit_model().
+# Its class names the model, which supplies a method of fit_model(). The exported function hands a
+# call of dredge() to fit_dredged(), and otherwise gives a new_specification() to fit_specified().
 
 # `fitter` is the frame of the user's call, which was made from the frame `caller`.
 new_specification <- function(model, fitter, caller, distribution, settings, needs_coord = TRUE,

@@ -36,20 +36,8 @@ term_rows.correlated_term <- function(term, frame, xy, own = FALSE) {
   )
 }
 
-# A root of the covariance of the whitened effects, at scale 1. The core gives its eigenvalues, and
-# its eigenvectors as a product of Givens rotations.
-covariance_root <- function(term) {
-  count <- ncol(term$whitening)
-  vectors <- diag(count)
-  for (i in seq_len(count)) {
-    for (j in seq_len(i - 1L)) {
-      angle <- term$values[[sprintf("angle_%d_%d", i, j)]]
-      rotation <- rbind(c(cos(angle), -sin(angle)), c(sin(angle), cos(angle)))
-      vectors[, c(j, i)] <- vectors[, c(j, i)] %*% rotation
-    }
-  }
-  vectors %*% diag(sqrt(term$values[sprintf("eigenvalue_%d", seq_len(count))]))
-}
+# A root of the covariance of the whitened effects, at scale 1.
+covariance_root <- function(term) core_covariance_root(ncol(term$whitening), term$values)
 
 #' @export
 prior_draws.correlated_term <- function(term, rows, new, count, scale, redrawn) {

@@ -59,7 +59,8 @@ prior_draws.field_term <- function(term, rows, new, count, scale, redrawn) {
     return(0)
   }
   place <- list(xy = new$xy, source = term$geometry)
-  fields <- draw_fields(place, term$basis$field$shape, field_correlation(term$values), count, 2000)
+  correlation <- field_correlation(term$values)
+  fields <- draw_fields(place, term$basis$field$shape, correlation, count, exact_sites)
   sqrt(scale * term$values[["variance"]]) * (rows$by %||% 1) * fields
 }
 

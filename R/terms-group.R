@@ -60,7 +60,7 @@ grouping_levels <- function(terms) {
 kept_by_re_form <- function(terms, re.form) {
   fixed <- !is_part(terms, "group")
   if (is.null(re.form)) {
-    return(fixed | TRUE)
+    return(rep(TRUE, length(terms)))
   }
   if (!inherits(re.form, "formula")) {
     return(if (identical(re.form, NA)) fixed else abort("`re.form` must be NULL, NA or a formula."))

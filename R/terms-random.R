@@ -6,7 +6,9 @@ random_term <- function(special, frame, effects, by = NULL) {
   group_term("random", special, frame, basis, effects, by = by, columns = by$name)
 }
 
-effect_name <- function(term) c(term$effects$names, by_label(term$by), "(Intercept)")[1L]
+effect_name <- function(term) {
+  if (!is.null(term$by)) by_label(term$by) else term$effects$names %||% "(Intercept)"
+}
 
 #' @export
 term_rows.random_term <- function(term, frame, xy, own = FALSE) {

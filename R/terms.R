@@ -2,7 +2,7 @@
 #'
 #' [smooth_glm()], [geostat_lm()] and [geostat_glm()] take the same terms beside those of `glm()`.
 #' Their variances are estimated together with those of the spatial part. A term with no signal
-#' reaches a variance of zero, and draws no warning.
+#' reaches a variance of zero, and draws no warning unless it has correlated effects.
 #'
 #' @section Smooth effects:
 #' `s(x, k = 10, bs = "ps", by, ends)` is a cubic P-spline of `k` basis functions with a penalty on
@@ -48,6 +48,13 @@
 #' reference is an even mixture of zero and chi-squared on one degree of freedom. Correlated effects
 #' with \eqn{m} variances and covariances are tested together, against an even mixture of
 #' \eqn{m - 1} and \eqn{m} degrees of freedom, which is conservative.
+#'
+#' Tests of coefficients count rows, not groups. With few groups they reject too often for a
+#' covariate that is constant within groups or has a random slope: with ten groups, a 95 % interval
+#' covers such a slope in 90 to 95 % of runs.
+#'
+#' `logLik()` and `AIC()` of a [smooth_glm()] are conditional on its terms, as in mgcv. Those of the
+#' geostatistical models integrate them out, as in lme4, and are the better guide for `step()`.
 #' @references Wood, S. N. (2013). On p-values for smooth components of an extended generalized
 #'   additive model. *Biometrika* 100, 221-228.
 #' @examples

@@ -88,8 +88,8 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
                 b.ini = NULL, pad = list(), control = list(), moran.params = list(), quiet = FALSE,
                 convention = getOption("spacreg.convention", "2008"), customize_plot = NULL) {
   call <- match.call()
-  if (is_candidate(call)) {
-    return(fit_candidate(call))
+  if (is_dredged(call)) {
+    return(fit_dredged(call))
   }
   rules <- wrm_convention(convention)
   if (rules$spind && is.character(plot)) {

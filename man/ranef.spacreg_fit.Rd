@@ -6,7 +6,7 @@
 \alias{VarCorr.spacreg_fit}
 \title{The random effects of a fit, and their covariances}
 \usage{
-\method{ranef}{spacreg_fit}(object, ...)
+\method{ranef}{spacreg_fit}(object, condVar = FALSE, ...)
 
 \method{fixef}{spacreg_fit}(object, ...)
 
@@ -15,9 +15,12 @@
 \arguments{
 \item{object, x}{A fit with terms such as \code{(1 | g)}; see \link{spacreg-terms}.}
 
+\item{condVar}{Only \code{FALSE}. \code{predict(type = "terms", se.fit = TRUE)} has the error of each
+row's effect.}
+
 \item{...}{Not used.}
 
-\item{sigma}{Not used: the fit has its own.}
+\item{sigma}{Refused: the fit has its own.}
 }
 \value{
 \code{ranef()}: a list with a data frame for each grouping, which has a row for each level and
@@ -29,7 +32,7 @@ deviation of a Gaussian model. \code{as.data.frame()} of it has a row for each v
 covariance.
 }
 \description{
-These answer as they do for lme4's fits. \code{\link[=spatial_parameters]{spatial_parameters()}} has the spatial variances.
+The results have the layout of lme4's. \code{\link[=spatial_parameters]{spatial_parameters()}} has the spatial variances.
 }
 \examples{
 plots <- transform(meadow, block = (x - 1) \%/\% 5)

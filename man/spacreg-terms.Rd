@@ -6,7 +6,7 @@
 \description{
 \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}} and \code{\link[=geostat_glm]{geostat_glm()}} take the same terms beside those of \code{glm()}.
 Their variances are estimated together with those of the spatial part. A term with no signal
-reaches a variance of zero, and draws no warning.
+reaches a variance of zero, and draws no warning unless it has correlated effects.
 }
 \section{Smooth effects}{
 
@@ -60,6 +60,13 @@ gets a restricted likelihood-ratio test, for which the model is refitted without
 reference is an even mixture of zero and chi-squared on one degree of freedom. Correlated effects
 with \eqn{m} variances and covariances are tested together, against an even mixture of
 \eqn{m - 1} and \eqn{m} degrees of freedom, which is conservative.
+
+Tests of coefficients count rows, not groups. With few groups they reject too often for a
+covariate that is constant within groups or has a random slope: with ten groups, a 95 \% interval
+covers such a slope in 90 to 95 \% of runs.
+
+\code{logLik()} and \code{AIC()} of a \code{\link[=smooth_glm]{smooth_glm()}} are conditional on its terms, as in mgcv. Those of the
+geostatistical models integrate them out, as in lme4, and are the better guide for \code{step()}.
 }
 
 \examples{

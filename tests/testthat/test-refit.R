@@ -214,3 +214,25 @@ test_that("a glm() keeps its own family, and a gam() whose settings have changed
   method <- "GCV.Cp"
   expect_refusal(cross_validate(fit, folds = fold), "now gives another model")
 })
+
+test_that("a term added from data that have changed since the fit is never silent", {
+  withr::local_seed(1)
+  plots <- data.frame(z = rnorm(60), a = rnorm(60), habitat = rep(1:6, 10))
+  fit <- smooth_glm(z ~ a, gaussian, plots, spatial = "none")
+  before <- add1(fit, ~ . + habitat)
+  plots$habitat <- factor(plots$habitat)
+  expect_warning(after <- add1(fit, ~ . + habitat), "habitat has changed since the fit")
+  expect_equal(after, before)
+  plots <- transform(plots, depth = runif(60))[-1, ]
+  depth <- runif(60)
+  expect_refusal(add1(fit, ~ . + depth), "do not have the fit's rows")
+})
+
+test_that("a fit that step() keeps still prints all its terms, and add1() offers only new ones", {
+  withr::local_seed(1)
+  plots <- data.frame(a = rnorm(60), b = rnorm(60), g = gl(6, 10))
+  plots$z <- 3 * plots$a + rnorm(6)[plots$g] + rnorm(60)
+  fit <- smooth_glm(z ~ a + (1 | g), gaussian, plots, spatial = "none")
+  expect_output(print(step(fit, trace = 0)), "z ~ a + (1 | g)", fixed = TRUE)
+  expect_identical(row.names(add1(fit, ~ . + b)), c("<none>", "b"))
+})

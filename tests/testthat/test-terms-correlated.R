@@ -112,6 +112,9 @@ test_that("a singular covariance is reached, flagged, and no worse than lme4's",
     eigenvalues <- eigen(VarCorr(ours)$g, only.values = TRUE)$values
     expect_identical(ours$on_bound, min(eigenvalues) <= 1e-12 * max(eigenvalues))
     expect_true(all(is.finite(unlist(predict(ours, data, se.fit = TRUE)))))
+    variances <- diag(attr(ours$parameters, "covariance"))
+    expect_lt(max(variances, na.rm = TRUE), 1e6)
+    expect_true(is.finite(variances[["family dispersion"]]))
     if (ours$on_bound) {
       expect_warning(update(ours), "is singular, of rank", class = "spacreg_warning_boundary")
     }
@@ -165,6 +168,16 @@ test_that("the tools take correlated effects", {
   expect_equal(predict(fit, re.form = ~ (1 + a | g)), predict(fit))
   expect_length(fit_pages(fit, "effects")[[1]], 2)
   expect_true(is.finite(cross_validate(fit, folds = data$g %in% 1:12)$scores$log_score))
+  flagged <- off_bounds(update(fit, . ~ (wet | g), data = transform(data, wet = a > 0)))
+  expect_refusal(predict(flagged, data.frame(wet = 1, g = 1)), "TRUE or FALSE")
   expect_refusal(update(fit, . ~ (a + I(2 * a) | g)), "others add up to")
   expect_refusal(update(fit, . ~ (0 + g | soil)), "limit is 20", "spacreg_error_limit")
+})
+
+test_that("as many effects as rows draw a warning", {
+  data <- transform(sloped_groups(n = 48), a = rep(0:1, each = 24))
+  expect_warning(
+    off_bounds(smooth_glm(response ~ a + (a | g), gaussian, data, spatial = "none")),
+    class = "spacreg_warning_identifiability"
+  )
 })

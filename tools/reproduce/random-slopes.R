@@ -61,7 +61,9 @@ gain_on_lme4 <- function(effects, rank) {
 }
 
 designs <- subset(expand.grid(effects = 2:4, rank = 0:4), rank <= effects)
-gains <- unlist(over_cases(designs, function(...) replicate(ceiling(runs / 20), gain_on_lme4(...))))
+gains <- unlist(over_cases(designs, function(effects, rank) {
+  replicate(ceiling(runs / 20), gain_on_lme4(effects, rank))
+}))
 print_table("The maximum beside lme4's", data.frame(
   Fits = length(gains), "Ours lower by 1e-4" = sum(gains < -1e-4),
   "At most by" = signif(-min(gains), 2), "lme4's lower by 0.01" = sum(gains > 0.01),

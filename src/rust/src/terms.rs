@@ -12,6 +12,7 @@ use spacreg_core::terms::correlated::Correlated;
 use spacreg_core::terms::curve::Curve;
 use spacreg_core::terms::field::{self, Field};
 use spacreg_core::terms::levels::Levels;
+use spacreg_core::terms::spectral::Spectral;
 use spacreg_core::terms::surface::{Surface, RANGES_TO_INDEPENDENCE};
 use spacreg_core::{Mat, Result as CoreResult};
 
@@ -192,8 +193,15 @@ fn spline_moments(
     })
 }
 
+/// The symmetric root of the covariance of so many correlated `effects`.
+#[extendr]
+fn covariance_root(effects: usize, values: Arg<Values>, runner: Runner) -> Outcome<Mat<f64>> {
+    runner.run(move || Ok(Spectral::new(effects, &values).matrix(f64::sqrt)))
+}
+
 extendr_module! {
     mod terms;
     fn grf_knots;
     fn spline_moments;
+    fn covariance_root;
 }

@@ -73,7 +73,7 @@ impl Fitter<'_> {
         } else {
             misfit
         };
-        fit + self.model.system.solver.log_determinant(self.held())
+        fit + self.model.system.solver.log_determinant(self.maximised())
             + self.model.priors.log_determinant()
     }
 
@@ -101,8 +101,15 @@ impl Fitter<'_> {
             model.matrix.transposed_times(|row| variances[row] * slopes(row).weight_slope)?;
         axpy(&mut rhs[model.matrix.fixed()], 2.0 / scale, &model.fixed_score);
         let mut adjoint = model.system.solver.solve(&rhs)?;
-        // The mode moves by the observed information, and the factor has the expected one.
-        for _ in 0..if self.settings.method == Method::Fisher { 30 } else { 0 } {
+        if self.settings.method != Method::Fisher {
+            return Ok(adjoint);
+        }
+        // The mode moves by the observed information, and the factor has the expected one. A
+        // damped iteration makes up the difference.
+        const MOST_STEPS: usize = 30;
+        const DAMPING: f64 = 0.8;
+        const SQUARED_ERROR: f64 = 1e-14;
+        for _ in 0..MOST_STEPS {
             let along = model.matrix.times(&adjoint)?;
             let observed = |row| {
                 model.prior_weight(row)
@@ -113,8 +120,8 @@ impl Fitter<'_> {
                 .transposed_times(|row| (observed(row) - slopes(row).weight) * along[row])?;
             let change =
                 moved(&model.system.solver.solve(&moved(&rhs, -1.0, &excess))?, -1.0, &adjoint);
-            axpy(&mut adjoint, 0.8, &change);
-            if dot(&change, &change) < 1e-14 * dot(&adjoint, &adjoint) {
+            axpy(&mut adjoint, DAMPING, &change);
+            if dot(&change, &change) < SQUARED_ERROR * dot(&adjoint, &adjoint) {
                 break;
             }
         }
@@ -285,7 +292,7 @@ impl Fitter<'_> {
 
     /// At the parameters that the model has. `None` if it is singular.
     fn posterior(&mut self) -> Result<Option<Posterior>> {
-        let (held, method) = (self.held(), self.settings.method);
+        let (held, method) = (self.maximised(), self.settings.method);
         let (inverse, variances, mut loss, converged) = if method == Method::Propagation {
             let Some(sweep) = self.model.propagate(held, 0.1 * self.tolerance)? else {
                 return Ok(None);

@@ -16,6 +16,8 @@ use faer::Mat;
 
 /// Keeps the sampling variance of a term finite where the data say nothing of it.
 const LEAST_INFORMATION: f64 = 1e-12;
+/// Keeps the scale finite where the terms interpolate.
+const LEAST_RESIDUAL_DF: f64 = 1e-6;
 /// Further than a fixed coefficient ever lies from the joint mode.
 const FARTHEST_FIXED: f64 = 1e3;
 
@@ -97,11 +99,18 @@ fn table(
 }
 
 fn tolerance(terms: &[Term<'_>], contexts: &[Context], method: Method) -> f64 {
+    /// Sweeps leave the deviance this uncertain.
+    const PROPAGATION: f64 = 1e-3;
+    /// Among several terms the last digits take many steps, and move no estimate by 0.001 errors.
+    const SEVERAL_TERMS: f64 = 1e-6;
+    /// A root of PQL's gradient is sharper than a minimum, whose values round.
+    const ROOT: f64 = 1e-13;
+    const MINIMUM: f64 = 1e-9;
     let reachable = match method {
-        Method::Propagation => 1e-3,
-        _ if terms.len() > 1 => 1e-6,
-        Method::Pql => 1e-13,
-        _ => 1e-9,
+        Method::Propagation => PROPAGATION,
+        _ if terms.len() > 1 => SEVERAL_TERMS,
+        Method::Pql => ROOT,
+        _ => MINIMUM,
     };
     let worthwhile = terms.iter().zip(contexts).map(|(term, own)| term.component.tolerance(own));
     worthwhile.fold(reachable, f64::max)
@@ -211,8 +220,8 @@ impl<'a> Fitter<'a> {
         Ok(true)
     }
 
-    /// The last coefficients, which the likelihood does not integrate out.
-    pub fn held(&self) -> usize {
+    /// The number of last coefficients that the likelihood is maximised over, not integrated.
+    pub fn maximised(&self) -> usize {
         if self.settings.restricted {
             0
         } else {
@@ -222,7 +231,7 @@ impl<'a> Fitter<'a> {
 
     /// The divisor of a profiled scale.
     pub fn degrees(&self) -> f64 {
-        (self.model.data.count + self.held() - self.model.matrix.fixed().len()) as f64
+        (self.model.data.count + self.maximised() - self.model.matrix.fixed().len()) as f64
     }
 
     /// Each term's effective degrees of freedom, from the selected `inverse`.
@@ -234,6 +243,7 @@ impl<'a> Fitter<'a> {
     /// The squared Pearson residuals over their degrees of freedom.
     pub fn pearson_scale(&self, term_df: &[f64]) -> f64 {
         let contrasts = (self.model.data.count - self.model.matrix.fixed().len()) as f64;
-        self.model.evidence.pearson / (contrasts - term_df.iter().sum::<f64>()).max(1e-6)
+        self.model.evidence.pearson
+            / (contrasts - term_df.iter().sum::<f64>()).max(LEAST_RESIDUAL_DF)
     }
 }

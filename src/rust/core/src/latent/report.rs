@@ -18,6 +18,9 @@ use faer::{Mat, Scale, Side};
 /// An absent term keeps this share of its least variance, which leaves its prior proper.
 const VANISHING: f64 = 1e-12;
 
+/// A difference along an axis spans about one standard error, but no more than this.
+const LONGEST_DIFFERENCE: f64 = 0.2;
+
 pub struct TermFit {
     pub coefficients: Vec<f64>,
     /// The mean of a centred term over the rows, which the fixed coefficients have taken over.
@@ -66,7 +69,7 @@ impl Fitter<'_> {
             let mut measured = curvature.clone();
             for (k, &axis) in axes.iter().enumerate() {
                 let mut at = point.position.clone();
-                let step = (1.0 / curvature[(k, k)].max(1e-9).sqrt()).min(0.2);
+                let step = curvature[(k, k)].max(0.0).sqrt().recip().min(LONGEST_DIFFERENCE);
                 let lowest = self.table.estimated[axis].parameter.axis_end(End::Lower);
                 let step = if at[axis] - step > lowest { -step } else { step };
                 at[axis] += step;

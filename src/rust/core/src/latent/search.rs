@@ -15,13 +15,16 @@ use crate::Result;
 const SAME_DEVIANCE: f64 = 1e-6;
 /// An absolute variance is in line with the scale once it moves by less than this share.
 const SAME_VARIANCE: f64 = 1e-8;
+/// Changes of the deviance below so many tolerances are better told by its gradient.
+const NOISE: f64 = 1e3;
 const MOST_RESCALINGS: usize = 100;
 
 impl Fitter<'_> {
     fn search(&self) -> Search {
         // PQL's equations have no likelihood whose value could be trusted.
         let is_pql = self.settings.method == Method::Pql;
-        self.table.search(self.tolerance, if is_pql { f64::INFINITY } else { 1e3 * self.tolerance })
+        self.table
+            .search(self.tolerance, if is_pql { f64::INFINITY } else { NOISE * self.tolerance })
     }
 
     /// The deviance of the working model as it stands, at other parameters. It costs one factor,
@@ -104,7 +107,7 @@ impl Fitter<'_> {
     fn start_method(&mut self, starts: &mut [Vec<f64>]) -> Result<()> {
         let method = self.settings.method;
         let moves_fixed = method == Method::Laplace
-            && self.held() > 0
+            && self.maximised() > 0
             && !self.terms.is_empty()
             && !self.model.family.is_linear()
             && self.model.priors.ridge == 0.0;

@@ -2,8 +2,13 @@
 
 use super::declaration::{End, Parameter};
 use super::table::{Entry, Owner, Table};
-use crate::linalg::cholesky::Cholesky;
-use faer::{Mat, Scale};
+use faer::{Mat, Side};
+
+/// With less information than this, a direction has a standard error of over a thousand on axes of
+/// logarithms and angles: the likelihood is flat along it.
+const LEAST_INFORMATION: f64 = 1e-6;
+/// An axis whose squared share in a flat direction is above this is itself undetermined.
+const LEAST_SHARE: f64 = 1e-4;
 
 pub struct Estimate {
     pub owner: Owner,
@@ -61,6 +66,23 @@ fn rows(
     rows
 }
 
+/// The inverse of the `information` where it has any, and which axes lie along directions of none.
+fn pseudo_inverse(information: &Mat<f64>) -> (Mat<f64>, Vec<bool>) {
+    let size = information.nrows();
+    let (mut inverse, mut is_flat) = (Mat::zeros(size, size), vec![false; size]);
+    let Ok(eigen) = information.self_adjoint_eigen(Side::Lower) else {
+        return (inverse, vec![true; size]);
+    };
+    for (k, direction) in eigen.U().col_iter().enumerate() {
+        if eigen.S()[k] > LEAST_INFORMATION {
+            inverse += direction * direction.transpose() / eigen.S()[k];
+        } else {
+            (0..size).for_each(|i| is_flat[i] |= direction[i].powi(2) > LEAST_SHARE);
+        }
+    }
+    (inverse, is_flat)
+}
+
 impl Estimates {
     /// `curvature` is that of the deviance, on the axes.
     pub fn new(
@@ -74,8 +96,7 @@ impl Estimates {
         axes.retain(|&k| table.estimated[k].owner != Owner::Fixed);
         let information =
             Mat::from_fn(axes.len(), axes.len(), |k, l| 0.5 * curvature[(axes[k], axes[l])]);
-        let on_axes = Cholesky::new(information.as_ref())
-            .map_or_else(|| Scale(f64::NAN) * &information, |factor| factor.inverse());
+        let (on_axes, is_flat) = pseudo_inverse(&information);
 
         // The delta method, with each row's derivatives along the axes and in the log scale.
         let factor = |row: &Estimate| match &scale {
@@ -98,7 +119,11 @@ impl Estimates {
         });
         let through_axes = &jacobian * on_axes * jacobian.transpose();
         let log_scale_variance = scale.as_ref().map_or(0.0, |scale| 2.0 / scale.degrees);
-        let is_undetermined = |i: usize| rows[i].1.is_some_and(|k| !axes.contains(&k));
+        let is_undetermined = |i: usize| {
+            rows[i]
+                .1
+                .is_some_and(|k| axes.iter().position(|&own| own == k).is_none_or(|j| is_flat[j]))
+        };
         let covariance = Mat::from_fn(rows.len(), rows.len(), |i, j| {
             if is_undetermined(i) || is_undetermined(j) {
                 return f64::NAN;

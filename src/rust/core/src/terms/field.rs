@@ -128,10 +128,13 @@ impl Component for Field {
 
     /// Many rows determine the parameters so well that the last digits of the deviance are idle.
     fn tolerance(&self, context: &Context) -> f64 {
-        if context.rows > 3000 {
-            1e-3
+        const MANY_ROWS: usize = 3000;
+        const ROUGH: f64 = 1e-3;
+        const FINE: f64 = 1e-5;
+        if context.rows > MANY_ROWS {
+            ROUGH
         } else {
-            1e-5
+            FINE
         }
     }
 

@@ -14,7 +14,7 @@ mod kriged;
 pub mod levels;
 pub mod prior;
 mod scaled;
-mod spectral;
+pub mod spectral;
 mod squares;
 pub mod surface;
 mod variance;
