@@ -115,9 +115,8 @@ describe_overdispersion <- function(fit) {
   )
 }
 
-# Evaluates the making of a fit, and warns of its problems.
-finish_fit <- function(making) {
-  fit <- with_memory_errors(making)
+# Warns of a fit's problems.
+finish_fit <- function(fit) {
   problems <- fit_problems(fit)
   for (k in seq_along(problems)) {
     warn(problems[[k]], kind = names(problems)[k])

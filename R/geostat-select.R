@@ -69,7 +69,7 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
   }
   subsets <- candidate_subsets(input$terms, term_labels(keep, input$terms, "keep"))
   designs <- subset_designs(input, t(subsets))
-  fits <- with_memory_errors(compared_fits(input, settings, designs))
+  fits <- compared_fits(input, settings, designs)
   table <- candidate_table(fits, subsets, length(input$used %||% input$y), criterion)
   ranking <- order(table[[criterion]])
   flags <- data.frame(

@@ -178,7 +178,7 @@ check_fittable <- function(y, columns, label) {
 model_input <- function(arguments, distribution = arguments$distribution, wide = FALSE) {
   old <- options(contrasts = arguments$contrasts %||% getOption("contrasts"))
   on.exit(options(old))
-  with_memory_errors(read_model(arguments, distribution, wide))
+  read_model(arguments, distribution, wide)
 }
 
 read_model <- function(arguments, distribution, wide) {

@@ -167,9 +167,9 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   type <- interval_type(fit, type, interval)
-  new <- with_memory_errors(prediction_input(
+  new <- prediction_input(
     fit, newdata, newcoord, type, re.form, allow.new.levels
-  ))
+  )
   if (type %in% c("terms", "varying")) {
     return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }
@@ -177,7 +177,7 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
     abort("`terms` goes with type = \"terms\" or \"varying\".")
   }
   se <- se.fit || interval != "none" || (type == "response" && inherits(fit, "geostat_glm"))
-  link <- with_memory_errors(on_complete_rows(new, function(new) predict_link(fit, new, type, se)))
+  link <- on_complete_rows(new, function(new) predict_link(fit, new, type, se))
   margin <- if (interval != "none") {
     critical_value(fit, level, contrast_df(fit, new[["x"]])) * sqrt(link$variance)
   }

@@ -61,7 +61,7 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
     abort("`weights` goes with `newdata`.")
   }
   with_seed(seed, function() {
-    eta <- with_memory_errors(simulate_predictor(fit, new, field, nsim, redrawn))
+    eta <- simulate_predictor(fit, new, field, nsim, redrawn)
     drawn <- switch(type, link = eta, mean = law_mean(law, eta), complete_responses(law, eta))
     if (is_raster(newdata)) {
       return(as_raster(newdata, simulation_columns(drawn, nsim)))

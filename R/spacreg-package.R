@@ -35,14 +35,17 @@
 #'   \item{`spacreg.progress`}{Whether long work shows progress; by default when interactive.}
 #' }
 #' Every long call can be interrupted, and obeys [setTimeLimit()]. Where no thread can start, the
-#' work runs on R's own; it then cannot be interrupted, nor survive a lack of memory.
+#' work runs on R's own; it then cannot be interrupted.
+#'
+#' Each job first checks that its memory can be had. The check does not see a container's limit, or
+#' memory that Linux has overcommitted, and these can still end R.
 #'
 #' @section Conditions:
 #' Errors have the class `spacreg_error`, and one of `spacreg_error_input`, `_limit`, `_singular`,
-#' `_memory` (with the `bytes` that were refused) and `_internal` (with the `fault`, for a bug
-#' report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
-#' `_convergence`, `_boundary`, `_overdispersion`, `_autocorrelation`, `_extrapolation`, `_small`
-#' and `_failed`.
+#' `_memory` (with the `bytes` that were refused, or `NA`) and `_internal` (with the `fault`, for a
+#' bug report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
+#' `_convergence`, `_boundary`, `_identifiability`, `_overdispersion`, `_autocorrelation`,
+#' `_extrapolation`, `_small` and `_failed`.
 #'
 #' @examples
 #' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")

@@ -115,9 +115,9 @@ outside the data.
 
 A fit keeps its data, its arguments and the variables that its formula names, as they were. So
 \code{\link[=step]{step()}}, \code{\link[=add1]{add1()}}, \code{\link[=drop1]{drop1()}}, \code{\link[=cross_validate]{cross_validate()}}, and the tools of MASS, lmtest and MuMIn refit
-that very model, even if those variables have since changed or gone. \code{dredge()} still needs the name of
-the data to exist. Other packages' tools call \code{update()}, and so see the variables as they are
-now. The fit keeps every column of \code{data}, so leave out those that must not be shared with it.
+that very model, even if those variables have since changed or gone. \code{dredge()} still needs the
+name of the data to exist. Other packages' tools call \code{update()}, and so see the variables as
+they are now. The fit keeps every column of \code{data}, so leave out those that must not be shared.
 
 A fit is a plain list with a \code{format_version}, and can be kept with \code{\link[=saveRDS]{saveRDS()}}. Its flags
 \code{converged}, \code{separated} and \code{on_bound} record what the fitting function warned of.

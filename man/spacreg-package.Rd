@@ -45,16 +45,19 @@ solved by iteration; see \code{\link[=geostat_glm]{geostat_glm()}}.}
 \item{\code{spacreg.progress}}{Whether long work shows progress; by default when interactive.}
 }
 Every long call can be interrupted, and obeys \code{\link[=setTimeLimit]{setTimeLimit()}}. Where no thread can start, the
-work runs on R's own; it then cannot be interrupted, nor survive a lack of memory.
+work runs on R's own; it then cannot be interrupted.
+
+Each job first checks that its memory can be had. The check does not see a container's limit, or
+memory that Linux has overcommitted, and these can still end R.
 }
 
 \section{Conditions}{
 
 Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input}, \verb{_limit}, \verb{_singular},
-\verb{_memory} (with the \code{bytes} that were refused) and \verb{_internal} (with the \code{fault}, for a bug
-report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
-\verb{_convergence}, \verb{_boundary}, \verb{_overdispersion}, \verb{_autocorrelation}, \verb{_extrapolation}, \verb{_small}
-and \verb{_failed}.
+\verb{_memory} (with the \code{bytes} that were refused, or \code{NA}) and \verb{_internal} (with the \code{fault}, for a
+bug report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
+\verb{_convergence}, \verb{_boundary}, \verb{_identifiability}, \verb{_overdispersion}, \verb{_autocorrelation},
+\verb{_extrapolation}, \verb{_small} and \verb{_failed}.
 }
 
 \examples{
