@@ -115,11 +115,9 @@ describe_overdispersion <- function(fit) {
   )
 }
 
-# Warns of a fit's problems.
-finish_fit <- function(fit) {
+warn_of_problems <- function(fit) {
   problems <- fit_problems(fit)
   for (k in seq_along(problems)) {
     warn(problems[[k]], kind = names(problems)[k])
   }
-  fit
 }

@@ -152,7 +152,6 @@ fit_candidates <- function(input, settings, members) {
     neighbours = lm_neighbours(settings, length(input$y))
   ))
   lapply(replies, function(reply) {
-    reply$parameters <- parameter_table(reply$parameters, "field")
     reply$fixed_df <- sum(reply$estimates$estimable)
     reply
   })
@@ -170,6 +169,7 @@ errors_field <- function(input, settings) {
 # errors, and the scale is its variance.
 fit_correlated_errors <- function(input, settings) {
   reply <- fit_candidates(input, settings, matrix(TRUE, ncol(input$x)))[[1L]]
+  reply$parameters <- parameter_table(reply$parameters, "field")
   terms <- list()
   if (settings$correlation != "independent") {
     field <- errors_field(input, settings)

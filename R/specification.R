@@ -32,7 +32,8 @@ fit_specified <- function(specification, call) UseMethod("fit_specified")
 # Every fit is made here, so every fit warns of its problems and carries its specification.
 #' @export
 fit_specified.spacreg_specification <- function(specification, call) {
-  fit <- finish_fit(fit_model(specification, call))
+  fit <- fit_model(specification, call)
+  warn_of_problems(fit)
   # With its `.` written out, the formula keeps its meaning if the data gain a column.
   specification$formula <- fit$whole_formula %||% stats::formula(fit$terms)
   specification$rows <- fit$model[["(row)"]]

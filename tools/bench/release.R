@@ -62,21 +62,30 @@ sessions <- lapply(list(this = .libPaths(), other = c(arguments[1], .libPaths())
   session
 })
 
-# The least time of the calls that fit in a second. The versions take turns, three times each.
-time_in <- function(session, task) {
-  session$run(args = task, function(data, call) {
-    set.seed(1)
+# The least time of the calls that fit in a tenth of a second.
+time_in <- function(session) {
+  session$run(function() {
     times <- numeric()
-    while (sum(times) < 1) {
+    while (sum(times) < 0.1) {
+      set.seed(1)
       start <- Sys.time()
-      utils::capture.output(invisible(suppressWarnings(eval(call))))
+      utils::capture.output(invisible(suppressWarnings(eval(call, globalenv()))))
       times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
     }
     min(times)
   })
 }
 
+# The versions take short turns, since a shared machine's speed drifts. The first turn warms up.
 for (name in grep(arguments[2], names(tasks), value = TRUE)) {
-  times <- apply(replicate(3, vapply(sessions, time_in, 0, tasks[[name]])), 1, min)
+  for (session in sessions) {
+    session$run(args = list(tasks[[name]]), function(task) {
+      list2env(task, globalenv())
+      NULL
+    })
+  }
+  turn <- function() vapply(sessions, time_in, 0)
+  turns <- min(max(ceiling(10 / sum(turn())), 5), 25)
+  times <- apply(replicate(turns, turn()), 1, median)
   report(name, times[["this"]], "the other", times[["other"]])
 }
