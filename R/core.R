@@ -1,8 +1,12 @@
 # What every call of the Rust core shares. R/core-wrappers.R has a function for each entry point.
 
 thread_count <- function() {
-  threads <- getOption("spacreg.threads") %||% available_cores()
-  threads <- check_number(threads, "options(spacreg.threads)", 1, 1024, whole = TRUE)
+  threads <- getOption("spacreg.threads")
+  threads <- if (is.null(threads)) {
+    available_cores()
+  } else {
+    check_number(threads, "options(spacreg.threads)", 1, 1024, whole = TRUE)
+  }
   checking <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_")) ||
     !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
   as.integer(if (checking) min(threads, 2) else threads)

@@ -5,9 +5,13 @@ formula_operators <- c("~", "+", "-", "*", ":", "(")
 
 # `others` are further expressions that will be evaluated in the formula's environment.
 with_snapshot <- function(formula, data, others = list()) {
+  known <- c(names(data), formula_operators)
+  # Most formulas name nothing but columns.
+  if (!length(unlist(others)) && all(all.names(formula) %in% known)) {
+    return(formula)
+  }
   env <- environment(formula) %||% baseenv()
-  named <- unlist(lapply(c(list(formula), others), free_names))
-  outside <- setdiff(named, c(names(data), formula_operators))
+  outside <- setdiff(unlist(lapply(c(list(formula), others), free_names)), known)
   changeable <- Filter(function(name) can_change(home_of(name, env)), outside)
   if (!length(changeable)) {
     return(formula)
