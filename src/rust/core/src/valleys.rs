@@ -37,7 +37,7 @@ pub struct Valleys<T> {
     /// A descent that comes this near an optimum on every axis, and is no lower, is given up.
     width: f64,
     /// A later optimum outranks an earlier one only if its deviance is lower by this.
-    margin: f64,
+    pub margin: f64,
     /// Best first.
     pub optima: Vec<Optimum<T>>,
 }

@@ -13,6 +13,8 @@ use crate::Result;
 
 /// Deviances closer than this differ by the error of their modes, so the earlier optimum stands.
 const SAME_DEVIANCE: f64 = 1e-6;
+/// A second grid leads into the best valley again, whose floor can be flat to within this.
+const SAME_VALLEY: f64 = 2e-4;
 /// An absolute variance is in line with the scale once it moves by less than this share.
 const SAME_VARIANCE: f64 = 1e-8;
 /// Changes of the deviance below so many tolerances are better told by its gradient.
@@ -80,26 +82,37 @@ impl Fitter<'_> {
         Ok(starts)
     }
 
-    /// Where term `t` would look again, now that descents from `start` have led to `best`.
-    fn second_starts(&mut self, t: usize, start: &[f64], best: &[f64]) -> Result<Vec<Vec<f64>>> {
-        let (owner, component) = (Owner::Term(t), &self.terms[t].component);
-        let found = Found {
-            start: self.table.values(owner, start),
-            best: self.table.values(owner, best),
-            is_absent: self.table.is_absent(owner, best),
-        };
-        let values = component.second_starts(&self.contexts[t], &found);
-        let mut starts: Vec<_> =
-            values.iter().map(|own| self.table.moved(best, owner, own)).collect();
-        if let Some(grid) = component.second_grid(&self.contexts[t], &found) {
-            starts.extend(self.scan(best, t, &grid)?);
-            // The model with this term alone lies within the whole, so its valleys count too.
-            let alone = self.table.with_only(owner, best);
-            if alone != best {
-                starts.extend(self.scan(&alone, t, &grid)?);
-            }
+    fn found(&self, t: usize, start: &[f64], best: &[f64]) -> Found {
+        Found {
+            start: self.table.values(Owner::Term(t), start),
+            best: self.table.values(Owner::Term(t), best),
+            is_absent: self.table.is_absent(Owner::Term(t), best),
+        }
+    }
+
+    /// Where the terms would start again, now that descents from `start` have led to `best`.
+    fn second_starts(&self, start: &[f64], best: &[f64]) -> Vec<Vec<f64>> {
+        let mut starts = Vec::new();
+        for (t, term) in self.terms.iter().enumerate() {
+            let own = term.component.second_starts(&self.contexts[t], &self.found(t, start, best));
+            starts.extend(own.iter().map(|values| self.table.moved(best, Owner::Term(t), values)));
         }
         starts.retain(|start| start != best);
+        starts
+    }
+
+    /// The valleys of term `t`'s second grid, if it has one.
+    fn second_scan(&mut self, t: usize, start: &[f64], best: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let found = self.found(t, start, best);
+        let Some(grid) = self.terms[t].component.second_grid(&self.contexts[t], &found) else {
+            return Ok(Vec::new());
+        };
+        let mut starts = self.scan(best, t, &grid)?;
+        // The model with this term alone lies within the whole, so its valleys count too.
+        let alone = self.table.with_only(Owner::Term(t), best);
+        if alone != best {
+            starts.extend(self.scan(&alone, t, &grid)?);
+        }
         Ok(starts)
     }
 
@@ -131,11 +144,17 @@ impl Fitter<'_> {
         let mut valleys = Valleys::new(self.search(), self.table.valley_width(), SAME_DEVIANCE);
         valleys.descend(&starts, |at| self.evaluate(at))?;
         // PQL has no deviance by which to rank a second root.
-        let looking_again = if self.settings.method == Method::Pql { 0 } else { self.terms.len() };
-        for t in 0..looking_again {
-            let best = valleys.optima.first().ok_or_else(singular)?;
-            let again = self.second_starts(t, &starts[0], &best.point.position)?;
+        if self.settings.method != Method::Pql {
+            let best = |valleys: &Valleys<State>| {
+                valleys.optima.first().map(|best| best.point.position.clone()).ok_or_else(singular)
+            };
+            let again = self.second_starts(&starts[0], &best(&valleys)?);
             valleys.descend(&again, |at| self.evaluate(at))?;
+            valleys.margin = SAME_VALLEY.max(self.tolerance);
+            for t in 0..self.terms.len() {
+                let again = self.second_scan(t, &starts[0], &best(&valleys)?)?;
+                valleys.descend(&again, |at| self.evaluate(at))?;
+            }
         }
         valleys.into_best().ok_or_else(singular)
     }
