@@ -70,7 +70,9 @@ fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))
 
-fit_mean <- function(fit) stats::make.link(fit$distribution[["link"]])$linkinv(fit$linear.predictors)
+fit_mean <- function(fit) {
+  stats::make.link(fit$distribution[["link"]])$linkinv(fit$linear.predictors)
+}
 
 working_weights <- function(fit) {
   family <- as_family(fit$distribution)
