@@ -167,9 +167,7 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
   type <- interval_type(fit, type, interval)
-  new <- prediction_input(
-    fit, newdata, newcoord, type, re.form, allow.new.levels
-  )
+  new <- prediction_input(fit, newdata, newcoord, type, re.form, allow.new.levels)
   if (type %in% c("terms", "varying")) {
     return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }

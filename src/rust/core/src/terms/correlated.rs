@@ -3,17 +3,24 @@
 //! A level's coefficients lie together. The effects' columns are to be orthogonal and of mean
 //! square 1, so that the same bounds and starts suit every direction.
 
-use super::component::{Columns, Component, Context, Covariates, Found};
+use super::component::{Columns, Component, Context, Covariates, Found, Grid};
 use super::prior::{Prior, Response};
 use super::spectral::{Coordinate, Spectral};
 use super::variance::{effect_variance, MODERATE};
 use crate::lists::Lists;
 use crate::parameters::{Parameter, Transform, Values};
+use crate::random::stream;
+use crate::valleys::Promising;
 use crate::Result;
 use faer::{Mat, MatMut, MatRef, RowRef};
+use rand::Rng;
+use std::f64::consts::PI;
 
 /// An angle has no bounds. These are too many turns away for a search to reach.
 const MOST_ANGLE: f64 = 1e3;
+/// The variance that a direction is tried with, as a share of an effect's sampling variance.
+const TRIAL_SHARE: f64 = 0.1;
+const DIRECTIONS_PER_ANGLE: usize = 4;
 
 #[derive(Clone, Copy)]
 pub struct Correlated {
@@ -60,12 +67,39 @@ impl Component for Correlated {
         Ok(Box::new(EffectsAt { rows, covariance }))
     }
 
-    /// Eigenvalues can reach zero before their vectors have turned to where the variance is.
-    fn second_starts(&self, context: &Context, found: &Found) -> Vec<Values> {
-        let declared = self.parameters(context);
+    /// A descent crawls where the angles of a small eigenvalue also turn a far larger one's vector.
+    /// With the eigenvalues in falling order, none does.
+    fn second_starts(&self, _: &Context, found: &Found) -> Vec<Values> {
+        let best = Spectral::new(self.effects, &found.best);
+        let is_falling = best.eigenvalues.is_sorted_by(|a, b| a >= b);
+        if is_falling {
+            Vec::new()
+        } else {
+            vec![best.sorted_values()]
+        }
+    }
+
+    /// The angles between two eigenvalues of zero have no slope, so a descent can miss a direction
+    /// that has some variance. The grid gives a little to each of several directions.
+    fn second_grid(&self, context: &Context, found: &Found) -> Option<Grid> {
         let is_zero = |own: &&Parameter| own.is_zero_at(own.locate(found.best[&own.name]));
-        let lifted = declared.iter().filter(is_zero).map(|own| (&own.name, own.start));
-        vec![lifted.collect()]
+        let rank = self.effects - self.parameters(context).iter().filter(is_zero).count();
+        let angles: Vec<_> = Coordinate::angles(self.effects, rank).collect();
+        if angles.is_empty() {
+            return None;
+        }
+        let mut values = Spectral::new(self.effects, &found.best).sorted_values();
+        values[&Coordinate::Eigenvalue(rank).name()] =
+            TRIAL_SHARE * context.sampling_variance(self.size() as f64);
+        let mut generator = stream(0, 0);
+        let direction = |k: usize| {
+            for angle in &angles {
+                values[&angle.name()] = generator.random_range(0.0..PI);
+            }
+            ([k, 0, 0], values.clone())
+        };
+        let nodes = (0..DIRECTIONS_PER_ANGLE * angles.len()).map(direction).collect();
+        Some(Grid { nodes, promising: Promising { within: 0.0, most: 1 }, needs_mode: true })
     }
 }
 

@@ -3,6 +3,7 @@
 //! A singular matrix is then simply one with an eigenvalue on its lower bound, whichever way it
 //! points. A Cholesky factor reaches some singular matrices only as its entries run off.
 //! R is a product of Givens rotations, one in each plane of two axes (Pinheiro and Bates 1996).
+//! Their order lets the angles of one eigenvector leave the earlier ones as they are.
 
 use crate::parameters::Values;
 use faer::Mat;
@@ -21,8 +22,12 @@ pub enum Coordinate {
 impl Coordinate {
     /// Those of a matrix of some `size`.
     pub fn all(size: usize) -> impl Iterator<Item = Self> {
-        let angles = (0..size).flat_map(|i| (0..i).map(move |j| Self::Angle(i, j)));
-        (0..size).map(Self::Eigenvalue).chain(angles)
+        (0..size).map(Self::Eigenvalue).chain((0..size).flat_map(move |k| Self::angles(size, k)))
+    }
+
+    /// Those that point eigenvector `k` anywhere at right angles to the earlier ones.
+    pub fn angles(size: usize, k: usize) -> impl Iterator<Item = Self> {
+        (k + 1..size).map(move |i| Self::Angle(i, k))
     }
 
     pub fn name(self) -> String {
@@ -41,6 +46,14 @@ pub struct Spectral {
     products: Vec<((usize, usize), Mat<f64>)>,
 }
 
+/// Multiplies a `matrix` from the right by a Givens rotation.
+fn rotate(matrix: &mut Mat<f64>, (i, j): (usize, usize), angle: f64) {
+    let (sine, cosine) = angle.sin_cos();
+    for mut row in matrix.row_iter_mut() {
+        (row[j], row[i]) = (cosine * row[j] + sine * row[i], cosine * row[i] - sine * row[j]);
+    }
+}
+
 impl Spectral {
     /// From the `values` of all its coordinates.
     pub fn new(size: usize, values: &Values) -> Self {
@@ -52,14 +65,28 @@ impl Spectral {
                 eigenvalues.push(value);
                 continue;
             };
-            let (sine, cosine) = value.sin_cos();
-            for mut row in product.row_iter_mut() {
-                (row[j], row[i]) =
-                    (cosine * row[j] + sine * row[i], cosine * row[i] - sine * row[j]);
-            }
+            rotate(&mut product, (i, j), value);
             products.push(((i, j), product.clone()));
         }
         Self { eigenvalues, eigenvectors: product, products }
+    }
+
+    /// The coordinates of the same matrix that have the largest eigenvalue first.
+    pub fn sorted_values(&self) -> Values {
+        let size = self.size();
+        let mut order: Vec<usize> = (0..size).collect();
+        order.sort_by(|&a, &b| self.eigenvalues[b].total_cmp(&self.eigenvalues[a]));
+        // Each angle clears one entry of R', until the identity is left.
+        let mut rest = Mat::from_fn(size, size, |k, i| self.eigenvectors[(i, order[k])]);
+        let mut value = |coordinate| match coordinate {
+            Coordinate::Eigenvalue(k) => self.eigenvalues[order[k]],
+            Coordinate::Angle(i, j) => {
+                let angle = rest[(j, i)].atan2(rest[(j, j)]);
+                rotate(&mut rest, (i, j), angle);
+                angle
+            }
+        };
+        Coordinate::all(size).map(|coordinate| (coordinate.name(), value(coordinate))).collect()
     }
 
     /// The same, but regular.
@@ -103,6 +130,15 @@ impl Spectral {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn sorting_keeps_the_matrix() {
+        let value = |(k, own): (usize, Coordinate)| (own.name(), 2.0 + 2.0 * (k as f64).sin());
+        let given = Spectral::new(5, &Coordinate::all(5).enumerate().map(value).collect());
+        let sorted = Spectral::new(5, &given.sorted_values());
+        assert!(sorted.eigenvalues.is_sorted_by(|a, b| a > b));
+        assert!((sorted.matrix(|v| v) - given.matrix(|v| v)).norm_max() < 1e-13);
+    }
 
     #[test]
     fn derivatives_match_differences() {
