@@ -123,6 +123,21 @@ test_that("a singular covariance is reached, flagged, and no worse than lme4's",
   expect_gt(sum(flagged), 6)
 })
 
+test_that("four effects reach lme4's maximum where one direction has all the variance, or none", {
+  skip_if_not_installed("lme4")
+  formula <- z ~ a + (a + b + c | g)
+  for (seed in 1:40) {
+    withr::local_seed(seed)
+    data <- data.frame(g = gl(10, 12))
+    data[c("x", "y", "a", "b", "c")] <- runif(5 * 120)
+    direction <- drop(cbind(1, scale(data[c("a", "b", "c")])) %*% rnorm(4))
+    data$z <- rnorm(120) + (seed %% 2) * 10 * direction * rnorm(10)[data$g]
+    ours <- off_bounds(geostat_lm(formula, data, ~ x + y, "independent", method = "REML"))
+    expect_true(ours$converged)
+    expect_gt(c(logLik(ours)), c(logLik(suppressWarnings(tight_lmer(formula, data)))) - 1e-4)
+  }
+})
+
 test_that("units, origins and the reference level do not matter", {
   data <- sloped_groups("poisson", 240)
   fit <- function(data) {
