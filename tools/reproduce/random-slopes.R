@@ -66,6 +66,6 @@ gains <- unlist(over_cases(designs, function(effects, rank) {
 }))
 print_table("The maximum beside lme4's", data.frame(
   Fits = length(gains), "Ours lower by 1e-4" = sum(gains < -1e-4),
-  "At most by" = signif(-min(gains), 2), "lme4's lower by 0.01" = sum(gains > 0.01),
+  "Our largest shortfall" = signif(-min(gains), 2), "lme4's lower by 0.01" = sum(gains > 0.01),
   check.names = FALSE
 ))
