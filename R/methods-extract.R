@@ -22,7 +22,8 @@
 #' parameter, by `term` and `name`. It has the `estimate`, whether it was `estimated`, the `bound`
 #' that it lies on, if any, and that bound's `meaning`: `"zero"` is a proper estimate, and `"limit"`
 #' is where the search stopped. The attribute `covariance` is approximate, from the average
-#' information.
+#' information. In it an `angle_i_j` of correlated effects stands for a small turn of eigenvector j
+#' towards eigenvector i.
 #'
 #' `logLik()` keeps every constant, so it can be compared with that of `glm()`. Quasi families
 #' and wavelet-filtered models have no likelihood, and give `NA`.

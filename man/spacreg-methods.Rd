@@ -126,7 +126,8 @@ A model with terms or a field has the table \code{parameters}: a row for each va
 parameter, by \code{term} and \code{name}. It has the \code{estimate}, whether it was \code{estimated}, the \code{bound}
 that it lies on, if any, and that bound's \code{meaning}: \code{"zero"} is a proper estimate, and \code{"limit"}
 is where the search stopped. The attribute \code{covariance} is approximate, from the average
-information.
+information. In it an \code{angle_i_j} of correlated effects stands for a small turn of eigenvector j
+towards eigenvector i.
 
 \code{logLik()} keeps every constant, so it can be compared with that of \code{glm()}. Quasi families
 and wavelet-filtered models have no likelihood, and give \code{NA}.

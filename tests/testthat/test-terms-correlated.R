@@ -138,6 +138,22 @@ test_that("four effects reach lme4's maximum where one direction has all the var
   }
 })
 
+test_that("six effects far larger than the noise converge, in any order", {
+  for (seed in 1:10) {
+    withr::local_seed(seed)
+    data <- data.frame(g = gl(15, 20))
+    data[c("x", "y", letters[1:5])] <- runif(7 * 300)
+    # Their covariance has rank 4.
+    effects <- matrix(rnorm(15 * 4), 15) %*% matrix(rnorm(4 * 6, sd = 30), 4)
+    data$z <- rowSums(cbind(1, scale(data[letters[1:5]])) * effects[data$g, ]) + rnorm(300)
+    fit <- function(formula) off_bounds(geostat_lm(formula, data, ~ x + y, "independent"))
+    forward <- fit(z ~ a + (a + b + c + d + e | g))
+    backward <- fit(z ~ a + (e + d + c + b + a | g))
+    expect_true(forward$converged && backward$converged)
+    expect_near(c(logLik(forward)), c(logLik(backward)), 1e-4)
+  }
+})
+
 test_that("units, origins and the reference level do not matter", {
   data <- sloped_groups("poisson", 240)
   fit <- function(data) {

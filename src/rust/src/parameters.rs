@@ -29,6 +29,7 @@ fn owner(row: &Estimate) -> i32 {
 fn transform(row: &Estimate) -> Option<&str> {
     Some(match row.parameter.transform {
         Transform::Identity => "identity",
+        Transform::Angle => "angle",
         Transform::Log { .. } => "log",
         Transform::Logit { .. } => "logit",
     })

@@ -4,9 +4,13 @@
 //! inside a trust region.
 
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, dot, moved};
+use crate::linalg::{apply, dot, moved, rotation};
 use crate::Result;
 use faer::Mat;
+
+/// A descent gives up after the greater of these.
+const MOST_STEPS: usize = 200;
+const MOST_STEPS_PER_AXIS: usize = 20;
 
 /// A deviance with its derivatives, and whatever else its evaluation gave.
 pub struct Point<T> {
@@ -28,6 +32,8 @@ pub struct Optimum<T> {
 pub struct Search {
     pub low: Vec<f64>,
     pub high: Vec<f64>,
+    /// The axes of each set of angles that give a rotation.
+    pub rotations: Vec<Vec<usize>>,
     /// The search stops when a step promises less than this.
     pub tolerance: f64,
     /// Smaller changes of the value are taken from the gradients instead. With infinity the search
@@ -104,6 +110,19 @@ impl Search {
         (0..at.len()).map(|k| at[k].clamp(self.low[k], self.high[k])).collect()
     }
 
+    /// Where a step `from` a position to a `target` ends. Angles are not added: the step turns
+    /// their rotation as it stands. A narrow valley that bends in the angles is straight in that.
+    pub fn landing(&self, from: &[f64], mut target: Vec<f64>) -> Vec<f64> {
+        for axes in &self.rotations {
+            let angles: Vec<f64> = axes.iter().map(|&k| from[k]).collect();
+            let step: Vec<f64> = axes.iter().map(|&k| target[k] - from[k]).collect();
+            for (&k, angle) in axes.iter().zip(rotation::turned(&angles, &step)) {
+                target[k] = angle;
+            }
+        }
+        target
+    }
+
     /// The best point of the quadratic model within `radius` on each axis, and the decrease there.
     fn propose<T>(&self, point: &Point<T>, curvature: &Mat<f64>, radius: f64) -> (Vec<f64>, f64) {
         let at = &point.position;
@@ -138,7 +157,8 @@ impl Search {
         };
         let (mut curvature, mut radius) = (point.curvature.clone(), 1.0);
         let (mut iterations, mut converged) = (0, false);
-        while iterations < 200 && !known(&point.position, point.value) {
+        let most_steps = MOST_STEPS.max(MOST_STEPS_PER_AXIS * start.len());
+        while iterations < most_steps && !known(&point.position, point.value) {
             let (target, promised) = self.propose(&point, &curvature, radius);
             if promised < self.tolerance || radius < 1e-7 {
                 // A collapsed region is convergence only if the slope has gone as well.
@@ -148,7 +168,7 @@ impl Search {
             iterations += 1;
             let step = moved(&target, -1.0, &point.position);
             let length = step.iter().fold(0.0_f64, |most, s| most.max(s.abs()));
-            let Some(next) = visit(target)? else {
+            let Some(next) = visit(self.landing(&point.position, target))? else {
                 radius = length / 4.0;
                 continue;
             };
@@ -184,6 +204,7 @@ mod tests {
             let search = Search {
                 low: vec![-9.0, 0.5, 2.0],
                 high: vec![9.0, 9.0, 2.0],
+                rotations: Vec::new(),
                 tolerance: 1e-14,
                 noise,
             };

@@ -97,7 +97,13 @@ mod tests {
         let nodes: Vec<_> = (0..5).map(|i| ([i, 0, 0], deviance(places[i]))).collect();
         let lowest = lowest_nodes(&nodes, Promising { within: 6.0, most: 8 });
         assert_eq!(lowest, [1, 3]);
-        let search = Search { low: vec![-3.0], high: vec![3.0], tolerance: 1e-12, noise: 0.0 };
+        let search = Search {
+            low: vec![-3.0],
+            high: vec![3.0],
+            rotations: Vec::new(),
+            tolerance: 1e-12,
+            noise: 0.0,
+        };
         let mut valleys = Valleys::new(search, 0.25, 0.0);
         let visit = |position: Vec<f64>| {
             let x = position[0];

@@ -73,6 +73,7 @@ impl Fitter<'_> {
                 let lowest = self.table.estimated[axis].parameter.axis_end(End::Lower);
                 let step = if at[axis] - step > lowest { -step } else { step };
                 at[axis] += step;
+                let at = self.search().landing(&point.position, at);
                 let Some(other) = self.evaluate(at)? else { continue };
                 (0..axes.len()).for_each(|l| {
                     measured[(l, k)] = (other.gradient[axes[l]] - point.gradient[axes[l]]) / step

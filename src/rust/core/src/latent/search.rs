@@ -22,7 +22,7 @@ const NOISE: f64 = 1e3;
 const MOST_RESCALINGS: usize = 100;
 
 impl Fitter<'_> {
-    fn search(&self) -> Search {
+    pub fn search(&self) -> Search {
         // PQL's equations have no likelihood whose value could be trusted.
         let is_pql = self.settings.method == Method::Pql;
         self.table

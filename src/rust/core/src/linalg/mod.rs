@@ -3,6 +3,7 @@
 pub mod cholesky;
 pub mod conjugate_gradients;
 pub mod design;
+pub mod rotation;
 pub mod sparse;
 pub mod workspace;
 

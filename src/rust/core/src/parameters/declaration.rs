@@ -9,6 +9,9 @@ pub const VARIANCE: &str = "variance";
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Transform {
     Identity,
+    /// As it is, but an owner's angles together are those of a `rotation`. Steps and derivatives
+    /// turn that rotation's own columns, and so do not simply add to the angles.
+    Angle,
     /// log(value + `shift`). The shift lets a few steps reach a value of all but zero.
     Log {
         shift: f64,
@@ -62,7 +65,7 @@ impl Transform {
 
     pub fn to_axis(self, value: f64) -> f64 {
         match self {
-            Self::Identity => value,
+            Self::Identity | Self::Angle => value,
             Self::Log { shift } => (value + shift).ln(),
             Self::Logit { from, to } => ((value - from) / (to - value)).ln(),
         }
@@ -70,7 +73,7 @@ impl Transform {
 
     pub fn to_value(self, at: f64) -> f64 {
         match self {
-            Self::Identity => at,
+            Self::Identity | Self::Angle => at,
             Self::Log { shift } => at.exp() - shift,
             Self::Logit { from, to } => to - (to - from) / (1.0 + at.exp()),
         }
@@ -79,7 +82,7 @@ impl Transform {
     /// The derivative of the value along the axis.
     pub fn slope(self, value: f64) -> f64 {
         match self {
-            Self::Identity => 1.0,
+            Self::Identity | Self::Angle => 1.0,
             Self::Log { shift } => value + shift,
             Self::Logit { from, to } => (value - from) * (to - value) / (to - from),
         }

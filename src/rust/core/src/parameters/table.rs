@@ -1,6 +1,6 @@
 //! All parameters of a model. A position `at` has a place on the axis of each estimated one.
 
-use super::declaration::{End, Meaning, Parameter};
+use super::declaration::{End, Meaning, Parameter, Transform};
 use super::values::Values;
 use crate::optimise::Search;
 
@@ -109,10 +109,20 @@ impl Table {
         parameters.zip(at).map(|(own, &at)| own.transform.chain(own.value_at(at))).collect()
     }
 
+    /// For each owner that has angles, their axes.
+    fn rotations(&self) -> Vec<Vec<usize>> {
+        let is_angle = |&k: &usize| self.estimated[k].parameter.transform == Transform::Angle;
+        let angles: Vec<usize> = (0..self.estimated.len()).filter(is_angle).collect();
+        let have_one_owner =
+            |&k: &usize, &l: &usize| self.estimated[k].owner == self.estimated[l].owner;
+        angles.chunk_by(have_one_owner).map(Vec::from).collect()
+    }
+
     pub fn search(&self, tolerance: f64, noise: f64) -> Search {
         Search {
             low: self.each_axis(|parameter| parameter.axis_end(End::Lower)),
             high: self.each_axis(|parameter| parameter.axis_end(End::Upper)),
+            rotations: self.rotations(),
             tolerance,
             noise,
         }

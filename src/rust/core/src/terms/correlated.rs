@@ -16,7 +16,7 @@ use faer::{Mat, MatMut, MatRef, RowRef};
 use rand::Rng;
 use std::f64::consts::PI;
 
-/// An angle has no bounds. These are too many turns away for a search to reach.
+/// An angle has no bounds. These are too many turns away for a step to reach.
 const MOST_ANGLE: f64 = 1e3;
 /// The variance that a direction is tried with, as a share of an effect's sampling variance.
 const TRIAL_SHARE: f64 = 0.1;
@@ -42,7 +42,7 @@ impl Component for Correlated {
             }
             Coordinate::Angle(..) => {
                 let bounds = (-MOST_ANGLE, MOST_ANGLE);
-                Parameter::new(&coordinate.name(), Transform::Identity, bounds, 0.0)
+                Parameter::new(&coordinate.name(), Transform::Angle, bounds, 0.0)
             }
         };
         Coordinate::all(self.effects).map(declare).collect()
@@ -67,24 +67,13 @@ impl Component for Correlated {
         Ok(Box::new(EffectsAt { rows, covariance }))
     }
 
-    /// A descent crawls where the angles of a small eigenvalue also turn a far larger one's vector.
-    /// With the eigenvalues in falling order, none does.
-    fn second_starts(&self, _: &Context, found: &Found) -> Vec<Values> {
-        let best = Spectral::new(self.effects, &found.best);
-        let is_falling = best.eigenvalues.is_sorted_by(|a, b| a >= b);
-        if is_falling {
-            Vec::new()
-        } else {
-            vec![best.sorted_values()]
-        }
-    }
-
     /// The angles between two eigenvalues of zero have no slope, so a descent can miss a direction
     /// that has some variance. The grid gives a little to each of several directions.
     fn second_grid(&self, context: &Context, found: &Found) -> Option<Grid> {
         let is_zero = |own: &&Parameter| own.is_zero_at(own.locate(found.best[&own.name]));
         let rank = self.effects - self.parameters(context).iter().filter(is_zero).count();
         let angles: Vec<_> = Coordinate::angles(self.effects, rank).collect();
+        // With fewer than two eigenvalues of zero, there is no direction to choose.
         if angles.is_empty() {
             return None;
         }

@@ -2,9 +2,8 @@
 //!
 //! A singular matrix is then simply one with an eigenvalue on its lower bound, whichever way it
 //! points. A Cholesky factor reaches some singular matrices only as its entries run off.
-//! R is a product of Givens rotations, one in each plane of two axes (Pinheiro and Bates 1996).
-//! Their order lets the angles of one eigenvector leave the earlier ones as they are.
 
+use crate::linalg::rotation;
 use crate::parameters::Values;
 use faer::Mat;
 
@@ -15,14 +14,15 @@ const LEAST_SHARE: f64 = 1e-9;
 #[derive(Clone, Copy)]
 pub enum Coordinate {
     Eigenvalue(usize),
-    /// Of the rotation that turns the second of these axes towards the first.
+    /// Of the eigenvectors, in one of the `rotation::planes`.
     Angle(usize, usize),
 }
 
 impl Coordinate {
     /// Those of a matrix of some `size`.
     pub fn all(size: usize) -> impl Iterator<Item = Self> {
-        (0..size).map(Self::Eigenvalue).chain((0..size).flat_map(move |k| Self::angles(size, k)))
+        let angles = rotation::planes(size).map(|(i, j)| Self::Angle(i, j));
+        (0..size).map(Self::Eigenvalue).chain(angles)
     }
 
     /// Those that point eigenvector `k` anywhere at right angles to the earlier ones.
@@ -42,33 +42,14 @@ pub struct Spectral {
     pub eigenvalues: Vec<f64>,
     /// By columns.
     pub eigenvectors: Mat<f64>,
-    /// For each rotation in turn, its axes and the product of the rotations up to it.
-    products: Vec<((usize, usize), Mat<f64>)>,
-}
-
-/// Multiplies a `matrix` from the right by a Givens rotation.
-fn rotate(matrix: &mut Mat<f64>, (i, j): (usize, usize), angle: f64) {
-    let (sine, cosine) = angle.sin_cos();
-    for mut row in matrix.row_iter_mut() {
-        (row[j], row[i]) = (cosine * row[j] + sine * row[i], cosine * row[i] - sine * row[j]);
-    }
 }
 
 impl Spectral {
     /// From the `values` of all its coordinates.
     pub fn new(size: usize, values: &Values) -> Self {
-        let (mut eigenvalues, mut products) = (Vec::new(), Vec::new());
-        let mut product = Mat::<f64>::identity(size, size);
-        for coordinate in Coordinate::all(size) {
-            let value = values[&coordinate.name()];
-            let Coordinate::Angle(i, j) = coordinate else {
-                eigenvalues.push(value);
-                continue;
-            };
-            rotate(&mut product, (i, j), value);
-            products.push(((i, j), product.clone()));
-        }
-        Self { eigenvalues, eigenvectors: product, products }
+        let all: Vec<f64> = Coordinate::all(size).map(|own| values[&own.name()]).collect();
+        let (eigenvalues, angles) = all.split_at(size);
+        Self { eigenvalues: eigenvalues.to_vec(), eigenvectors: rotation::from_angles(angles) }
     }
 
     /// The coordinates of the same matrix that have the largest eigenvalue first.
@@ -76,17 +57,10 @@ impl Spectral {
         let size = self.size();
         let mut order: Vec<usize> = (0..size).collect();
         order.sort_by(|&a, &b| self.eigenvalues[b].total_cmp(&self.eigenvalues[a]));
-        // Each angle clears one entry of R', until the identity is left.
-        let mut rest = Mat::from_fn(size, size, |k, i| self.eigenvectors[(i, order[k])]);
-        let mut value = |coordinate| match coordinate {
-            Coordinate::Eigenvalue(k) => self.eigenvalues[order[k]],
-            Coordinate::Angle(i, j) => {
-                let angle = rest[(j, i)].atan2(rest[(j, j)]);
-                rotate(&mut rest, (i, j), angle);
-                angle
-            }
-        };
-        Coordinate::all(size).map(|coordinate| (coordinate.name(), value(coordinate))).collect()
+        let vectors = Mat::from_fn(size, size, |i, k| self.eigenvectors[(i, order[k])]);
+        let values =
+            order.iter().map(|&k| self.eigenvalues[k]).chain(rotation::to_angles(&vectors));
+        Coordinate::all(size).map(Coordinate::name).zip(values).collect()
     }
 
     /// The same, but regular.
@@ -107,23 +81,16 @@ impl Spectral {
         Mat::from_fn(self.size(), self.size(), scaled) * vectors.transpose()
     }
 
-    /// R' dK R, for the derivative dK of the matrix in a log eigenvalue or in an angle.
+    /// R' dK R, for the derivative dK of the matrix in a log eigenvalue, or as one eigenvector
+    /// turns towards another.
     pub fn derivative(&self, coordinate: Coordinate) -> Mat<f64> {
-        let (size, values) = (self.size(), &self.eigenvalues);
-        match coordinate {
-            Coordinate::Eigenvalue(own) => {
-                Mat::from_fn(size, size, |k, l| if k == own && l == own { values[k] } else { 0.0 })
-            }
-            Coordinate::Angle(i, j) => {
-                let product = self.products.iter().find(|(axes, _)| *axes == (i, j));
-                // The plane that this angle turns, seen along the eigenvectors.
-                let plane = self.eigenvectors.transpose() * &product.expect("an angle").1;
-                let turn = |k: usize, l: usize| {
-                    plane[(k, i)] * plane[(l, j)] - plane[(k, j)] * plane[(l, i)]
-                };
-                Mat::from_fn(size, size, |k, l| turn(k, l) * (values[l] - values[k]))
-            }
-        }
+        let (i, j, slope) = match coordinate {
+            Coordinate::Eigenvalue(k) => (k, k, self.eigenvalues[k]),
+            Coordinate::Angle(i, j) => (i, j, self.eigenvalues[j] - self.eigenvalues[i]),
+        };
+        let mut derivative = Mat::zeros(self.size(), self.size());
+        (derivative[(i, j)], derivative[(j, i)]) = (slope, slope);
+        derivative
     }
 }
 
@@ -143,11 +110,12 @@ mod tests {
     #[test]
     fn derivatives_match_differences() {
         let at = |moved: usize, step: f64| {
-            let value = |(k, coordinate): (usize, Coordinate)| {
-                let place = (k as f64 + 1.0).sin() + if k == moved { step } else { 0.0 };
-                (coordinate.name(), if k < 3 { place.exp() } else { place })
-            };
-            Spectral::new(3, &Coordinate::all(3).enumerate().map(value).collect())
+            let place = [0.8, 0.9, 0.1, -0.8, -1.0, -0.3];
+            let mut steps = [0.0; 6];
+            steps[moved] = step;
+            let eigenvalues = (0..3).map(|k| (place[k] + steps[k]).exp());
+            let values = eigenvalues.chain(rotation::turned(&place[3..], &steps[3..]));
+            Spectral::new(3, &Coordinate::all(3).map(Coordinate::name).zip(values).collect())
         };
         let base = at(0, 0.0);
         assert!((base.matrix(|_| 1.0) - Mat::<f64>::identity(3, 3)).norm_max() < 1e-14);

@@ -293,7 +293,13 @@ impl<'a> Model<'a> {
     pub fn fit(&self, observed: &[f64], start: &[f64]) -> Result<Estimate> {
         let observed = &self.summarise(observed);
         let bound = |side: usize| PRIORS.iter().map(|prior| prior[side]).collect();
-        let search = Search { low: bound(2), high: bound(3), tolerance: 1e-3, noise: 0.0 };
+        let search = Search {
+            low: bound(2),
+            high: bound(3),
+            rotations: Vec::new(),
+            tolerance: 1e-3,
+            noise: 0.0,
+        };
         let undefined =
             || Error::Singular("The residuals leave the standard errors undefined.".into());
         let optimum =
