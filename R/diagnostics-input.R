@@ -22,22 +22,6 @@ fit_data <- function(fit, wanted = NULL) {
   NULL
 }
 
-# For each row of a model `frame`, its row in `data`; NULL unless its variables are still there.
-rows_in_data <- function(frame, data) {
-  rows <- match(row.names(frame), row.names(data))
-  if (is.null(data) || anyNA(rows)) {
-    return(NULL)
-  }
-  terms <- attr(frame, "terms")
-  variables <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
-  agrees <- function(variable, fitted) {
-    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
-    plain <- function(values) as.vector(bare_numbers(values))
-    NROW(now) != nrow(data) || isTRUE(all.equal(plain(used_rows(now, rows)), plain(fitted)))
-  }
-  if (all(unlist(Map(agrees, variables, frame[seq_along(variables)])))) rows
-}
-
 # The row names of a table of coordinates, unless they only count its rows.
 own_row_names <- function(coord) {
   labels <- if (is.matrix(coord) || is.data.frame(coord)) rownames(coord)

@@ -67,18 +67,22 @@ rows_by_values <- function(known, table, position = same_positions(known, table)
   if (!length(codes)) {
     return(NULL)
   }
-  agreeing <- function(rows) Filter(function(code) identical(code$table[rows], code$known), codes)
   named <- match(attr(known, "row.names"), attr(table, "row.names"))
   guesses <- if (has_row_names(table)) list(named, position) else list(position, named)
   # Rows that agree in all the codes can stand for each other, unless another column parts them.
   others <- as.list(table)[setdiff(names(table), names(codes))]
   alike <- all(lengths(lapply(others, unique)) == 1L)
-  agrees_in_all <- function(rows) length(agreeing(rows)) == length(codes)
+  agrees_in_all <- function(rows) length(agreeing_codes(codes, rows)) == length(codes)
   # A column may be shuffled on purpose, beside others that stay and identify the rows.
-  agrees_in_enough <- function(rows) identifies_rows(agreeing(rows))
+  agrees_in_enough <- function(rows) identifies_rows(agreeing_codes(codes, rows))
   Find(agrees_in_all, guesses) %||%
     rows_by_keys(joint_keys(codes), ties = alike) %||%
     Find(agrees_in_enough, guesses)
+}
+
+# Those of the `codes` by which the known rows are these `rows` of the table.
+agreeing_codes <- function(codes, rows) {
+  Filter(function(code) identical(code$table[rows], code$known), codes)
 }
 
 identifies_rows <- function(codes) length(codes) > 0L && !anyDuplicated(joint_keys(codes)$known)
@@ -163,6 +167,43 @@ rows_of_fit <- function(fit, table, name) {
   }
   position <- positions_in(table, fit$model[["(row)"]], fitted_data_rows(fit))
   match_rows(fitted_table(fit), table, name, position)
+}
+
+# For each row of a model `frame`, its row in `data`; NULL unless its variables are still there.
+rows_in_data <- function(frame, data) {
+  rows <- match(row.names(frame), row.names(data))
+  if (is.null(data) || anyNA(rows)) {
+    return(NULL)
+  }
+  terms <- attr(frame, "terms")
+  variables <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
+  agrees <- function(variable, fitted) {
+    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    plain <- function(values) as.vector(bare_numbers(values))
+    NROW(now) != nrow(data) || isTRUE(all.equal(plain(used_rows(now, rows)), plain(fitted)))
+  }
+  if (all(unlist(Map(agrees, variables, frame[seq_along(variables)])))) rows
+}
+
+# "same" if `data` has the fit's rows in their order, "other" if not, and "unknown" if the values of
+# the model's variables do not tell.
+row_order <- function(fit, data) {
+  rows <- fit$model[["(row)"]]
+  if (
+    nrow(data) != fitted_data_rows(fit) || !identical(row.names(data)[rows], row.names(fit$model))
+  ) {
+    return("other")
+  }
+  known <- fitted_table(fit)
+  codes <- shared_codes(known[intersect(names(known), all.vars(attr(fit$model, "terms")))], data)
+  staying <- agreeing_codes(codes, rows)
+  if (!length(staying)) {
+    return(if (length(codes)) "other" else "unknown")
+  }
+  # Rows that are sorted within groups move whole. A column shuffled for a permutation test does not.
+  moved_whole <- length(staying) < length(codes) &&
+    !is.null(rows_by_keys(joint_keys(codes), ties = TRUE))
+  if (!moved_whole) "same" else if (identifies_rows(codes)) "other" else "unknown"
 }
 
 # For each row of `known`, its row in a table of coordinates, if both of them are in `known` too.

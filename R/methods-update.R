@@ -14,29 +14,6 @@ outside_arguments <- function(fit, call, data, env) {
   )))
 }
 
-# "same" if `data` has the fit's rows in their order, "other" if not, and "unknown" if it has none
-# of the fit's values.
-compare_rows <- function(fit, data) {
-  rows <- fit$model[["(row)"]]
-  if (
-    nrow(data) != fitted_data_rows(fit) || !identical(row.names(data)[rows], row.names(fit$model))
-  ) {
-    return("other")
-  }
-  terms <- attr(fit$model, "terms")
-  variables <- Filter(function(v) any(all.vars(v) %in% names(data)), term_variables(terms))
-  verdicts <- vapply(variables, function(variable) {
-    fitted <- as.vector(fit$model[[variable_names(list(variable))]])
-    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
-    now <- attempt(as.vector(bare_numbers(now)))
-    kept <- if (length(now) == nrow(data)) now[rows]
-    moved <- identical(sort(kept), sort(fitted)) || (!anyDuplicated(fitted) && all(fitted %in% now))
-    if (identical(kept, fitted)) "same" else if (moved) "other" else "unknown"
-  }, "")
-  # One shuffled column beside others that stay is a permutation test.
-  c(intersect(c("same", "other"), verdicts), "unknown")[1L]
-}
-
 # `changed` names the arguments of `call` that are not the fit's.
 check_outside_rows <- function(fit, call, changed, caller) {
   data <- if (is.name(call$data) || "data" %in% changed) {
@@ -45,7 +22,7 @@ check_outside_rows <- function(fit, call, changed, caller) {
   outside <- if (!is.null(data)) {
     outside_arguments(fit, call[!names(call) %in% changed], data, caller)
   }
-  rows <- if (length(outside)) compare_rows(fit, data) else "same"
+  rows <- if (length(outside)) row_order(fit, data) else "same"
   if (rows != "same") {
     signal <- if (rows == "other") abort else warn
     signal(
