@@ -23,12 +23,18 @@ group_terms <- function(fit) {
 #' The results have the layout of lme4's. [spatial_parameters()] has the spatial variances.
 #'
 #' @param object,x A fit with terms such as `(1 | g)`; see [spacreg-terms].
-#' @param condVar Only `FALSE`. `predict(type = "terms", se.fit = TRUE)` has the error of each
-#'   row's effect.
+#' @param condVar Whether to add the covariance of each level's effects, given the data. It takes
+#'   the variances as known, and allows for the error of the coefficients and of all other terms, as
+#'   mgcv does. lme4 takes the coefficients as known too, so its errors are smaller.
 #' @param sigma Refused: the fit has its own.
 #' @param ... Not used.
 #' @return `ranef()`: a list with a data frame for each grouping, which has a row for each level and
-#'   a column for each effect. `fixef()`: the same as `coef()`.
+#'   a column for each effect. With `condVar = TRUE` each has the attribute `postVar`: an array of
+#'   effects by effects by levels, or a list of them if the grouping has several terms. Then
+#'   `as.data.frame()` gives a row for each effect, with its `condval` and `condsd`, and
+#'   `lattice::dotplot()` draws them if lme4 is loaded.
+#'
+#'   `fixef()`: the same as `coef()`.
 #'
 #'   `VarCorr()`: a list with the covariance matrix of each random term, named by its grouping, with
 #'   the attributes `stddev` and `correlation`. The list's attribute `sc` is the residual standard
@@ -38,19 +44,70 @@ group_terms <- function(fit) {
 #' plots <- transform(meadow, block = (x - 1) %/% 5)
 #' fit <- smooth_glm(height ~ moisture + (1 | block), "gaussian", plots, spatial = "none")
 #' ranef(fit)
+#' as.data.frame(ranef(fit, condVar = TRUE))
 #' VarCorr(fit)
 #' @export
 ranef.spacreg_fit <- function(object, condVar = FALSE, ...) {
   check_no_dots(...)
-  if (check_flag(condVar, "condVar")) {
-    abort("`condVar` is not available. predict(type = \"terms\", se.fit = TRUE) gives errors.")
-  }
-  terms <- group_terms(object)
-  lapply(split(terms, factor(names(terms), unique(names(terms)))), function(own) {
+  check_flag(condVar, "condVar")
+  fit <- current_format(object)
+  terms <- group_terms(fit)
+  tables <- lapply(split(terms, factor(names(terms), unique(names(terms)))), function(own) {
     effects <- do.call(cbind, lapply(own, level_effects))
     labels <- make.unique(level_labels(own[[1L]]$levels))
-    data.frame(effects, row.names = labels, check.names = FALSE)
+    table <- data.frame(effects, row.names = labels, check.names = FALSE)
+    if (condVar) with_conditional_covariances(table, own, fit) else table
   })
+  if (condVar) structure(tables, class = c("spacreg_ranef", "ranef.mer")) else tables
+}
+
+# The `table` of a grouping's `terms`, with lme4's attribute.
+with_conditional_covariances <- function(table, terms, fit) {
+  arrays <- lapply(terms, conditional_covariances, fit)
+  names(arrays) <- vapply(terms, function(term) colnames(level_effects(term))[1L], "")
+  structure(table, postVar = if (length(arrays) > 1L) arrays else arrays[[1L]])
+}
+
+# Predictions give the variances of sums, and cov(a, b) = (var(a + b) - var(a - b)) / 4. Each effect
+# is taken in units of its prior deviation, so that a large one does not drown a small one.
+conditional_covariances <- function(term, fit) {
+  deviations <- unname(sqrt(diag(effect_covariance(term))))
+  deviations[deviations == 0] <- 1
+  sizes <- c(a = length(deviations), b = length(deviations), level = length(term$levels))
+  pairs <- expand.grid(lapply(sizes, seq_len))
+  unit <- diag(1 / deviations, length(deviations))
+  variances <- function(sign) {
+    loadings <- unit[pairs$a, , drop = FALSE] + sign * unit[pairs$b, , drop = FALSE]
+    rows <- vector("list", length(fit$penalised))
+    rows[[match(term$label, term_names(fit$penalised))]] <-
+      effect_rows(term, pairs$level - 1L, loadings)
+    latent_link(fit, list(rows = rows, count = nrow(pairs)), TRUE)$variance
+  }
+  covariances <- (variances(1) - variances(-1)) / 4 * deviations[pairs$a] * deviations[pairs$b]
+  array(covariances, unname(sizes))
+}
+
+#' @export
+print.spacreg_ranef <- function(x, ...) {
+  print(unclass(x), ...)
+  cat("with conditional variances, which as.data.frame() shows\n")
+  invisible(x)
+}
+
+#' @export
+as.data.frame.spacreg_ranef <- function(x, ...) {
+  rows <- function(group, table) {
+    arrays <- attr(table, "postVar")
+    variances <- lapply(if (is.list(arrays)) arrays else list(arrays), function(covariances) {
+      lapply(seq_len(nrow(covariances)), function(k) covariances[k, k, ])
+    })
+    data.frame(
+      grpvar = group, term = factor(names(table)[col(table)], unique(names(table))),
+      grp = factor(row.names(table), row.names(table)[order(table[[1L]])]),
+      condval = unlist(table, use.names = FALSE), condsd = sqrt(unlist(variances, use.names = FALSE))
+    )
+  }
+  data.frame(do.call(rbind, Map(rows, names(x), x)), row.names = NULL)
 }
 
 #' @rdname ranef.spacreg_fit

@@ -30,10 +30,12 @@ correlated_term <- function(special, frame, effects) {
 
 #' @export
 term_rows.correlated_term <- function(term, frame, xy, own = FALSE) {
-  core_rows(
-    values = effect_matrix(term$effects, frame) %*% term$whitening,
-    levels = level_numbers(term, frame)
-  )
+  effect_rows(term, level_numbers(term, frame), effect_matrix(term$effects, frame))
+}
+
+#' @export
+effect_rows.correlated_term <- function(term, levels, loadings) {
+  core_rows(values = loadings %*% term$whitening, levels = levels)
 }
 
 # A root of the covariance of the whitened effects, at scale 1.

@@ -23,6 +23,9 @@ level_effects <- function(term) UseMethod("level_effects")
 # Their covariance matrix, with names, at scale 1.
 effect_covariance <- function(term) UseMethod("effect_covariance")
 
+# As term_rows(), for rows that combine the effects of their `levels` by a matrix of `loadings`.
+effect_rows <- function(term, levels, loadings) UseMethod("effect_rows")
+
 #' @export
 term_part.group_term <- function(term) "group"
 

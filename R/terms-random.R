@@ -17,6 +17,11 @@ term_rows.random_term <- function(term, frame, xy, own = FALSE) {
 }
 
 #' @export
+effect_rows.random_term <- function(term, levels, loadings) {
+  core_rows(levels = levels, by = loadings[, 1L])
+}
+
+#' @export
 prior_draws.random_term <- function(term, rows, new, count, scale, redrawn) {
   deviation <- sqrt(scale * term$values[["variance"]])
   deviation * (rows$by %||% 1) * level_draws(term, rows, new, count, redrawn)

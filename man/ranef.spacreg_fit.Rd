@@ -15,8 +15,9 @@
 \arguments{
 \item{object, x}{A fit with terms such as \code{(1 | g)}; see \link{spacreg-terms}.}
 
-\item{condVar}{Only \code{FALSE}. \code{predict(type = "terms", se.fit = TRUE)} has the error of each
-row's effect.}
+\item{condVar}{Whether to add the covariance of each level's effects, given the data. It takes
+the variances as known, and allows for the error of the coefficients and of all other terms, as
+mgcv does. lme4 takes the coefficients as known too, so its errors are smaller.}
 
 \item{...}{Not used.}
 
@@ -24,7 +25,12 @@ row's effect.}
 }
 \value{
 \code{ranef()}: a list with a data frame for each grouping, which has a row for each level and
-a column for each effect. \code{fixef()}: the same as \code{coef()}.
+a column for each effect. With \code{condVar = TRUE} each has the attribute \code{postVar}: an array of
+effects by effects by levels, or a list of them if the grouping has several terms. Then
+\code{as.data.frame()} gives a row for each effect, with its \code{condval} and \code{condsd}, and
+\code{lattice::dotplot()} draws them if lme4 is loaded.
+
+\code{fixef()}: the same as \code{coef()}.
 
 \code{VarCorr()}: a list with the covariance matrix of each random term, named by its grouping, with
 the attributes \code{stddev} and \code{correlation}. The list's attribute \code{sc} is the residual standard
@@ -38,5 +44,6 @@ The results have the layout of lme4's. \code{\link[=spatial_parameters]{spatial_
 plots <- transform(meadow, block = (x - 1) \%/\% 5)
 fit <- smooth_glm(height ~ moisture + (1 | block), "gaussian", plots, spatial = "none")
 ranef(fit)
+as.data.frame(ranef(fit, condVar = TRUE))
 VarCorr(fit)
 }
