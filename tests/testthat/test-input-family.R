@@ -59,17 +59,10 @@ test_that("separation and non-convergence warn and leave a flag", {
   expect_false(fit$converged)
 })
 
-test_that("a response that the covariates fit exactly gives that fit or a named cause", {
+test_that("a response that the covariates fit exactly gives that fit", {
   cells <- transform(lattice_data("gaussian", 9, 8), response = 1 + 2 * x1)
   for (model in located_models) {
-    fit <- tryCatch(
-      suppressWarnings(model(response ~ x1, cells, ~ x + y), classes = "spacreg_warning"),
-      spacreg_error = identity
-    )
-    if (inherits(fit, "error")) {
-      expect_match(conditionMessage(fit), "exactly")
-    } else {
-      expect_near(coef(fit), c(1, 2), 1e-9)
-    }
+    fit <- suppressWarnings(model(response ~ x1, cells, ~ x + y), classes = "spacreg_warning")
+    expect_near(coef(fit), c(1, 2), 1e-9)
   }
 })

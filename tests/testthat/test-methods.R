@@ -103,7 +103,7 @@ test_that("boosting gives no test or interval by any route", {
   )
   for (route in routes) {
     expect_warning(values <- eval(route), "no valid test")
-    expect_true(all(is.na(unlist(values))))
+    expect_identical(unique(is.na(c(unlist(values)))), TRUE)
   }
 })
 

@@ -1,8 +1,8 @@
 # The estimating equation of the published method, with waveslim on the whole padded square.
-waveslim_equation <- function(fit, cells, family, level, wavelet) {
+waveslim_equation <- function(fit, cells, family, level, wavelet, shift = 0) {
   spans <- c(diff(range(cells$x)), diff(range(cells$y)))
   side <- 2^ceiling(log2(1.5 * max(spans)))
-  first <- trunc((side - spans) / 2) + 1
+  first <- trunc((side - spans) / 2) + 1 + shift
   places <- cbind(cells$y - min(cells$y) + first[2], cells$x - min(cells$x) + first[1])
   details <- function(values) {
     square <- replace(matrix(0, side, side), places, values)
@@ -77,10 +77,14 @@ test_that("the table shows once, and correlograms are printed or drawn on reques
   expect_identical(fit$level, 0)
 })
 
-test_that("a lattice whose edge aligns with the Haar blocks keeps its intercept", {
-  fit <- quiet_wrm(data = lattice_data("poisson", 20, 20))
+test_that("a lattice whose edge aligns with the Haar blocks is moved by a cell along x", {
+  skip_if_not_installed("waveslim")
+  cells <- lattice_data("poisson", 20, 20)
+  fit <- quiet_wrm(data = cells)
+  direct <- waveslim_equation(fit, cells, poisson(), 1, "haar", shift = c(1, 0))
   expect_true(fit$converged)
-  expect_true(all(fit$s.e. > 0 & fit$s.e. < 1))
+  expect_near(direct$step, c(0, 0, 0), 1e-4)
+  expect_equal(vcov(fit), direct$variance, tolerance = 1e-5)
 })
 
 test_that("large counts converge, from any start", {
