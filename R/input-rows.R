@@ -33,7 +33,7 @@ same_positions <- function(known, table) if (nrow(known) == nrow(table)) seq_len
 # The columns that can tell rows apart, the coordinates of a geometry among them.
 identity_columns <- function(table) {
   xy <- attr(table, "spacreg_geometry")$xy
-  columns <- Filter(function(column) is.atomic(column) && is.null(dim(column)), as.list(table))
+  columns <- Filter(function(column) is.atomic(column) && NCOL(column) == 1L, as.list(table))
   c(lapply(columns, as.vector), if (!is.null(xy)) list("(x)" = xy[, 1L], "(y)" = xy[, 2L]))
 }
 
@@ -160,13 +160,26 @@ fitted_table <- function(fit) {
   }
 }
 
+# `table`, with those of the columns of fitted_table() that a formula computes, as log(depth).
+with_fitted_columns <- function(fit, table) {
+  terms <- attr(fit$model, "terms")
+  computed <- if (is.null(fit$specification$data)) Filter(is.call, term_variables(terms))
+  for (variable in Filter(function(v) any(all.vars(v) %in% names(table)), computed)) {
+    values <- attempt(suppressWarnings(eval(variable, table, environment(terms))))
+    if (NROW(values) == nrow(table)) {
+      table[[column_name(variable)]] <- values
+    }
+  }
+  table
+}
+
 # For each row of a fit's model frame, its row in `table`.
 rows_of_fit <- function(fit, table, name) {
   if (identical(table, fit$specification$data)) {
     return(fit$model[["(row)"]])
   }
   position <- positions_in(table, fit$model[["(row)"]], fitted_data_rows(fit))
-  match_rows(fitted_table(fit), table, name, position)
+  match_rows(fitted_table(fit), with_fitted_columns(fit, table), name, position)
 }
 
 # For each row of a model `frame`, its row in `data`; NULL unless its variables are still there.
@@ -185,8 +198,8 @@ rows_in_data <- function(frame, data) {
   if (all(unlist(Map(agrees, variables, frame[seq_along(variables)])))) rows
 }
 
-# "same" if `data` has the fit's rows in their order, "other" if not, and "unknown" if the values of
-# the model's variables do not tell.
+# "same" if `data` has the fit's rows in their order, "other" if not, and "unknown" if its values do
+# not tell.
 row_order <- function(fit, data) {
   rows <- fit$model[["(row)"]]
   if (
@@ -194,16 +207,29 @@ row_order <- function(fit, data) {
   ) {
     return("other")
   }
-  known <- fitted_table(fit)
-  codes <- shared_codes(known[intersect(names(known), all.vars(attr(fit$model, "terms")))], data)
+  codes <- shared_codes(fitted_table(fit), with_fitted_columns(fit, data))
   staying <- agreeing_codes(codes, rows)
-  if (!length(staying)) {
-    return(if (length(codes)) "other" else "unknown")
+  moved <- codes[setdiff(names(codes), names(staying))]
+  if (!length(moved)) {
+    return(if (length(staying)) "same" else "unknown")
   }
-  # Rows that are sorted within groups move whole. A column shuffled for a permutation test does not.
-  moved_whole <- length(staying) < length(codes) &&
-    !is.null(rows_by_keys(joint_keys(codes), ties = TRUE))
-  if (!moved_whole) "same" else if (identifies_rows(codes)) "other" else "unknown"
+  if (!length(staying)) {
+    return("other")
+  }
+  in_model <- names(staying) %in% c(all.vars(attr(fit$model, "terms")), names(fit$model))
+  # Beside several columns that moved, one outside the model may be a number given after sorting.
+  order_of_mixed(moved, if (length(moved) > 1L) staying[in_model] else staying)
+}
+
+# Some columns stay and others move if rows are sorted within groups, but also if a column is
+# shuffled for a permutation test. Only the first is sure to leave every row whole.
+order_of_mixed <- function(moved, staying) {
+  codes <- c(moved, staying)
+  rows_are_whole <- !is.null(rows_by_keys(joint_keys(codes), ties = TRUE))
+  if (!rows_are_whole) {
+    return("same")
+  }
+  if (length(moved) > 1L && identifies_rows(codes)) "other" else "unknown"
 }
 
 # For each row of `known`, its row in a table of coordinates, if both of them are in `known` too.

@@ -60,15 +60,9 @@ glance_fit <- function(x, ...) {
 
 # For each row of `data`, its row in the fit's model frame.
 frame_positions <- function(fit, data) {
-  rows <- rows_in_data(fit$model, data)
-  if (is.null(rows)) {
-    # A table may have lost its row names.
-    rows <- rows_of_fit(fit, data, "data")
-    rows <- if (!is.null(rows)) {
-      rows[rows_in_data(fit$model, `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model)))]
-    }
-  }
-  if (!length(rows)) {
+  rows <- rows_of_fit(fit, data, "data")
+  paired <- if (!is.null(rows)) `row.names<-`(data[rows, , drop = FALSE], row.names(fit$model))
+  if (is.null(rows_in_data(fit$model, paired))) {
     abort("`data` must be the data that were fitted. For other rows use `newdata`.")
   }
   match(seq_len(nrow(data)), rows)

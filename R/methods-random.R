@@ -58,7 +58,7 @@ ranef.spacreg_fit <- function(object, condVar = FALSE, ...) {
     table <- data.frame(effects, row.names = labels, check.names = FALSE)
     if (condVar) with_conditional_covariances(table, own, fit) else table
   })
-  if (condVar) structure(tables, class = c("spacreg_ranef", "ranef.mer")) else tables
+  structure(tables, class = if (condVar && length(tables)) c("spacreg_ranef", "ranef.mer"))
 }
 
 # The `table` of a grouping's `terms`, with lme4's attribute.
@@ -94,17 +94,22 @@ print.spacreg_ranef <- function(x, ...) {
   invisible(x)
 }
 
+# From an array of covariances, or a list of them: the variances of each effect in turn.
+effect_variances <- function(covariances) {
+  if (is.list(covariances)) {
+    return(unlist(lapply(covariances, effect_variances), use.names = FALSE))
+  }
+  unlist(lapply(seq_len(nrow(covariances)), function(k) covariances[k, k, ]))
+}
+
 #' @export
 as.data.frame.spacreg_ranef <- function(x, ...) {
   rows <- function(group, table) {
-    arrays <- attr(table, "postVar")
-    variances <- lapply(if (is.list(arrays)) arrays else list(arrays), function(covariances) {
-      lapply(seq_len(nrow(covariances)), function(k) covariances[k, k, ])
-    })
     data.frame(
       grpvar = group, term = factor(names(table)[col(table)], unique(names(table))),
       grp = factor(row.names(table), row.names(table)[order(table[[1L]])]),
-      condval = unlist(table, use.names = FALSE), condsd = sqrt(unlist(variances, use.names = FALSE))
+      condval = unlist(table, use.names = FALSE),
+      condsd = sqrt(effect_variances(attr(table, "postVar")))
     )
   }
   data.frame(do.call(rbind, Map(rows, names(x), x)), row.names = NULL)

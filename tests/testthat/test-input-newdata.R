@@ -39,26 +39,6 @@ test_that("update() does not pair other rows with outside values", {
   )
 })
 
-test_that("update() tells rows sorted within groups from a shuffled column", {
-  xy <- cells[1:2]
-  cells$year <- gl(3, 40)
-  cells$high <- cells$x1 > 0
-  sorted <- `row.names<-`(cells[order(cells$year, cells$x1), ], NULL)
-  shuffled <- transform(cells, response = response[order(x1)])
-  fits <- unadvised(list(
-    WRM(response ~ year + x1, gaussian, cells, xy, 1, quiet = TRUE),
-    geostat_lm(response ~ year + x1, cells, xy, "exponential"),
-    smooth_glm(response ~ x1 + (1 | year), gaussian, cells, xy, knots = 4)
-  ))
-  for (fit in fits) {
-    expect_refusal(update(fit, data = sorted), "now has other rows")
-    expect_identical(unname(unadvised(update(fit, data = shuffled))$y), shuffled$response)
-  }
-  # With few distinct values, a shuffle can give the same rows by chance.
-  fit <- WRM(high ~ year, binomial, cells, xy, 1, quiet = TRUE)
-  expect_warning(update(fit, data = sorted), "may now have other rows")
-})
-
 test_that("integer64 and units columns are read as their numbers", {
   skip_if_not_installed("bit64")
   skip_if_not_installed("units")

@@ -107,4 +107,5 @@ test_that("means, responses and coordinates given apart are paired with their ow
   skip_if_not_installed("generics")
   fitted <- generics::augment(fit, cells)$.fitted
   expect_equal(generics::augment(fit, reordered[[2]])$.fitted, fitted[shuffle])
+  expect_equal(generics::augment(fit, reordered[[2]][c("x", "y")])$.fitted, fitted[shuffle])
 })
