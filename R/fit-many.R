@@ -98,14 +98,23 @@ response_columns <- function(responses, data) {
     refuse_absent("responses", setdiff(responses, names(data)), data)
     responses <- stats::setNames(as.list(data)[responses], responses)
   } else {
-    table <- if (is.matrix(responses)) as.data.frame(responses) else responses
-    responses <- as.list(responses_in_order(plain_data(table, "responses"), data))
+    responses <- as.list(responses_in_order(response_table(responses), data))
   }
   aligned <- all(vapply(responses, NROW, 0) == nrow(data))
   if (!length(responses) || !aligned || anyDuplicated(names(responses))) {
     abort("`responses` must have columns with distinct names, and a row for each row of `data`.")
   }
   responses
+}
+
+# A data frame that was sorted with the data would have their row names. So its automatic names
+# count as names, where a matrix simply has none.
+response_table <- function(responses) {
+  if (is.matrix(responses)) {
+    return(plain_data(as.data.frame(responses), "responses"))
+  }
+  table <- plain_data(responses, "responses")
+  if (is.data.frame(responses)) `row.names<-`(table, row.names(table)) else table
 }
 
 # Responses may be shuffled on purpose, so their values alone do not reorder them.

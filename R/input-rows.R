@@ -120,7 +120,7 @@ rows_by_names <- function(known, table, name, position) {
   }
   warn(
     "The row names of `", name, "` are in another order than those of the data, and rows are ",
-    "paired by position. If the names are right, sort `", name, "` by them; if not, drop them."
+    "paired by position. If the names are right, sort both by them; if not, drop them from both."
   )
   position
 }

@@ -101,6 +101,8 @@ test_that("means, responses and coordinates given apart are paired with their ow
   expect_warning(found <- many(reordered[[2]]["response"], cells, ~ x + y), "by position")
   permuted <- transform(cells, response = response[shuffle])
   expect_equal(found, many("response", permuted, ~ x + y))
+  expect_warning(many(data.frame(oak = cells$response), reordered[[1]], ~ x + y), "by position")
+  expect_silent(many(cbind(oak = reordered[[1]]$response), reordered[[1]], ~ x + y))
 
   fit <- smooth_glm(response ~ x1 + x2, "gaussian", cells, spatial = "none")
   expect_equal(moran_test(fit, reordered[[2]][1:2])$statistic, moran_test(fit, ~ x + y)$statistic)
