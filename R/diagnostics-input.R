@@ -39,8 +39,9 @@ refuse_pairing <- function(reason) {
 rows_in_table <- function(fit, frame, coord, xy) {
   data <- fit_data(fit)
   rows <- rows_in_data(frame, data)
-  # The fit's own data may have these very coordinates.
-  found <- if (!is.null(rows)) rows_by_sites(row_subset(data, rows), coord)
+  # The fit's own data may have these very coordinates, even if they were sorted since.
+  by_now <- rows %||% if (!is.null(data)) rows_by_values(frame, frame_variables(frame, data))
+  found <- if (!is.null(by_now)) rows_by_sites(row_subset(data, by_now), coord)
   if (!is.null(found)) {
     return(found)
   }

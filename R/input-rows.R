@@ -160,17 +160,23 @@ fitted_table <- function(fit) {
   }
 }
 
-# `table`, with those of the columns of fitted_table() that a formula computes, as log(depth).
-with_fitted_columns <- function(fit, table) {
-  terms <- attr(fit$model, "terms")
-  computed <- if (is.null(fit$specification$data)) Filter(is.call, term_variables(terms))
-  for (variable in Filter(function(v) any(all.vars(v) %in% names(table)), computed)) {
-    values <- attempt(suppressWarnings(eval(variable, table, environment(terms))))
-    if (NROW(values) == nrow(table)) {
+# The variables of a model `frame`, such as log(depth), as far as `data` gives them.
+frame_variables <- function(frame, data) {
+  terms <- attr(frame, "terms")
+  table <- data[0L]
+  for (variable in Filter(function(v) any(all.vars(v) %in% names(data)), term_variables(terms))) {
+    values <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    if (NROW(values) == nrow(data)) {
       table[[column_name(variable)]] <- values
     }
   }
   table
+}
+
+# `table`, with the columns that fitted_table() has for a fit without data.
+with_fitted_columns <- function(fit, table) {
+  variables <- if (is.null(fit$specification$data)) frame_variables(fit$model, table)
+  replace(table, names(variables), variables)
 }
 
 # For each row of a fit's model frame, its row in `table`.

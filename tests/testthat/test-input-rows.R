@@ -111,3 +111,15 @@ test_that("means, responses and coordinates given apart are paired with their ow
   expect_equal(generics::augment(fit, reordered[[2]])$.fitted, fitted[shuffle])
   expect_equal(generics::augment(fit, reordered[[2]][c("x", "y")])$.fitted, fitted[shuffle])
 })
+
+test_that("residuals of lm() find their sites after the data were sorted", {
+  for (formula in c(exp(response) ~ x1 + x2, round(response) ~ I(x1 > 0))) {
+    data <- cells
+    environment(formula) <- environment()
+    fit <- lm(formula, data)
+    wanted <- moran_test(fit, ~ x + y)$statistic
+    data <- reordered[[2]]
+    expect_equal(moran_test(fit, data[1:2])$statistic, wanted)
+    expect_equal(moran_test(fit, cells[1:2])$statistic, wanted)
+  }
+})
