@@ -32,6 +32,7 @@ refit <- function(specification, formula = NULL, rows = NULL, response = NULL) {
 with_formula <- function(specification, formula) {
   added <- setdiff(free_variables(formula), free_variables(specification$formula))
   specification$data <- with_later_columns(specification, added)
+  warn_of_outside_additions(specification, added)
   environment(formula) <- environment(specification$formula)
   specification$formula <- with_snapshot(formula, specification$data)
   specification$call$formula <- without_snapshot(formula)
@@ -89,13 +90,31 @@ with_outside_columns <- function(specification, frame) {
   specification
 }
 
+# What the call's `data` are by now; NULL if they are gone.
+later_data <- function(specification) {
+  env <- written_environment(environment(specification$formula))
+  if (!is.null(specification$data)) attempt(plain_data(eval(specification$call$data, env)))
+}
+
+# A vector from outside the data goes by position, and may follow their present order.
+warn_of_outside_additions <- function(specification, added) {
+  data <- specification$data
+  env <- environment(specification$formula)
+  outside <- unlist(lapply(lapply(added, as.name), outside_values, names(data), env, NROW(data)))
+  later <- if (length(outside)) later_data(specification)
+  rows <- specification$rows
+  if (!is.null(later) && !identical(rows_in_later(specification, later)[rows], rows)) {
+    warn(
+      first_few(outside), " is outside the data, whose rows are no longer those of the fit. It is ",
+      "paired with the rows as they were then. Make it a column of the data."
+    )
+  }
+}
+
 # The data, with those of the `wanted` columns that the user has added to them since the fit.
 with_later_columns <- function(specification, wanted) {
   data <- specification$data
-  later <- if (length(wanted) && !is.null(data)) {
-    env <- written_environment(environment(specification$formula))
-    attempt(plain_data(eval(specification$call$data, env)))
-  }
+  later <- if (length(wanted)) later_data(specification)
   wanted <- intersect(wanted, names(later))
   if (!length(wanted) || identical(later, data)) {
     return(data)

@@ -236,3 +236,15 @@ test_that("a fit that step() keeps still prints all its terms, and add1() offers
   expect_output(print(step(fit, trace = 0)), "z ~ a + (1 | g)", fixed = TRUE)
   expect_identical(row.names(add1(fit, ~ . + b)), c("<none>", "b"))
 })
+
+test_that("a term added from outside the data warns once their rows have moved", {
+  data <- lattice_data("gaussian", 12, 10)
+  fit <- geostat_lm(response ~ x1, data, ~ x + y, "exponential", nugget = FALSE)
+  slope <- data$x2
+  expect_equal(expect_silent(add1(fit, ~ . + slope))$AIC, add1(fit, ~ . + x2)$AIC)
+  data <- data[order(data$x1), ]
+  slope <- data$x2
+  expect_warning(add1(fit, ~ . + slope), "as they were then")
+  expect_warning(add1(fit, ~ . + data$x2), "as they were then")
+  expect_silent(add1(fit, ~ . + x2))
+})
