@@ -1,15 +1,17 @@
 # update(), which must not pair new rows with values that belong to the old ones.
 
-# What a call takes row by row from outside `data`.
-outside_arguments <- function(fit, call, data, env) {
+# What a call takes row by row from outside `data`, which may have a `data_name`.
+outside_arguments <- function(fit, call, data, data_name, env) {
   rows <- fitted_data_rows(fit)
   expressions <- c(
     as.list(call)[intersect(c("coord", "weights", "offset", "subset"), names(call))],
     if (!is.null(call$coord)) list(attempt(eval(call$coord, env)))
   )
+  # An argument such as plots$effort is read from the same `plots` as the data.
+  inside <- c(names(data), data_name)
   in_formula <- term_variables(attr(fit$model, "terms"))
   unique(unlist(c(
-    lapply(expressions, outside_values, names(data), env, rows),
+    lapply(expressions, outside_values, inside, env, rows),
     lapply(in_formula, outside_values, names(data), environment(fit$terms), rows)
   )))
 }
@@ -20,7 +22,8 @@ check_outside_rows <- function(fit, call, changed, caller) {
     attempt(plain_data(eval(call$data, caller)))
   }
   outside <- if (!is.null(data)) {
-    outside_arguments(fit, call[!names(call) %in% changed], data, caller)
+    data_name <- if (is.name(call$data)) as.character(call$data)
+    outside_arguments(fit, call[!names(call) %in% changed], data, data_name, caller)
   }
   rows <- if (length(outside)) row_order(fit, data) else "same"
   if (rows != "same") {

@@ -52,3 +52,12 @@ test_that("rows are known by scaled columns, and by the computed ones of a fit w
     expect_refusal(update(fit, data = renumbered(scaled[120:1, ])), "now has other rows")
   }
 })
+
+test_that("coordinates that are read from the data by name follow their rows", {
+  data <- cells
+  fit <- WRM(response ~ x1, gaussian, data, cbind(data$x, data$y), 1, quiet = TRUE)
+  sorted <- renumbered(cells[within_years, ])
+  expect_refusal(update(fit, data = sorted), "now has other rows")
+  data <- sorted
+  expect_same_fit(update(fit), fit)
+})
