@@ -20,7 +20,8 @@ group_terms <- function(fit) {
 
 #' The random effects of a fit, and their covariances
 #'
-#' The results have the layout of lme4's. [spatial_parameters()] has the spatial variances.
+#' The results have the layout of lme4's, but the inner grouping of `(1 | a/b)` is named `a:b`,
+#' where lme4 has `b:a`. [spatial_parameters()] has the spatial variances.
 #'
 #' @param object,x A fit with terms such as `(1 | g)`; see [spacreg-terms].
 #' @param condVar Whether to add the covariance of each level's effects, given the data. It takes

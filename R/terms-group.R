@@ -70,10 +70,18 @@ kept_by_re_form <- function(terms, re.form) {
   }
   bars <- Filter(is_bar_call, term_variables(stats::terms(re.form)))
   wanted <- term_names(unlist(lapply(bars, read_bar), recursive = FALSE))
-  if (!all(wanted %in% term_names(terms))) {
-    abort("`re.form` has ", first_few(setdiff(wanted, term_names(terms))), ", which the fit lacks.")
+  fitted <- with_sorted_groups(term_names(terms))
+  lacking <- wanted[!with_sorted_groups(wanted) %in% fitted]
+  if (length(lacking)) {
+    abort("`re.form` has ", first_few(lacking), ", which the fit lacks.")
   }
-  fixed | term_names(terms) %in% wanted
+  fixed | fitted %in% with_sorted_groups(wanted)
+}
+
+# Labels in which (1 | a:b) and (1 | b:a) read the same.
+with_sorted_groups <- function(labels) {
+  groups <- strsplit(sub(".* [|] (.*)[)]$", "\\1", labels), ":", fixed = TRUE)
+  paste(sub(" [|] .*", "", labels), lapply(groups, sort))
 }
 
 #' @export

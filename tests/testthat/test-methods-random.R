@@ -50,3 +50,13 @@ test_that("conditional variances have lme4's layout, and are zero for a term tha
   expect_identical(table$condsd[table$grpvar == "half"], c(0, 0))
   expect_output(print(ours), "with conditional variances")
 })
+
+test_that("`re.form` names a nested grouping in either order", {
+  skip_if_not_installed("lme4")
+  ours <- smooth_glm(strength ~ (1 | batch / cask), gaussian, lme4::Pastes, spatial = "none")
+  casks <- ranef(ours)$`batch:cask`[with(lme4::Pastes, paste0(batch, ":", cask)), 1]
+  for (kept in c(~ (1 | cask:batch), ~ (1 | batch:cask))) {
+    expect_near(predict(ours, re.form = kept), coef(ours) + casks, 1e-9)
+  }
+  expect_refusal(predict(ours, re.form = ~ (1 | cask)), "which the fit lacks")
+})
