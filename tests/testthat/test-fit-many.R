@@ -18,8 +18,13 @@ test_that("each species has its own fit, and one that fails is reported", {
 })
 
 test_that("responses may be a table, and any model may be the fitter", {
-  table <- many(cells[c("oak", "elm")], fitter = smooth_glm, knots = 5, weights = x %% 2 + 1)
-  single <- smooth_glm(oak ~ x1 + x2, "poisson", cells, ~ x + y, knots = 5, weights = x %% 2 + 1)
+  expect_warning(
+    table <- many(cells[c("oak", "elm")], fitter = smooth_glm, knots = 5, weights = x %% 2 + 1),
+    "2 responses gave warnings"
+  )
+  single <- unadvised(
+    smooth_glm(oak ~ x1 + x2, "poisson", cells, ~ x + y, knots = 5, weights = x %% 2 + 1)
+  )
   expect_equal(table$estimate[1:3], unname(coef(single)))
   expect_refusal(many("yew"), "yew")
   expect_refusal(many(levle = 1), "do not suit `fitter`")

@@ -3,10 +3,12 @@ skip_if_not_installed("generics")
 test_that("every fit can be tidied, glanced at and augmented", {
   cells <- transform(lattice_data("gaussian", 12, 10), x1 = replace(x1, 6, NA))
   for (fit in one_fit_of_each_kind(cells)) {
-    tidied <- generics::tidy(fit, conf.int = TRUE)
+    untested <- if (inherits(fit, "boost_glm")) "no valid test" else NA
+    expect_warning(tidied <- generics::tidy(fit, conf.int = TRUE), untested)
+    expect_warning(limits <- confint(fit), untested)
     expect_equal(tidied$estimate, unname(coef(fit)))
     expect_equal(tidied$std.error, unname(errors_of(fit)))
-    expect_equal(tidied$conf.low, unname(confint(fit)[, 1]))
+    expect_equal(tidied$conf.low, unname(limits[, 1]))
     expect_equal(generics::glance(fit)$nobs, 119)
     augmented <- generics::augment(fit, cells, type.residuals = "response")
     expect_equal(augmented$.fitted + augmented$.resid, replace(cells$response, 6, NA))
