@@ -39,10 +39,14 @@ refuse_pairing <- function(reason) {
 rows_in_table <- function(fit, frame, coord, xy) {
   data <- fit_data(fit)
   rows <- rows_in_data(frame, data)
-  # The fit's own data may have these very coordinates, even if they were sorted since.
-  by_now <- rows %||% if (!is.null(data)) rows_by_values(frame, frame_variables(frame, data))
-  found <- if (!is.null(by_now)) rows_by_sites(row_subset(data, by_now), coord)
-  if (!is.null(found)) {
+  # The fit's own data may have these very coordinates.
+  found <- if (!is.null(rows)) {
+    rows_by_sites(row_subset(data, rows), coord)
+  } else if (!is.null(data)) {
+    sites <- rows_by_sites(data, coord)
+    if (!is.null(sites)) sites[rows_in_sorted_data(frame, data)]
+  }
+  if (length(found)) {
     return(found)
   }
   named <- match(row.names(frame), own_row_names(coord))
@@ -54,6 +58,27 @@ rows_in_table <- function(fit, frame, coord, xy) {
   }
   rows <- (if (NROW(data) == nrow(xy)) rows) %||% rows_from_record(fit, frame, nrow(xy))
   rows %||% refuse_pairing(paste("`coord` has", nrow(xy), "rows and `x` has", nrow(frame)))
+}
+
+# For each row of a `frame`, its row in data that were sorted since the fit. NULL if they were only
+# edited, or if that cannot be told: one column that moved may have been shuffled on purpose.
+rows_in_sorted_data <- function(frame, data) {
+  variables <- frame_variables(frame, data)
+  codes <- shared_codes(frame, variables)
+  named <- match(row.names(frame), row.names(data))
+  moved <- length(codes) - length(agreeing_codes(codes, named))
+  rows <- rows_by_values(frame, variables, named, codes)
+  if (moved == 0L || identical(rows, named)) {
+    return(NULL)
+  }
+  if (moved > 1L && !is.null(rows)) {
+    return(rows)
+  }
+  warn(
+    "The fit's data may be in another order than at the fit, and `coord` is taken to be in the ",
+    "order of then. If it is not, refit."
+  )
+  NULL
 }
 
 # The rows of its data that a fit says it used, if those had `count` rows.

@@ -65,6 +65,10 @@ frame_positions <- function(fit, data) {
   if (is.null(rows_in_data(fit$model, paired))) {
     abort("`data` must be the data that were fitted. For other rows use `newdata`.")
   }
+  have_moved <- is.unsorted(rows) && !identical(row.names(data)[rows], row.names(fit$model))
+  if (have_moved && anyDuplicated(paired)) {
+    abort("`data` is in another order than at the fit, and some of its rows cannot be told apart.")
+  }
   match(seq_len(nrow(data)), rows)
 }
 

@@ -38,7 +38,8 @@ deviation of a Gaussian model. \code{as.data.frame()} of it has a row for each v
 covariance.
 }
 \description{
-The results have the layout of lme4's. \code{\link[=spatial_parameters]{spatial_parameters()}} has the spatial variances.
+The results have the layout of lme4's, but the inner grouping of \code{(1 | a/b)} is named \code{a:b},
+where lme4 has \code{b:a}. \code{\link[=spatial_parameters]{spatial_parameters()}} has the spatial variances.
 }
 \examples{
 plots <- transform(meadow, block = (x - 1) \%/\% 5)

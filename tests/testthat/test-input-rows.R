@@ -123,3 +123,23 @@ test_that("residuals of lm() find their sites after the data were sorted", {
     expect_equal(moran_test(fit, cells[1:2])$statistic, wanted)
   }
 })
+
+test_that("sorted rows that cannot be told apart are not paired in silence", {
+  data <- transform(cells, class = round(response))
+  fit <- lm(class ~ poly(x1, 2), data)
+  data <- unnamed_rows(data[shuffle, ])
+  expect_warning(moran_test(fit, data[1:2]), "another order than at the fit")
+
+  data <- cells
+  fit <- lm(response ~ 1, data)
+  wanted <- moran_test(fit, data[1:2])$statistic
+  data$response <- data$response[shuffle]
+  expect_warning(found <- moran_test(fit, data[1:2])$statistic, "another order than at the fit")
+  expect_equal(found, wanted)
+
+  skip_if_not_installed("generics")
+  bare <- data.frame(class = round(cells$response), wet = cells$x1 > 0)
+  fit <- geostat_lm(class ~ wet, bare, cells[1:2], "exponential", nugget = FALSE)
+  expect_refusal(generics::augment(fit, unnamed_rows(bare[shuffle, ])), "cannot be told apart")
+  expect_equal(generics::augment(fit, bare[shuffle, ])$.resid, unname(resid(fit))[shuffle])
+})
