@@ -75,8 +75,8 @@ rows_in_sorted_data <- function(frame, data) {
     return(rows)
   }
   warn(
-    "The fit's data may be in another order than at the fit, and `coord` is taken to be in the ",
-    "order of then. If it is not, refit."
+    "The fit's data may be in another order than at the fit, and `coord` is taken to be in ",
+    "their earlier order. If it is not, refit."
   )
   NULL
 }
