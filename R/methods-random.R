@@ -24,9 +24,10 @@ group_terms <- function(fit) {
 #' where lme4 has `b:a`. [spatial_parameters()] has the spatial variances.
 #'
 #' @param object,x A fit with terms such as `(1 | g)`; see [spacreg-terms].
-#' @param condVar Whether to add the covariance of each level's effects, given the data. It takes
-#'   the variances as known, and allows for the error of the coefficients and of all other terms, as
-#'   mgcv does. lme4 takes the coefficients as known too, so its errors are smaller.
+#' @param condVar Whether to add the covariance of each level's effects, given the data. It allows
+#'   for the error of the coefficients and of all other terms, as mgcv does and lme4 does not. It
+#'   takes the variances as known, so its intervals are too narrow where those are poorly
+#'   determined: with ten or so groups, with binary data, or in a singular fit.
 #' @param sigma Refused: the fit has its own.
 #' @param ... Not used.
 #' @return `ranef()`: a list with a data frame for each grouping, which has a row for each level and

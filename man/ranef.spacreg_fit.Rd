@@ -15,9 +15,10 @@
 \arguments{
 \item{object, x}{A fit with terms such as \code{(1 | g)}; see \link{spacreg-terms}.}
 
-\item{condVar}{Whether to add the covariance of each level's effects, given the data. It takes
-the variances as known, and allows for the error of the coefficients and of all other terms, as
-mgcv does. lme4 takes the coefficients as known too, so its errors are smaller.}
+\item{condVar}{Whether to add the covariance of each level's effects, given the data. It allows
+for the error of the coefficients and of all other terms, as mgcv does and lme4 does not. It
+takes the variances as known, so its intervals are too narrow where those are poorly
+determined: with ten or so groups, with binary data, or in a singular fit.}
 
 \item{...}{Not used.}
 

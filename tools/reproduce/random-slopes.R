@@ -1,5 +1,5 @@
-# Correlated random slopes: the coverage of their mean, the level of their test, and the maximum
-# beside lme4's on small designs whose covariance is often singular.
+# Correlated random slopes: the coverage of their mean and of each group's effects, the level of
+# their test, and the maximum beside lme4's on small designs whose covariance is often singular.
 
 source("tools/reproduce/common.R")
 runs <- runs_argument(1000)
@@ -26,13 +26,18 @@ one_case <- function(family, groups, effects) {
     data$response <- respond(family, drawn[data$g, 1] + (0.5 + drawn[data$g, 2]) * data$a)
     sloped <- fit(data)
     limits <- confint(sloped)["a", ]
+    predicted <- as.data.frame(ranef(sloped, condVar = TRUE))
     data$response <- respond(family, 0.5 * data$a)
     c(
-      covered = limits[[1]] < 0.5 && 0.5 < limits[[2]], singular = sloped$on_bound,
-      converged = sloped$converged, rejected = summary(fit(data))$terms[, "p-value"] < 0.05
+      covered = limits[[1]] < 0.5 && 0.5 < limits[[2]],
+      effects_covered = mean(abs(predicted$condval - c(drawn)) < qnorm(0.975) * predicted$condsd),
+      singular = sloped$on_bound, converged = sloped$converged,
+      rejected = summary(fit(data))$terms[, "p-value"] < 0.05
     )
   })
-  labels <- c("Slope covered, %", "Singular, %", "Converged, %", "Null term rejected, %")
+  labels <- paste0(
+    c("Slope covered", "Effects covered", "Singular", "Converged", "Null term rejected"), ", %"
+  )
   data.frame(as.list(setNames(percent(rowMeans(outcomes)), labels)), check.names = FALSE)
 }
 
