@@ -78,14 +78,15 @@ conditional_covariances <- function(term, fit) {
   sizes <- c(a = length(deviations), b = length(deviations), level = length(term$levels))
   pairs <- expand.grid(lapply(sizes, seq_len))
   unit <- diag(1 / deviations, length(deviations))
-  variances <- function(sign) {
-    loadings <- unit[pairs$a, , drop = FALSE] + sign * unit[pairs$b, , drop = FALSE]
-    rows <- vector("list", length(fit$penalised))
-    rows[[match(term$label, term_names(fit$penalised))]] <-
-      effect_rows(term, pairs$level - 1L, loadings)
-    latent_link(fit, list(rows = rows, count = nrow(pairs)), TRUE)$variance
-  }
-  covariances <- (variances(1) - variances(-1)) / 4 * deviations[pairs$a] * deviations[pairs$b]
+  a <- unit[pairs$a, , drop = FALSE]
+  b <- unit[pairs$b, , drop = FALSE]
+  rows <- vector("list", length(fit$penalised))
+  rows[[match(term$label, term_names(fit$penalised))]] <-
+    effect_rows(term, rep(pairs$level - 1L, 2L), rbind(a + b, a - b))
+  variances <- latent_link(fit, list(rows = rows, count = 2L * nrow(pairs)), TRUE)$variance
+  sums <- seq_len(nrow(pairs))
+  covariances <- (variances[sums] - variances[-sums]) / 4 *
+    deviations[pairs$a] * deviations[pairs$b]
   array(covariances, unname(sizes))
 }
 
