@@ -31,8 +31,11 @@ refit <- function(specification, formula = NULL, rows = NULL, response = NULL) {
 
 with_formula <- function(specification, formula) {
   added <- setdiff(free_variables(formula), free_variables(specification$formula))
-  specification$data <- with_later_columns(specification, added)
-  warn_of_outside_additions(specification, added)
+  if (length(added)) {
+    later <- later_data(specification)
+    specification$data <- with_later_columns(specification, added, later)
+    warn_of_outside_additions(specification, added, later)
+  }
   environment(formula) <- environment(specification$formula)
   specification$formula <- with_snapshot(formula, specification$data)
   specification$call$formula <- without_snapshot(formula)
@@ -96,14 +99,16 @@ later_data <- function(specification) {
   if (!is.null(specification$data)) attempt(plain_data(eval(specification$call$data, env)))
 }
 
-# A vector from outside the data goes by position, and may follow their present order.
-warn_of_outside_additions <- function(specification, added) {
+# A vector from outside the data goes by position, and may follow the order of the `later` data.
+warn_of_outside_additions <- function(specification, added, later) {
   data <- specification$data
   env <- environment(specification$formula)
   outside <- unlist(lapply(lapply(added, as.name), outside_values, names(data), env, NROW(data)))
-  later <- if (length(outside)) later_data(specification)
+  if (!length(outside) || is.null(later)) {
+    return(invisible())
+  }
   rows <- specification$rows
-  if (!is.null(later) && !identical(rows_in_later(specification, later)[rows], rows)) {
+  if (!identical(rows_in_later(specification, later)[rows], rows)) {
     warn(
       first_few(outside), " is outside the data, whose rows are no longer those of the fit. It is ",
       "paired with the rows as they were then. Make it a column of the data."
@@ -112,9 +117,9 @@ warn_of_outside_additions <- function(specification, added) {
 }
 
 # The data, with those of the `wanted` columns that the user has added to them since the fit.
-with_later_columns <- function(specification, wanted) {
+with_later_columns <- function(specification, wanted,
+                               later = if (length(wanted)) later_data(specification)) {
   data <- specification$data
-  later <- if (length(wanted)) later_data(specification)
   wanted <- intersect(wanted, names(later))
   if (!length(wanted) || identical(later, data)) {
     return(data)
