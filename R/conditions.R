@@ -35,6 +35,11 @@ attempt <- function(code, handler = function(e) NULL) {
   tryCatch(code, error = function(e) if (class_resource_error(e)) stop(e) else handler(e))
 }
 
+# The value of an `expression` in `data`, without its warnings; NULL if it has none there.
+attempt_value <- function(expression, data, env) {
+  attempt(suppressWarnings(eval(expression, data, env)))
+}
+
 # The `value` of `code` or its error, with the texts of its `warnings` and `messages`. A lack of
 # time or memory ends the whole job, whose result would otherwise depend on the machine.
 collect_conditions <- function(code) {

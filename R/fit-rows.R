@@ -18,7 +18,7 @@ frame_variables <- function(frame, data) {
   terms <- attr(frame, "terms")
   table <- data[0L]
   for (variable in Filter(function(v) any(all.vars(v) %in% names(data)), term_variables(terms))) {
-    values <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    values <- attempt_value(variable, data, environment(terms))
     if (NROW(values) == nrow(data)) {
       table[[column_name(variable)]] <- values
     }
@@ -50,7 +50,7 @@ rows_in_data <- function(frame, data) {
   terms <- attr(frame, "terms")
   variables <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
   agrees <- function(variable, fitted) {
-    now <- attempt(suppressWarnings(eval(variable, data, environment(terms))))
+    now <- attempt_value(variable, data, environment(terms))
     plain <- function(values) as.vector(bare_numbers(values))
     NROW(now) != nrow(data) || isTRUE(all.equal(plain(used_rows(now, rows)), plain(fitted)))
   }

@@ -66,7 +66,7 @@ called_function <- function(variable) {
 # Between a logical column and another, or one of zeros and ones, a bar is R's "or": two values make
 # no grouping.
 is_or <- function(bar, data, env) {
-  side <- function(k) attempt(suppressWarnings(eval(bar[[k]], data, env)))
+  side <- function(k) attempt_value(bar[[k]], data, env)
   is_binary <- function(values) is.numeric(values) && all(values %in% c(0, 1, NA))
   is.logical(side(2L)) && (is.logical(side(3L)) || is_binary(side(3L)))
 }

@@ -15,7 +15,7 @@ freeze_call <- function(expression, value, data, env) {
 }
 
 freeze_argument <- function(argument, rows, data, env) {
-  part <- attempt(suppressWarnings(eval(argument, data, env)))
+  part <- attempt_value(argument, data, env)
   if (!is.atomic(part) || !length(part)) {
     return(argument)
   }
@@ -29,7 +29,7 @@ needs_whole_column <- function(expression, value, data, env) {
   }
   rows <- unique(round(seq(NROW(value), 1, length.out = min(NROW(value) %/% 2L, 7L))))
   few <- lapply(data[intersect(all.vars(expression), names(data))], used_rows, rows)
-  again <- attempt(suppressWarnings(eval(expression, few, env)))
+  again <- attempt_value(expression, few, env)
   numbers <- function(values) as.double(bare_numbers(values))
   is.numeric(again) && NROW(again) == length(rows) &&
     !isTRUE(all.equal(numbers(again), numbers(used_rows(value, rows)), tolerance = 1e-6))
