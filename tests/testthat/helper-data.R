@@ -111,3 +111,6 @@ drawn <- function(code) {
   force(code)
   vapply(grDevices::recordPlot()[[1]], function(step) c(step[[2]][[1]]$name, "")[1], "")
 }
+
+# As a table is after a sort that numbers its rows anew.
+unnamed_rows <- function(table) `row.names<-`(table, NULL)

@@ -18,7 +18,7 @@ test_that("each residual is paired with its own site, whichever rows a fit dropp
       expect_equal(moran_test(fit, coord, 2)$statistic, expected, tolerance = 1e-5)
     }
   }
-  points <- `row.names<-`(points[order(points$x2), ], NULL)
+  points <- unnamed_rows(points[order(points$x2), ])
   expect_refusal(moran_test(fits[[1]], ~ x + y, 2), "cannot be paired")
   expect_equal(moran_test(fits[[2]], ~ x + y, 2)$statistic, expected)
 })

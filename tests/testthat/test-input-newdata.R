@@ -31,7 +31,7 @@ test_that("update() does not pair other rows with outside values", {
   xy <- cells[1:2]
   fit <- geostat_lm(response ~ x1, cells, xy, "exponential", nugget = FALSE)
   expect_refusal(update(fit, data = cells[120:1, ]), "other rows")
-  expect_refusal(update(fit, data = `row.names<-`(cells[120:1, ], NULL)), "other rows")
+  expect_refusal(update(fit, data = unnamed_rows(cells[120:1, ])), "other rows")
   expect_same_fit(update(fit, data = cells[120:1, ], coord = xy[120:1, ]), fit)
   expect_equal(
     coef(update(fit, data = transform(cells, response = 2 * response))), 2 * coef(fit),

@@ -1,7 +1,6 @@
 cells <- lattice_data("gaussian", 12, 10)
 cells$x2[c(2, 50, 51)] <- NA
 shuffle <- withr::with_seed(1, sample(120))
-unnamed_rows <- function(table) `row.names<-`(table, NULL)
 reordered <- list(cells[shuffle, ], unnamed_rows(cells[shuffle, ]))
 quarter <- 1 + (cells$x > 6) + 2 * (cells$y > 5)
 

@@ -1,11 +1,10 @@
 cells <- transform(lattice_data("gaussian", 12, 10), year = gl(3, 40), id = sprintf("P%03d", 1:120))
 cells$high <- cells$x1 > 0
 xy <- cells[1:2]
-renumbered <- function(data) `row.names<-`(data, NULL)
 within_years <- order(cells$year, cells$x1)
 
 test_that("update() refuses rows that were sorted within groups", {
-  sorted <- renumbered(cells[within_years, ])
+  sorted <- unnamed_rows(cells[within_years, ])
   fits <- unadvised(list(
     WRM(response ~ year + x1, gaussian, cells, xy, 1, quiet = TRUE),
     WRM(high ~ year, binomial, cells, xy, 1, quiet = TRUE),
@@ -38,7 +37,7 @@ test_that("update() takes permutations and bootstrap responses in silence", {
 test_that("update() warns where sorted rows and a shuffled column would look the same", {
   bare <- cells[c("response", "year")]
   fit <- WRM(response ~ year, gaussian, bare, xy, 1, quiet = TRUE)
-  expect_warning(update(fit, data = renumbered(bare[within_years, ])), "may now have other rows")
+  expect_warning(update(fit, data = unnamed_rows(bare[within_years, ])), "may now have other rows")
 })
 
 test_that("rows are known by scaled columns, and by the computed ones of a fit without data", {
@@ -49,14 +48,14 @@ test_that("rows are known by scaled columns, and by the computed ones of a fit w
   older$specification <- NULL
   for (fit in list(WRM(response ~ x1, gaussian, scaled, xy, 1, quiet = TRUE), older)) {
     expect_silent(update(fit, level = 2))
-    expect_refusal(update(fit, data = renumbered(scaled[120:1, ])), "now has other rows")
+    expect_refusal(update(fit, data = unnamed_rows(scaled[120:1, ])), "now has other rows")
   }
 })
 
 test_that("coordinates that are read from the data by name follow their rows", {
   data <- cells
   fit <- WRM(response ~ x1, gaussian, data, cbind(data$x, data$y), 1, quiet = TRUE)
-  sorted <- renumbered(cells[within_years, ])
+  sorted <- unnamed_rows(cells[within_years, ])
   expect_refusal(update(fit, data = sorted), "now has other rows")
   data <- sorted
   expect_same_fit(update(fit), fit)

@@ -135,7 +135,7 @@ test_that("a term to add may be a later column, and must be known in the fit's r
   table$later <- table$x2^2
   table$partial <- replace(table$x2, 3, NA)
   wanted <- add1(glm(response ~ x1, data = table), ~ . + later)$AIC
-  table <- `row.names<-`(table[order(table$x2), ], NULL)
+  table <- unnamed_rows(table[order(table$x2), ])
   expect_equal(add1(fit, ~ . + later)$AIC, wanted)
   expect_refusal(add1(fit, ~ . + partial), "missing in row 3")
 })
