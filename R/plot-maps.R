@@ -80,7 +80,10 @@ draw_map <- function(map, given) {
     cells <- list(
       x = edges[[1L]], y = edges[[2L]], z = grid, zlim = scale$limits, col = scale$colours
     )
-    raster <- identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
+    # Tiny cells far from the origin have edges that round unevenly.
+    is_even <- function(at) isTRUE(all.equal(diff(at), rep(at[2L] - at[1L], length(at) - 1L)))
+    raster <- all(vapply(edges, is_even, NA)) &&
+      identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
     with_defaults(graphics::image, given, c(frame, cells, list(useRaster = raster)))
     graphics::box()
   }

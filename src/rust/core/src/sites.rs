@@ -175,6 +175,15 @@ impl Tree {
     }
 }
 
+/// Orders squared distances by their first six digits, as shares of a `unit`. Those that are equal
+/// on a lattice then tie, however its coordinates round.
+fn rank_of(squared: f64, unit: f64) -> u64 {
+    const DROPPED_BITS: u32 = 32;
+    // Non-negative numbers order as their bits do.
+    let bits = (squared / unit.max(f64::MIN_POSITIVE)).to_bits();
+    (bits + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS
+}
+
 /// The first `count` sites of the max-min order: from the centre, each next site is the one
 /// farthest from all before it. The order of the input matters only among repeated sites.
 pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
@@ -186,21 +195,22 @@ pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
     let sorted: Vec<Site> = by_position.iter().map(|&i| sites[i]).collect();
     let tree = Tree::new(&sorted);
     let (low, high) = bounding_box(sites.iter());
-    let mut central = Vec::new();
-    tree.nearest(&[0, 1, 2].map(|k| (low[k] + high[k]) / 2.0), 1, usize::MAX, &mut central);
-    let first = central[0].1;
+    let (centre, unit) =
+        ([0, 1, 2].map(|k| (low[k] + high[k]) / 2.0), squared_distance(&low, &high));
+    let off_centre = |&i: &usize| rank_of(squared_distance(&sorted[i], &centre), unit);
+    let first = (0..sites.len()).min_by_key(off_centre).unwrap_or(0);
     let mut gaps: Vec<f64> =
         sorted.iter().map(|site| squared_distance(site, &sorted[first])).collect();
-    // Non-negative numbers order as their bits do. The scramble spreads ties over the map.
-    let key = |gap: f64, i: usize| (gap.to_bits(), (i as u32).wrapping_mul(0x9E37_79B1), i);
+    // The scramble spreads ties over the map.
+    let key = |gap: f64, i: usize| (rank_of(gap, unit), (i as u32).wrapping_mul(0x9E37_79B1), i);
     let others = (0..sites.len()).filter(|&i| i != first);
     let mut heap: BinaryHeap<_> = others.map(|i| key(gaps[i], i)).collect();
     let mut order = vec![by_position[first]];
     while order.len() < count {
-        let Some((bits, _, next)) = heap.pop() else { break };
+        let Some((rank, _, next)) = heap.pop() else { break };
         monitor::checkpoint()?;
         let gap = gaps[next];
-        if gap.to_bits() != bits {
+        if rank_of(gap, unit) != rank {
             heap.push(key(gap, next));
             continue;
         }
