@@ -137,11 +137,36 @@ check_settings <- function(given, name, defaults) {
   utils::modifyList(defaults, as.list(given))
 }
 
+dots_labels <- function(...) {
+  labels <- ...names() %||% rep("", ...length())
+  replace(labels, is.na(labels) | labels == "", "(unnamed)")
+}
+
 check_no_dots <- function(...) {
   if (...length()) {
-    labels <- ...names() %||% rep("", ...length())
-    labels[is.na(labels) | labels == ""] <- "(unnamed)"
-    abort("Unknown argument: ", first_few(labels), ". Check its spelling against the help page.")
+    labels <- first_few(dots_labels(...))
+    abort("Unknown argument: ", labels, ". Check its spelling against the help page.")
+  }
+}
+
+# For a method whose generic has dots. Other packages pass their own arguments through those, so
+# only what the user wrote draws the warning.
+warn_of_ignored <- function(...) {
+  labels <- if (...length()) setdiff(dots_labels(...), "verbose")
+  if (!length(labels)) {
+    return(invisible())
+  }
+  caller <- topenv(parent.frame(2L))
+  if (!isNamespace(caller) || environmentName(caller) %in% c("base", "spacreg")) {
+    warn("Ignored, since this method has no such argument: ", first_few(labels), ".")
+  }
+}
+
+# `unused` says, by name, which arguments were given a value that cannot take effect.
+warn_of_unused <- function(unused, reason) {
+  if (any(unused)) {
+    names <- paste0("`", names(unused)[unused], "`")
+    warn(first_few(names), if (length(names) > 1L) " are" else " is", " ignored: ", reason)
   }
 }
 
