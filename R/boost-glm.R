@@ -6,7 +6,8 @@
 #' of freedom. Columns that have not moved by then are not selected.
 #'
 #' Binomial coefficients are on the scale of `glm()`, twice that of mboost's `Binomial()`. A step
-#' that would overshoot, as with large counts, is halved until it does not.
+#' that would overshoot, as with large counts, is halved until it does not. As in mboost, each
+#' column of a factor is a learner, so with three or more levels the reference level matters.
 #'
 #' The coefficients are shrunk towards zero. Their errors treat the path as given and leave out
 #' that bias, so there are no tests, and every interval is `NA`, with a warning. For inference,
@@ -55,6 +56,7 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
     abort("Boosting stops by AIC, which a quasi `family` lacks. Use \"binomial\" or \"poisson\".")
   }
   surface <- check_choice(spatial, "spatial", c("none", "pspline")) == "pspline"
+  warn_of_unused(c(knots = !surface && !missing(knots)), "spatial = \"none\" has no surface.")
   settings <- list(
     mstop = check_number(mstop, "mstop", 1, 1e7, whole = TRUE),
     nu = check_number(check_positive(nu, "nu"), "nu", 0, 1),
@@ -141,6 +143,7 @@ new_boost_glm <- function(call, input, settings, learners, reply) {
 #' @rdname boost_glm
 #' @export
 formula.boost_glm <- function(x, ...) {
+  warn_of_ignored(...)
   smooths <- Filter(function(term) term$label %in% x$selected, x$penalised)
   fixed <- intersect(x$selected, attr(x$terms, "term.labels"))
   labels <- unique(c(fixed, unlist(lapply(smooths, `[[`, "written"))))
@@ -166,7 +169,12 @@ describe_fit.boost_glm <- function(fit, digits) {
         sprintf("%d steps were shortened to keep them from overshooting", fit$shortened)
       }
     ),
-    notes = "The estimates are shrunk, and their errors too small. For tests, refit formula(fit)."
+    notes = c(
+      "The estimates are shrunk, and their errors too small. For tests, refit formula(fit).",
+      if (any(lengths(fit$xlevels) > 2L)) {
+        "A factor's columns compete one by one, so the fit depends on its reference level."
+      }
+    )
   )
 }
 

@@ -2,10 +2,12 @@
 #'
 #' Methods for `tidy()`, `glance()` and `augment()` of the generics package, which broom
 #' re-exports. They are registered when that package is loaded. emmeans works on every fit too;
-#' its means are those of the fixed and smooth terms, with spatial and random effects at zero.
+#' [its means][spacreg-means] are those of the fixed and smooth terms.
 #'
-#' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE)` has a row
-#'   for each coefficient: `term`, `estimate`, `std.error`, `statistic` and `p.value`.
+#' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE,
+#'   effects = "fixed")` has a row for each coefficient: `term`, `estimate`, `std.error`,
+#'   `statistic` and `p.value`. With `"ran_pars"` among its `effects` it has the
+#'   [spatial_parameters()] and the deviations and correlations of [VarCorr()], by `group`.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
 #' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
 #'   conf.level = 0.95)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
@@ -41,8 +43,45 @@ coefficient_frame <- function(fit) {
 }
 
 tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
-                     robust = FALSE, ...) {
-  x <- with_errors(x, robust)
+                     robust = FALSE, effects = "fixed", ...) {
+  warn_of_ignored(...)
+  effects <- vapply(effects, check_choice, "", "effects", c("fixed", "ran_pars"))
+  table <- if ("fixed" %in% effects) {
+    tidy_coefficients(with_errors(x, robust), conf.int, conf.level, exponentiate)
+  }
+  if (!"ran_pars" %in% effects) {
+    return(as_tidy(table))
+  }
+  parameters <- tidy_parameters(current_format(x))
+  if (is.null(table)) {
+    unused <- c(conf.int = conf.int, exponentiate = exponentiate, robust = robust)
+    warn_of_unused(unused, "that goes with the fixed effects.")
+    return(as_tidy(parameters))
+  }
+  table <- cbind(effect = "fixed", group = NA_character_, table)
+  parameters[setdiff(names(table), names(parameters))] <- list(rep(NA_real_, nrow(parameters)))
+  as_tidy(rbind(table, parameters))
+}
+
+# The spatial parameters, and the random effects' deviations and correlations under broom.mixed's
+# names.
+tidy_parameters <- function(fit) {
+  spatial <- spatial_parameters(fit)
+  spatial <- spatial[!is.na(spatial)]
+  table <- data.frame(
+    group = rep("spatial", length(spatial)), term = names(spatial), estimate = unname(spatial)
+  )
+  if (length(group_terms(fit))) {
+    random <- as.data.frame(VarCorr(fit))
+    first <- replace(random$var1, is.na(random$var1), "Observation")
+    pair <- paste0("cor__", first, ".", random$var2)
+    term <- ifelse(is.na(random$var2), paste0("sd__", first), pair)
+    table <- rbind(table, data.frame(group = random$grp, term = term, estimate = random$sdcor))
+  }
+  cbind(effect = rep("ran_pars", nrow(table)), table)
+}
+
+tidy_coefficients <- function(x, conf.int, conf.level, exponentiate) {
   table <- coefficient_frame(x)
   if (check_flag(conf.int, "conf.int")) {
     table[c("conf.low", "conf.high")] <- unname(stats::confint(x, level = conf.level))
@@ -51,10 +90,11 @@ tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALS
     columns <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
     table[columns] <- exp(table[columns])
   }
-  as_tidy(table)
+  table
 }
 
 glance_fit <- function(x, ...) {
+  warn_of_ignored(...)
   as_tidy(data.frame(as.list(fit_criteria(x)), nobs = x$n, converged = x$converged))
 }
 

@@ -48,6 +48,7 @@ new_loglik <- function(value, df, nobs) structure(value, df = df, nobs = nobs, c
 #' @export
 logLik.spacreg_fit <- function(object, ...) {
   refuse_arguments(...names(), "REML", "Refit with that `method`.")
+  warn_of_ignored(...)
   if (!is.null(object$likelihood)) {
     return(object$likelihood)
   }

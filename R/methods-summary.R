@@ -72,6 +72,7 @@ summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3
   refuse_arguments(
     ...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion."
   )
+  warn_of_ignored(...)
   object <- with_errors(current_format(object), robust)
   summary <- list(
     call = whole_call(object),

@@ -5,7 +5,10 @@
 #'
 #' The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
 #' independent even under a true model, and those of a fixed-level [WRM()] are made negatively
-#' correlated by its filter, so for a fit the test is a guide. Sites without neighbours draw a
+#' correlated by its filter, so for a fit the test is a guide. A surface or a field does the same,
+#' so the test can miss what [smooth_glm()]'s own check, which allows for that, warns of.
+#' With `type = "quantile"` the residuals of those models are independent if the model is true.
+#'  Sites without neighbours draw a
 #' warning, and are left out of the count of sites, as in spdep.
 #'
 #' @inheritParams correlogram
@@ -39,6 +42,8 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   method <- check_choice(method, "method", c("randomisation", "normal", "permutation"))
   style <- check_choice(style, "style", c("W", "B"))
   alternative <- check_choice(alternative, "alternative", c("greater", "less", "two.sided"))
+  unused <- c(permutations = !missing(permutations) && isTRUE(permutations > 0))
+  warn_of_unused(unused & method != "permutation", "it goes with method = \"permutation\".")
   count <- if (method == "permutation") {
     check_number(permutations, "permutations", 2, whole = TRUE)
   } else {
@@ -50,6 +55,8 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
     max_dist <- as_arc(default_radius(signal$xy, sites), signal$lonlat)
   }
   radius <- as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat)
+  # Far from the origin, distances that are equal on a lattice differ by the coordinates' rounding.
+  radius <- radius + 4 * .Machine$double.eps * max(abs(sites))
   sums <- core_moran_sums(sites, signal$values, radius, style == "W", permutation_arguments(count))
   check_neighbourhood(sums, nrow(sites), max_dist)
   test <- c(moran_inference(sums, method, alternative), list(

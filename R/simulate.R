@@ -59,6 +59,8 @@ simulate_field <- function(coord, variance, range, smoothness, nugget = 0, corre
   correlation <- check_choice(correlation, "correlation", setdiff(correlation_names, "independent"))
   variance <- check_number(if (!missing(variance)) variance, "variance", 0)
   nugget <- check_number(nugget, "nugget", 0)
+  unused <- c(smoothness = correlation != "matern" && !missing(smoothness))
+  warn_of_unused(unused, "it belongs to correlation = \"matern\".")
   parameters <- core_correlation(
     check_positive(if (!missing(range)) range, "range"),
     if (correlation == "matern") check_smoothness(if (!missing(smoothness)) smoothness) else 1

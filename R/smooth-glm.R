@@ -72,14 +72,26 @@ smooth_glm <- function(formula, family, data, coord, spatial = c("pspline", "grf
     range = if (!is.null(range)) check_positive(range, "range"),
     start = search_start(start)
   )
-  if (!is.null(range) && spatial == "pspline") {
-    warn("`range` is ignored: it belongs to spatial = \"grf\".")
-  }
+  check_surface_settings(settings)
   specification <- new_specification(
     "smooth_glm", environment(), parent.frame(), read_family(family), settings,
     needs_coord = spatial != "none"
   )
   fit_specified(specification, call)
+}
+
+check_surface_settings <- function(settings) {
+  given <- !vapply(settings[c("knots", "tau2", "range")], is.null, NA)
+  if (settings$spatial == "none") {
+    warn_of_unused(given, paste0(
+      "spatial = \"none\" has no surface.",
+      if (is.list(settings$knots)) " For the period of a cyclic curve, give s() its `ends`."
+    ))
+  } else if (is.list(settings$knots) && !is.data.frame(settings$knots)) {
+    abort("`knots` are the surface's. For the period of a cyclic curve, give s() its `ends`.")
+  } else if (settings$spatial == "pspline") {
+    warn_of_unused(given["range"], "it belongs to spatial = \"grf\".")
+  }
 }
 
 #' @export

@@ -108,6 +108,7 @@ th.indep <- function(data, coord, spatial = TRUE, plot.ROC = FALSE, customize_pl
 #' @rdname th.dep
 #' @export
 adjusted.actuals <- function(data, coord, plot.maps = FALSE, color.maps = FALSE) {
+  warn_of_unused(c(color.maps = isTRUE(color.maps) && !isTRUE(plot.maps)), "no maps are drawn.")
   cells <- judged_cells(data, if (!missing(coord)) coord)
   adjusted <- smoothed_actuals(cells)
   if (check_flag(plot.maps, "plot.maps")) {

@@ -40,6 +40,8 @@ scaleWMRR <- function(formula, family, data, coord, scale = 1, detail = TRUE, wa
   settings <- c(
     settings, list(trace = check_flag(trace, "trace"), cellsize = cellsize, start = b.ini)
   )
+  unused <- c(moran.params = length(moran.params) > 0L && !settings$trace)
+  warn_of_unused(unused, "the correlograms come with trace = TRUE.")
   specification <- spind_specification("wmrr", environment(), parent.frame(), settings)
   fit <- fit_specified(specification, match.call())
   if (settings$trace) {
@@ -64,9 +66,8 @@ scale_settings <- function(scale, detail, wavelet, wtrafo, pad, control = list()
   settings <- wrm_settings(
     wrm_convention("spind"), scale, wavelet, wtrafo, pad, control, moran.params
   )
-  if (settings$padform != 0) {
-    warn("`pad$padform` is ignored: as in spind, one scale is always padded with zeros.")
-  }
+  unused <- c("pad$padform" = settings$padform != 0)
+  warn_of_unused(unused, "as in spind, one scale is always padded with zeros.")
   settings$padform <- 0
   settings$detail <- check_flag(detail, "detail")
   settings$band <- list(

@@ -20,13 +20,9 @@ step.spind <- function(object, data, steps = NULL, trace = TRUE, AICc = FALSE) {
   labels <- attr(model$input$terms, "term.labels")
   steps <- check_number(steps %||% length(labels), "steps", 0, whole = TRUE)
   trace <- check_flag(trace, "trace")
-  criterion <- if (inherits(object, "gee_spind")) {
-    "QIC"
-  } else if (check_flag(AICc, "AICc")) {
-    "AICc"
-  } else {
-    "AIC"
-  }
+  is_gee <- inherits(object, "gee_spind")
+  warn_of_unused(c(AICc = check_flag(AICc, "AICc") && is_gee), "a GEE is judged by its QIC.")
+  criterion <- if (is_gee) "QIC" else if (AICc) "AICc" else "AIC"
   formula <- stats::formula(object)
   kept <- rep(TRUE, length(labels))
   repeat {
@@ -38,7 +34,7 @@ step.spind <- function(object, data, steps = NULL, trace = TRUE, AICc = FALSE) {
     if (trace) {
       cat(
         "Step ", sum(!kept) + 1L, " drops ", if (identical(best, "<none>")) "nothing" else best,
-        ":\n", sep = ""
+        ", by ", criterion, ":\n", sep = ""
       )
       print(table)
       cat("\n")

@@ -54,9 +54,11 @@ wrm_settings <- function(rules, level, wavelet, wtrafo, pad, control, moran.para
     lags = lag_classes(lags),
     given = list(pad = pad, control = control, moran.params = lags)
   )
-  shaped <- any(wavelet != "haar", settings$padform != 0, settings$padzone != 1)
-  if (settings$level == "auto" && shaped) {
-    warn("`wavelet` and `pad` are ignored: level = \"auto\" uses Haar scales and no padding.")
+  shaped <- c(
+    wavelet = settings$wavelet != "haar", pad = settings$padform != 0 || settings$padzone != 1
+  )
+  if (settings$level == "auto") {
+    warn_of_unused(shaped, "level = \"auto\" uses Haar scales and no padding.")
   }
   settings
 }

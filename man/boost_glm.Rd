@@ -69,7 +69,8 @@ of freedom. Columns that have not moved by then are not selected.
 }
 \details{
 Binomial coefficients are on the scale of \code{glm()}, twice that of mboost's \code{Binomial()}. A step
-that would overshoot, as with large counts, is halved until it does not.
+that would overshoot, as with large counts, is halved until it does not. As in mboost, each
+column of a factor is a learner, so with three or more levels the reference level matters.
 
 The coefficients are shrunk towards zero. Their errors treat the path as given and leave out
 that bias, so there are no tests, and every interval is \code{NA}, with a warning. For inference,

@@ -9,12 +9,13 @@ A tibble if that package is installed, and otherwise a data frame.
 \description{
 Methods for \code{tidy()}, \code{glance()} and \code{augment()} of the generics package, which broom
 re-exports. They are registered when that package is loaded. emmeans works on every fit too;
-its means are those of the fixed and smooth terms, with spatial and random effects at zero.
+\link[=spacreg-means]{its means} are those of the fixed and smooth terms.
 }
 \details{
 \itemize{
-\item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE)} has a row
-for each coefficient: \code{term}, \code{estimate}, \code{std.error}, \code{statistic} and \code{p.value}.
+\item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE, effects = "fixed")} has a row for each coefficient: \code{term}, \code{estimate}, \code{std.error},
+\code{statistic} and \code{p.value}. With \code{"ran_pars"} among its \code{effects} it has the
+\code{\link[=spatial_parameters]{spatial_parameters()}} and the deviations and correlations of \code{\link[=VarCorr]{VarCorr()}}, by \code{group}.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
 \item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
 \code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted

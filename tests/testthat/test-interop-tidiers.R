@@ -21,3 +21,17 @@ test_that("every fit can be tidied, glanced at and augmented", {
     expect_equal(limits$.lower, unname(expected[, "lwr"]))
   }
 })
+
+test_that("tidy() has the spatial parameters and the random effects' deviations when asked", {
+  data <- transform(point_data(), crew = gl(6, 20))
+  data$gaussian <- data$gaussian + sin(as.integer(data$crew))
+  fit <- off_bounds(geostat_lm(gaussian ~ x1 + (1 | crew), data, ~ x + y, "exponential"))
+  table <- generics::tidy(fit, effects = "ran_pars")
+  expect_equal(table$term, c("variance", "range", "nugget", "sd__(Intercept)", "sd__Observation"))
+  expect_equal(
+    table$estimate, unname(c(na.omit(spatial_parameters(fit)), as.data.frame(VarCorr(fit))$sdcor))
+  )
+  both <- generics::tidy(fit, conf.int = TRUE, effects = c("ran_pars", "fixed"))
+  expect_equal(both$effect, rep(c("fixed", "ran_pars"), c(2, 5)))
+  expect_refusal(generics::tidy(fit, effects = "ran_vals"), "ran_pars")
+})
