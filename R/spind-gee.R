@@ -63,6 +63,8 @@ GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, mor
     moran.params = moran.params,
     lags = lags, cellsize = cellsize, layers = customize_plot
   )
+  unused <- c(cluster = cluster != 3 && settings$corstr %in% c("fixed", "independence"))
+  warn_of_unused(unused, "this `corstr` has no squares.")
   drawn <- check_flag(plot, "plot")
   specification <- spind_specification("gee", environment(), parent.frame(), settings)
   fit <- fit_specified(specification, match.call())
@@ -115,6 +117,17 @@ solve_gee <- function(input, lattice, settings, plain, whiten) {
   )
 }
 
+# Errors at a scale of 1 suit a Gaussian response only in a unit that makes its variance about 1.
+held_scale_problem <- function(input, settings, variance) {
+  is_used <- settings$scale.fix && settings$corstr == "fixed" && has_dispersion(input$distribution)
+  if (is_used && abs(log(variance)) > log(2)) {
+    sprintf(paste(
+      "With scale.fix = TRUE the errors take the residual variance for 1, and it is %.3g.",
+      "Use scale.fix = FALSE."
+    ), variance)
+  }
+}
+
 # The estimates of a GEE with its scale and criteria, and the GLM's residuals.
 estimate_gee <- function(input, lattice, settings, whiten = TRUE) {
   filter <- wrm_settings(wrm_convention("2008"), 0, "haar", "dwt", list(), list(), list())
@@ -130,19 +143,23 @@ estimate_gee <- function(input, lattice, settings, whiten = TRUE) {
   )
   sandwich <- settings$corstr %in% c("exchangeable", "quadratic")
   estimates <- named_estimates(reply$estimates, colnames(input$x), if (sandwich) 1 else scale)
-  naive <- named_estimates(
-    plain$estimates, colnames(input$x), if (settings$scale.fix) 1 else plain_scale
-  )
-  covariance <- if (settings$corstr == "independence") naive$covariance else estimates$covariance
+  # A sandwich is in the unit of a Gaussian response, so what the QIC divides it by must be too.
+  is_held <- settings$scale.fix && !(sandwich && has_dispersion(input$distribution))
+  naive <- named_estimates(plain$estimates, colnames(input$x), if (is_held) 1 else plain_scale)
+  robust <- if (settings$corstr == "independence") naive else estimates
   eta <- trend(input$x, estimates$coefficients, input$offset)
-  criteria <- quasi_criterion(independent_loglik(input, eta), covariance, naive$covariance)
+  # On the orthogonal basis, a covariate far from its origin costs the trace no digits.
+  criteria <- quasi_criterion(
+    independent_loglik(input, eta), robust$basis$covariance, naive$basis$covariance
+  )
   list(
     estimates = estimates, reply = reply, glm_residuals = plain$residuals,
     fields = list(
-      scale = scale, QIC = criteria$QIC, QLik = criteria$loglik, var.gee = covariance,
+      scale = scale, QIC = criteria$QIC, QLik = criteria$loglik, var.gee = robust$covariance,
       var.naive = naive$covariance, df.residual = df, iterations = reply$iterations,
       converged = reply$converged && !plain$glm$separated, separated = plain$glm$separated,
       correlation_problem = reply$problem,
+      scale_problem = held_scale_problem(input, settings, plain_scale),
       test_df = if (settings$corstr == "independence" && has_dispersion(input$distribution)) {
         df
       } else {
@@ -208,7 +225,9 @@ new_gee <- function(call, input, lattice, settings) {
 }
 
 #' @export
-fit_problems.gee_spind <- function(fit) c(NextMethod(), correlation = fit$correlation_problem)
+fit_problems.gee_spind <- function(fit) {
+  c(NextMethod(), correlation = fit$correlation_problem, scale = fit$scale_problem)
+}
 
 #' @export
 frame_residuals.gee_spind <- function(fit, type) filtered_or_plain(fit, type, "normalised")

@@ -73,8 +73,11 @@ pub fn fit(
     };
     let weighted = vectors(rank + 1, layout.slots) + squares(12, rank);
     memory::require(weighted + correlation.peak(rank, layout.slots))?;
-    let step = |coefficients: &[f64]| {
-        regression.update(coefficients, &mut working)?;
+    // The search limits its steps on the scale of a link. A Gaussian response has its own unit.
+    let unit = if data.family.is_linear() { scale.sqrt() } else { 1.0 };
+    let times = |factor: f64, values: &[f64]| values.iter().map(|v| factor * v).collect::<Vec<_>>();
+    let step = |in_units: &[f64]| {
+        regression.update(&times(unit, in_units), &mut working)?;
         if !long_dot(&working.pearson, &working.pearson).is_finite() {
             return Ok(None);
         }
@@ -88,7 +91,7 @@ pub fn fit(
         let score: Vec<f64> = columns.iter().map(|column| long_dot(column, &solved)).collect();
         Ok(Cholesky::new(slope.as_ref()).map(|factor| {
             let direction = factor.solve(&score);
-            Step { gain: dot(&direction, &score) / scale, direction }
+            Step { gain: dot(&direction, &score) / scale, direction: times(1.0 / unit, &direction) }
         }))
     };
     let control = Control {
@@ -96,7 +99,9 @@ pub fn fit(
         max_iterations: 100,
     };
     let Root { position, iterations, converged, .. } =
-        find_root(&glm.coefficients, control, step)?.ok_or_else(not_definite)?;
+        find_root(&times(1.0 / unit, &glm.coefficients), control, step)?
+            .ok_or_else(not_definite)?;
+    let position = times(unit, &position);
     regression.update(&position, &mut working)?;
     correlation.learn(&working.pearson)?;
     let covariance =
