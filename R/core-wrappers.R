@@ -84,9 +84,9 @@ core_latent_values <- function(penalised, coefficients, new) {
   })
 }
 
-core_latent_variances <- function(data, penalised, ridge, new) {
+core_latent_variances <- function(data, penalised, ridge, new, with_fitted) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__latent_variances, data, penalised, ridge, new, runner)
+    .Call(wrap__latent_variances, data, penalised, ridge, new, with_fitted, runner)
   })
 }
 
@@ -102,21 +102,15 @@ core_latent_response <- function(data, penalised, ridge) {
   })
 }
 
-core_log_predictives <- function(family, y, weights, eta, variance) {
+core_log_predictives <- function(family, y, trials, precisions, eta, variance) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__log_predictives, family, y, weights, eta, variance, runner)
+    .Call(wrap__log_predictives, family, y, trials, precisions, eta, variance, runner)
   })
 }
 
 core_log_densities <- function(family, y, eta) {
   enter_core(environment(), function(runner) {
     .Call(wrap__log_densities, family, y, eta, runner)
-  })
-}
-
-core_response_moments <- function(link, eta, variance) {
-  enter_core(environment(), function(runner) {
-    .Call(wrap__response_moments, link, eta, variance, runner)
   })
 }
 
@@ -138,6 +132,24 @@ core_lattice_census <- function(cells) {
   })
 }
 
+core_response_moments <- function(link, eta, variance) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__response_moments, link, eta, variance, runner)
+  })
+}
+
+core_matching_centres <- function(link, eta, variance, other) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__matching_centres, link, eta, variance, other, runner)
+  })
+}
+
+core_calibrating_shifts <- function(survey, effect, variance) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__calibrating_shifts, survey, effect, variance, runner)
+  })
+}
+
 core_simulate_lattice <- function(sides, rho, family, beta, seed) {
   enter_core(environment(), function(runner) {
     .Call(wrap__simulate_lattice, sides, rho, family, beta, seed, runner)
@@ -150,9 +162,9 @@ core_simulate_field <- function(sites, shape, parameters, neighbours, count, see
   })
 }
 
-core_simulate_responses <- function(family, eta, seed) {
+core_simulate_responses <- function(family, eta, precisions, seed) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__simulate_responses, family, eta, seed, runner)
+    .Call(wrap__simulate_responses, family, eta, precisions, seed, runner)
   })
 }
 

@@ -11,8 +11,8 @@
 #' end counts in part. For other than Gaussian and binary data, `crps` and `coverage` come from 400
 #' draws for each row. Rows count alike, whatever their weights. Quasi families have `rmse` alone.
 #'
-#' The predictive distribution includes the uncertainty of the linear predictor for Gaussian models
-#' and [geostat_glm()], and is the family's at the predicted mean otherwise.
+#' The predictive distribution of a Gaussian model includes the whole error of its predictor. For
+#' other families it spreads over [what the mean averages over][spacreg-means], and has that mean.
 #'
 #' `difference` is a model's `log_score` less the best one, or its mean squared error where a model
 #' has no likelihood. `difference_se` takes the folds as independent. A row that repeated folds
@@ -81,6 +81,7 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   kind <- if (named) check_choice(folds, "folds", kinds) else "given"
   shared <- shared_rows(fits, specifications, coord, kind %in% c("blocks", "buffer"))
   n <- length(shared$rows)
+  warn_of_unused(c(k = !missing(k) & !named), "the `folds` are given.")
   k <- if (missing(k) && kind == "buffer") {
     n
   } else {
@@ -175,9 +176,7 @@ no_scores <- list(predicted = NA_real_, log_score = NA_real_, crps = NA_real_, c
 closed_form_scores <- function(fit, law, rows) {
   left_out <- loo_errors(fit)
   law <- replace(law, "dispersion", 0)
-  score_rows(
-    law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]), FALSE
-  )
+  score_rows(law, list(fit = (fit$y - left_out$error)[rows], variance = left_out$variance[rows]))
 }
 
 run_fold <- function(task, job) {
@@ -193,7 +192,7 @@ run_fold <- function(task, job) {
     held <- law_rows(law, task$fold$test)
     held[c("distribution", "dispersion")] <- response_law(fit)[c("distribution", "dispersion")]
     set.seed(task$seed)
-    score_rows(held, link, inherits(fit, "geostat_glm"))
+    score_rows(held, link)
   })
   failed <- inherits(outcome$value, "error")
   list(

@@ -1,8 +1,8 @@
 # Predicts the rows that a refit left out.
 
-# The mean and variance of the linear predictor of new rows. The variance is zero where the model's
-# own predictions of the response take none into account. `held_out` is the specification on
-# those rows.
+# The mean and variance of the linear predictor of new rows. For other than Gaussian data the
+# variance is what the model's own means average over. `held_out` is the specification on those
+# rows.
 held_out_link <- function(fit, held_out, gaussian) {
   newdata <- held_out$data
   newdata$.offset <- held_out$offset
@@ -16,9 +16,7 @@ held_out_link <- function(fit, held_out, gaussian) {
   fit$call$offset <- quote(.offset)
   newcoord <- if (!is.null(held_out$place)) as_fitted_sites(held_out$place$xy)
   new <- prediction_input(fit, newdata, newcoord, "link", allow_new_levels = TRUE)
-  se <- gaussian || inherits(fit, "geostat_glm")
-  link <- predict_link(fit, new, "signal", se)
-  nugget <- nugget_variance(fit)
-  variance <- if (se && !isTRUE(fit$untested)) zero_if_na(link$variance) else 0
-  list(fit = link$fit, variance = rep_len(pmax(variance, 0) + nugget, new$count))
+  link <- mean_link(fit, new, "signal", gaussian)
+  of_signal <- if (gaussian && !isTRUE(fit$untested)) pmax(zero_if_na(link$variance), 0)
+  list(fit = link$fit, variance = (of_signal %||% link$spread) + nugget_variance(fit))
 }

@@ -27,12 +27,8 @@ distribution_scores <- function(law, link) {
 }
 
 # A list of columns. `law` has the held-out responses.
-score_rows <- function(law, link, integrated) {
-  predicted <- if (integrated) {
-    core_response_moments(law$distribution[["link"]], link$fit, link$variance)$mean
-  } else {
-    law_mean(law, link$fit)
-  }
+score_rows <- function(law, link) {
+  predicted <- link_moments(law, link$fit, link$variance)$mean
   scores <- if (law$quasi) {
     list(log_score = NA_real_, crps = NA_real_, coverage = NA_real_)
   } else if (law$binary) {

@@ -40,6 +40,10 @@ new_fit <- function(class, call, input, estimates, fields) {
     family = as_family(input$distribution),
     distribution = input$distribution,
     family_parameters = family_parameters(input$distribution),
+    # Under MASS's name, which other packages read.
+    theta = if (input$distribution[["family"]] == "negbin") {
+      family_parameters(input$distribution)[["size"]]
+    },
     terms = input$terms,
     whole_formula = input$whole_formula,
     units = input$units,
@@ -120,6 +124,8 @@ describe_overdispersion <- function(fit) {
 warn_of_problems <- function(fit) {
   problems <- fit_problems(fit)
   for (k in seq_along(problems)) {
-    warn(problems[[k]], kind = names(problems)[k])
+    kind <- names(problems)[k]
+    # An implausible estimate is one that was on its way to a bound.
+    warn(problems[[k]], kind = c(kind, if (kind == "weak") "boundary"))
   }
 }

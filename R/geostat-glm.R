@@ -20,6 +20,19 @@
 #' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
 #' Steffey 1989). Those of predictions take the parameters as known.
 #'
+#' @section Weakly determined parameters:
+#' Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a
+#' ridge, and its maximum lies at an absurd end of it. So `"REML"` has a weak `penalty`. It is zero
+#' for plausible values, where the fit is the plain maximum. Those are a variance of up to 9 on the
+#' scale of the link, for any random term; and a range from the median distance between nearest
+#' sites up to where the farthest sites have a correlation of about 0.1. Beyond them it is that of a
+#' normal prior on the logarithm, with a standard deviation of 0.5. The fit then warns, with the
+#' class `"spacreg_warning_weak"`, and sets `on_bound`. `logLik()` leaves the penalty out.
+#' `summary()` notes a variance or a range that is plausible but vague.
+#'
+#' A field whose range falls below the sites' spacing is doing a nugget's job. If `nugget` is unset,
+#' a penalised fit then gets one beside the family's own dispersion.
+#'
 #' @section Many sites:
 #' Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
 #' conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
@@ -30,8 +43,9 @@
 #' sites. Random effects and varying coefficients always use the exact factor.
 #'
 #' @section Fitted values:
-#' `fitted()` and `residuals()` are conditional on the estimated field and nugget of each row.
-#' `predict()` leaves the nugget out, and its `"response"` is the mean over what is unknown of both.
+#' `fitted()` and `predict(type = "response")` are [the mean of a new observation][spacreg-means] at
+#' the site, and response residuals are what that leaves. Deviance, Pearson and working residuals
+#' are conditional on the estimated field and nugget of each row, which `linear.predictors` has.
 #'
 #' @inheritSection geostat_lm Parameters
 #' @inheritSection spacreg-package Input
@@ -40,7 +54,9 @@
 #' @param family Any of the [families][spacreg-families] but the quasi ones.
 #' @param nugget Whether each observation has a normal effect of its own. By default it has where
 #'   the data can tell that from the field and the family has no dispersion: for Poisson counts, and
-#'   for binomial data with several trials.
+#'   for binomial data with several trials. Other families get one where the field would turn into
+#'   one.
+#' @param penalty Whether implausible variances and ranges are penalised; by default for `"REML"`.
 #' @param method `"REML"` or `"ML"`.
 #' @param approximation `"laplace"` or `"ep"`; by default the better for the family.
 #' @param weights,offset,subset,na.action As for [glm()].
@@ -61,7 +77,7 @@ geostat_glm <- function(formula, family, data, coord,
                         correlation = c("exponential", "matern", "gaussian", "spherical"),
                         nugget = NULL, smoothness = NULL, method = c("REML", "ML"),
                         neighbours = NULL, anisotropy = FALSE, varying = NULL, approximation = NULL,
-                        weights, offset, subset, na.action, start = NULL, ...) {
+                        weights, offset, subset, na.action, start = NULL, ..., penalty = NULL) {
   call <- match.call()
   if (is_dredged(call)) {
     return(fit_dredged(call))
@@ -73,7 +89,8 @@ geostat_glm <- function(formula, family, data, coord,
   settings <- list(
     correlation = correlation, nugget = nugget, smoothness = smoothness,
     method = check_choice(method, "method", c("REML", "ML")), neighbours = neighbours,
-    anisotropy = anisotropy, approximation = approximation, start = search_start(start)
+    anisotropy = anisotropy, approximation = approximation, start = search_start(start),
+    penalty = if (!is.null(penalty)) check_flag(penalty, "penalty")
   )
   specification <- new_specification(
     "geostat_glm", environment(), parent.frame(), read_family(family), settings
@@ -103,6 +120,9 @@ glm_settings <- function(input, given) {
   correlation <- check_choice(
     given$correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")
   )
+  if (family == "gaussian") {
+    warn_of_exact(given$approximation)
+  }
   several <- family == "binomial" && has_trials(input)
   settings <- geostat_settings(
     correlation, given$nugget %||% (several || family == "poisson"), given$smoothness, given$method,
@@ -121,7 +141,7 @@ glm_settings <- function(input, given) {
   c(
     settings,
     list(
-      asked_for_nugget = !is.null(given$nugget),
+      asked_for_nugget = !is.null(given$nugget), penalised = given$penalty %||% settings$restricted,
       approximation = check_choice(
         given$approximation %||% if (family == "binomial") "ep" else "laplace", "approximation",
         c("laplace", "ep")
@@ -130,19 +150,42 @@ glm_settings <- function(input, given) {
   )
 }
 
+warn_of_exact <- function(approximation) {
+  unused <- c(approximation = identical(approximation, "ep"))
+  warn_of_unused(unused, "a Gaussian likelihood is exact.")
+}
+
 glm_neighbours <- function(sites) c(Inf, 20, 15, 10)[findInterval(sites, c(0, 301, 5001, 200001))]
+
+fit_field_and_nugget <- function(input, settings, field) {
+  terms <- c(
+    with_spatial_term(input$penalised, field), if (settings$nugget) list(nugget_term(input))
+  )
+  fit_latent(input, terms, latent_settings(
+    input, settings$approximation, settings$restricted,
+    marginal_errors = TRUE, penalised = settings$penalised
+  ))
+}
+
+# Whether the default of no nugget may give way to what the data show.
+may_gain_nugget <- function(input, settings) {
+  is_open <- settings$penalised && !settings$nugget && !settings$asked_for_nugget
+  is_open && !input$distribution[["family"]] %in% classical_families
+}
 
 fit_geostat_glm <- function(call, input, settings) {
   check_geostat_input(input, settings, repeats = TRUE)
   field <- field_term(input, settings, function(sites) {
     choose_neighbours(settings$neighbours %||% glm_neighbours(sites), sites)
   })
-  terms <- c(
-    with_spatial_term(input$penalised, field), if (settings$nugget) list(nugget_term(input))
-  )
-  reply <- fit_latent(
-    input, terms, latent_settings(input, settings$approximation, settings$restricted, TRUE)
-  )
+  reply <- fit_field_and_nugget(input, settings, field)
+  if (may_gain_nugget(input, settings) && has_collapsed(reply$parameters)) {
+    other <- fit_field_and_nugget(input, replace(settings, "nugget", TRUE), field)
+    if (parameter(other$parameters, "nugget", "variance") > 0) {
+      reply <- other
+      settings$nugget <- settings$free[["nugget"]] <- TRUE
+    }
+  }
   fit <- new_latent_fit(
     "geostat_glm", call, input, reply, glm_fields(input, settings, reply), reply$profiled_scale
   )
@@ -154,18 +197,9 @@ fit_geostat_glm <- function(call, input, settings) {
   fit
 }
 
-glm_bounds <- function(reply, settings) {
-  bound <- function(term) parameter(reply$parameters, term, "variance", "bound")
-  bounds <- c(
-    variance = bound("field"), nugget = bound("nugget"), correlation_bounds(reply$parameters)
-  )
-  # The search goes on far beyond the sites, but the data cannot tell such ranges apart.
-  field <- named_term(reply$terms, "field")
-  longest <- named_correlation(field_correlation(field$values), settings)[["range"]]
-  if (field$present && longest > sqrt(sum(site_spans(field$basis$field$sites)^2))) {
-    bounds[["range"]] <- "upper"
-  }
-  bounds
+glm_bounds <- function(table) {
+  bound <- function(term) parameter(table, term, "variance", "bound")
+  c(variance = bound("field"), nugget = bound("nugget"), correlation_bounds(table))
 }
 
 glm_fields <- function(input, settings, reply) {
@@ -175,7 +209,7 @@ glm_fields <- function(input, settings, reply) {
   nugget <- if (settings$nugget) variance("nugget") else as.double(gaussian)
   variances <- reply$profiled_scale * c(variance = variance("field"), nugget = nugget)
   n <- length(reply$predictor)
-  fields <- geostat_fields(settings, reply, n, variances, glm_bounds(reply, settings))
+  fields <- geostat_fields(settings, reply, n, variances, glm_bounds(reply$parameters))
   c(
     fields,
     list(
@@ -221,36 +255,10 @@ describe_fit.geostat_glm <- function(fit, digits) {
         "Likelihood: %s; prior: %s", approximation[[fit$approximation]],
         describe_likelihood(fit$neighbours)
       )
-    )
+    ),
+    notes = describe_vague_field(fit)
   )
 }
 
 #' @export
 prediction_types.geostat_glm <- function(fit) c("link", "response", "field", "terms", "varying")
-
-#' @export
-predict_response.geostat_glm <- function(fit, link) {
-  name <- fit$distribution[["link"]]
-  nugget <- if (name == "identity") 0 else fit$spatial_parameters[["nugget"]]
-  known <- !is.na(link$fit)
-  moments <- function(eta, variance) {
-    found <- core_response_moments(
-      name, zero_if_na(eta), rep_len(zero_if_na(variance), length(eta))
-    )
-    lapply(found, replace, !known | is.na(eta), NA)
-  }
-  over_nugget <- function(eta) moments(eta, nugget)$mean
-  whole <- moments(link$fit, link$variance + nugget)
-  variance <- if (nugget == 0) {
-    whole$variance
-  } else if (name == "log") {
-    whole$mean^2 * expm1(link$variance)
-  } else {
-    nodes <- seq(-5, 5, by = 0.5)
-    squares <- function(z) {
-      stats::dnorm(z) / 2 * (over_nugget(link$fit + z * sqrt(link$variance)) - whole$mean)^2
-    }
-    Reduce(function(sum, z) sum + squares(z), nodes, 0)
-  }
-  list(fit = whole$mean, se.fit = sqrt(variance), limit = over_nugget)
-}

@@ -21,7 +21,8 @@
 #'
 #' The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the variance. Its
 #' lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
-#' A parameter on a bound draws a warning.
+#' A parameter on a bound draws a warning. So does a range beyond the extent of the sites, which
+#' counts as on its bound, or below the median distance between nearest sites.
 #'
 #' With `anisotropy`, `range` is the longest range, `angle` its direction in degrees clockwise from
 #' the y axis, and `ratio` the shortest range over it, as in gstat's `anis`. It needs planar
@@ -258,6 +259,7 @@ describe_fit.geostat_lm <- function(fit, digits) {
     ),
     details = c(
       describe_covariance(fit, digits), paste("Likelihood:", describe_likelihood(fit$neighbours))
-    )
+    ),
+    notes = describe_vague_field(fit)
   )
 }

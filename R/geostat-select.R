@@ -49,6 +49,7 @@ geostat_select <- function(formula, data, coord, criterion = c("AICC", "AIC", "M
   input <- model_input(model_arguments(specification))
   specification$rows <- input$frame[["(row)"]]
   if (distribution[["family"]] == "gaussian" && is.null(input$weights)) {
+    warn_of_exact(approximation)
     settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)
     specification$settings <- settings
   } else {
@@ -237,6 +238,7 @@ best_candidate <- function(call, specification, input, chosen) {
 
 #' @export
 coef.geostat_select <- function(object, ...) {
+  warn_of_ignored(...)
   stats::setNames(object$averaged$estimate, object$averaged$term)
 }
 

@@ -14,7 +14,10 @@ geostat_settings <- function(correlation, nugget, smoothness, method, neighbours
   }
   spatial <- correlation != "independent"
   nugget <- check_flag(nugget, "nugget") && spatial
-  anisotropy <- check_flag(anisotropy, "anisotropy") && spatial
+  anisotropy <- check_flag(anisotropy, "anisotropy")
+  unused <- c(anisotropy = anisotropy, neighbours = !is.null(neighbours)) & !spatial
+  warn_of_unused(unused, "correlation = \"independent\" has no field.")
+  anisotropy <- anisotropy && spatial
   list(
     correlation = correlation,
     nugget = nugget,
@@ -92,6 +95,11 @@ in_reported_order <- function(values) values[intersect(geostat_parameters, names
 geostat_fields <- function(settings, reply, n, variances, bounds) {
   field <- named_term(reply$terms, "field")
   correlation <- named_correlation(field_correlation(field$values), settings)
+  # The search goes on far beyond the sites, but the data cannot tell such ranges apart.
+  has_field <- isTRUE(field$present)
+  if (has_field && correlation[["range"]] > sqrt(sum(site_spans(field$basis$field$sites)^2))) {
+    bounds[["range"]] <- "upper"
+  }
   bounds <- in_reported_order(bounds[!is.na(bounds)])
   rank <- reply$fixed_df
   list(

@@ -15,11 +15,22 @@
 #'
 #' A family's own parameters are estimated, unless the object fixes them, as
 #' `MASS::negative.binomial(2)` and `statmod::tweedie(1.5, 0)` do. A fit has them in
-#' `family_parameters`. The Tweedie power lies between 1 and 2. Prior weights multiply the
-#' log-likelihood; for Gaussian data they divide the variance.
+#' `family_parameters`. The Tweedie power lies between 1 and 2, or within the `a` and `b` of
+#' `mgcv::tw()`.
 #'
 #' [smooth_glm()] takes all families, and [geostat_glm()] all but the quasi ones. [WRM()] takes all
 #' but the last two, and holds a negative binomial's size at that of the plain GLM.
+#'
+#' @section Weights:
+#' Prior weights are one of three things. Draws, quantile residuals and the scores of
+#' [cross_validate()] follow the first two.
+#'
+#' * The trials of a binomial proportion.
+#' * Precisions, which divide the variance, as in `glm()`: for Gaussian data; and for Gamma data,
+#'   or Tweedie data of a given power, in every model but [geostat_glm()].
+#' * Otherwise they multiply each row's log-likelihood, as in glmmTMB, and so count a row that many
+#'   times. That holds for responses of 0 and 1 too. Such weights are no part of a row's
+#'   distribution, so draws and quantile residuals leave them out, with a warning.
 #'
 #' @section Overdispersion:
 #' The Poisson and binomial families fix the variance. Where the Pearson residuals clearly exceed
@@ -38,6 +49,25 @@ supported_links <- list(
 )
 
 classical_families <- names(supported_links)[1:5]
+
+likelihood_families <- c("gaussian", "binomial", "poisson")
+
+# The families that a model takes, by the name of its specification.
+model_families <- function(model) {
+  all <- names(supported_links)
+  switch(model %||% "",
+    wrm = c(classical_families, "negbin", "Gamma"),
+    gee = , wmrr = , glm = , boost_glm = likelihood_families,
+    geostat_glm = all[!startsWith(all, "quasi")],
+    all
+  )
+}
+
+# Advice that can be followed: the first of the `wanted` families that the `model` takes.
+advise_family <- function(wanted, model) {
+  taken <- intersect(wanted, model_families(model))
+  paste0(if (!length(taken)) "smooth_glm() with ", "family = ", quoted(c(taken, wanted)[1L]))
+}
 
 # What other packages call a family, in lower case and without its parameter.
 family_aliases <- c(
@@ -89,8 +119,18 @@ read_family <- function(family, allowed = names(supported_links)) {
   distribution <- c(family = name, link = link)
   if (!name %in% classical_families) {
     attr(distribution, "parameters") <- given_parameters(name, if (object) family)
+    attr(distribution, "power_limits") <- if (object) power_limits(family)
   }
   distribution
+}
+
+# The least and the most power of mgcv's tw(a, b), unless they are its defaults.
+power_limits <- function(family) {
+  if (!is.function(family$getTheta)) {
+    return(NULL)
+  }
+  limits <- unlist(mget(c(".a", ".b"), environment(family$getTheta), ifnotfound = list(NULL)))
+  if (length(limits) == 2L && any(limits != c(1.01, 1.99))) unname(limits)
 }
 
 given_parameters <- function(name, object) {
@@ -136,7 +176,9 @@ family_parameters <- function(distribution) {
 family_problems <- function(distribution, own) {
   family <- distribution[["family"]]
   sentence <- function(name, bound) {
-    if (name == "power") {
+    if (name == "power" && !is.null(attr(distribution, "power_limits"))) {
+      sprintf("The Tweedie power is on the %s bound that `family` gives it.", bound)
+    } else if (name == "power") {
       "The Tweedie power is on a bound: near 1 consider a count family, and near 2 \"Gamma\"."
     } else if (family == "negbin" && bound == "lower") {
       "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."

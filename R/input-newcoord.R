@@ -165,3 +165,10 @@ read_new_coord <- function(fit, newdata, newcoord) {
   check_coord_rows(xy, nrow(newdata), "newcoord", "newdata")
   xy
 }
+
+# The fit's coordinates that are covariates too, as in a trend in x, and that `newdata` has no
+# column for. A raster's cells or `newcoord` can supply them.
+lacking_site_columns <- function(fit, newdata) {
+  covariates <- all.vars(stats::delete.response(attr(fit$model, "terms")))
+  setdiff(intersect(fit$coord_source$names, covariates), names(newdata))
+}

@@ -129,6 +129,6 @@ new_design <- function(fit, newdata) {
   })
   list(
     x = stats::model.matrix(terms, frame, contrasts.arg = fit$contrasts),
-    offset = new_offset(fit, frame, newdata)
+    offset = new_offset(fit, frame, newdata), columns = as.list(frame)
   )
 }

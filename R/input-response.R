@@ -42,16 +42,17 @@ numeric_response <- function(y, binomial, label) {
   y
 }
 
-check_support <- function(y, family, frame, label) {
+check_support <- function(y, family, frame, label, model) {
   if (family == "beta") {
     refuse_rows(
       y <= 0 | y >= 1, frame, "A beta response lies strictly between 0 and 1, and ", label,
-      " does not in %rows. With exact zeros or ones, use family = \"quasibinomial\"."
+      " does not in %rows. With exact zeros or ones, use ", advise_family("quasibinomial", model),
+      "."
     )
   } else if (family == "Gamma") {
     refuse_rows(
       y <= 0, frame, "A Gamma response is positive, and ", label, " is not in %rows. ",
-      "With zeros, use family = \"tweedie\"."
+      "With zeros, use ", advise_family("tweedie", model), "."
     )
   } else if (min(y) < 0) {
     refuse_rows(
@@ -61,20 +62,26 @@ check_support <- function(y, family, frame, label) {
   }
 }
 
-check_whole_counts <- function(counts, family, label) {
+check_whole_counts <- function(counts, family, label, model) {
   if (
     family %in% c("binomial", "poisson", "negbin") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)
   ) {
+    wanted <- switch(family,
+      binomial = "quasibinomial",
+      poisson = c("quasipoisson", "tweedie"),
+      negbin = c("tweedie", "quasipoisson")
+    )
     warn(
       "The response ", label, " does not give whole counts. ",
-      if (family == "binomial") "Give the numbers of trials as `weights`, or use" else "Use",
-      " family = \"", if (family == "negbin") "tweedie" else paste0("quasi", family), "\"."
+      if (family == "binomial") "Give the numbers of trials as `weights`, or use " else "Use ",
+      advise_family(wanted, model), "."
     )
   }
 }
 
-# The response as a double vector, with the prior weights that go with it.
-read_response <- function(frame, distribution) {
+# The response as a double vector, with the prior weights that go with it. Advice is for the
+# `model` that is named.
+read_response <- function(frame, distribution, model = NULL) {
   label <- paste0("`", names(frame)[1L], "`")
   family <- distribution[["family"]]
   binomial <- endsWith(family, "binomial")
@@ -82,7 +89,7 @@ read_response <- function(frame, distribution) {
   if (binomial) {
     response <- binomial_response(response$y, frame, label)
   } else if (family != "gaussian") {
-    check_support(response$y, family, frame, label)
+    check_support(response$y, family, frame, label, model)
   }
   weights <- frame[["(weights)"]]
   if (!is.null(weights)) {
@@ -93,7 +100,7 @@ read_response <- function(frame, distribution) {
   }
   y <- as.double(response$y)
   if (binomial || !is.integer(response$y)) {
-    check_whole_counts(if (binomial) y * (weights %||% 1) else y, family, label)
+    check_whole_counts(if (binomial) y * (weights %||% 1) else y, family, label, model)
   }
   list(y = y, weights = if (!is.null(weights)) as.double(weights), trials = response$trials)
 }

@@ -21,14 +21,20 @@ dharma_simulations <- function(object, nsim = 1, type = c("normal", "refit"), fi
   fit <- fitted_only(object)
   law <- response_law(fit)
   need_distribution(law, "DHARMa needs")
-  if (identical(simulateREs, "unconditional") || law$dispersion == 0) {
+  warn_of_counting_weights(law, "DHARMa's draws")
+  kinds <- c("conditional", "unconditional", "user-specified")
+  if (check_choice(simulateREs, "simulateREs", kinds) == "unconditional" || law$dispersion == 0) {
     field <- field %||% "new"
+  }
+  # These are simulate()'s, such as `re.form`. With them the draws are those that it makes.
+  if (...length()) {
+    field <- field %||% "fitted"
   }
   check_simulated_field(fit, field, TRUE)
   eta <- if (is.null(field)) {
     matrix(predictor_sample(fit), fit$n, nsim)
   } else {
-    as.matrix(simulate.spacreg_fit(fit, nsim, field = field, type = "link"))
+    as.matrix(simulate.spacreg_fit(fit, nsim, field = field, type = "link", ...))
   }
   drawn <- draw_responses(law, eta)
   if (check_choice(type, "type", c("normal", "refit")) == "refit") {

@@ -35,6 +35,32 @@ find_fit_formula <- function(x, ...) {
   structure(Filter(length, parts), class = c("insight_formula", "list"))
 }
 
+# insight answers the next two only for the classes on its own list of models.
+
+#' @rawNamespace S3method(insight::find_transformation, spacreg_fit, find_fit_transformation)
+find_fit_transformation <- function(x, include_all = FALSE, ...) {
+  if (!include_all) {
+    return(insight::find_transformation(deparse1(stats::formula(x)[[2L]])))
+  }
+  lapply(insight::find_terms(x, verbose = FALSE), function(labels) {
+    found <- lapply(labels, insight::find_transformation)
+    unlist(stats::setNames(found, insight::clean_names(labels)))
+  })
+}
+
+#' @rawNamespace S3method(insight::find_statistic, spacreg_fit, find_fit_statistic)
+find_fit_statistic <- function(x, ...) {
+  if (any(is.finite(get_fit_df(x, "wald")))) "t-statistic" else "z-statistic"
+}
+
+# ggeffects drops any argument that it does not know for a model, if as.character() of it has
+# "NULL". The default would have that for each empty field.
+#' @export
+as.character.spacreg_fit <- function(x, ...) {
+  warn_of_ignored(...)
+  paste(deparse(whole_call(x), nlines = 10L), collapse = " ")
+}
+
 #' @rawNamespace S3method(parameters::model_parameters, spacreg_fit, fit_model_parameters)
 fit_model_parameters <- function(model, ci = 0.95, exponentiate = FALSE, robust = FALSE, ...) {
   refuse_arguments(...names(), c("bootstrap", "standardize", "vcov", "p_adjust"), "Use summary().")
@@ -60,11 +86,13 @@ fit_model_parameters <- function(model, ci = 0.95, exponentiate = FALSE, robust 
 }
 
 #' @rawNamespace S3method(parameters::p_value, spacreg_fit, fit_p_value)
-fit_p_value <- function(model, ...) as.data.frame(fit_model_parameters(model))[c("Parameter", "p")]
+fit_p_value <- function(model, ...) {
+  as.data.frame(fit_model_parameters(model, ...))[c("Parameter", "p")]
+}
 
 #' @rawNamespace S3method(bayestestR::ci, spacreg_fit, fit_ci)
 fit_ci <- function(x, ci = 0.95, ...) {
-  as.data.frame(fit_model_parameters(x, ci))[c("Parameter", "CI", "CI_low", "CI_high")]
+  as.data.frame(fit_model_parameters(x, ci, ...))[c("Parameter", "CI", "CI_low", "CI_high")]
 }
 
 # The glm() fit that a fit with no spatial or penalised part equals; otherwise NULL.
@@ -94,6 +122,7 @@ fit_r2 <- function(model, ...) {
   if (!is.null(plain)) {
     return(performance::r2(plain, ...))
   }
+  warn_of_ignored(...)
   both <- cbind(fit$y, law_mean(fit, trend_predictor(fit)))
   explained <- if (stats::var(both[, 2L]) > 0) {
     stats::cov.wt(both, fit_weights(fit), TRUE)$cor[2L]^2
@@ -111,6 +140,7 @@ fit_performance <- function(model, ...) {
   if (!is.null(plain)) {
     return(performance::model_performance(plain, ...))
   }
+  warn_of_ignored(...)
   criteria <- stats::setNames(fit_criteria(model)[c("AIC", "AICC", "BIC")], c("AIC", "AICc", "BIC"))
   table <- data.frame(as.list(criteria), R2 = fit_r2(model)$R2, row.names = NULL)
   structure(table[!is.na(unlist(table))], class = c("performance_model", "data.frame"))

@@ -1,12 +1,13 @@
-# Effects for marginaleffects, insight and ggeffects. As for emmeans, they are those of the fixed
-# and smooth terms, with spatial and random effects at zero.
+# Effects for marginaleffects, insight and ggeffects. They are those of the fixed and smooth terms.
+# On the link scale the spatial and random effects are zero, and a response averages over them.
 
-# The columns `x` of `data`, their `offset`, and their `coefficients` and `covariance`.
+# The columns `x` of `data`, their `offset`, their `coefficients` and `covariance`, and the
+# `columns` of the frame that they were made from.
 effect_design <- function(fit, data) {
   data <- plain_data(data, "newdata")
   new <- new_design(fit, data)
   frame <- new_term_frame(fit, is_part(fit$penalised, "trend"), data)
-  c(linear_form(fit, new$x, frame), list(offset = new$offset))
+  c(linear_form(fit, new$x, frame), list(offset = new$offset, columns = c(new$columns, frame)))
 }
 
 effect_coefficients <- function(fit) {
@@ -32,6 +33,14 @@ set_fit_coef <- function(model, coefs, ...) {
   model
 }
 
+# hypotheses() reads the coefficients through this, and must see those that were moved.
+#' @rawNamespace S3method(insight::get_parameters, spacreg_fit, get_fit_parameters)
+get_fit_parameters <- function(x, ...) {
+  moved <- intersect(names(x$coefficients), names(x$moved_coefficients))
+  x$coefficients[moved] <- x$moved_coefficients[moved]
+  utils::getS3method("get_parameters", "default", envir = asNamespace("insight"))(x, ...)
+}
+
 #' @rawNamespace S3method(marginaleffects::get_vcov, spacreg_fit, get_fit_vcov)
 get_fit_vcov <- function(model, vcov = NULL, ...) {
   if (is.matrix(vcov) || isFALSE(vcov)) {
@@ -47,16 +56,48 @@ get_fit_vcov <- function(model, vcov = NULL, ...) {
 }
 
 #' @rawNamespace S3method(marginaleffects::get_predict, spacreg_fit, get_fit_predict)
-get_fit_predict <- function(model, newdata = insight_data(model), type = "response", ...) {
-  design <- effect_design(current_format(model), newdata)
-  coefficients <- design$coefficients
-  coefficients[!is.na(coefficients)] <- model$moved_coefficients %||% stats::na.omit(coefficients)
-  eta <- trend(design$x, coefficients, design$offset)
+get_fit_predict <- function(model, newdata = insight_data(model), type = "response",
+                            re.form = default_re_form(), allow.new.levels = NULL, ...) {
+  fit <- current_format(model)
   on_response <- check_choice(type %||% "response", "type", c("response", "link")) == "response"
+  design <- effect_design(fit, newdata)
+  if (is.null(model$moved_coefficients)) {
+    warn_of_extrapolation(fit, design$columns)
+  }
+  link <- if (identical(re.form, NA)) {
+    effect_link(fit, design, on_response)
+  } else {
+    new <- prediction_input(fit, newdata, NULL, "link", re.form, allow.new.levels)
+    predictor <- if (on_response) mean_link else predict_link
+    on_complete_rows(new, function(new) predictor(fit, new, "signal", FALSE))
+  }
+  kept <- !is.na(design$coefficients)
+  moved <- (model$moved_coefficients %||% design$coefficients[kept]) - design$coefficients[kept]
+  link$fit <- link$fit + trend(design$x[, kept, drop = FALSE], moved)
   data.frame(
-    rowid = newdata[["rowid"]] %||% seq_along(eta),
-    estimate = if (on_response) law_mean(model, eta) else eta
+    rowid = newdata[["rowid"]] %||% seq_along(link$fit),
+    estimate = if (on_response) response_mean(fit, link) else link$fit
   )
+}
+
+# The frames of a `package`'s functions that are running, the outermost first.
+frames_of <- function(package) {
+  Filter(function(frame) environmentName(parent.env(frame)) == package, sys.frames())
+}
+
+# marginaleffects drops `re.form = NULL` on the way, since that is lme4's default. Ours is NA.
+default_re_form <- function() {
+  was_given <- function(frame) {
+    exists("...", frame, inherits = FALSE) && "re.form" %in% eval(quote(...names()), frame)
+  }
+  if (!any(vapply(frames_of("marginaleffects"), was_given, NA))) NA
+}
+
+# As mean_link() or predict_link(), for the rows of a `design`, which have no place.
+effect_link <- function(fit, design, on_response) {
+  average <- if (on_response) survey_average(fit) else list(shift = 0)
+  eta <- trend(design$x, design$coefficients, design$offset) + average$shift
+  list(fit = eta, spread = numeric(length(eta)), noise = average$noise)
 }
 
 # The rows and variables that a fit used, before any transformation.
@@ -66,13 +107,17 @@ insight_data <- function(x, ...) {
   if (is.null(rows)) {
     return(x$model[setdiff(names(x$model), c("(coord)", "(row)"))])
   }
-  wanted <- c(all.vars(attr(x$model, "terms")), all.vars(x$call$weights), all.vars(x$call$offset))
+  wanted <- c(
+    all.vars(attr(x$model, "terms")), all.vars(x$call$weights), all.vars(x$call$offset),
+    coord_variables(x$coord_source)
+  )
   data[rows, intersect(wanted, names(data)), drop = FALSE]
 }
 
 # The layers of a prediction with an interval, and a column `se.fit`.
 effect_layers <- function(fit, data, on_response, level) {
   design <- effect_design(fit, data)
+  warn_of_extrapolation(fit, design$columns)
   kept <- !is.na(design$coefficients)
   x <- design$x[, kept, drop = FALSE]
   variance <- if (ncol(design$x) == length(fit$coefficients)) {
@@ -80,20 +125,18 @@ effect_layers <- function(fit, data, on_response, level) {
   } else {
     unname(rowSums((x %*% design$covariance[kept, kept]) * x))
   }
-  link <- list(fit = trend(design$x, design$coefficients, design$offset), variance = variance)
+  link <- c(effect_link(fit, design, on_response), list(variance = variance))
   margin <- if (!is.null(level)) {
     critical_value(fit, level, contrast_df(fit, design$x)) * sqrt(variance)
   }
-  prediction_layers(structure(fit, class = "spacreg_fit"), link, on_response, TRUE, margin)
+  prediction_layers(fit, link, on_response, TRUE, margin)
 }
 
 # ggeffects passes none of its arguments on, so they are read from its frames, under their old
 # names or their new. NULL if it is not the caller.
 ggeffects_request <- function() {
   levels <- c("ci_level", "ci.lvl")
-  frames <- Filter(function(frame) {
-    any(levels %in% names(frame)) && environmentName(parent.env(frame)) == "ggeffects"
-  }, sys.frames())
+  frames <- Filter(function(frame) any(levels %in% names(frame)), frames_of("ggeffects"))
   if (!length(frames)) {
     return(NULL)
   }
@@ -106,9 +149,10 @@ ggeffects_request <- function() {
 }
 
 # Without `data` these are the fitted values. Rows with coordinates get predict()'s answer, and
-# others the effects.
+# others the effects, as do all with `include_random = FALSE`.
 #' @rawNamespace S3method(insight::get_predicted, spacreg_fit, get_fit_predicted)
 get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL, ...) {
+  refuse_arguments(...names(), c("vcov", "iterations", "include_smooth"), "Use predict().")
   fit <- current_format(x)
   kinds <- c("expectation", "response", "link")
   on_response <- check_choice(predict %||% list(...)$type, "predict", kinds) != "link"
@@ -120,10 +164,11 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
     term_columns(fit$penalised[is_part(fit$penalised, "group")])
   )
   located <- is_spatial(data) || (length(wanted) && all(wanted %in% names(data)))
-  layers <- if (is.null(data) || (located && is.null(request))) {
+  at_own_place <- is.null(data) || (located && is.null(request))
+  layers <- if (at_own_place && !isFALSE(list(...)$include_random)) {
     own_layers(fit, data, on_response, level)
   } else {
-    effect_layers(fit, data, on_response, level)
+    effect_layers(fit, data %||% insight_data(fit), on_response, level)
   }
   limits <- if (!is.null(level)) {
     data.frame(SE = layers$se.fit, CI_low = layers$lwr, CI_high = layers$upr)
@@ -141,7 +186,7 @@ own_layers <- function(fit, data, on_response, level) {
     type <- if (is.null(data)) "trend" else "signal"
   }
   if (is.null(level)) {
-    fitted <- if (on_response) fit_mean(fit) else fit$linear.predictors
+    fitted <- if (on_response) fitted_mean(fit) else fit$linear.predictors
     return(list(fit = if (is.null(data)) fitted else predict.spacreg_fit(fit, data, type)))
   }
   found <- predict.spacreg_fit(fit, data, type, TRUE, interval = "confidence", level = level)

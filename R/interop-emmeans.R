@@ -76,8 +76,33 @@ fit_emm_basis <- function(object, trms, xlev, grid, ...) {
     },
     V = covariance, dffun = function(k, dfargs) dfargs$df(k),
     dfargs = list(df = df_rule(object[c("design_basis", "test_df", "coefficients")])),
-    misc = emmeans::.std.link.labels(as_family(object$distribution), list())
+    misc = emmeans::.std.link.labels(as_family(object$distribution), averaging(object))
   )
+}
+
+# What emmeans needs to give a response that averages over the spatial and random effects. Its
+# predictor is linear, which only a log link's average is.
+averaging <- function(fit) {
+  fit <- current_format(fit)
+  if (!varies_about_trend(fit)) {
+    return(list())
+  }
+  at_zero <- "Spatial and random effects are at zero, which is not their average response"
+  # ggemmeans() asks for the link, applies its inverse, and shows none of emmeans' notes.
+  by_ggeffects <- length(frames_of("ggeffects")) > 0L
+  if (fit$distribution[["link"]] != "log") {
+    if (by_ggeffects) {
+      warn(at_zero, ". For that use ggpredict().", kind = "average")
+    }
+    return(list(initMesg = at_zero))
+  }
+  list(initMesg = at_zero, postGridHook = function(grid, ...) {
+    if (by_ggeffects || identical(grid@misc$predict.type, "response")) {
+      grid@grid$.offset. <- (grid@grid$.offset. %||% 0) + survey_average(fit)$shift
+      grid@misc$initMesg <- "Means are averaged over the spatial and random effects"
+    }
+    grid
+  })
 }
 
 # emmeans gives a contrast without its aliased coefficients.

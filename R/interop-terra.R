@@ -10,6 +10,13 @@ rows_being_read <- function(frame) {
   }
 }
 
+# Where its trial rows are empty, terra tries any other values. It only counts the result's columns,
+# so their sites do not matter.
+is_trial <- function(frames) {
+  has <- function(name) any(vapply(frames, exists, NA, x = name, inherits = FALSE))
+  has("allna") && !has("b")
+}
+
 # The sites of `newdata` as points, if it is such a block and has none of its own; otherwise NULL.
 raster_block_sites <- function(fit, newdata) {
   wanted <- coord_variables(fit$coord_source)
@@ -28,6 +35,9 @@ raster_block_sites <- function(fit, newdata) {
   values <- terra::readValues(raster, rows[1L], rows[2L], dataframe = TRUE)
   kept <- if (nrow(values) == nrow(newdata)) TRUE else stats::complete.cases(values)
   same <- all.equal(as.list(values[kept, , drop = FALSE]), as.list(newdata)[names(values)])
+  if (!isTRUE(same) && is_trial(frames)) {
+    return(as_fitted_sites(fit_coord(fit)[rep(1L, nrow(newdata)), , drop = FALSE]))
+  }
   if (!isTRUE(same)) {
     abort("The cells that terra::predict() asks for cannot be found. Use predict(fit, raster).")
   }

@@ -1,12 +1,6 @@
 # Draws of a fit's linear predictor. `new` is as for predict_link(), and each result has a column
 # for each draw.
 
-# The variance that each row has for itself, on the scale of the link.
-nugget_variance <- function(fit) {
-  noise <- fit$penalised[is_part(fit$penalised, "noise")]
-  sum(parameter(fit$parameters, term_names(noise), "variance", "estimate"))
-}
-
 normal_draws <- function(rows, count, variance = 1) {
   matrix(stats::rnorm(rows * count, sd = sqrt(variance)), rows)
 }
@@ -35,8 +29,7 @@ trend_predictor <- function(fit) {
 
 # `field` is as for simulate(). The terms that are `redrawn` come from their priors alone.
 predictor_draws <- function(fit, new, field, count, redrawn) {
-  known <- new
-  known$rows[redrawn] <- list(NULL)
+  known <- without_terms(new, redrawn)
   mean <- predict_link(fit, known, if (field == "new") "trend" else "signal", FALSE)$fit
   eta <- matrix(mean, new$count, count)
   if (field == "posterior") {
@@ -46,6 +39,25 @@ predictor_draws <- function(fit, new, field, count, redrawn) {
     eta <- eta + prior_draws(fit$penalised[[k]], new$rows[[k]], new, count, fit$scale, redrawn[k])
   }
   eta
+}
+
+# What to add to those draws, so that their inverse links have the mean that predict() gives. For a
+# coefficient without a bound that also keeps them from running off.
+draw_shift <- function(fit, new, field, redrawn) {
+  is_posterior <- field == "posterior"
+  averaged <- is_averaged(fit)
+  if (fit$distribution[["link"]] == "identity" || !(is_posterior || any(averaged))) {
+    return(numeric(new$count))
+  }
+  mean <- mean_link(fit, new, "link", is_posterior, redrawn)
+  # A posterior's variance has that of new levels already.
+  drawn <- pmax(mean$variance %||% 0, 0) +
+    unseen_variance(fit, new, averaged & (redrawn | !is_posterior), redrawn)
+  nugget <- nugget_variance(fit)
+  centre <- core_matching_centres(
+    fit$distribution[["link"]], mean$fit, mean$spread + nugget, drawn + nugget
+  )
+  centre - mean$fit + mean$shift
 }
 
 # A skewed likelihood puts the posterior mean of the fitted rows off their mode. To first order each
@@ -74,10 +86,7 @@ predictor_sample <- function(fit) {
   } else {
     fit$linear.predictors
   }
-  own <- list(
-    x = used_rows(stats::model.matrix(fit), fit$used),
-    rows = fitted_rows(fit$penalised, fit$model, fit$used), count = fit$n
-  )
+  own <- used_input(fit)
   eta[fit$used %||% TRUE] <- used_rows(eta, fit$used) + mean_less_mode(fit, own) +
     posterior_deviations(fit, own, 1)
   eta

@@ -1,12 +1,13 @@
 # Fits a model with penalised terms. smooth_glm() and both geostatistical models call it.
 
 latent_settings <- function(input, method, restricted = TRUE, marginal_errors = FALSE,
-                            profile = input$distribution[["family"]] %in% profiled_families) {
+                            profile = input$distribution[["family"]] %in% profiled_families,
+                            penalised = FALSE) {
   free <- is.na(attr(input$distribution, "parameters") %||% c(dispersion = 1, power = 1)) & !profile
   c(
     list(method = method, restricted = restricted, profile_scale = profile),
     stats::setNames(as.list(free), paste0("estimate_", names(free))),
-    list(marginal_errors = marginal_errors)
+    list(marginal_errors = marginal_errors, penalised = penalised)
   )
 }
 
@@ -38,10 +39,13 @@ term_to_fit <- function(term, rows) {
   list(basis = core_basis(term, "fit"), rows = rows, given = given)
 }
 
-core_settings <- function(settings) {
-  c(
-    settings[c("method", "restricted", "profile_scale")],
-    list(free_in_family = as.list(free_in_family(settings))), settings["marginal_errors"]
+core_settings <- function(settings, distribution) {
+  limits <- attr(distribution, "power_limits")
+  list(
+    method = settings$method, restricted = settings$restricted,
+    penalised = isTRUE(settings$penalised), profile_scale = settings$profile_scale,
+    free_in_family = as.list(free_in_family(settings)), least_in_family = c(power = limits[1L]),
+    most_in_family = c(power = limits[2L]), marginal_errors = settings$marginal_errors
   )
 }
 
@@ -68,7 +72,9 @@ fit_latent <- function(input, terms, settings) {
     term$start <- term[["start"]] %||% input[["start"]]$terms[[term$label]]
     term
   })
-  reply <- core_latent_fit(data, unname(Map(term_to_fit, started, rows)), core_settings(settings))
+  reply <- core_latent_fit(
+    data, unname(Map(term_to_fit, started, rows)), core_settings(settings, input$distribution)
+  )
   reply$parameters <- parameter_table(reply$parameters, term_names(terms))
   reply$terms <- fitted_terms(terms, reply, ncol(input$x))
   own <- seq_len(ncol(input$x))
@@ -135,7 +141,7 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
     ridge = reply$ridge
   )
   fit <- new_fit(class, call, input, estimates, c(fields, shared))
-  fit$on_bound <- fit$on_bound || "boundary" %in% names(latent_problems(fit))
+  fit$on_bound <- fit$on_bound || any(c("boundary", "weak") %in% names(latent_problems(fit)))
   if (!is.null(input$used) && length(reply$terms)) {
     kept <- !is_part(reply$terms, "noise")
     fit$linear.predictors <- latent_link(fit, own_input(fit, kept), FALSE)$fit

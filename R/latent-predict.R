@@ -26,8 +26,10 @@ latent_link <- function(fit, new, se) {
     return(list(fit = value))
   }
   posterior <- fitted_posterior(fit, "predict")
-  variances <- core_latent_variances(posterior$data, posterior$terms, fit$ridge, targets(present))
-  list(fit = value, variance = fit$scale * variances)
+  variances <- core_latent_variances(
+    posterior$data, posterior$terms, fit$ridge, targets(present), FALSE
+  )
+  list(fit = value, variance = fit$scale * variances$new)
 }
 
 # Whether a fit has terms with coefficients. The field of a plain geostat_lm() has none: it is part
@@ -40,17 +42,18 @@ held_term <- function(term, rows = NULL, purpose = "predict") {
   list(basis = core_basis(term, purpose), rows = rows, given = given)
 }
 
-# What the core rebuilds a fit's posterior from, for a `purpose` of core_basis().
-fitted_posterior <- function(fit, purpose) {
+# What the core rebuilds a fit's posterior from, for a `purpose` of core_basis(). With `only` some
+# of the terms, it is their posterior given all other coefficients.
+fitted_posterior <- function(fit, purpose, only = NULL) {
   terms <- fit$penalised
-  present <- is_present(terms)
-  own <- fitted_rows(terms, fit$model, fit$used)
+  kept <- only %||% is_present(terms)
+  own <- used_input(fit)
   data <- list(
-    x = with_free_columns(used_rows(stats::model.matrix(fit), fit$used), terms, own),
+    x = if (is.null(only)) with_free_columns(own$x, terms, own$rows) else matrix(0, own$count, 0L),
     y = used_rows(fit$y, fit$used), weights = fit$working_weights, offset = NULL,
     family = core_family(read_family("gaussian"))
   )
-  list(data = data, terms = unname(Map(held_term, terms[present], own[present], purpose)))
+  list(data = data, terms = unname(Map(held_term, terms[kept], own$rows[kept], purpose)))
 }
 
 # The values of a term's `size` columns in some `rows`.
@@ -82,6 +85,14 @@ own_input <- function(fit, kept) {
   list(x = x, offset = fit$offset, xy = fit_coord(fit), rows = rows, count = nrow(x))
 }
 
+# The rows of positive weight as the fit read them, with every term and without the offset.
+used_input <- function(fit) {
+  list(
+    x = used_rows(stats::model.matrix(fit), fit$used),
+    rows = fitted_rows(fit$penalised, fit$model, fit$used), count = fit$n
+  )
+}
+
 # The variables that the `kept` terms read.
 new_term_frame <- function(fit, kept, newdata) {
   whole <- attr(fit$model, "terms")
@@ -93,9 +104,8 @@ new_term_frame <- function(fit, kept, newdata) {
   new_frame(terms_within(formula, whole), newdata, fit)
 }
 
-new_term_rows <- function(fit, kept, newdata, xy, allow_new_levels) {
+new_term_rows <- function(fit, kept, frame, xy, allow_new_levels) {
   terms <- fit$penalised
-  frame <- new_term_frame(fit, kept, newdata)
   rows <- vector("list", length(terms))
   for (k in which(kept)) {
     rows[[k]] <- term_rows(terms[[k]], frame, xy)

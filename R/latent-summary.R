@@ -87,6 +87,7 @@ latent_problems <- function(fit) {
   sentences <- c(unlist(of_terms), of_family)
   c(
     boundary = if (length(sentences)) paste(sentences, collapse = " "),
+    weak = implausible_estimates(fit),
     identifiability = confounded_with_noise(fit)
   )
 }

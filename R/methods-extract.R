@@ -64,6 +64,7 @@ NULL
 #' @rdname spacreg-methods
 #' @export
 coef.spacreg_fit <- function(object, complete = TRUE, ...) {
+  warn_of_ignored(...)
   object$coefficients[check_flag(complete, "complete") | !is.na(object$coefficients)]
 }
 
@@ -71,6 +72,7 @@ coef.spacreg_fit <- function(object, complete = TRUE, ...) {
 #' @export
 vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"), ...) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
+  warn_of_ignored(...)
   kept <- check_flag(complete, "complete") | !is.na(object$coefficients)
   robust <- check_choice(type, "type", c("model", "robust")) == "robust"
   with_errors(object, robust)$covariance[kept, kept, drop = FALSE]
@@ -78,22 +80,30 @@ vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"
 
 #' @rdname spacreg-methods
 #' @export
-nobs.spacreg_fit <- function(object, ...) object$n
+nobs.spacreg_fit <- function(object, ...) {
+  warn_of_ignored(...)
+  object$n
+}
 
 #' @rdname spacreg-methods
 #' @export
 formula.spacreg_fit <- function(x, ...) {
+  warn_of_ignored(...)
   without_snapshot(x$whole_formula %||% stats::formula(x$terms))
 }
 
 #' @rdname spacreg-methods
 #' @export
-family.spacreg_fit <- function(object, ...) as_family(object$distribution)
+family.spacreg_fit <- function(object, ...) {
+  warn_of_ignored(...)
+  as_family(object$distribution)
+}
 
 #' @rdname spacreg-methods
 #' @export
 model.frame.spacreg_fit <- function(formula, data = NULL, ...) {
   refuse_arguments(...names(), c("subset", "na.action"), "Take the rows from `data` first.")
+  warn_of_ignored(...)
   if (is.null(data)) {
     return(formula$model)
   }
@@ -106,6 +116,7 @@ model.frame.spacreg_fit <- function(formula, data = NULL, ...) {
 #' @export
 model.matrix.spacreg_fit <- function(object, data = NULL, ...) {
   refuse_arguments(...names(), c("subset", "na.action", "contrasts.arg", "xlev"), "Use update().")
+  warn_of_ignored(...)
   if (!is.null(data)) {
     terms <- stats::delete.response(object$terms)
     frame <- stats::na.omit(new_frame(terms, plain_data(data), object, object$xlevels))
@@ -117,6 +128,7 @@ model.matrix.spacreg_fit <- function(object, data = NULL, ...) {
 #' @rdname spacreg-methods
 #' @export
 weights.spacreg_fit <- function(object, type = c("prior", "working"), ...) {
+  warn_of_ignored(...)
   prior <- check_choice(type, "type", c("prior", "working")) == "prior"
   by_data_row(object, if (prior) fit_weights(object) else working_weights(object))
 }
@@ -124,6 +136,7 @@ weights.spacreg_fit <- function(object, type = c("prior", "working"), ...) {
 #' @rdname spacreg-methods
 #' @export
 sigma.spacreg_fit <- function(object, ...) {
+  warn_of_ignored(...)
   filtered <- inherits(object, "wrm") && !object$level %in% c(0, "auto")
   sqrt((if (filtered) sum(object$resid^2) else stats::deviance(object)) / object$df.residual)
 }
@@ -146,6 +159,7 @@ critical_value <- function(fit, level, df = NULL) {
 #' @rdname spacreg-methods
 #' @export
 confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, ...) {
+  warn_of_ignored(...)
   object <- with_errors(object, robust)
   margin <- critical_value(object, level, coefficient_df(object)) * sqrt(diag(object$covariance))
   limits <- cbind(object$coefficients - margin, object$coefficients + margin)
@@ -166,7 +180,10 @@ by_data_row <- function(fit, values) {
 
 #' @rdname spacreg-methods
 #' @export
-fitted.spacreg_fit <- function(object, ...) by_data_row(object, fit_mean(object))
+fitted.spacreg_fit <- function(object, ...) {
+  warn_of_ignored(...)
+  by_data_row(object, fitted_mean(current_format(object)))
+}
 
 glm_residual_types <- c("deviance", "pearson", "response", "working", "quantile")
 
@@ -181,7 +198,7 @@ frame_residuals.spacreg_fit <- function(fit, type) {
   switch(check_choice(type %||% "deviance", "type", glm_residual_types),
     deviance = sign(error) * sqrt(pmax(family$dev.resids(fit$y, mean, fit_weights(fit)), 0)),
     pearson = error * sqrt(fit_weights(fit) / family$variance(mean)),
-    response = error,
+    response = fit$y - fitted_mean(fit),
     quantile = law_residuals(response_law(fit), predictor_sample(fit)),
     working = error / family$mu.eta(fit$linear.predictors)
   )
@@ -190,11 +207,13 @@ frame_residuals.spacreg_fit <- function(fit, type) {
 #' @rdname spacreg-methods
 #' @export
 residuals.spacreg_fit <- function(object, type = NULL, ...) {
+  warn_of_ignored(...)
   by_data_row(object, frame_residuals(current_format(object), type))
 }
 
 #' @rdname spacreg-methods
 #' @export
 deviance.spacreg_fit <- function(object, ...) {
+  warn_of_ignored(...)
   sum(frame_residuals.spacreg_fit(object, "deviance")^2)
 }

@@ -33,11 +33,10 @@ leverages <- function(fit) {
       "Correlated errors have no leverage of their own. Use residuals(fit, \"loo_standardised\")."
     )
   }
-  x <- used_rows(stats::model.matrix(fit), fit$used)
+  own <- used_input(fit)
   if (!length(fit$penalised)) {
-    return(stats::hat(x * sqrt(used_rows(working_weights(fit), fit$used)), intercept = FALSE))
+    return(stats::hat(own$x * sqrt(used_rows(working_weights(fit), fit$used)), intercept = FALSE))
   }
-  own <- list(x = x, rows = fitted_rows(fit$penalised, fit$model, fit$used), count = nrow(x))
   latent_link(fit, own, TRUE)$variance * fit$working_weights / fit$scale
 }
 
@@ -100,6 +99,7 @@ need_comparable_likelihood <- function(fit) {
 #' @rdname spacreg-influence
 #' @export
 extractAIC.spacreg_fit <- function(fit, scale = 0, k = 2, ...) {
+  warn_of_ignored(...)
   if (scale != 0) {
     abort("`scale` is not available for this fit: the dispersion is its own.")
   }

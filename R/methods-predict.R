@@ -8,10 +8,6 @@ predict_link <- function(fit, new, type, se) UseMethod("predict_link")
 # The values of `type` that the model takes, the default first.
 prediction_types <- function(fit) UseMethod("prediction_types")
 
-# The layers `fit` and `se.fit` on the scale of the response, and `limit`, which takes a limit of
-# the linear predictor there.
-predict_response <- function(fit, link) UseMethod("predict_response")
-
 #' @export
 prediction_types.spacreg_fit <- function(fit) c("link", "response", "terms")
 
@@ -36,15 +32,6 @@ predict_link.spacreg_fit <- function(fit, new, type, se) {
   list(fit = trend(x, fit$coefficients, new$offset), variance = if (se) linear_variance(fit, x))
 }
 
-#' @export
-predict_response.spacreg_fit <- function(fit, link) {
-  scale <- stats::make.link(fit$distribution[["link"]])
-  list(
-    fit = scale$linkinv(link$fit), se.fit = sqrt(link$variance) * abs(scale$mu.eta(link$fit)),
-    limit = scale$linkinv
-  )
-}
-
 prediction_input <- function(
   fit, newdata, newcoord, type, re.form = NULL, allow_new_levels = NULL
 ) {
@@ -57,14 +44,22 @@ prediction_input <- function(
   }
   newdata <- plain_data(newdata, "newdata") %||%
     data.frame(row.names = seq_len(nrow(read_coord(newcoord, NULL, "newcoord")$xy)))
-  new <- if (spatial_only) list() else new_design(fit, newdata)
-  if (isTRUE(fit$predicts_by_site) && type != "trend") {
-    new$xy <- read_new_coord(fit, newdata, newcoord %||% raster_block_sites(fit, newdata))
+  by_site <- isTRUE(fit$predicts_by_site) && type != "trend"
+  lacking <- lacking_site_columns(fit, newdata)
+  xy <- if (by_site || length(lacking)) {
+    read_new_coord(fit, newdata, newcoord %||% raster_block_sites(fit, newdata))
   }
+  newdata[lacking] <- lapply(match(lacking, fit$coord_source$names), function(axis) xy[, axis])
+  new <- if (spatial_only) list() else new_design(fit, newdata)
+  new$xy <- if (by_site) xy
   if (type == "varying") {
     fit$penalised <- lapply(terms, replace, c("by", "columns"), list(NULL))
   }
-  new$rows <- if (length(terms)) new_term_rows(fit, kept, newdata, new$xy, allow_new_levels)
+  if (length(terms)) {
+    frame <- new_term_frame(fit, kept, newdata)
+    new$rows <- new_term_rows(fit, kept, frame, new$xy, allow_new_levels)
+    new$columns <- c(new$columns, frame)
+  }
   c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))
 }
 
@@ -88,11 +83,12 @@ complete_input <- function(new) {
 # Calls `predict(new)` on the complete rows. The others get NA.
 on_complete_rows <- function(new, predict) {
   known <- complete_input(new)
-  result <- list(fit = rep(NA_real_, new$count), variance = rep(NA_real_, new$count))
+  result <- lapply(list(fit = NA_real_, variance = NA_real_, spread = NA_real_), rep, new$count)
   if (known$count) {
     link <- predict(known)
     result$fit[known$complete] <- link$fit
     result$variance[known$complete] <- pmax(link$variance %||% NA_real_, 0)
+    result$spread[known$complete] <- link$spread %||% 0
   }
   result
 }
@@ -106,15 +102,14 @@ interval_type <- function(fit, type, interval) {
   if (kriged) switch(interval, confidence = "signal", prediction = "observation", type) else type
 }
 
+# `link` is from mean_link() for layers `on_response`, and otherwise from predict_link().
 prediction_layers <- function(fit, link, on_response, se.fit, margin) {
-  scaled <- if (on_response && length(link$fit)) {
-    predict_response(fit, link)
-  } else {
-    list(fit = link$fit, se.fit = sqrt(link$variance), limit = identity)
-  }
-  c(scaled["fit"], if (!is.null(margin)) {
-    list(lwr = scaled$limit(link$fit - margin), upr = scaled$limit(link$fit + margin))
-  }, if (se.fit) scaled["se.fit"])
+  limit <- function(eta) if (on_response) link_moments(fit, eta, noise_of(fit, link))$mean else eta
+  c(
+    list(fit = if (on_response) response_mean(fit, link) else link$fit),
+    if (!is.null(margin)) list(lwr = limit(link$fit - margin), upr = limit(link$fit + margin)),
+    if (se.fit) list(se.fit = if (on_response) response_error(fit, link) else sqrt(link$variance))
+  )
 }
 
 #' Predict from a fit
@@ -122,8 +117,8 @@ prediction_layers <- function(fit, link, on_response, se.fit, margin) {
 #' @param object A fit.
 #' @param newdata A data frame, an sf object or a raster; by default the fitted rows.
 #'   Spatial data in another reference system are transformed to the fit's.
-#' @param type `"link"` (the default, as for `glm()`) or `"response"`. For [geostat_glm()] the
-#'   response is the mean over the uncertainty of the field and over the nugget.
+#' @param type `"link"` (the default, as for `glm()`) or `"response"`. The response is
+#'   [a mean over the random parts][spacreg-means], and so more than the inverse link of `"link"`.
 #'
 #'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
 #'   alone, which needs no covariates.
@@ -144,8 +139,8 @@ prediction_layers <- function(fit, link, on_response, se.fit, margin) {
 #'   site too.
 #' @param level The level of the interval.
 #' @param re.form The random effects to keep: `NULL` for all, `NA` for none, or a formula.
-#' @param allow.new.levels Whether a random effect may have new levels, which get the effect zero.
-#'   By default they draw a warning.
+#' @param allow.new.levels Whether a random effect may have new levels, which get the effect zero on
+#'   the link scale, and the average over levels as a response. By default they draw a warning.
 #' @param terms The labels of the columns to keep, for `"terms"` and `"varying"`.
 #' @param ... Not used.
 #' @return A vector in the order of `newdata`, `NA` where a value is missing there. With an
@@ -166,16 +161,20 @@ predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FA
   type <- check_choice(type %||% types, "type", types)
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
+  unused <- c(level = interval == "none" && !identical(level, 0.95))
+  warn_of_unused(unused, "it is that of an `interval`. For random effects see `re.form`.")
   type <- interval_type(fit, type, interval)
   new <- prediction_input(fit, newdata, newcoord, type, re.form, allow.new.levels)
+  warn_of_extrapolation(fit, new$columns)
   if (type %in% c("terms", "varying")) {
     return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }
   if (!is.null(terms)) {
     abort("`terms` goes with type = \"terms\" or \"varying\".")
   }
-  se <- se.fit || interval != "none" || (type == "response" && inherits(fit, "geostat_glm"))
-  link <- on_complete_rows(new, function(new) predict_link(fit, new, type, se))
+  se <- se.fit || interval != "none"
+  predictor <- if (type == "response") mean_link else predict_link
+  link <- on_complete_rows(new, function(new) predictor(fit, new, type, se))
   margin <- if (interval != "none") {
     critical_value(fit, level, contrast_df(fit, new[["x"]])) * sqrt(link$variance)
   }

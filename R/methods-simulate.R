@@ -5,7 +5,8 @@
 #'
 #' The variance parameters and the family's own are held at their estimates. A field of more than
 #' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
-#' effect, are drawn anew each time.
+#' effect, are drawn anew each time. Responses and means are centred so that they average to
+#' [the predicted mean][spacreg-means], and draws of the link to its `"link"`.
 #'
 #' A filtered [WRM()], a [GEE()] and a quasi family define no distribution, and are refused. So are
 #' a posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
@@ -22,8 +23,8 @@
 #'     for the fitted rows of a [geostat_lm()].
 #' @param type `"response"` for observations, `"mean"` for their expectations given the draw, or
 #'   `"link"`.
-#' @param weights For `newdata`: the numbers of binomial trials, or the precisions of a Gaussian
-#'   response. By default 1.
+#' @param weights For `newdata`: the numbers of binomial trials, or the precisions of a Gaussian,
+#'   Gamma or Tweedie response. By default 1.
 #' @param re.form,use.u As in lme4, and whatever `field` says: `re.form = NA` or `use.u = FALSE`
 #'   draws new random effects, `re.form = NULL` or `use.u = TRUE` keeps them all, and a formula
 #'   keeps those that it has.
@@ -55,13 +56,19 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
     need_distribution(law, "simulate() needs")
   }
   new <- simulation_input(fit, newdata, newcoord, allow.new.levels)
+  warn_of_extrapolation(fit, new$columns)
   if (!own) {
-    law[c("trials", "weights")] <- list(NULL, new_weights(weights, new$count))
+    law <- with_new_weights(law, weights, new$count, type)
   } else if (!is.null(weights)) {
     abort("`weights` goes with `newdata`.")
   }
+  if (type == "response") {
+    warn_of_counting_weights(law, "draws")
+  }
+  shift_of <- function(new) list(fit = draw_shift(fit, new, field, redrawn))
+  shift <- if (type == "link") 0 else on_complete_rows(new, shift_of)$fit
   with_seed(seed, function() {
-    eta <- simulate_predictor(fit, new, field, nsim, redrawn)
+    eta <- simulate_predictor(fit, new, field, nsim, redrawn) + shift
     drawn <- switch(type, link = eta, mean = law_mean(law, eta), complete_responses(law, eta))
     if (is_raster(newdata)) {
       return(as_raster(newdata, simulation_columns(drawn, nsim)))
@@ -96,12 +103,19 @@ simulated_re_form <- function(re.form, use.u) {
   if (!check_flag(use.u, "use.u")) NA
 }
 
-new_weights <- function(weights, count) {
+# The `law` of so many new rows, whose `weights` are trials or precisions.
+with_new_weights <- function(law, weights, count, type) {
+  has_precisions <- has_dispersion(law$distribution)
+  if (!is.null(weights) && (type != "response" || !(has_precisions || law$family == "binomial"))) {
+    warn("`weights` is ignored: it is the trials or the precision of a response that has them.")
+    weights <- NULL
+  }
   weights <- weights %||% 1
   if (!is.numeric(weights) || !length(weights) %in% c(1L, count) || !isTRUE(all(weights > 0))) {
     abort("`weights` must be one positive number, or one for each row of `newdata`.")
   }
-  rep_len(as.double(weights), count)
+  law[c("trials", "weights")] <- list(NULL, rep_len(as.double(weights), count))
+  replace(law, c("binary", "has_precisions"), list(FALSE, has_precisions))
 }
 
 # The input of a prediction, with a number for each row's level of each random effect.

@@ -43,7 +43,18 @@ response_law <- function(fit) {
   if (law$family %in% c("Gamma", "tweedie")) {
     attr(law$distribution, "parameters")[["dispersion"]] <- law$dispersion
   }
+  law$binary <- is_binary(law)
+  law$has_precisions <- has_dispersion(law$distribution) && !dispersion_counts_rows(fit, law)
   law
+}
+
+# Whether the dispersion comes from a likelihood in which a weight repeats its row.
+dispersion_counts_rows <- function(fit, law) {
+  if (!is_ours(fit)) {
+    return(inherits(stats::family(fit), "extended.family"))
+  }
+  by_likelihood <- inherits(fit, "geostat_glm") || isTRUE(fit$latent_settings$estimate_power)
+  by_likelihood && law$family != "gaussian"
 }
 
 law_dispersion <- function(fit, law) {
@@ -60,7 +71,6 @@ law_dispersion <- function(fit, law) {
 is_binary <- function(law) endsWith(law$family, "binomial") && all(law$y %in% 0:1, law$trials <= 1)
 
 law_rows <- function(law, rows) {
-  law$binary <- law$binary %||% is_binary(law)
   by_row <- c("y", "weights", "trials", "eta", "mean")
   replace(law, by_row, lapply(law[by_row], function(values) values[rows]))
 }
@@ -68,7 +78,9 @@ law_rows <- function(law, rows) {
 need_distribution <- function(law, purpose) {
   if (law$quasi) {
     abort(
-      "A quasi family defines no distribution, which ", purpose, ". Use one such as \"negbin\"."
+      "A quasi family defines no distribution, which ", purpose, ". Use ",
+      if (law$family == "quasipoisson") "family = \"negbin\" or ", "geostat_glm() with family = ",
+      quoted(sub("quasi", "", law$family)), "."
     )
   }
 }
@@ -77,9 +89,29 @@ law_parameter <- function(law, name) attr(law$distribution, "parameters")[[name]
 
 law_mean <- function(law, eta) stats::make.link(law$distribution[["link"]])$linkinv(eta)
 
-# Weights are the trials of a binomial response, unless it has its own, and the precision of a
-# Gaussian one. For other families they only repeat a row.
-law_trials <- function(law) round(law$trials %||% law$weights)
+# A weight is a number of trials, a precision or neither; see ?`spacreg-families`.
+
+law_trials <- function(law) {
+  if (law$family != "binomial" || law$binary) {
+    return(rep(1, length(law$weights)))
+  }
+  round(law$trials %||% pmax(law$weights, law$weights > 0))
+}
+
+law_precisions <- function(law) {
+  if (law$has_precisions) law$weights else rep(1, length(law$weights))
+}
+
+warn_of_counting_weights <- function(law, what) {
+  left <- law$weights / law_precisions(law) / law_trials(law)
+  if (any(abs(left - 1) > 1e-3 & law$weights > 0, na.rm = TRUE)) {
+    warn(
+      "The fit's `weights` multiply each row's log-likelihood, and are no part of its ",
+      "distribution. So ", what, " leave them out.",
+      kind = "weights"
+    )
+  }
+}
 
 # One response for each `eta`, whose rows are the law's. The classical families draw as glm() does.
 draw_responses <- function(law, eta) {
@@ -88,7 +120,9 @@ draw_responses <- function(law, eta) {
     gaussian = eta + stats::rnorm(count, sd = sqrt(law$dispersion / law$weights)),
     binomial = stats::rbinom(count, law_trials(law), law_mean(law, eta)) / pmax(law_trials(law), 1),
     poisson = stats::rpois(count, law_mean(law, eta)),
-    core_simulate_responses(core_family(law$distribution, whole = TRUE), c(eta), draw_seed())
+    core_simulate_responses(
+      core_family(law$distribution, whole = TRUE), c(eta), law_precisions(law), draw_seed()
+    )
   )
 }
 
@@ -110,7 +144,7 @@ tweedie_probability <- function(y, mean, dispersion, power, lower) {
 # P(Y <= y), or without `lower` its complement. Counts are on their own scale.
 law_probability <- function(law, y, eta, lower) {
   mean <- law_mean(law, eta)
-  own <- law_parameter(law, "dispersion")
+  own <- law_parameter(law, "dispersion") / law_precisions(law)
   switch(law$family,
     binomial = stats::pbinom(y, law_trials(law), mean, lower),
     poisson = stats::ppois(y, mean, lower),
@@ -125,6 +159,7 @@ law_probability <- function(law, y, eta, lower) {
 # normal scale. Each tail is taken from its own side.
 law_residuals <- function(law, eta) {
   need_distribution(law, "quantile residuals need")
+  warn_of_counting_weights(law, "quantile residuals")
   if (law$family == "gaussian") {
     return((law$y - eta) * sqrt(law$weights / law$dispersion))
   }
@@ -147,8 +182,10 @@ law_log_density <- function(law, eta, variance) {
   if (law$family == "gaussian") {
     return(stats::dnorm(law$y, eta, sqrt(variance + law$dispersion / law$weights), log = TRUE))
   }
-  trials <- if (law$family == "binomial") law_trials(law) else rep(1, length(eta))
+  trials <- law_trials(law)
   family <- core_family(law$distribution, whole = TRUE)
-  core_log_predictives(family, law$y, trials, as.double(eta), as.double(variance)) +
-    if (law$family == "binomial") lchoose(trials, round(trials * law$y)) else 0
+  densities <- core_log_predictives(
+    family, law$y, trials, law_precisions(law), as.double(eta), as.double(variance)
+  )
+  densities + if (law$family == "binomial") lchoose(trials, round(trials * law$y)) else 0
 }

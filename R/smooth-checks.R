@@ -87,6 +87,16 @@ with_residual_checks <- function(fit, input) {
   fit
 }
 
+# The model with a field that takes the fit's data.
+advise_field <- function(fit) {
+  family <- fit$distribution[["family"]]
+  if (family == "gaussian") {
+    return("geostat_lm()")
+  }
+  quasi <- startsWith(family, "quasi")
+  paste0("geostat_glm()", if (quasi) paste(" with family =", quoted(sub("quasi", "", family))))
+}
+
 residual_problems <- function(fit) {
   c(
     overdispersion = if (!is.null(fit$overdispersion)) {
@@ -99,17 +109,17 @@ residual_problems <- function(fit) {
     } else if (!is.null(fit$weighted_dispersion)) {
       sprintf(paste(
         "Overdispersion: where the means are large, the residual variance is %.2g times the",
-        "model's, so the errors are too small. Use geostat_glm()."
-      ), fit$weighted_dispersion)
+        "model's, so the errors are too small. Use %s."
+      ), fit$weighted_dispersion, advise_field(fit))
     },
     autocorrelation = if (!is.null(fit$leftover_moran)) {
       sprintf(
         paste(
-          "The residuals of near sites are still correlated (Moran's I is %.2f too high),",
-          "so tests of spatial",
-          "covariates reject too often. Use geostat_glm(), or geostat_lm() for Gaussian data."
+          "The residuals of near sites are still correlated, by %.2f more than a surface leaves",
+          "in independent errors, so tests of spatial covariates reject too often. A surface",
+          "pushes that correlation below zero, which moran_test() does not allow for. Use %s."
         ),
-        fit$leftover_moran
+        fit$leftover_moran, advise_field(fit)
       )
     }
   )

@@ -18,9 +18,11 @@ new_specification <- function(model, fitter, caller, distribution, settings, nee
   ))
 }
 
-# The specification with its formula split into the fixed part and the other terms.
+# The specification with the name of its `model`, and its formula split into the fixed part and the
+# other terms.
 model_arguments <- function(specification) {
   parts <- split_formula(specification$formula, specification$data, specification$varying)
+  parts$model <- sub("_spec$", "", class(specification)[1L])
   replace(unclass(specification), names(parts), parts)
 }
 

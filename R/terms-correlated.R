@@ -52,6 +52,11 @@ prior_draws.correlated_term <- function(term, rows, new, count, scale, redrawn) 
 }
 
 #' @export
+prior_variance.correlated_term <- function(term, rows) {
+  rowSums((rows$values %*% covariance_root(term))^2)
+}
+
+#' @export
 level_effects.correlated_term <- function(term) {
   whitened <- matrix(term$coefficients, ncol(term$whitening))
   structure(t(term$whitening %*% whitened), dimnames = list(NULL, term$effects$names))

@@ -123,6 +123,11 @@ term_rows.smooth_term <- function(term, frame, xy, own = FALSE) {
 }
 
 #' @export
+open_covariates.smooth_term <- function(term) {
+  setdiff(term$columns, if (term$basis$curve$cyclic) term$variable)
+}
+
+#' @export
 free_columns.smooth_term <- function(term, rows) {
   ends <- term$basis$curve$ends
   cbind(1, (rows$values - ends[1L]) / diff(ends)) %*% term$free * (rows$by %||% 1)

@@ -55,6 +55,9 @@ grf_basis <- function(sites, knots, range, geometry, source) {
 term_part.surface_term <- function(term) "space"
 
 #' @export
+is_random.surface_term <- function(term) FALSE
+
+#' @export
 term_rows.surface_term <- function(term, frame, xy, own = FALSE) {
   core_rows(sites = surface_sites(term$geometry, xy), by = by_values(term$by, frame))
 }

@@ -33,7 +33,8 @@
 #' Between two logical columns a bar is R's "or", as in `glm()`.
 #'
 #' In `predict()`, **a new level has the effect zero, and adds the term's variance to the error**.
-#' `re.form = NA` leaves all random effects out.
+#' Its response is [the average over levels][spacreg-means]. `re.form = NA` leaves all random
+#' effects out.
 #'
 #' @section Varying coefficients:
 #' `varying = ~ x` lets the coefficient of `x` vary over space about its value in `coef()`: by one
@@ -103,7 +104,25 @@ term_rows <- function(term, frame, xy, own = FALSE) UseMethod("term_rows")
 # and otherwise what the fit has not seen. `scale` multiplies its variances.
 prior_draws <- function(term, rows, new, count, scale, redrawn) UseMethod("prior_draws")
 
+# The variance of a random term in each of its `rows` before any data are seen, at scale 1.
+prior_variance <- function(term, rows) UseMethod("prior_variance")
+
 # The remaining answers have defaults.
+
+#' @export
+prior_variance.spacreg_term <- function(term, rows) term$values[["variance"]] * (rows$by %||% 1)^2
+
+# Whether a mean averages over the term. Curves and surfaces stay at their estimates.
+is_random <- function(term) UseMethod("is_random")
+
+#' @export
+is_random.spacreg_term <- function(term) term_part(term) != "trend"
+
+# The frame's columns along which the term goes on without end, beyond the data.
+open_covariates <- function(term) UseMethod("open_covariates")
+
+#' @export
+open_covariates.spacreg_term <- function(term) setdiff(term$columns, term$groups)
 
 #' @export
 prior_draws.spacreg_term <- function(term, rows, new, count, scale, redrawn) 0

@@ -105,12 +105,13 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
     wrm_settings(rules, level, wavelet, wtrafo, pad, control, moran.params),
     list(cellsize = cellsize, start = b.ini, layers = customize_plot)
   )
-  if (!rules$spind && !is.null(customize_plot)) {
-    warn(
-      "`customize_plot` is ignored: it belongs to the spind convention. See ggplot2::autoplot()."
-    )
-  }
-  distribution <- read_family(family, c(classical_families, "negbin", "Gamma"))
+  warn_of_unused(
+    c(customize_plot = !rules$spind && !is.null(customize_plot)),
+    "it belongs to the spind convention. See ggplot2::autoplot()."
+  )
+  unused <- c(b.ini = !is.null(b.ini) && settings$level == "auto")
+  warn_of_unused(unused, "level = \"auto\" starts from the GLM.")
+  distribution <- read_family(family, model_families("wrm"))
   specification <- new_specification("wrm", environment(), parent.frame(), distribution, settings)
   fit <- fit_specified(specification, call)
   report_wrm(fit, rules, show, is.null(cellsize))

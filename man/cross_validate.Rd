@@ -63,8 +63,8 @@ for binary data. \code{coverage} is that of 95 \% prediction intervals, where a 
 end counts in part. For other than Gaussian and binary data, \code{crps} and \code{coverage} come from 400
 draws for each row. Rows count alike, whatever their weights. Quasi families have \code{rmse} alone.
 
-The predictive distribution includes the uncertainty of the linear predictor for Gaussian models
-and \code{\link[=geostat_glm]{geostat_glm()}}, and is the family's at the predicted mean otherwise.
+The predictive distribution of a Gaussian model includes the whole error of its predictor. For
+other families it spreads over \link[=spacreg-means]{what the mean averages over}, and has that mean.
 
 \code{difference} is a model's \code{log_score} less the best one, or its mean squared error where a model
 has no likelihood. \code{difference_se} takes the folds as independent. A row that repeated folds

@@ -22,7 +22,8 @@ geostat_glm(
   subset,
   na.action,
   start = NULL,
-  ...
+  ...,
+  penalty = NULL
 )
 }
 \arguments{
@@ -40,7 +41,8 @@ columns. Not needed for sf and terra data.}
 
 \item{nugget}{Whether each observation has a normal effect of its own. By default it has where
 the data can tell that from the field and the family has no dispersion: for Poisson counts, and
-for binomial data with several trials.}
+for binomial data with several trials. Other families get one where the field would turn into
+one.}
 
 \item{smoothness}{A fixed Matérn smoothness, from 0.05 to 20; by default it is estimated.}
 
@@ -60,6 +62,8 @@ which is limited to 20,000 sites.}
 \item{start}{An earlier fit of the same model, from whose variance parameters the search starts.}
 
 \item{...}{Not used.}
+
+\item{penalty}{Whether implausible variances and ranges are penalised; by default for \code{"REML"}.}
 }
 \value{
 A list of class \code{"geostat_glm"} with the \link[=spacreg-methods]{methods of every fit}.
@@ -91,6 +95,21 @@ The errors of the coefficients include the uncertainty of the field's parameters
 Steffey 1989). Those of predictions take the parameters as known.
 }
 
+\section{Weakly determined parameters}{
+
+Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a
+ridge, and its maximum lies at an absurd end of it. So \code{"REML"} has a weak \code{penalty}. It is zero
+for plausible values, where the fit is the plain maximum. Those are a variance of up to 9 on the
+scale of the link, for any random term; and a range from the median distance between nearest
+sites up to where the farthest sites have a correlation of about 0.1. Beyond them it is that of a
+normal prior on the logarithm, with a standard deviation of 0.5. The fit then warns, with the
+class \code{"spacreg_warning_weak"}, and sets \code{on_bound}. \code{logLik()} leaves the penalty out.
+\code{summary()} notes a variance or a range that is plausible but vague.
+
+A field whose range falls below the sites' spacing is doing a nugget's job. If \code{nugget} is unset,
+a penalised fit then gets one beside the family's own dispersion.
+}
+
 \section{Many sites}{
 
 Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's approximation
@@ -104,8 +123,9 @@ sites. Random effects and varying coefficients always use the exact factor.
 
 \section{Fitted values}{
 
-\code{fitted()} and \code{residuals()} are conditional on the estimated field and nugget of each row.
-\code{predict()} leaves the nugget out, and its \code{"response"} is the mean over what is unknown of both.
+\code{fitted()} and \code{predict(type = "response")} are \link[=spacreg-means]{the mean of a new observation} at
+the site, and response residuals are what that leaves. Deviance, Pearson and working residuals
+are conditional on the estimated field and nugget of each row, which \code{linear.predictors} has.
 }
 
 \section{Parameters}{
@@ -127,7 +147,8 @@ observation with itself. With \code{range} \eqn{r} and \code{smoothness} \eqn{\n
 
 The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the variance. Its
 lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
-A parameter on a bound draws a warning.
+A parameter on a bound draws a warning. So does a range beyond the extent of the sites, which
+counts as on its bound, or below the median distance between nearest sites.
 
 With \code{anisotropy}, \code{range} is the longest range, \code{angle} its direction in degrees clockwise from
 the y axis, and \code{ratio} the shortest range over it, as in gstat's \code{anis}. It needs planar

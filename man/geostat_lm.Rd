@@ -78,7 +78,8 @@ observation with itself. With \code{range} \eqn{r} and \code{smoothness} \eqn{\n
 
 The smoothness is searched from 0.05 to 20, and the nugget up to 1e4 times the variance. Its
 lower bound is zero, or 1e-10 times the variance for smooth families and repeated sites.
-A parameter on a bound draws a warning.
+A parameter on a bound draws a warning. So does a range beyond the extent of the sites, which
+counts as on its bound, or below the median distance between nearest sites.
 
 With \code{anisotropy}, \code{range} is the longest range, \code{angle} its direction in degrees clockwise from
 the y axis, and \code{ratio} the shortest range over it, as in gstat's \code{anis}. It needs planar

@@ -24,8 +24,8 @@
 \item{newdata}{A data frame, an sf object or a raster; by default the fitted rows.
 Spatial data in another reference system are transformed to the fit's.}
 
-\item{type}{\code{"link"} (the default, as for \code{glm()}) or \code{"response"}. For \code{\link[=geostat_glm]{geostat_glm()}} the
-response is the mean over the uncertainty of the field and over the nugget.
+\item{type}{\code{"link"} (the default, as for \code{glm()}) or \code{"response"}. The response is
+\link[=spacreg-means]{a mean over the random parts}, and so more than the inverse link of \code{"link"}.
 
 \code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical models are the spatial part
 alone, which needs no covariates.
@@ -52,8 +52,8 @@ site too.}
 
 \item{re.form}{The random effects to keep: \code{NULL} for all, \code{NA} for none, or a formula.}
 
-\item{allow.new.levels}{Whether a random effect may have new levels, which get the effect zero.
-By default they draw a warning.}
+\item{allow.new.levels}{Whether a random effect may have new levels, which get the effect zero on
+the link scale, and the average over levels as a response. By default they draw a warning.}
 
 \item{terms}{The labels of the columns to keep, for \code{"terms"} and \code{"varying"}.}
 

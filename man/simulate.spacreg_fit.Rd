@@ -40,8 +40,8 @@ for the fitted rows of a \code{\link[=geostat_lm]{geostat_lm()}}.
 \item{type}{\code{"response"} for observations, \code{"mean"} for their expectations given the draw, or
 \code{"link"}.}
 
-\item{weights}{For \code{newdata}: the numbers of binomial trials, or the precisions of a Gaussian
-response. By default 1.}
+\item{weights}{For \code{newdata}: the numbers of binomial trials, or the precisions of a Gaussian,
+Gamma or Tweedie response. By default 1.}
 
 \item{re.form, use.u}{As in lme4, and whatever \code{field} says: \code{re.form = NA} or \code{use.u = FALSE}
 draws new random effects, \code{re.form = NULL} or \code{use.u = TRUE} keeps them all, and a formula
@@ -60,7 +60,8 @@ over the cells of an area is a draw of that area's total.
 \details{
 The variance parameters and the family's own are held at their estimates. A field of more than
 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
-effect, are drawn anew each time.
+effect, are drawn anew each time. Responses and means are centred so that they average to
+\link[=spacreg-means]{the predicted mean}, and draws of the link to its \code{"link"}.
 
 A filtered \code{\link[=WRM]{WRM()}}, a \code{\link[=GEE]{GEE()}} and a quasi family define no distribution, and are refused. So are
 a posterior for \code{\link[=boost_glm]{boost_glm()}}, and a new field in place of a surface of \code{\link[=smooth_glm]{smooth_glm()}}.

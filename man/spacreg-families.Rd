@@ -22,12 +22,26 @@ Every model takes \code{family} as a name, a function or a family object.
 
 A family's own parameters are estimated, unless the object fixes them, as
 \code{MASS::negative.binomial(2)} and \code{statmod::tweedie(1.5, 0)} do. A fit has them in
-\code{family_parameters}. The Tweedie power lies between 1 and 2. Prior weights multiply the
-log-likelihood; for Gaussian data they divide the variance.
+\code{family_parameters}. The Tweedie power lies between 1 and 2, or within the \code{a} and \code{b} of
+\code{mgcv::tw()}.
 
 \code{\link[=smooth_glm]{smooth_glm()}} takes all families, and \code{\link[=geostat_glm]{geostat_glm()}} all but the quasi ones. \code{\link[=WRM]{WRM()}} takes all
 but the last two, and holds a negative binomial's size at that of the plain GLM.
 }
+\section{Weights}{
+
+Prior weights are one of three things. Draws, quantile residuals and the scores of
+\code{\link[=cross_validate]{cross_validate()}} follow the first two.
+\itemize{
+\item The trials of a binomial proportion.
+\item Precisions, which divide the variance, as in \code{glm()}: for Gaussian data; and for Gamma data,
+or Tweedie data of a given power, in every model but \code{\link[=geostat_glm]{geostat_glm()}}.
+\item Otherwise they multiply each row's log-likelihood, as in glmmTMB, and so count a row that many
+times. That holds for responses of 0 and 1 too. Such weights are no part of a row's
+distribution, so draws and quantile residuals leave them out, with a warning.
+}
+}
+
 \section{Overdispersion}{
 
 The Poisson and binomial families fix the variance. Where the Pearson residuals clearly exceed

@@ -4,6 +4,9 @@
 
 parameter_of <- function(case, name) spatial_parameters(case$fit)[[name]]
 
+# The means at the estimated field and nugget, which the warnings go by.
+mode_means <- function(fit) family(fit)$linkinv(fit$linear.predictors)
+
 # The distances between rows, with Inf for a row and itself.
 distances_apart <- function(data) {
   distances <- as.matrix(dist(data[c("x", "y")]))
@@ -29,7 +32,7 @@ fitted_correlation <- function(case, distance) {
 }
 
 pearson_residuals <- function(case) {
-  mu <- fitted(case$fit)
+  mu <- mode_means(case$fit)
   (case$data$response - mu) / sqrt(family(case$fit)$variance(mu))
 }
 
@@ -50,7 +53,7 @@ covariate_separates <- function(case) {
 # The fit explains 99 % of the variation, or takes a tenth of the rows for all but certain.
 interpolates_or_separates <- function(case) {
   response <- case$data$response
-  errors <- response - fitted(case$fit)
+  errors <- response - mode_means(case$fit)
   at_an_end <- response == 0 | (is_binary(case) & response == 1)
   mean(errors^2) < 0.01 * var(response) || mean(at_an_end & abs(errors) < 1e-3) >= 0.1
 }
@@ -78,7 +81,7 @@ is_fit_without_field <- function(case) {
   if (parameter_of(case, "nugget") > 0) {
     return(TRUE)
   }
-  root_weights <- family(fit)$mu.eta(eta) / sqrt(family(fit)$variance(fitted(fit)))
+  root_weights <- family(fit)$mu.eta(eta) / sqrt(family(fit)$variance(mode_means(fit)))
   step <- qr.solve(root_weights * x, pearson_residuals(case))
   all(abs(step) < 0.01 * errors_of(fit))
 }
@@ -108,7 +111,7 @@ counts_are_far_scattered <- function(case) {
 # The variance is the Poisson's, and the score test of Dean and Lawless (1989) finds no more.
 no_overdispersion_is_left <- function(case) {
   response <- case$data$response
-  mu <- fitted(case$fit)
+  mu <- mode_means(case$fit)
   size <- case$fit$family_parameters[["size"]]
   score <- sum((response - mu)^2 - response) / sqrt(2 * sum(mu^2))
   max(mu) < 0.01 * size && score < 2
@@ -143,7 +146,7 @@ counts_are_overdispersed <- function(case) {
 # A model leaves the least squared error if it spends its degrees of freedom on the largest means.
 # This is a necessary condition only: the stated ratio is not asserted.
 large_means_are_overdispersed <- function(case) {
-  mu <- fitted(case$fit)
+  mu <- mode_means(case$fit)
   least <- case$fit$dispersion * sum(head(sort(mu), floor(df.residual(case$fit))))
   sum((case$data$response - mu)^2) > 1.35 * least
 }
@@ -156,6 +159,16 @@ near_residuals_are_correlated <- function(case) {
   moran > 0 && moran + case$fit$edf / nobs(case$fit) > 2 * sqrt(2 / sum(near))
 }
 
+range_is_below_spacing <- function(case) {
+  nearest <- apply(distances_apart(unique(case$data[c("x", "y")])), 1, min)
+  parameter_of(case, "range") < sort(nearest)[length(nearest) %/% 2 + 1]
+}
+
+# The farthest sites still have a correlation of about 0.1.
+farthest_sites_are_correlated <- function(case) {
+  fitted_correlation(case, max(dist(case$data[c("x", "y")]))) > 0.07
+}
+
 # The check of each cause, by a pattern for the sentence that states it.
 warning_causes <- list(
   "^Separation: the covariates predict" = covariate_separates,
@@ -166,6 +179,10 @@ warning_causes <- list(
   "^The range is on its lower bound: .* are uncorrelated" = neighbours_are_uncorrelated,
   "^The range is on its upper bound: (it reaches past|the variogram does not level)" =
     reaches_past_sites,
+  "^The variance of the field is very large" = function(case) parameter_of(case, "variance") > 9,
+  "^The variance of the nugget is very large" = function(case) parameter_of(case, "nugget") > 9,
+  "^The range of the field is below the sites' typical spacing" = range_is_below_spacing,
+  "^The range of the field reaches across the sites" = farthest_sites_are_correlated,
   "^The smoothness is on its lower bound" = smoothness_is_best_at(0.05),
   "^The smoothness is on its upper bound" = smoothness_is_best_at(20),
   "^The nugget is on its lower bound: it is in effect zero" = function(case) {
@@ -184,7 +201,10 @@ warning_causes <- list(
   "^The residuals of near sites are still correlated" = near_residuals_are_correlated
 )
 
-advice_sentences <- "^(Use |Drop or merge |The tests are rough|The response may be too sparse)"
+advice_sentences <- paste0(
+  "^(Use |Drop or merge |The tests are rough|The response may be too sparse|A weak penalty holds|",
+  "A surface pushes)"
+)
 
 # The sentences of the warnings' `messages` whose cause is false, or has no check. A search that
 # failed can stop anywhere and says so, so of its bounds only the kind must be known.

@@ -61,7 +61,7 @@ located_models <- list(
     unadvised(smooth_glm(formula, "gaussian", data, ..., spatial = "grf", knots = 400))
   },
   geostat = function(formula, data, ...) {
-    geostat_lm(formula, data, ..., correlation = "exponential", nugget = FALSE)
+    off_bounds(geostat_lm(formula, data, ..., correlation = "exponential", nugget = FALSE))
   },
   latent = function(formula, data, ...) off_bounds(geostat_glm(formula, "gaussian", data, ...))
 )

@@ -33,7 +33,7 @@ log_density_of <- function(fit, response) {
 dense_laplace_errors <- function(fit, data) {
   log_density <- log_density_of(fit, data$response)
   x <- cbind(1, data$x1)
-  eta <- family(fit)$linkfun(unname(fitted(fit)))
+  eta <- fit$linear.predictors
   step <- 1e-4
   score <- (log_density(eta + step) - log_density(eta - step)) / (2 * step)
   curvature <- (2 * log_density(eta) - log_density(eta + step) - log_density(eta - step)) / step^2

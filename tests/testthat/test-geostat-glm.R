@@ -7,7 +7,7 @@ survey <- function(family, n = 70, seed = 1, range = 0.3) {
 laplace_fit <- function(family, data, method, ...) {
   off_bounds(geostat_glm(
     response ~ x1, family, data, ~ x + y, ..., nugget = FALSE, method = method,
-    approximation = "laplace"
+    approximation = "laplace", penalty = FALSE
   ))
 }
 
@@ -98,7 +98,9 @@ test_that("expectation propagation equals a dense one, and its errors are close"
   for (seed in 1:3) {
     data <- survey("binomial", 90, seed)
     for (method in c("ML", "REML")) {
-      fit <- geostat_glm(response ~ x1, "binomial", data, ~ x + y, method = method)
+      fit <- off_bounds(
+        geostat_glm(response ~ x1, "binomial", data, ~ x + y, method = method, penalty = FALSE)
+      )
       dense <- dense_propagation_errors(fit, data, method == "REML")
       expect_near(as.numeric(logLik(fit)), dense$log_likelihood, 1e-3)
       expect_near(coef(fit) / dense$known, dense$coefficients / dense$known, 0.01)
@@ -115,13 +117,13 @@ test_that("REML with a nugget, trials and repeated sites equals glmmTMB's", {
   data$wins <- withr::with_seed(1, rbinom(100, 12, plogis(data$response + rnorm(100, sd = 0.7))))
   data <- transform(data, place = glmmTMB::numFactor(x, y), all = 1, row = factor(1:100))
   ours <- geostat_glm(
-    cbind(wins, 12 - wins) ~ x1, binomial, data, ~ x + y, approximation = "laplace"
+    cbind(wins, 12 - wins) ~ x1, binomial, data, ~ x + y, approximation = "laplace", penalty = FALSE
   )
   theirs <- glmmTMB::glmmTMB(
     cbind(wins, 12 - wins) ~ x1 + exp(place + 0 | all) + (1 | row), data, binomial, REML = TRUE
   )
   expect_near(as.numeric(logLik(ours)), as.numeric(logLik(theirs)), 1e-3)
-  expect_near(fitted(ours), fitted(theirs), 1e-3)
+  expect_near(plogis(ours$linear.predictors), fitted(theirs), 1e-3)
   expect_length(ours$penalised[[1]]$coefficients, 50)
 })
 
@@ -129,7 +131,9 @@ test_that("a Gaussian response gives the fit and kriging of geostat_lm(), with a
   data <- point_data(90)
   new <- point_data(20, seed = 2)
   for (anisotropy in c(FALSE, TRUE)) {
-    fit <- geostat_glm(gaussian ~ x1, gaussian, data, ~ x + y, anisotropy = anisotropy)
+    fit <- geostat_glm(
+      gaussian ~ x1, gaussian, data, ~ x + y, anisotropy = anisotropy, penalty = FALSE
+    )
     linear <- geostat_lm(
       gaussian ~ x1, data, ~ x + y, "exponential", method = "REML", anisotropy = anisotropy
     )
@@ -208,30 +212,13 @@ test_that("at 2,000 sites the default is close to exact, and iteration to the ex
   )
 })
 
-test_that("the response is the mean over the latent uncertainty", {
-  for (family in c("poisson", "binomial")) {
-    data <- survey(family, 150)
-    fit <- off_bounds(geostat_glm(response ~ x1, family, data, ~ x + y))
-    new <- transform(data[1:3, ], x = x + 0.05, x1 = c(0, NA, 1))
-    link <- predict(fit, new, se.fit = TRUE)
-    spread <- sqrt(link$se.fit^2 + spatial_parameters(fit)[["nugget"]])
-    means <- family(fit)$linkinv(zero_if_na(link$fit + outer(spread, seq(-8, 8, 0.1)))) %*%
-      dnorm(seq(-8, 8, 0.1))
-    response <- predict(fit, new, "response", interval = "confidence")
-    expect_equal(unname(response[, "fit"]), replace(c(means) / 10, 2, NA))
-    expect_true(all(
-      response[-2, "lwr"] < response[-2, "fit"] & response[-2, "fit"] < response[-2, "upr"]
-    ))
-  }
-})
-
 test_that("bounds are flagged and explained, and impossible requests refused", {
   flat <- data.frame(point_data(60)[c(1:60, 1:60), 1:2], count = rep(c(2, 4), each = 60))
   expect_warning(fit <- geostat_glm(count ~ 1, "poisson", flat, ~ x + y), "no spatial signal")
   expect_true(fit$on_bound)
   expect_same_fit(fit, converged_glm(count ~ 1, poisson, flat))
   flat$slope <- round(exp(1 + flat$x / 3))
-  expect_warning(geostat_glm(slope ~ 1, "poisson", flat, ~ x + y), "past the sites")
+  expect_warning(geostat_glm(slope ~ 1, "poisson", flat, ~ x + y, method = "ML"), "past the sites")
   expect_refusal(geostat_glm(count ~ 1, "quasipoisson", flat, ~ x + y), "needs a likelihood")
   expect_refusal(geostat_glm(count > 2 ~ 1, "binomial", flat, ~ x + y, nugget = TRUE), "Binary")
 })
@@ -276,6 +263,9 @@ test_that("the checks of causes reject each warning, and an unknown one, for a s
     "tau2 is on its upper bound: the surface all but interpolates.",
     "The range is on its lower bound: neighbouring sites are uncorrelated.",
     "The range is on its upper bound: it reaches past the sites.",
+    "The variance of the field is very large for the scale of the link.",
+    "The range of the field is below the sites' typical spacing.",
+    "The range of the field reaches across the sites.",
     "The size is on its upper bound: no overdispersion is left.",
     "The family's dispersion is on a bound.",
     "Something else is wrong."

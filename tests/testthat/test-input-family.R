@@ -66,3 +66,43 @@ test_that("a response that the covariates fit exactly gives that fit", {
     expect_near(coef(fit), c(1, 2), 1e-9)
   }
 })
+
+test_that("the family that a message advises is one that the model takes", {
+  cells <- transform(
+    lattice_data(), part = response + 0.5, share = pmin(response / 4, 1), none = response
+  )
+  models <- list(
+    function(...) WRM(..., level = 1, quiet = TRUE), GEE, smooth_glm, geostat_glm,
+    function(formula, family, data, coord) boost_glm(formula, family, data)
+  )
+  wrong <- list(
+    poisson = part ~ x1, negbin = part ~ x1, binomial = share ~ x1, Gamma = none ~ x1,
+    beta = share ~ x1
+  )
+  followed <- 0
+  for (model in models) {
+    for (family in names(wrong)) {
+      said <- tryCatch(model(wrong[[family]], family, cells, ~ x + y), condition = conditionMessage)
+      if (grepl("`family` must be one of", said)) {
+        next
+      }
+      advised <- if (grepl("smooth_glm() with", said, fixed = TRUE)) smooth_glm else model
+      family_advised <- sub(".*family = \"(\\w+)\".*", "\\1", said)
+      fit <- suppressWarnings(advised(wrong[[family]], family_advised, cells, ~ x + y))
+      expect_s3_class(fit, "spacreg_fit")
+      followed <- followed + 1
+    }
+  }
+  expect_equal(followed, 18)
+})
+
+test_that("the limits of mgcv's tw() bound the power, as they do in mgcv", {
+  skip_if_not_installed("mgcv")
+  withr::local_package("mgcv")
+  data <- withr::with_seed(1, transform(point_data(300), z = draw_response("tweedie", x1 / 2)))
+  fit <- function(family) smooth_glm(z ~ x1, family, data, spatial = "none")
+  expect_warning(bounded <- fit(tw(a = 1.6, b = 1.9)), "lower bound that `family` gives")
+  expect_equal(bounded$family_parameters[["power"]], 1.6)
+  expect_near(coef(bounded), coef(gam(z ~ x1, tw(a = 1.6, b = 1.9), data)), 1e-3)
+  expect_same_fit(fit(tw(a = 1.1, b = 1.9)), fit("tweedie"), 1e-4)
+})

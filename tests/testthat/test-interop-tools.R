@@ -36,8 +36,10 @@ test_that("marginaleffects' contract holds: moved coefficients move predictions,
   coefficients <- get_fit_coef(latent)
   new <- data.frame(rowid = 7:8, x1 = 0.5, x2 = c(-1, 1))
   at <- function(values) get_fit_predict(set_fit_coef(latent, values), new, "link")$estimate
+  scaling <- sum(fitted(latent)) / sum(exp(get_fit_predict(latent, cells, "link")$estimate))
   expect_equal(
-    get_fit_predict(latent, new), data.frame(rowid = 7:8, estimate = exp(at(coefficients)))
+    get_fit_predict(latent, new),
+    data.frame(rowid = 7:8, estimate = scaling * exp(at(coefficients)))
   )
   slopes <- sapply(seq_along(coefficients), function(k) {
     at(coefficients + (seq_along(coefficients) == k)) - at(coefficients)
@@ -106,4 +108,27 @@ test_that("every plot is also a ggplot", {
   }
   expect_equal(ggplot2::layer_data(ggplot2::autoplot(auto), 4)$y, auto$ac)
   expect_true("C_polygon" %in% drawn(plot_diagnostics(plain, ~ x + y)))
+})
+
+test_that("terra::predict() passes over empty trial rows, and a raster gives a trend its x", {
+  skip_if_not_installed("terra")
+  raster <- terra::rast(nrows = 60, ncols = 60, extent = terra::ext(1, 16, 1, 13), crs = "")
+  raster <- stats::setNames(terra::setValues(raster, sin(1:3600)), "x1")
+  raster[c(1:18, 25:60), ] <- NA
+  fit <- unadvised(smooth_glm(response ~ x1 + x, "poisson", cells, ~ x + y, knots = 5))
+  expected <- unname(predict(fit, as.data.frame(raster, xy = TRUE, na.rm = FALSE)))
+  expect_equal(c(terra::values(predict(fit, raster))), expected)
+  expect_equal(c(terra::values(terra::predict(raster, fit, na.rm = TRUE))), expected)
+})
+
+test_that("emmeans and ggeffects agree on a response that averages over the field", {
+  for (package in c("emmeans", "ggeffects")) skip_if_not_installed(package)
+  at <- list(x1 = 1, x2 = 0)
+  expected <- get_fit_predict(latent, data.frame(at))$estimate
+  expect_equal(summary(emmeans::emmeans(latent, "x1", at = at, type = "response"))[[2]], expected)
+  expect_output(print(emmeans::emmeans(latent, "x1")), "effects are at zero")
+  for (tool in list(ggeffects::ggpredict, ggeffects::ggemmeans)) {
+    found <- suppressMessages(tool(latent, "x1 [1]", condition = c(x2 = 0)))
+    expect_equal(found$predicted, expected)
+  }
 })

@@ -39,3 +39,38 @@ test_that("they expose a Poisson fit to negative binomial counts, and stay finit
   expect_true(all(is.finite(residuals(wrong, "quantile"))))
   expect_refusal(residuals(quiet_wrm(family = "quasipoisson"), "quantile"), "quasi family")
 })
+
+test_that("weights that are precisions enter residuals, draws and scores", {
+  withr::local_seed(1)
+  data <- data.frame(x1 = rnorm(600), fish = c(2, 30))
+  data$mass <- rgamma(600, 2 * data$fish, 2 * data$fish / exp(0.3 * data$x1))
+  fit <- smooth_glm(mass ~ x1, "Gamma", data, spatial = "none", weights = fish)
+  shape <- data$fish / fit$dispersion
+  expect_equal(
+    unname(residuals(fit, "quantile")), qnorm(pgamma(data$mass, shape, shape / fitted(fit)))
+  )
+  spread <- apply(simulate(fit, 400), 1, sd) / fitted(fit) * sqrt(shape)
+  expect_near(tapply(spread, data$fish, mean), c(1, 1), 0.02)
+  half <- update(fit, subset = 1:300)
+  shape <- data$fish[-(1:300)] / half$dispersion
+  means <- predict(half, data[-(1:300), ], "response")
+  expect_equal(
+    cross_validate(fit, folds = rep(1:2, each = 300))$predictions$log_score[-(1:300)],
+    -dgamma(data$mass[-(1:300)], shape, shape / means, log = TRUE), ignore_attr = TRUE
+  )
+})
+
+test_that("weights that only count rows are left out of draws and residuals, with a warning", {
+  data <- transform(point_data(300), w = ifelse(binomial == 1, 3, 0.4))
+  binary <- suppressWarnings(
+    smooth_glm(binomial ~ x1, binomial, data, spatial = "none", weights = w)
+  )
+  expect_warning(draws <- as.matrix(simulate(binary, 200, 1)), class = "spacreg_warning_weights")
+  expect_setequal(draws, 0:1)
+  expect_near(tapply(rowMeans(draws) - fitted(binary), data$w, mean), c(0, 0), 0.01)
+  counts <- smooth_glm(poisson ~ x1, "negbin", data, spatial = "none", weights = w)
+  expect_warning(residuals(counts, "quantile"), class = "spacreg_warning_weights")
+  expect_warning(simulate(counts, newdata = data, weights = 2), "`weights` is ignored")
+  trials <- unadvised(smooth_glm(cbind(poisson, 2) ~ x1, binomial, data, spatial = "none"))
+  expect_silent(residuals(trials, "quantile"))
+})

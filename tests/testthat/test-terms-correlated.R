@@ -87,7 +87,9 @@ test_that("beside a field, the maximum likelihood equals glmmTMB's", {
   field <- simulate_field(data[c("x", "y")], 0.4, 3, correlation = "exponential")
   data$response <- rpois(480, exp(field + (1 + data$a) * rnorm(24, sd = 0.4)[data$g] +
     rnorm(24, sd = 0.5)[data$g]))
-  ours <- geostat_glm(response ~ a + (a | g), poisson, data, ~ x + y, nugget = FALSE, method = "ML")
+  ours <- off_bounds(
+    geostat_glm(response ~ a + (a | g), poisson, data, ~ x + y, nugget = FALSE, method = "ML")
+  )
   data <- transform(data, place = glmmTMB::numFactor(x, y), all = factor(1))
   theirs <- glmmTMB::glmmTMB(response ~ a + (a | g) + exp(place + 0 | all), data, poisson)
   expect_near(c(logLik(ours), AIC(ours)), c(logLik(theirs), AIC(theirs)), 1e-3)

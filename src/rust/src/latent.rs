@@ -6,24 +6,28 @@ use crate::runner::{Outcome, Runner};
 use crate::terms::{terms, Rows, TermFields};
 use extendr_api::prelude::*;
 use rayon::prelude::*;
-use spacreg_core::family::{Family, Link};
+use spacreg_core::family::Family;
 use spacreg_core::glm::Observations;
 use spacreg_core::latent::draws::{deviations, response};
 use spacreg_core::latent::fit;
-use spacreg_core::latent::predict::{self, Targets};
+use spacreg_core::latent::predict::{self, Targets, Variances};
 use spacreg_core::latent::report::{Fit, TermFit};
 use spacreg_core::latent::specification::{Method, Settings};
 use spacreg_core::linalg::design::Estimates;
 use spacreg_core::memory::{self, vectors};
-use spacreg_core::{parameters, Mat, Result as CoreResult};
+use spacreg_core::parameters::{self, Values};
+use spacreg_core::{Mat, Result as CoreResult};
 
 choice!(Method { "pql" => Pql, "laplace" => Laplace, "fisher" => Fisher, "ep" => Propagation });
 
 accepts!(Settings {
     method: Method,
     restricted: bool,
+    penalised: bool,
     profile_scale: bool,
     free_in_family: Vec<String>,
+    least_in_family: Values,
+    most_in_family: Values,
     marginal_errors: bool,
 });
 
@@ -88,16 +92,20 @@ fn latent_values(
     runner.run(move || predict::values(&terms(&penalised, 0)?, &coefficients, &new.targets()?))
 }
 
+returns!(Variances { new: Vec<f64>, fitted: Option<Vec<f64>> });
+
 #[extendr]
 fn latent_variances(
     data: Arg<Observations<'static>>,
     penalised: Arg<Vec<TermFields>>,
     ridge: f64,
     new: Arg<NewRows>,
+    with_fitted: bool,
     runner: Runner,
-) -> Outcome<Vec<f64>> {
+) -> Outcome<Variances> {
     runner.run(move || {
-        predict::variances(&data, &terms(&penalised, data.y.len())?, ridge, &new.targets()?)
+        let terms = terms(&penalised, data.y.len())?;
+        predict::variances(&data, &terms, ridge, &new.targets()?, with_fitted)
     })
 }
 
@@ -140,12 +148,15 @@ fn latent_response(
 fn log_predictives(
     family: Arg<Family>,
     y: Reals,
-    weights: Reals,
+    trials: Reals,
+    precisions: Reals,
     eta: Reals,
     variance: Reals,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    let one = move |i: usize| family.log_predictive(y[i], weights[i], eta[i], variance[i]);
+    let one = move |i: usize| {
+        family.with_precision(precisions[i]).log_predictive(y[i], trials[i], eta[i], variance[i])
+    };
     runner.run(move || {
         memory::require(vectors(1, y.len()))?;
         Ok((0..y.len()).into_par_iter().map(one).collect())
@@ -160,26 +171,6 @@ fn log_densities(family: Arg<Family>, y: Reals, eta: Reals, runner: Runner) -> O
     })
 }
 
-returns! {
-    struct Moments { mean: Vec<f64>, variance: Vec<f64> }
-}
-
-/// Of the mean response, where the linear predictor is normal.
-#[extendr]
-fn response_moments(
-    link: Arg<Link>,
-    eta: Reals,
-    variance: Reals,
-    runner: Runner,
-) -> Outcome<Moments> {
-    runner.run(move || {
-        memory::require(vectors(2, eta.len()))?;
-        let (mean, variance) =
-            eta.par_iter().zip(variance).map(|(&eta, &v)| link.moments(eta, v)).unzip();
-        Ok(Moments { mean, variance })
-    })
-}
-
 extendr_module! {
     mod latent;
     fn latent_fit;
@@ -189,5 +180,4 @@ extendr_module! {
     fn latent_response;
     fn log_predictives;
     fn log_densities;
-    fn response_moments;
 }

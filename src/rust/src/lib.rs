@@ -14,6 +14,7 @@ mod geostat;
 mod jumps;
 mod latent;
 mod lattice;
+mod means;
 mod pages;
 mod parameters;
 mod pool;
@@ -36,6 +37,7 @@ extendr_module! {
     use jumps;
     use latent;
     use lattice;
+    use means;
     use runner;
     use simulate;
     use terms;

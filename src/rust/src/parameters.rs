@@ -62,6 +62,8 @@ impl IntoR for Estimates {
             ("transform", &mut Each(rows, transform)),
             ("lower", &mut Each(rows, |row| row.parameter.lower.value)),
             ("upper", &mut Each(rows, |row| row.parameter.upper.value)),
+            ("least_plausible", &mut Each(rows, |row| row.parameter.plausible.0)),
+            ("most_plausible", &mut Each(rows, |row| row.parameter.plausible.1)),
             ("bound", &mut Each(rows, bound)),
             ("meaning", &mut Each(rows, meaning)),
             ("covariance", &mut self.covariance),

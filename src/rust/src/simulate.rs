@@ -50,10 +50,11 @@ fn simulate_field(
 fn simulate_responses(
     family: Arg<Family>,
     eta: Reals,
+    precisions: Reals,
     seed: u64,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
-    runner.run(move || simulate::responses(*family, eta, seed))
+    runner.run(move || simulate::responses(*family, eta, precisions, seed))
 }
 
 extendr_module! {

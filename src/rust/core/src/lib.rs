@@ -5,6 +5,7 @@
 
 pub mod autocorrelation;
 pub mod boost;
+pub mod calibration;
 pub mod correlation;
 mod error;
 pub mod family;

@@ -19,12 +19,21 @@ const MAX_TORUS_CELLS: usize = 70_000_000;
 const DIRECT_CELLS: usize = 4096;
 
 /// A response for each linear predictor.
-pub fn responses(family: Family, predictors: &[f64], seed: u64) -> Result<Vec<f64>> {
+/// The `precisions` are recycled.
+pub fn responses(
+    family: Family,
+    predictors: &[f64],
+    precisions: &[f64],
+    seed: u64,
+) -> Result<Vec<f64>> {
     // The chunks grow by doubling, and are then joined.
     memory::require(vectors(3, predictors.len()))?;
-    let chunks = predictors.par_chunks(4096).enumerate().flat_map_iter(|(k, chunk)| {
+    const CHUNK: usize = 4096;
+    let chunks = predictors.par_chunks(CHUNK).enumerate().flat_map_iter(|(k, chunk)| {
         let mut generator = stream(seed, k as u64);
-        chunk.iter().map(move |&eta| family.draw(eta, 1, &mut generator))
+        (k * CHUNK..).zip(chunk).map(move |(i, &eta)| {
+            family.with_precision(precisions[i % precisions.len()]).draw(eta, 1, &mut generator)
+        })
     });
     Ok(chunks.collect())
 }

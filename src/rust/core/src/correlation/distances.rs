@@ -7,28 +7,45 @@ use rayon::prelude::*;
 pub struct Distances {
     /// Half of the 5 % quantile of the distance to the nearest other site.
     pub spacing: f64,
+    /// The median of that distance.
+    pub typical_spacing: f64,
     /// The diagonal of the bounding box.
     pub extent: f64,
+    /// About the distance between the farthest sites. Unlike the box it does not turn with the axes.
+    pub diameter: f64,
 }
 
 impl Distances {
     pub fn new(sites: &[Site], tree: &Tree) -> Self {
-        const SAMPLE: usize = 2000;
         /// So many neighbours are looked through for one that is not a repeat.
         const NEAREST: usize = 8;
         let (low, high) = bounding_box(sites.iter());
         let extent = distance(&low, &high);
-        let mut found = Vec::new();
-        let gap = |site: &Site| {
-            tree.nearest(site, NEAREST, usize::MAX, &mut found);
+        let gap = |found: &mut Vec<_>, site: &Site| {
+            tree.nearest(site, NEAREST, usize::MAX, found);
             found.iter().find(|near| near.0 > 0.0).map(|near| near.0.sqrt())
         };
-        let sample = sites.iter().step_by(sites.len().div_ceil(SAMPLE));
-        let mut gaps: Vec<f64> = sample.filter_map(gap).collect();
-        gaps.sort_unstable_by(f64::total_cmp);
-        let spacing = gaps.get(gaps.len() / 20).map_or(extent / 200.0, |gap| gap / 2.0);
-        Self { spacing, extent }
+        let mut gaps: Vec<f64> = sites.par_iter().map_init(Vec::new, gap).flatten().collect();
+        gaps.par_sort_unstable_by(f64::total_cmp);
+        let quantile = |parts: usize| gaps.get(gaps.len() / parts).map_or(extent / 100.0, |&g| g);
+        Self {
+            spacing: quantile(20) / 2.0,
+            typical_spacing: quantile(2),
+            extent,
+            diameter: diameter(sites),
+        }
     }
+}
+
+/// From the site that is farthest from the centroid, to the site that is farthest from that.
+fn diameter(sites: &[Site]) -> f64 {
+    let mean = |k: usize| sites.iter().map(|site| site[k]).sum::<f64>() / sites.len() as f64;
+    let farthest = |from: Site| {
+        let by_distance = |a: &&Site, b: &&Site| distance(a, &from).total_cmp(&distance(b, &from));
+        sites.iter().max_by(by_distance).copied().unwrap_or(from)
+    };
+    let end = farthest([0, 1, 2].map(mean));
+    distance(&end, &farthest(end))
 }
 
 /// The least distance between two sites.

@@ -64,6 +64,19 @@ pub fn grid(
     nodes
 }
 
+/// Below the sites' spacing a field is hard to tell from a nugget. Where the farthest sites are
+/// still correlated, it is hard to tell from a trend or from the intercept.
+fn plausible_ranges(shape: Shape, distances: Distances) -> (f64, f64) {
+    // At so many ranges the correlation has fallen to about 0.1.
+    let reach = match shape {
+        Shape::Spherical => 0.75,
+        Shape::Gaussian | Shape::Matern => 1.5,
+        _ => 2.25,
+    };
+    let longest = distances.diameter / reach;
+    (distances.typical_spacing.min(longest), longest)
+}
+
 /// The range within its `bounds`, and the smoothness and the anisotropy where there are any.
 pub fn declare(
     shape: Shape,
@@ -73,6 +86,7 @@ pub fn declare(
 ) -> Vec<Parameter> {
     let middle = (distances.spacing * distances.extent).sqrt();
     let mut range = Parameter::new(RANGE, Transform::LOG, bounds, middle);
+    range.plausible = plausible_ranges(shape, distances);
     if shape == Shape::Spherical {
         range.valley_width = 0.02;
     }

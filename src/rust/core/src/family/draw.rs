@@ -5,6 +5,9 @@ use rand::Rng;
 use rand_distr::{Beta, Binomial, Gamma, Poisson, StandardNormal};
 
 fn gamma(shape: f64, scale: f64, generator: &mut impl Rng) -> f64 {
+    if scale == 0.0 {
+        return 0.0;
+    }
     Gamma::new(shape, scale).map_or(f64::NAN, |law| generator.sample(law))
 }
 

@@ -98,6 +98,40 @@ impl Link {
             }
         }
     }
+
+    /// The centre at which a normal predictor of the `other` variance has the expected mean that
+    /// this `centre` and `variance` give.
+    pub fn matching_centre(self, centre: f64, variance: f64, other: f64) -> f64 {
+        /// `moments` reaches seven standard deviations, and so resolves no smaller probability.
+        const LEAST: f64 = 1e-10;
+        const MOST_STEPS: usize = 30;
+        const CLOSE: f64 = 1e-6;
+        match self {
+            Self::Identity => return centre,
+            Self::Log => return centre + (variance - other) / 2.0,
+            _ if variance == other => return centre,
+            _ => {}
+        }
+        // On the probit scale the expected mean is all but straight in the centre.
+        let probit = |centre: f64, variance: f64| {
+            Self::Probit.predictor(self.moments(centre, variance).0.clamp(LEAST, 1.0 - LEAST))
+        };
+        let (wanted, stretch) = (probit(centre, variance), (1.0 + other).sqrt());
+        let mut found = centre * stretch / (1.0 + variance).sqrt();
+        let mut gap = wanted - probit(found, other);
+        let mut slope = 1.0 / stretch;
+        for _ in 0..MOST_STEPS {
+            if gap.abs() < CLOSE {
+                break;
+            }
+            let step = gap / slope;
+            let next_gap = wanted - probit(found + step, other);
+            // The secant is level where the probability is held at its limit.
+            slope = ((gap - next_gap) / step).max(0.1 / stretch);
+            (found, gap) = (found + step, next_gap);
+        }
+        found
+    }
 }
 
 #[cfg(test)]
@@ -109,6 +143,18 @@ mod tests {
         for (centre, variance) in [(0.3, 0.0), (-1.2, 0.4), (2.0, 30.0)] {
             let expected = normal_cdf(centre / f64::sqrt(1.0 + variance));
             assert!((Link::Probit.moments(centre, variance).0 - expected).abs() < 1e-8);
+        }
+    }
+
+    #[test]
+    fn a_matching_centre_keeps_the_expected_mean() {
+        for link in [Link::Log, Link::Logit, Link::Probit, Link::Cloglog] {
+            for (centre, variance, other) in [(0.3, 0.0, 2.0), (-3.0, 4.0, 0.1), (-8.0, 1.0, 300.0)]
+            {
+                let found = link.moments(link.matching_centre(centre, variance, other), other).0;
+                let wanted = link.moments(centre, variance).0;
+                assert!((found / wanted - 1.0).abs() < 1e-3, "{link:?} {found} {wanted}");
+            }
         }
     }
 }

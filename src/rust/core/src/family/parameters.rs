@@ -48,6 +48,11 @@ impl Family {
         }
     }
 
+    /// This family for a response that is so many times as precise, as a mean of so many is.
+    pub fn with_precision(self, precision: f64) -> Self {
+        Self { dispersion: self.dispersion / precision, ..self }
+    }
+
     /// A dispersion of NaN has no starting value. Then, a family at which a GLM can be fitted.
     pub fn provisional(self) -> Option<Self> {
         self.dispersion.is_nan().then_some(Self { dispersion: 0.3, ..self })

@@ -10,7 +10,7 @@ use super::mode::Weighting;
 use super::specification::Method;
 use crate::linalg::{apply, axpy, dot, long_dot, moved, pieces};
 use crate::optimise::Point;
-use crate::parameters::{Entry, Owner, Parameter, Values};
+use crate::parameters::{Entry, Owner, Parameter, Penalty, Values};
 use crate::terms::prior::Response;
 use crate::{monitor, Result};
 use faer::{Mat, Scale};
@@ -272,6 +272,20 @@ impl Fitter<'_> {
         count * total.ln()
     }
 
+    /// Each axis that is penalised `at` a position, with its penalty.
+    fn penalties(&self, at: &[f64]) -> Vec<(usize, Penalty)> {
+        if self.settings.penalised {
+            self.table.penalties(at)
+        } else {
+            Vec::new()
+        }
+    }
+
+    /// What those add to the deviance.
+    pub fn penalty(&self, at: &[f64]) -> f64 {
+        self.penalties(at).iter().map(|(_, own)| own.value).sum()
+    }
+
     /// Whether the deviance feels the rows' weights change with the mode.
     fn weights_move(&self) -> bool {
         matches!(self.settings.method, Method::Laplace | Method::Fisher)
@@ -352,6 +366,11 @@ impl Fitter<'_> {
         }
         self.add_fixed_derivatives(&adjoint, &mut found);
         value += self.attenuation(&position, &mut found.gradient);
+        for (k, penalty) in self.penalties(&position) {
+            value += penalty.value;
+            found.gradient[k] += penalty.slope;
+            found.curvature[(k, k)] += penalty.curvature;
+        }
 
         let chain = self.table.chain(&position);
         let along_axes = |slopes: &[f64]| slopes.iter().zip(&chain).map(|(a, b)| a * b).collect();

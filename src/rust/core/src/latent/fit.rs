@@ -146,8 +146,11 @@ mod tests {
                 let settings = Settings {
                     method,
                     restricted,
+                    penalised: restricted,
                     profile_scale: family.is_linear(),
                     free_in_family: vec!["dispersion".into(), "power".into()],
+                    least_in_family: Values::default(),
+                    most_in_family: Values::default(),
                     marginal_errors: false,
                 };
                 let (exact, vecchia) = (

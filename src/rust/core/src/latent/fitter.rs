@@ -9,7 +9,7 @@ use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot};
 use crate::lists::Lists;
 use crate::memory::{self, vectors, Bytes};
-use crate::parameters::{Owner, Parameter, Table, Transform};
+use crate::parameters::{Owner, Parameter, Table, Transform, Values};
 use crate::terms::component::Context;
 use crate::Result;
 use faer::Mat;
@@ -89,7 +89,12 @@ fn table(
     }
     // A profiled scale takes the place of the family's dispersion.
     if !settings.profile_scale {
-        for parameter in model.family.parameters(&model.data.y) {
+        for mut parameter in model.family.parameters(&model.data.y) {
+            let Parameter { name, lower, upper, .. } = &mut parameter;
+            let own = (lower.value, upper.value);
+            let narrowed = |given: &Values| given.get(name).map(|value| value.clamp(own.0, own.1));
+            lower.value = narrowed(&settings.least_in_family).unwrap_or(own.0);
+            upper.value = narrowed(&settings.most_in_family).unwrap_or(own.1);
             let held =
                 (!settings.free_in_family.contains(&parameter.name)).then_some(parameter.start);
             table.add(Owner::Family, parameter, held);

@@ -127,6 +127,12 @@ impl<'a> Posterior<'a> {
         system.factor(&information)?.then_some(system).ok_or_else(singular)
     }
 
+    fn fitted_variances(&self, system: &System, inverse: &[f64]) -> Result<Vec<f64>> {
+        let order = &self.matrix.order;
+        memory::require(self.matrix.variances_peak() + vectors(1, order.len()))?;
+        Ok(scatter(&self.matrix.variances(&system.pattern, inverse, false)?, order, order.len()))
+    }
+
     /// The model matrix of some targets, and its fixed columns.
     pub fn new_rows<'b>(
         &'b self,
@@ -145,26 +151,39 @@ impl<'a> Posterior<'a> {
     }
 }
 
-/// At scale 1, with the terms centred that ask for it.
+/// Of each row's predictor, at scale 1.
+pub struct Variances {
+    /// With the terms centred that ask for it.
+    pub new: Vec<f64>,
+    pub fitted: Option<Vec<f64>>,
+}
+
+/// Those of the `targets`, and `with_fitted` those of the fitted rows from the same factor.
 pub fn variances(
     data: &Observations<'_>,
     terms: &[Term<'_>],
     ridge: f64,
     targets: &Targets<'_>,
-) -> Result<Vec<f64>> {
+    with_fitted: bool,
+) -> Result<Variances> {
     let posterior = Posterior::new(data, terms, ridge)?;
     let centred = posterior.centrings.len();
     memory::require(posterior.matrix.pass_peak(0) + vectors(centred, posterior.matrix.size()))?;
     let means = posterior.centrings.iter().map(|centring| centring.mean(&posterior.matrix));
     let means = means.collect::<Result<Vec<_>>>()?;
-    let mut out = Vec::new();
+    let (mut out, mut fitted) = (Vec::new(), None);
     memory::reserve(&mut out, targets.rows)?;
     for rows in targets.batches(terms, false) {
         let covariates = targets.covariates(&rows)?;
         let (new, x) = posterior.new_rows(targets, &rows, &covariates)?;
         let system = posterior
             .system(&new.cliques, new.variances_peak() + vectors(centred + 2, rows.len()))?;
-        let mut variances = new.variances(&system.pattern, &system.inverse(0)?, true)?;
+        let inverse = system.inverse(0)?;
+        let mut variances = new.variances(&system.pattern, &inverse, true)?;
+        if with_fitted && fitted.is_none() {
+            fitted = Some(posterior.fitted_variances(&system, &inverse)?);
+        }
+        drop(inverse);
         // A row takes the mean of a centred term once through the fixed columns, and gives it back
         // through the term. Its `share` is what remains.
         let share = |Centring { term, constant }: &Centring| {
@@ -192,5 +211,5 @@ pub fn variances(
         out.extend(scatter(&variances, &new.order, rows.len()));
         monitor::advance(rows.len());
     }
-    Ok(out)
+    Ok(Variances { new: out, fitted })
 }

@@ -130,7 +130,7 @@ impl Fitter<'_> {
         let volume = if self.settings.restricted { design.log_volume() } else { 0.0 };
         // A search over the family's parameters has counted the constant already.
         let constant = if self.estimates_family() { 0.0 } else { self.constant() };
-        -0.5 * (point.value + volume + constant)
+        -0.5 * (point.value - self.penalty(&point.position) + volume + constant)
     }
 
     fn profiled_scale<'a>(&self, point: &'a Point<State>) -> Option<ProfiledScale<'a>> {

@@ -38,7 +38,7 @@ impl Fitter<'_> {
         let model = &self.model;
         let penalty = dot(&model.priors.times(&model.coefficients), &model.coefficients);
         let base = if self.settings.profile_scale { model.evidence.pearson } else { 0.0 };
-        Ok(self.criterion(base + penalty - model.step()?.1))
+        Ok(self.criterion(base + penalty - model.step()?.1) + self.penalty(at))
     }
 
     /// The valleys of term `t`'s `grid`, best first. Other parameters stay as they are `at`.

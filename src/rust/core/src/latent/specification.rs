@@ -36,10 +36,15 @@ pub struct Settings {
     pub method: Method,
     /// Whether the fixed coefficients are integrated out.
     pub restricted: bool,
+    /// Whether implausible variances and ranges are penalised.
+    pub penalised: bool,
     /// Whether a factor on every variance is profiled out, as for Gaussian and quasi families.
     pub profile_scale: bool,
     /// The names of the family's parameters that are estimated.
     pub free_in_family: Vec<String>,
+    /// Bounds on some of those, in place of the family's own.
+    pub least_in_family: Values,
+    pub most_in_family: Values,
     /// Whether the errors include the uncertainty of the variance parameters. Otherwise they are
     /// those of the expected information, as for a GLM.
     pub marginal_errors: bool,

@@ -33,7 +33,7 @@ pub struct System {
 pub fn singular() -> Error {
     Error::Singular(
         "The spatial or smooth terms and the covariates cannot be told apart. Simplify the model: \
-         use fewer `knots` or terms, or fix a smaller `tau2`."
+         use fewer terms, or for a surface fewer `knots` or a smaller `tau2`."
             .into(),
     )
 }

@@ -52,6 +52,9 @@ pub struct Parameter {
     pub lower: Bound,
     pub upper: Bound,
     pub start: f64,
+    /// The least and the most that is plausible before the data are seen. Only a parameter that
+    /// is searched by its logarithm has such limits.
+    pub plausible: (f64, f64),
     /// Where a model's scale is profiled out, its variances are relative to that.
     pub is_variance: bool,
     /// How much random variance a unit of this parameter gives the predictor of an average row.
@@ -111,6 +114,7 @@ impl Parameter {
             lower: Bound { value: least, meaning: Meaning::Limit },
             upper: Bound { value: most, meaning: Meaning::Limit },
             start,
+            plausible: (f64::NEG_INFINITY, f64::INFINITY),
             is_variance: false,
             row_variance: 0.0,
             valley_width: 0.25,

@@ -5,10 +5,12 @@
 
 mod declaration;
 mod estimates;
+mod penalty;
 mod table;
 mod values;
 
 pub use declaration::{Bound, End, Meaning, Parameter, Transform, VARIANCE};
 pub use estimates::{Estimate, Estimates, ProfiledScale};
+pub use penalty::Penalty;
 pub use table::{Entry, Owner, Table};
 pub use values::Values;

@@ -139,7 +139,7 @@ impl Component for Field {
     }
 
     fn first_grid(&self, _: &Context) -> Option<Grid> {
-        let Distances { spacing, extent } = self.distances();
+        let Distances { spacing, extent, .. } = self.distances();
         let (shortest, longest) = (2.0 * spacing, extent / 3.0);
         let shares: Vec<f64> = if self.size() > MANY_SITES {
             vec![0.25, 0.5, 0.75]
@@ -171,7 +171,7 @@ impl Component for Field {
 
     /// The variance can run to zero, or the field turn into a nugget, before the range is found.
     fn second_starts(&self, _: &Context, found: &Found) -> Vec<Values> {
-        let Distances { spacing, extent } = self.distances();
+        let Distances { spacing, extent, .. } = self.distances();
         let is_lost = found.is_absent || found.best[RANGE] < spacing;
         if !is_lost || self.size() > MANY_SITES {
             return Vec::new();

@@ -1,0 +1,245 @@
+# Means on the scale of the response. predict(), fitted(), simulate(), cross_validate() and the
+# effects all take theirs from here; ?`spacreg-means` says what they are.
+
+#' What a mean averages over
+#'
+#' `predict(type = "response")`, `fitted()`, the average of `simulate()`'s draws and the predictions
+#' of [cross_validate()] are one and the same mean: that of a new observation in the row. Sum it
+#' over a grid for a total. Under the identity link it is the linear predictor.
+#'
+#' @section What is averaged:
+#' The coefficients, the curves of `s()` and the surface of [smooth_glm()] are held at their
+#' estimates, as in `glm()`. Their errors widen `se.fit` and the intervals, and never move the mean.
+#' So a level with no catch is predicted near zero. The mean averages over what the data leave
+#' unknown of the random parts:
+#'
+#' * the field and any varying coefficients of [geostat_glm()], and all of its nugget;
+#' * a level of a random effect that the fit has not seen;
+#' * the levels that it has seen. For a Poisson or binomial [smooth_glm()] their estimates add up as
+#'   they are, and are used as in mgcv.
+#'
+#' A random effect that `re.form` leaves out is zero, as in lme4: that is the median level, and not
+#' the average one.
+#'
+#' @section Means that add up:
+#' With a log link and a normal random part of variance \eqn{v}, the mean would be
+#' \eqn{\exp(\eta + v/2)}. On real surveys that can be too high by half between the sites, and
+#' several times over far from them: a real field has a long low tail and a short high one, and
+#' Laplace's mode is not the mean. So \eqn{\eta} is shifted by a function of \eqn{v}, as in a ratio
+#' estimator (Snowdon 1991). The shift is such that the fitted rows sum to their responses when they
+#' are predicted from all data, from the other rows alone, and from the trend alone. The second of
+#' those sums is noisy, and counts by \eqn{n / (n + 200)}.
+#'
+#' The shift vanishes with \eqn{v}, and hardly touches rows whose field is far below average. It
+#' moves the intervals and draws of the response too, and not those of `type = "link"`. So the mean
+#' is not `exp(predict(fit))`. Far from all sites it is the trend, scaled to the survey's total:
+#' if the sites were chosen where catches are good, it is too high there.
+#'
+#' @section Effects:
+#' ggeffects, marginaleffects and insight ask for rows that have no place. Their response is the
+#' mean over the surveyed sites and levels, so over the fitted rows it sums to what `fitted()` does.
+#' On the link scale the spatial and random effects are zero. For the mean at each row's own site
+#' and levels, give marginaleffects `re.form = NULL`; as for lme4, its errors then come from the
+#' coefficients alone, so take them from `predict()`.
+#'
+#' emmeans gives that same mean when it is called with `type = "response"`, if the link is the log.
+#' Otherwise its effects are at zero, and its table says so.
+#'
+#' @section Far from the data:
+#' A covariate that lies beyond its fitted range by more than a quarter of that range draws one
+#' warning, of class `"spacreg_warning_extrapolation"`. A line or a curve goes on straight there.
+#' @references Snowdon, P. (1991). A ratio estimator for bias correction in logarithmic regressions.
+#'   *Canadian Journal of Forest Research* 21, 720-724.
+#' @examples
+#' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
+#' fit <- geostat_glm(count ~ moisture, "poisson", plots, ~ x + y)
+#' c(fitted = sum(fitted(fit)), observed = sum(plots$count))
+#' c(predicted = sum(predict(fit, meadow, "response")), observed = sum(meadow$count))
+#' @name spacreg-means
+NULL
+
+# Which of a fit's terms its means average over.
+is_averaged <- function(fit) {
+  terms <- fit$penalised %||% list()
+  is_curved <- fit$distribution[["link"]] != "identity" && !isTRUE(fit$untested)
+  vapply(terms, is_random, NA) & is_present(terms) & is_curved
+}
+
+# Of those, the ones whose estimates count as uncertain. Each row has a nugget of its own, of which
+# nothing is estimated. Under a canonical link the estimated levels add up as they are.
+is_uncertain <- function(fit) {
+  adds_up <- inherits(fit, "smooth_glm") && fit$distribution[["family"]] %in% classical_families
+  is_averaged(fit) & !is_part(fit$penalised, "noise") & !adds_up
+}
+
+# The variance that each row has for itself, on the scale of the link.
+nugget_variance <- function(fit) {
+  noise <- fit$penalised[is_part(fit$penalised, "noise")]
+  sum(parameter(fit$parameters, term_names(noise), "variance", "estimate"))
+}
+
+# The variance of the `chosen` terms in the rows of `new`, where nothing is known of them: in new
+# levels, and everywhere for those that are `redrawn`.
+unseen_variance <- function(fit, new, chosen, redrawn = FALSE) {
+  redrawn <- rep_len(redrawn, length(chosen))
+  variance <- numeric(new$count)
+  for (k in which(chosen & lengths(new$rows) > 0L)) {
+    rows <- new$rows[[k]]
+    is_unseen <- redrawn[k] | (rows$levels %||% 0L) < 0L
+    variance <- variance + is_unseen * fit$scale * prior_variance(fit$penalised[[k]], rows)
+  }
+  variance
+}
+
+without_terms <- function(new, left_out) {
+  new$rows[left_out] <- list(NULL)
+  new
+}
+
+# Each fitted row's information on its random part, once its nugget is integrated out.
+signal_weights <- function(fit) {
+  fit$working_weights / (1 + fit$working_weights * nugget_variance(fit) / fit$scale)
+}
+
+# The posterior variance of the `uncertain` terms given all others, in the rows of `new` and in the
+# `fitted` ones.
+uncertain_variances <- function(fit, new, uncertain) {
+  if (!any(uncertain)) {
+    return(list(new = numeric(new$count), fitted = numeric(fit$n)))
+  }
+  posterior <- fitted_posterior(fit, "predict", only = uncertain)
+  posterior$data$weights <- signal_weights(fit)
+  targets <- list(x = matrix(0, new$count, 0L), terms = unname(new$rows[uncertain]))
+  found <- core_latent_variances(posterior$data, posterior$terms, 0, targets, TRUE)
+  lapply(found, function(variances) fit$scale * pmax(variances, 0))
+}
+
+# The fitted rows as the core's calibration takes them. `variance` is that of their random part.
+calibration_survey <- function(fit, variance) {
+  is_noise <- is_part(fit$penalised, "noise")
+  random <- is_averaged(fit) & !is_noise
+  own <- used_input(fit)
+  own$offset <- used_rows(fit$offset, fit$used)
+  eta <- used_rows(fit$linear.predictors, fit$used)
+  nugget <- unlist(lapply(fit$penalised[is_noise], `[[`, "coefficients")) %||% 0
+  trend <- latent_link(fit, without_terms(own, random | is_noise), FALSE)$fit
+  information <- signal_weights(fit) / fit$scale
+  y <- used_rows(fit$y, fit$used)
+  weights <- used_rows(fit_weights(fit), fit$used)
+  # Expectation propagation has the posterior's mean, where the score is zero only on average.
+  mean <- exp(eta + (fit$latent_settings$method == "ep") * variance / 2)
+  spread <- fit$dispersion * as_family(fit$distribution)$variance(mean)
+  list(
+    y = y, weights = weights, trend = trend, effect = eta - nugget - trend, variance = variance,
+    prior_variance = unseen_variance(fit, own, random, redrawn = TRUE),
+    score = zero_if_na(weights * (y - mean) * mean / spread), information = information,
+    noise = nugget_variance(fit)
+  )
+}
+
+# As predict_link(), for a mean on the scale of the response. That is the mean over a normal
+# predictor about `fit`, whose variance is `spread` and the nugget's. `fit` includes a `shift`. Of
+# the terms that are `redrawn` nothing counts as known.
+mean_link <- function(fit, new, type, se, redrawn = FALSE) {
+  known <- without_terms(new, which(redrawn))
+  link <- predict_link(fit, known, type, se)
+  link$spread <- link$shift <- numeric(new$count)
+  averaged <- is_averaged(fit)
+  if (!any(averaged)) {
+    return(link)
+  }
+  uncertain <- is_uncertain(fit)
+  variances <- uncertain_variances(fit, known, uncertain)
+  link$spread <- variances$new +
+    unseen_variance(fit, new, averaged & (redrawn | !uncertain), redrawn)
+  if (fit$distribution[["link"]] != "log" || !any(link$spread + nugget_variance(fit) > 0)) {
+    return(link)
+  }
+  survey <- calibration_survey(fit, variances$fitted)
+  # A random slope's variance has no bound beyond the data, and the mean must have one.
+  link$spread <- pmin(link$spread, max(survey$prior_variance))
+  effect <- link$fit - latent_link(fit, without_terms(known, averaged), FALSE)$fit
+  link$shift <- core_calibrating_shifts(survey, effect, link$spread + survey$noise)
+  link$fit <- link$fit + link$shift
+  link
+}
+
+# The `mean` and `variance` of the inverse link over normal predictors; NA where `eta` is.
+link_moments <- function(fit, eta, variance) {
+  variance <- rep_len(zero_if_na(variance), length(eta))
+  if (!any(variance > 0)) {
+    return(list(mean = law_mean(fit, eta), variance = replace(variance, is.na(eta), NA)))
+  }
+  found <- core_response_moments(fit$distribution[["link"]], zero_if_na(eta), variance)
+  lapply(found, replace, is.na(eta), NA)
+}
+
+# The variance that a mean always averages over: that of `link`'s own `noise`, or the nugget's.
+noise_of <- function(fit, link) link$noise %||% nugget_variance(fit)
+
+response_mean <- function(fit, link) {
+  link_moments(fit, link$fit, link$spread + noise_of(fit, link))$mean
+}
+
+# The random part's variance is carried through the link exactly, and the rest by the delta method.
+# That stays finite where a coefficient has no bound.
+response_error <- function(fit, link) {
+  noise <- noise_of(fit, link)
+  mean <- response_mean(fit, link)
+  of_trend <- pmax(link$variance - link$spread, 0)
+  if (fit$distribution[["link"]] == "log") {
+    return(mean * sqrt(expm1(link$spread) + of_trend))
+  }
+  slope <- stats::make.link(fit$distribution[["link"]])$mu.eta
+  if (!any(link$spread + noise > 0, na.rm = TRUE)) {
+    return(abs(slope(link$fit)) * sqrt(of_trend))
+  }
+  mean_slope <- normal_mean(function(z) slope(link$fit + z * sqrt(link$spread + noise)))
+  of_random <- normal_mean(function(z) {
+    (link_moments(fit, link$fit + z * sqrt(link$spread), noise)$mean - mean)^2
+  })
+  sqrt(of_random + mean_slope^2 * of_trend)
+}
+
+# The mean of `integrand(z)` for a standard normal z, by the trapezoid rule.
+normal_mean <- function(integrand) {
+  step <- 0.5
+  add <- function(sum, z) sum + step * stats::dnorm(z) * integrand(z)
+  Reduce(add, seq(-5, 5, by = step), 0)
+}
+
+# For each row of the model frame.
+fitted_mean <- function(fit) {
+  if (!any(is_averaged(fit))) {
+    return(fit_mean(fit))
+  }
+  own <- own_input(fit, !is_part(fit$penalised, "noise"))
+  response_mean(fit, mean_link(fit, own, "link", FALSE))
+}
+
+# Whether the inverse link of the trend is other than the mean over sites and levels.
+varies_about_trend <- function(fit) {
+  terms <- fit$penalised %||% list()
+  fit$distribution[["link"]] != "identity" && any(is_present(terms) & !is_part(terms, "trend"))
+}
+
+# What makes the inverse link of the trend a mean over the surveyed sites and levels: a `shift`, and
+# a normal `noise`.
+survey_average <- function(fit) {
+  if (!varies_about_trend(fit)) {
+    return(list(shift = 0, noise = 0))
+  }
+  weights <- fit_weights(fit)
+  total <- sum(weights * fitted_mean(fit))
+  trend <- trend_predictor(fit)
+  if (fit$distribution[["link"]] == "log") {
+    return(list(shift = log(total / sum(weights * exp(trend))), noise = 0))
+  }
+  # A surface varies as its estimates do, and a random term by more than its shrunken ones.
+  own <- used_input(fit)[c("rows", "count")]
+  is_surface <- is_part(fit$penalised, "space") & !is_averaged(fit)
+  surface <- latent_link(fit, without_terms(own, !is_surface), FALSE)$fit
+  noise <- mean(surface^2 + unseen_variance(fit, own, is_averaged(fit), redrawn = TRUE))
+  excess <- function(shift) sum(weights * link_moments(fit, trend + shift, noise)$mean) - total
+  list(shift = stats::uniroot(excess, c(-1, 1), extendInt = "upX", tol = 1e-10)$root, noise = noise)
+}

@@ -1,0 +1,81 @@
+# What a fit says of variances and ranges that the data leave in doubt.
+
+# For each of a term's `own` parameters: "lower" or "upper" where its estimate lies beyond what is
+# plausible, and otherwise NA. One on a bound is described as that.
+implausible_side <- function(own) {
+  side <- rep(NA_character_, length(own$value))
+  side[own$value < own$least_plausible] <- "lower"
+  side[own$value > own$most_plausible] <- "upper"
+  replace(side, !own$estimated | !is.na(own$bound), NA)
+}
+
+is_penalised <- function(fit) isTRUE(fit$latent_settings$penalised)
+
+# Whether the field of a `table` of parameters is there, and has a range below the sites' spacing.
+has_collapsed <- function(table) {
+  below <- parameter(table, "field", "range") <
+    parameter(table, "field", "range", "least_plausible")
+  isTRUE(below && parameter(table, "field", "variance") > 0)
+}
+
+# Sentences on the implausible estimates of one term.
+term_doubts <- function(term, fit) {
+  own <- own_parameters(fit$parameters, term$label)
+  if (!term$present || is.null(own$most_plausible)) {
+    return(NULL)
+  }
+  side <- implausible_side(own)
+  # The model's own field and nugget may be described as on a bound already.
+  told <- if (!is_written_term(list(term))) names(fit$bounds)
+  range_side <- if (!"range" %in% told) side[own$name == "range"]
+  label <- if (is_written_term(list(term))) term$label else paste("the", term$label)
+  c(
+    if (any(own$is_variance & side %in% "upper")) {
+      sprintf(paste(
+        "The variance of %s is very large for the scale of the link, and is weakly determined",
+        "wherever the responses are all alike."
+      ), label)
+    },
+    if (identical(range_side, "lower")) {
+      sprintf(paste(
+        "The range of %s is below the sites' typical spacing of %s, so the field is hard to tell",
+        "from noise, and its range and variance are weakly determined."
+      ), label, format(own$least_plausible[own$name == "range"], digits = 3L))
+    },
+    if (identical(range_side, "upper") && is_penalised(fit)) {
+      sprintf(paste(
+        "The range of %s reaches across the sites, so a trend may be missing, and the range, the",
+        "variance and the intercept are weakly determined."
+      ), label)
+    }
+  )
+}
+
+implausible_estimates <- function(fit) {
+  doubts <- unlist(lapply(fit$penalised, term_doubts, fit))
+  if (length(doubts)) {
+    held <- if (is_penalised(fit)) "A weak penalty holds such estimates back."
+    paste(c(doubts, held), collapse = " ")
+  }
+}
+
+# With this error of its logarithm, a parameter's 95 % interval spans a factor of 20.
+vague_log_error <- 0.75
+
+# A note for print() and summary(), where a field's estimates are plausible but vague.
+describe_vague_field <- function(fit) {
+  table <- fit$parameters
+  covariance <- attr(table, "covariance")
+  rows <- which(table$term == "field" & table$name %in% c("variance", "range"))
+  if (is.null(covariance) || !isTRUE(parameter(table, "field", "variance") > 0)) {
+    return(NULL)
+  }
+  errors <- sqrt(diag(covariance)[rows]) / table$estimate[rows]
+  vague <- table$name[rows][is.na(table$bound[rows]) & (is.na(errors) | errors > vague_log_error)]
+  if (length(vague)) {
+    sprintf(
+      "The field's %s %s weakly determined: a 95 %% interval spans a factor of more than 20.",
+      paste(vague, collapse = " and "), if (length(vague) > 1L) "are" else "is"
+    )
+  }
+}
