@@ -2,6 +2,7 @@
 
 source("tools/report-tests.R")
 Sys.setenv(NOT_CRAN = "true")
+options(testthat.summary.max_reports = 100)
 filter <- commandArgs(trailingOnly = TRUE)
 report_tests(testthat::test_dir(
   "tests/testthat",

@@ -1,0 +1,170 @@
+# Every model and every tool, for the tests of what must not matter. A new one joins by a line here.
+
+# A `case` is a way of giving the same survey: its `data` and `coord`, `new` rows, any data that
+# tools get `later`, the names of its `covariates`, and the `unit` of the responses that have one.
+plain_case <- function() {
+  withr::local_seed(1)
+  cells <- expand.grid(x = 1:12, y = 1:10)[-c(5, 40, 41, 77), ]
+  field <- simulate_field(cells, 0.8, 2.5, 1)
+  n <- nrow(cells)
+  cells <- data.frame(
+    cells, id = seq_len(n), depth = rnorm(n), light = runif(n), soil = factor(sample(3, n, TRUE)),
+    crew = factor(sample(6, n, TRUE)), effort = runif(n, 1, 2), row.names = NULL
+  )
+  trend <- 0.5 * cells$depth + sin(4 * cells$light) / 2 + 0.4 * (cells$soil == 2)
+  eta <- trend + rnorm(6)[cells$crew] / 2 + field
+  responses <- c(height = "gaussian", seen = "binomial", count = "negbin", mass = "tweedie")
+  cells <- cbind(cells, lapply(responses, draw_response, eta))
+  new <- cells[c(7, 30, 90), ]
+  new[c("x", "depth")] <- list(new$x - 0.4, 0)
+  list(
+    data = cells, coord = ~ x + y, new = new, covariates = c(depth = "depth", light = "light"),
+    unit = 1
+  )
+}
+
+# `terms` are in the plain case's names. The fit is made from variables that then go.
+model_of <- function(fitter, response, terms, ...) {
+  settings <- list(...)
+  fit <- function(case, terms) {
+    written <- str2lang(paste(response, "~", terms))
+    formula <- do.call(substitute, list(written, lapply(case$covariates, as.name)))
+    frame <- list2env(parent = globalenv(), list(
+      formula = as.formula(formula, globalenv()), data = case$data, coord = case$coord
+    ))
+    given <- c("formula", "data", if (length(case$coord)) "coord")
+    arguments <- lapply(stats::setNames(nm = given), as.name)
+    call <- as.call(c(call("::", quote(spacreg), as.name(fitter)), arguments, settings))
+    on.exit(if (isTRUE(case$forgets)) rm(list = ls(frame), envir = frame))
+    utils::capture.output(made <- suppressMessages(suppressWarnings(eval(call, frame))))
+    made
+  }
+  list(fit = fit, terms = terms, has_unit = response %in% c("height", "mass"))
+}
+
+fixed_terms <- "depth + light + soil"
+all_terms <- "depth + s(light, k = 5) + soil + (1 | crew)"
+
+every_model <- list(
+  fixed = model_of("WRM", "height", fixed_terms, family = "gaussian", level = 1),
+  auto = model_of("WRM", "height", fixed_terms, family = "gaussian", level = "auto"),
+  counts = model_of("WRM", "count", fixed_terms, family = "negbin", level = "auto"),
+  spind = model_of("WRM", "count", fixed_terms, family = "poisson", convention = "spind"),
+  scale = model_of("scaleWMRR", "height", fixed_terms, family = "gaussian", scale = 1),
+  gee = model_of("GEE", "height", fixed_terms, family = "gaussian"),
+  squares = model_of("GEE", "height", fixed_terms, family = "gaussian", corstr = "exchangeable"),
+  pspline = model_of("smooth_glm", "mass", all_terms, family = "tweedie", knots = 4),
+  grf = model_of("smooth_glm", "height", fixed_terms, family = "gaussian", spatial = "grf"),
+  # As in mboost, a factor's columns compete one by one, so its reference level would matter.
+  boosted = model_of(
+    "boost_glm", "height", "depth + light", family = "gaussian", mstop = 60, spatial = "pspline"
+  ),
+  kriged = model_of("geostat_lm", "height", fixed_terms, correlation = "exponential"),
+  mixed = model_of("geostat_lm", "height", all_terms, correlation = "exponential"),
+  presence = model_of("geostat_glm", "seen", fixed_terms, family = "binomial"),
+  nugget = model_of("geostat_glm", "count", all_terms, family = "poisson", method = "ML"),
+  biomass = model_of("geostat_glm", "mass", fixed_terms, family = "tweedie")
+)
+
+# Each tool takes a fit and its case, and gives numbers that are free of units and in a fixed order.
+# Their names are those of the functions that they try.
+every_tool <- local({
+  ids <- function(fit) fit$specification$data$id[fit$specification$rows]
+  by_id <- function(values, fit) unname(c(values))[order(ids(fit))]
+  of_depth <- function(values, case) values[[case$covariates[["depth"]]]]
+  ratio <- function(two) two[[1]] / two[[2]]
+  response <- function(fit, case) predict(fit, case$new, type = "response")
+  smaller <- function(case) as.formula(paste(". ~ . -", case$covariates[["depth"]]))
+  chosen <- function(formula, case) case$covariates %in% all.vars(formula)
+  list(
+    "coef fixef vcov" = function(fit, case) of_depth(fixef(fit) / sqrt(diag(vcov(fit))), case),
+    confint = function(fit, case) ratio(confint(fit, case$covariates[["depth"]])),
+    "summary print" = function(fit, case) {
+      print(fit)
+      c(of_depth(summary(fit)$coefficients[, 3], case), fit$converged, fit$on_bound)
+    },
+    "anova drop1" = function(fit, case) c(anova(fit)[[2]], drop1(fit)[[2]]),
+    "nobs weights family" = function(fit, case) {
+      c(nobs(fit), sum(weights(fit)), family(fit)$linkinv(0))
+    },
+    "model.frame model.matrix formula" = function(fit, case) {
+      c(nrow(model.frame(fit)), dim(model.matrix(fit)), length(all.vars(formula(fit))))
+    },
+    fitted = function(fit, case) by_id(fitted(fit), fit) / case$unit,
+    residuals = function(fit, case) by_id(scale(residuals(fit), FALSE), fit),
+    as.character = function(fit, case) startsWith(as.character(fit), "spacreg::"),
+    "sigma deviance" = function(fit, case) sigma(fit)^2 / deviance(fit),
+    predict = function(fit, case) {
+      unlist(predict(fit, case$new, type = "response", se.fit = TRUE)) / case$unit
+    },
+    simulate = function(fit, case) simulate(fit, 1, 1, case$new, "fitted", "mean")[[1]] / case$unit,
+    "hatvalues cooks.distance rstandard" = function(fit, case) {
+      lapply(list(hatvalues(fit), cooks.distance(fit), rstandard(fit)), by_id, fit)
+    },
+    "ranef VarCorr" = function(fit, case) ranef(fit)$crew[[1]] / sqrt(c(VarCorr(fit)$crew)),
+    spatial_parameters = function(fit, case) is.na(spatial_parameters(fit)),
+    "logLik AIC BIC fit_criteria extractAIC add1" = function(fit, case) {
+      extractAIC(fit)
+      added <- add1(fit, "effort")
+      c(diff(added$AIC), AIC(fit) + 2 * logLik(fit), BIC(fit) - fit_criteria(fit)[["BIC"]])
+    },
+    step = function(fit, case) chosen(formula(step(fit, trace = 0)), case),
+    # As for glm(), update() sees the variables as they are now. So it is given its data anew.
+    update = function(fit, case) {
+      call <- update(fit, smaller(case), evaluate = FALSE)
+      response(eval(call, case[c("data", "coord")]), case) / case$unit
+    },
+    cross_validate = function(fit, case) {
+      folds <- 1 + fit$specification$data$id %% 2
+      found <- cross_validate(fit, folds = folds)$predictions
+      found$predicted[order(fit$specification$data$id[found$row])] / case$unit
+    },
+    "correlogram moran_test" = function(fit, case) {
+      c(correlogram(fit)$moran, moran_test(fit)$statistic)
+    },
+    "plot plot_diagnostics" = function(fit, case) {
+      c(length(drawn(plot(fit))) > 0, length(drawn(plot_diagnostics(fit))) > 0)
+    },
+    "step.spind" = function(fit, case) chosen(step.spind(fit, case$later)$model, case),
+    mmiGEE = function(fit, case) mmiGEE(fit, case$later)$rvi,
+    mmiWMRR = function(fit, case) sort(mmiWMRR(fit, case$later, 1)$result[, "weight"]),
+    "tidy glance" = function(fit, case) {
+      c(generics::tidy(fit)$statistic[2], generics::glance(fit)$nobs)
+    },
+    augment = function(fit, case) {
+      table <- as.data.frame(generics::augment(fit, case$later, type.predict = "response"))
+      na.omit(table$.fitted[order(table$id)]) / case$unit
+    },
+    "coeftest coefci" = function(fit, case) {
+      c(lmtest::coeftest(fit)[2, 3], ratio(lmtest::coefci(fit)[2, ]))
+    },
+    "Anova linearHypothesis" = function(fit, case) {
+      c(na.omit(car::Anova(fit)[[3]]), car::linearHypothesis(fit, "soil3 = 0")$Df[2])
+    },
+    dropterm = function(fit, case) diff(MASS::dropterm(fit)$AIC),
+    emmeans = function(fit, case) {
+      summary(emmeans::emmeans(fit, ~1, type = "response"))[[2]] / case$unit
+    },
+    get_predicted = function(fit, case) {
+      rows <- as.data.frame(case$new)[c(case$covariates, "soil")]
+      as.numeric(insight::get_predicted(fit, rows)) / case$unit
+    },
+    get_predict = function(fit, case) spacreg:::get_fit_predict(fit, case$new)$estimate / case$unit,
+    "model_parameters r2" = function(fit, case) {
+      c(parameters::model_parameters(fit)$p[2], performance::r2(fit)[[1]])
+    }
+  )
+})
+
+# What each tool gives for a fit, or that it refuses.
+tool_results <- function(fit, case, tools) {
+  case$later <- case$later %||% case$data
+  lapply(tools, function(tool) {
+    found <- "refused"
+    tryCatch(
+      utils::capture.output(found <- suppressMessages(suppressWarnings(tool(fit, case)))),
+      spacreg_error_input = identity
+    )
+    if (identical(found, "refused")) found else as.numeric(unlist(found))
+  })
+}
