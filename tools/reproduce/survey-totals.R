@@ -1,0 +1,41 @@
+# The total of a whole survey, as geostat_glm() predicts it from 200 of its rows.
+# A second argument keeps the cases that match it.
+
+source("tools/reproduce/common.R")
+runs <- runs_argument(400)
+wanted <- c(commandArgs(trailingOnly = TRUE)[-1], ".")[1]
+
+cases <- data.frame(
+  survey = c("cod", "cod", "mackerel", "mackerel", "pollock", "pollock", "pollock"),
+  year = c(NA, NA, NA, NA, 1990, 2005, 2019),
+  family = c("tweedie", "tweedie", "negbin", "negbin", "tweedie", "tweedie", "tweedie"),
+  formula = c(
+    "density ~ 1", "density ~ s(depth)", "eggs ~ offset(log(net_area))",
+    "eggs ~ s(sqrt(depth)) + s(temperature) + offset(log(net_area))", rep("abundance ~ 1", 3)
+  )
+)
+
+one_case <- function(survey, year, family, formula) {
+  data <- read.csv(reference_file(paste0(survey, ".csv")))
+  data <- if (is.na(year)) data else data[data$year == year, ]
+  formula <- as.formula(formula)
+  y <- data[[all.vars(formula)[1]]]
+  errors <- replicate(runs, {
+    rows <- sample(nrow(data), 200)
+    fit <- suppressWarnings(geostat_glm(formula, family, data[rows, ], ~ X + Y))
+    c(mean(suppressWarnings(predict(fit, data, "response"))), mean(y[rows])) / mean(y) - 1
+  })
+  root_mean_squares <- sqrt(rowMeans(errors^2))
+  data.frame(
+    "Bias, %" = percent(mean(errors[1, ])), "The sample mean's, %" = percent(mean(errors[2, ])),
+    "RMSE, %" = percent(root_mean_squares[1]),
+    "Over the sample mean's" = sprintf("%.2f", root_mean_squares[1] / root_mean_squares[2]),
+    check.names = FALSE
+  )
+}
+
+cases <- cases[grepl(wanted, paste(cases$survey, cases$year)), ]
+print_table(
+  sprintf("Totals from 200 rows, %d samples", runs),
+  cbind(cases, do.call(rbind, over_cases(cases, one_case)))
+)
