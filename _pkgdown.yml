@@ -3,7 +3,8 @@ reference:
     contents: [WRM, geostat_glm, geostat_lm, geostat_select, smooth_glm, boost_glm, fit_many,
                spacreg-terms, spacreg-families]
   - title: Using a fit
-    contents: [spacreg-methods, predict.spacreg_fit, anova.spacreg_fit, ranef.spacreg_fit,
+    contents: [spacreg-methods, predict.spacreg_fit, spacreg-means,
+               anova.spacreg_fit, ranef.spacreg_fit,
                spatial_parameters, fit_criteria, plot.wrm, plot.smooth_glm, plot.geostat_lm,
                spacreg-autoplot, spacreg-tidiers]
   - title: Judging a fit

@@ -41,7 +41,8 @@ perfectly correlated. Such a fit is a proper maximum. It draws a warning, and se
 Between two logical columns a bar is R's "or", as in \code{glm()}.
 
 In \code{predict()}, \strong{a new level has the effect zero, and adds the term's variance to the error}.
-Its response is \link[=spacreg-means]{the average over levels}. \code{re.form = NA} leaves all random effects out.
+Its response is \link[=spacreg-means]{the average over levels}. \code{re.form = NA} leaves all random
+effects out.
 }
 
 \section{Varying coefficients}{

@@ -41,6 +41,13 @@ tasks <- list(
   "geostat_glm binary, 3000" = task(
     scattered(3000), predict(geostat_glm(present ~ a, "binomial", data, ~ x + y), data, "response")
   ),
+  "geostat_glm and map, 200" = task(many[1:2200, ], map_of(data, 200)),
+  "geostat_glm and map, 2000" = task(many[1:9000, ], map_of(data, 2000)),
+  "geostat_glm and errors, 200" = task(many[1:2200, ], map_of(data, 200, se.fit = TRUE)),
+  "geostat_glm and errors, 2000" = task(many[1:9000, ], map_of(data, 2000, se.fit = TRUE)),
+  "geostat_glm and draws, 2000" = task(many[1:9000, ], simulate(
+    geostat_glm(count ~ a, "poisson", data[1:2000, ], ~ x + y), 200, newdata = data[-(1:2000), ]
+  )),
   "geostat_glm iterative, 2e4" = task(
     many[1:2e4, ], geostat_glm(count ~ a, "poisson", data, ~ x + y)
   ),
@@ -56,9 +63,19 @@ tasks <- list(
   ))
 )
 
+# A fit to the first rows, and its means in the others.
+map_of <- function(data, rows, ...) {
+  fit <- geostat_glm(count ~ s(a), "negbin", data[seq_len(rows), ], ~ x + y)
+  predict(fit, data[-seq_len(rows), ], "response", ...)
+}
+
 sessions <- lapply(list(this = .libPaths(), other = c(arguments[1], .libPaths())), function(path) {
   session <- callr::r_session$new(callr::r_session_options(libpath = path))
-  session$run(function() library(spacreg))
+  session$run(args = list(map_of), function(map_of) {
+    library(spacreg)
+    assign("map_of", map_of, globalenv())
+    NULL
+  })
   session
 })
 
