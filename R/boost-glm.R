@@ -70,6 +70,9 @@ boost_glm <- function(formula, family, data, mstop = 500, nu = 0.1, weights, off
 }
 
 #' @export
+model_families.boost_glm_spec <- function(specification) likelihood_families
+
+#' @export
 fit_model.boost_glm_spec <- function(specification, call) {
   settings <- specification$settings
   arguments <- model_arguments(specification)

@@ -84,9 +84,9 @@ core_latent_values <- function(penalised, coefficients, new) {
   })
 }
 
-core_latent_variances <- function(data, penalised, ridge, new, with_fitted) {
+core_latent_variances <- function(data, penalised, ridge, new, wanted) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__latent_variances, data, penalised, ridge, new, with_fitted, runner)
+    .Call(wrap__latent_variances, data, penalised, ridge, new, wanted, runner)
   })
 }
 

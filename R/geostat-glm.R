@@ -18,7 +18,9 @@
 #' coefficients themselves would drive the variance up without end.
 #'
 #' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-#' Steffey 1989). Those of predictions take the parameters as known.
+#' Steffey 1989). Under REML with a nugget or a dispersion, their variances also have the factor
+#' \eqn{d / (d - 2)} of a t distribution, for \eqn{d} residual degrees of freedom but at least a
+#' quarter of the rows. Errors of predictions take the parameters as known.
 #'
 #' @section Weakly determined parameters:
 #' Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a
@@ -99,6 +101,11 @@ geostat_glm <- function(formula, family, data, coord,
 }
 
 #' @export
+model_families.geostat_glm_spec <- function(specification) {
+  setdiff(names(supported_links), c("quasibinomial", "quasipoisson"))
+}
+
+#' @export
 fit_model.geostat_glm_spec <- function(specification, call) {
   input <- model_input(model_arguments(specification))
   input$start <- specification$settings$start
@@ -111,7 +118,7 @@ inherited_settings.geostat_glm <- function(fit) list(start = search_start(fit))
 # The settings as they were `given`, with the defaults that depend on the response.
 glm_settings <- function(input, given) {
   family <- input$distribution[["family"]]
-  if (startsWith(family, "quasi")) {
+  if (!family %in% model_families.geostat_glm_spec()) {
     abort(
       "A latent field needs a likelihood, which a quasi `family` lacks. Use ",
       quoted(sub("quasi", "", family)), ", whose nugget allows for overdispersion."
@@ -186,15 +193,29 @@ fit_geostat_glm <- function(call, input, settings) {
       settings$nugget <- settings$free[["nugget"]] <- TRUE
     }
   }
-  fit <- new_latent_fit(
-    "geostat_glm", call, input, reply, glm_fields(input, settings, reply), reply$profiled_scale
-  )
+  fields <- glm_fields(input, settings, reply)
+  inflation <- small_sample_inflation(input, settings, fields)
+  fit <- new_latent_fit("geostat_glm", call, input, reply, fields, reply$profiled_scale, inflation)
   fit$likelihood[] <- fit$likelihood + binomial_constant(fit)
   if (!settings$nugget) {
     residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
     fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
   }
   fit
+}
+
+# The variance of a t distribution on the residual degrees of freedom, for a scatter that was
+# estimated. Gaussian data have t tests instead, and binary data no scatter of their own. A field
+# that all but interpolates still learns its variance from every row, so the df have a floor.
+small_sample_inflation <- function(input, settings, fields) {
+  family <- input$distribution[["family"]]
+  has_nugget <- settings$nugget && fields$spatial_parameters[["nugget"]] > 0
+  is_estimated <- has_nugget || !family %in% classical_families
+  if (!settings$restricted || !is_estimated) {
+    return(1)
+  }
+  df <- max(fields$df.residual, length(input$used %||% input$y) / 4, 4)
+  df / (df - 2)
 }
 
 glm_bounds <- function(table) {
@@ -259,6 +280,9 @@ describe_fit.geostat_glm <- function(fit, digits) {
     notes = describe_vague_field(fit)
   )
 }
+
+#' @export
+dispersion_counts_rows.geostat_glm <- function(fit) fit$distribution[["family"]] != "gaussian"
 
 #' @export
 prediction_types.geostat_glm <- function(fit) c("link", "response", "field", "terms", "varying")

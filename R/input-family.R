@@ -52,21 +52,21 @@ classical_families <- names(supported_links)[1:5]
 
 likelihood_families <- c("gaussian", "binomial", "poisson")
 
-# The families that a model takes, by the name of its specification.
-model_families <- function(model) {
-  all <- names(supported_links)
-  switch(model %||% "",
-    wrm = c(classical_families, "negbin", "Gamma"),
-    gee = , wmrr = , glm = , boost_glm = likelihood_families,
-    geostat_glm = all[!startsWith(all, "quasi")],
-    all
-  )
+# Advice that can be followed: the first of the `wanted` families that are among a model's
+# `families`. NULL stands for all, which smooth_glm() takes.
+advise_family <- function(wanted, families) {
+  taken <- intersect(wanted, families %||% wanted)
+  paste0(if (!length(taken)) "smooth_glm() with ", "family = ", quoted(c(taken, wanted)[1L]))
 }
 
-# Advice that can be followed: the first of the `wanted` families that the `model` takes.
-advise_family <- function(wanted, model) {
-  taken <- intersect(wanted, model_families(model))
-  paste0(if (!length(taken)) "smooth_glm() with ", "family = ", quoted(c(taken, wanted)[1L]))
+# The model with a field that takes the fit's data.
+advise_field <- function(fit) {
+  family <- fit$distribution[["family"]]
+  if (family == "gaussian") {
+    return("geostat_lm()")
+  }
+  quasi <- startsWith(family, "quasi")
+  paste0("geostat_glm()", if (quasi) paste(" with family =", quoted(sub("quasi", "", family))))
 }
 
 # What other packages call a family, in lower case and without its parameter.

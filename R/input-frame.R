@@ -187,7 +187,7 @@ read_model <- function(arguments, distribution, wide) {
   if (length(arguments$specials)) {
     terms <- terms_within(arguments$formula, terms)
   }
-  response <- read_response(frame, distribution, arguments[["model"]])
+  response <- read_response(frame, distribution, arguments[["families"]])
   x <- stats::model.matrix(terms, frame)
   if (!ncol(x)) {
     abort("`formula` has neither an intercept nor a predictor.")

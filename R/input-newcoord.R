@@ -170,5 +170,11 @@ read_new_coord <- function(fit, newdata, newcoord) {
 # column for. A raster's cells or `newcoord` can supply them.
 lacking_site_columns <- function(fit, newdata) {
   covariates <- all.vars(stats::delete.response(attr(fit$model, "terms")))
-  setdiff(intersect(fit$coord_source$names, covariates), names(newdata))
+  lacking <- setdiff(intersect(fit$coord_source$names, covariates), names(newdata))
+  is_coordinate <- function(name) {
+    fitted <- fit_data(fit)[[name]][fit$model[["(row)"]]]
+    axis <- match(name, fit$coord_source$names)
+    isTRUE(all.equal(bare_numbers(fitted), fit_coord(fit)[, axis], check.attributes = FALSE))
+  }
+  Filter(is_coordinate, lacking)
 }

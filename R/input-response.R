@@ -42,17 +42,17 @@ numeric_response <- function(y, binomial, label) {
   y
 }
 
-check_support <- function(y, family, frame, label, model) {
+check_support <- function(y, family, frame, label, families) {
   if (family == "beta") {
     refuse_rows(
       y <= 0 | y >= 1, frame, "A beta response lies strictly between 0 and 1, and ", label,
-      " does not in %rows. With exact zeros or ones, use ", advise_family("quasibinomial", model),
-      "."
+      " does not in %rows. With exact zeros or ones, use ",
+      advise_family("quasibinomial", families), "."
     )
   } else if (family == "Gamma") {
     refuse_rows(
       y <= 0, frame, "A Gamma response is positive, and ", label, " is not in %rows. ",
-      "With zeros, use ", advise_family("tweedie", model), "."
+      "With zeros, use ", advise_family("tweedie", families), "."
     )
   } else if (min(y) < 0) {
     refuse_rows(
@@ -62,7 +62,7 @@ check_support <- function(y, family, frame, label, model) {
   }
 }
 
-check_whole_counts <- function(counts, family, label, model) {
+check_whole_counts <- function(counts, family, label, families) {
   if (
     family %in% c("binomial", "poisson", "negbin") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)
   ) {
@@ -74,14 +74,14 @@ check_whole_counts <- function(counts, family, label, model) {
     warn(
       "The response ", label, " does not give whole counts. ",
       if (family == "binomial") "Give the numbers of trials as `weights`, or use " else "Use ",
-      advise_family(wanted, model), "."
+      advise_family(wanted, families), "."
     )
   }
 }
 
-# The response as a double vector, with the prior weights that go with it. Advice is for the
-# `model` that is named.
-read_response <- function(frame, distribution, model = NULL) {
+# The response as a double vector, with the prior weights that go with it. Advice keeps to the
+# `families` that the model takes.
+read_response <- function(frame, distribution, families = NULL) {
   label <- paste0("`", names(frame)[1L], "`")
   family <- distribution[["family"]]
   binomial <- endsWith(family, "binomial")
@@ -89,7 +89,7 @@ read_response <- function(frame, distribution, model = NULL) {
   if (binomial) {
     response <- binomial_response(response$y, frame, label)
   } else if (family != "gaussian") {
-    check_support(response$y, family, frame, label, model)
+    check_support(response$y, family, frame, label, families)
   }
   weights <- frame[["(weights)"]]
   if (!is.null(weights)) {
@@ -100,7 +100,7 @@ read_response <- function(frame, distribution, model = NULL) {
   }
   y <- as.double(response$y)
   if (binomial || !is.integer(response$y)) {
-    check_whole_counts(if (binomial) y * (weights %||% 1) else y, family, label, model)
+    check_whole_counts(if (binomial) y * (weights %||% 1) else y, family, label, families)
   }
   list(y = y, weights = if (!is.null(weights)) as.double(weights), trials = response$trials)
 }

@@ -56,16 +56,16 @@ get_fit_vcov <- function(model, vcov = NULL, ...) {
 }
 
 #' @rawNamespace S3method(marginaleffects::get_predict, spacreg_fit, get_fit_predict)
-get_fit_predict <- function(model, newdata = insight_data(model), type = "response",
-                            re.form = default_re_form(), allow.new.levels = NULL, ...) {
+get_fit_predict <- function(model, newdata = insight_data(model), type = "response", re.form = NULL,
+                            allow.new.levels = NULL, ...) {
   fit <- current_format(model)
   on_response <- check_choice(type %||% "response", "type", c("response", "link")) == "response"
   design <- effect_design(fit, newdata)
   if (is.null(model$moved_coefficients)) {
     warn_of_extrapolation(fit, design$columns)
   }
-  link <- if (identical(re.form, NA)) {
-    effect_link(fit, design, on_response)
+  link <- if (missing(re.form) && !was_given_re_form()) {
+    effect_link(fit, newdata, design, on_response)
   } else {
     new <- prediction_input(fit, newdata, NULL, "link", re.form, allow.new.levels)
     predictor <- if (on_response) mean_link else predict_link
@@ -85,17 +85,17 @@ frames_of <- function(package) {
   Filter(function(frame) environmentName(parent.env(frame)) == package, sys.frames())
 }
 
-# marginaleffects drops `re.form = NULL` on the way, since that is lme4's default. Ours is NA.
-default_re_form <- function() {
+# marginaleffects drops `re.form = NULL` on the way, since that is lme4's default.
+was_given_re_form <- function() {
   was_given <- function(frame) {
     exists("...", frame, inherits = FALSE) && "re.form" %in% eval(quote(...names()), frame)
   }
-  if (!any(vapply(frames_of("marginaleffects"), was_given, NA))) NA
+  any(vapply(frames_of("marginaleffects"), was_given, NA))
 }
 
-# As mean_link() or predict_link(), for the rows of a `design`, which have no place.
-effect_link <- function(fit, design, on_response) {
-  average <- if (on_response) survey_average(fit) else list(shift = 0)
+# As mean_link() or predict_link(), for rows of `data` that have no place, and their `design`.
+effect_link <- function(fit, data, design, on_response) {
+  average <- if (on_response) survey_average(fit, plain_data(data)) else list(shift = 0)
   eta <- trend(design$x, design$coefficients, design$offset) + average$shift
   list(fit = eta, spread = numeric(length(eta)), noise = average$noise)
 }
@@ -125,7 +125,7 @@ effect_layers <- function(fit, data, on_response, level) {
   } else {
     unname(rowSums((x %*% design$covariance[kept, kept]) * x))
   }
-  link <- c(effect_link(fit, design, on_response), list(variance = variance))
+  link <- c(effect_link(fit, data, design, on_response), list(variance = variance))
   margin <- if (!is.null(level)) {
     critical_value(fit, level, contrast_df(fit, design$x)) * sqrt(variance)
   }
@@ -134,7 +134,7 @@ effect_layers <- function(fit, data, on_response, level) {
 
 # ggeffects passes none of its arguments on, so they are read from its frames, under their old
 # names or their new. NULL if it is not the caller.
-ggeffects_request <- function() {
+ggeffects_request <- function(fit) {
   levels <- c("ci_level", "ci.lvl")
   frames <- Filter(function(frame) any(levels %in% names(frame)), frames_of("ggeffects"))
   if (!length(frames)) {
@@ -145,6 +145,11 @@ ggeffects_request <- function() {
   if (special || !all(asked("type") %in% c("fe", "fixed"))) {
     abort("ggeffects gets the fixed effects with their own errors. For others use predict().")
   }
+  named <- c(sub(" *\\[.*", "", as.character(asked("terms"))), names(frames[[1L]]$condition))
+  groups <- setdiff(unlist(lapply(group_terms(fit), `[[`, "groups")), all.vars(grid_terms(fit)))
+  warn_of_unused(
+    stats::setNames(groups %in% named, groups), "effects are not for single levels. Use predict()."
+  )
   list(level = if (isTRUE(asked(levels)[1L] > 0)) asked(levels)[[1L]])
 }
 
@@ -156,7 +161,7 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
   fit <- current_format(x)
   kinds <- c("expectation", "response", "link")
   on_response <- check_choice(predict %||% list(...)$type, "predict", kinds) != "link"
-  request <- ggeffects_request()
+  request <- ggeffects_request(fit)
   level <- request$level %||% ci
   data <- data %||% list(...)$newdata
   wanted <- c(

@@ -97,12 +97,24 @@ averaging <- function(fit) {
     return(list(initMesg = at_zero))
   }
   list(initMesg = at_zero, postGridHook = function(grid, ...) {
-    if (by_ggeffects || identical(grid@misc$predict.type, "response")) {
-      grid@grid$.offset. <- (grid@grid$.offset. %||% 0) + survey_average(fit)$shift
+    if (by_ggeffects || isTRUE(pmatch(grid@misc$predict.type, "response") == 1L)) {
+      average <- survey_average(fit, grid@grid)
+      grid <- with_known_column(grid, average$shift + average$noise / 2)
       grid@misc$initMesg <- "Means are averaged over the spatial and random effects"
     }
     grid
   })
+}
+
+# A reference `grid` whose predictor has `values` added. The user's offset would replace ours.
+with_known_column <- function(grid, values) {
+  grid@linfct <- cbind(grid@linfct, average = values)
+  grid@bhat <- c(grid@bhat, 1)
+  grid@V <- rbind(cbind(grid@V, 0), 0)
+  if (!anyNA(grid@nbasis)) {
+    grid@nbasis <- rbind(grid@nbasis, 0)
+  }
+  grid
 }
 
 # emmeans gives a contrast without its aliased coefficients.

@@ -11,7 +11,7 @@ rows_being_read <- function(frame) {
 }
 
 # Where its trial rows are empty, terra tries any other values. It only counts the result's columns,
-# so their sites do not matter.
+# so their sites do not matter. Its search has the variable `allna`, and the blocks `b` come later.
 is_trial <- function(frames) {
   has <- function(name) any(vapply(frames, exists, NA, x = name, inherits = FALSE))
   has("allna") && !has("b")

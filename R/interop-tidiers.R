@@ -133,8 +133,11 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   x$na.action <- NULL
   type <- type.predict %||%
     if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
+  has_interval <- interval != "none"
+  warn_of_unused(c(conf.level = !has_interval & conf.level != 0.95), "there is no `interval`.")
   prediction <- predict.spacreg_fit(
-    x, plain_data(newdata), type, se_fit, interval = interval, level = conf.level, ...
+    x, plain_data(newdata), type, se_fit,
+    interval = interval, level = if (has_interval) conf.level else 0.95, ...
   )
   columns <- c(
     prediction_columns(prediction, se_fit),

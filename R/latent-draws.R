@@ -14,8 +14,7 @@ posterior_deviations <- function(fit, new, count) {
   }
   posterior <- fitted_posterior(fit, "draw")
   targets <- list(
-    x = with_free_columns(new$x, fit$penalised, new$rows),
-    terms = unname(new$rows[is_present(fit$penalised)])
+    x = all_fixed_columns(fit, new), terms = unname(new$rows[is_present(fit$penalised)])
   )
   sqrt(fit$scale) *
     core_latent_deviations(posterior$data, posterior$terms, fit$ridge, targets, count, draw_seed())
@@ -53,11 +52,27 @@ draw_shift <- function(fit, new, field, redrawn) {
   # A posterior's variance has that of new levels already.
   drawn <- pmax(mean$variance %||% 0, 0) +
     unseen_variance(fit, new, averaged & (redrawn | !is_posterior), redrawn)
+  warn_of_vague_draws(drawn - mean$spread)
   nugget <- nugget_variance(fit)
   centre <- core_matching_centres(
     fit$distribution[["link"]], mean$fit, mean$spread + nugget, drawn + nugget
   )
   centre - mean$fit + mean$shift
+}
+
+# With more variance than this from the coefficients, keeping the mean takes 40 % off each quantile.
+vague_trend_variance <- 1
+
+warn_of_vague_draws <- function(of_trend) {
+  vague <- sum(of_trend > vague_trend_variance)
+  if (vague) {
+    warn(
+      "In ", with_commas(vague), " of ", with_commas(length(of_trend)), " rows the coefficients ",
+      "are so uncertain that draws with the right mean are mostly too low. Take intervals for ",
+      "those rows from predict().",
+      kind = "vague"
+    )
+  }
 }
 
 # A skewed likelihood puts the posterior mean of the fitted rows off their mode. To first order each

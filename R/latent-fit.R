@@ -130,7 +130,9 @@ new_latent_fit <- function(class, call, input, reply, fields, scale = 1, inflati
   shared <- list(
     penalised = reply$terms,
     working_weights = if (length(reply$terms)) reply$weights,
-    smooth_covariance = if (any(is_part(reply$terms, "trend"))) scale * reply$covariance,
+    smooth_covariance = if (any(is_part(reply$terms, "trend"))) {
+      scale * inflation * reply$covariance
+    },
     scale = scale,
     latent_settings = reply$settings,
     parameters = with_estimates(reply$parameters, if (reply$settings$profile_scale) scale else 1),

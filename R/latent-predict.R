@@ -5,18 +5,16 @@
 latent_link <- function(fit, new, se) {
   terms <- fit$penalised
   rows <- new$rows
-  x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
-  x <- with_free_columns(x, terms, rows)
+  x <- all_fixed_columns(fit, new)
   value <- trend(x, c(fit$coefficients, unlist(lapply(terms, `[[`, "slopes"))), new$offset)
   present <- is_present(terms)
   asked <- present & lengths(rows) > 0L
-  targets <- function(kept) {
-    list(x = if (se) x else x[, 0L, drop = FALSE], terms = unname(rows[kept]))
-  }
   if (any(asked)) {
     held <- lapply(terms[asked], held_term)
     coefficients <- lapply(terms[asked], `[[`, "coefficients")
-    value <- value + core_latent_values(held, coefficients, targets(asked))
+    value <- value + core_latent_values(
+      held, coefficients, list(x = x[, 0L, drop = FALSE], terms = unname(rows[asked]))
+    )
     # The fixed coefficients have taken over the `level` of a centred term.
     for (k in which(asked & vapply(terms, `[[`, 0, "level") != 0)) {
       value <- value - terms[[k]]$level * (rows[[k]]$by %||% 1)
@@ -25,11 +23,40 @@ latent_link <- function(fit, new, se) {
   if (!se || isTRUE(fit$untested)) {
     return(list(fit = value))
   }
-  posterior <- fitted_posterior(fit, "predict")
+  list(fit = value, variance = latent_variances(fit, new, present, whole = TRUE)$whole)
+}
+
+# The variances of the `kept` terms' sum in the rows of `new`. `whole` has the fixed columns too.
+# `conditional` and `conditional_fitted` take those, the curves and all other terms as known.
+latent_variances <- function(fit, new, kept, whole = FALSE, conditional = FALSE) {
+  is_noise <- is_part(fit$penalised, "noise")
+  posterior <- fitted_posterior(fit, "predict", kept, with_fixed = whole)
+  if (!any(kept & is_noise)) {
+    posterior$data$weights <- signal_weights(fit)
+  }
+  x <- if (whole) all_fixed_columns(fit, new) else matrix(0, new$count, 0L)
   variances <- core_latent_variances(
-    posterior$data, posterior$terms, fit$ridge, targets(present), FALSE
+    posterior$data, posterior$terms, fit$ridge, list(x = x, terms = unname(new$rows[kept])),
+    list(whole = whole, conditional = conditional)
   )
-  list(fit = value, variance = fit$scale * variances$new)
+  lapply(variances, `*`, fit$scale)
+}
+
+# The model matrix of `new`, zero if it has none, with the terms' fixed columns.
+all_fixed_columns <- function(fit, new) {
+  x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
+  with_free_columns(x, fit$penalised, new$rows)
+}
+
+# The variance that each row has for itself, on the scale of the link.
+nugget_variance <- function(fit) {
+  noise <- fit$penalised[is_part(fit$penalised, "noise")]
+  sum(parameter(fit$parameters, term_names(noise), "variance", "estimate"))
+}
+
+# Each fitted row's information on the other terms, once its nugget is integrated out.
+signal_weights <- function(fit) {
+  fit$working_weights / (1 + fit$working_weights * nugget_variance(fit) / fit$scale)
 }
 
 # Whether a fit has terms with coefficients. The field of a plain geostat_lm() has none: it is part
@@ -42,14 +69,13 @@ held_term <- function(term, rows = NULL, purpose = "predict") {
   list(basis = core_basis(term, purpose), rows = rows, given = given)
 }
 
-# What the core rebuilds a fit's posterior from, for a `purpose` of core_basis(). With `only` some
-# of the terms, it is their posterior given all other coefficients.
-fitted_posterior <- function(fit, purpose, only = NULL) {
+# What the core rebuilds a fit's posterior from, for a `purpose` of core_basis(). It is that of the
+# `kept` terms, and `with_fixed` of the fixed coefficients, given all others.
+fitted_posterior <- function(fit, purpose, kept = is_present(fit$penalised), with_fixed = TRUE) {
   terms <- fit$penalised
-  kept <- only %||% is_present(terms)
   own <- used_input(fit)
   data <- list(
-    x = if (is.null(only)) with_free_columns(own$x, terms, own$rows) else matrix(0, own$count, 0L),
+    x = if (with_fixed) all_fixed_columns(fit, own) else matrix(0, own$count, 0L),
     y = used_rows(fit$y, fit$used), weights = fit$working_weights, offset = NULL,
     family = core_family(read_family("gaussian"))
   )
@@ -116,6 +142,11 @@ new_term_rows <- function(fit, kept, frame, xy, allow_new_levels) {
     check_new_rows(terms[[k]], rows[[k]], frame, allow_new_levels)
   }
   rows
+}
+
+without_terms <- function(new, left_out) {
+  new$rows[left_out] <- list(NULL)
+  new
 }
 
 # `new` with term `k` alone, and with the fixed columns `x`.

@@ -5,7 +5,8 @@
 #'
 #' `predict(type = "response")`, `fitted()`, the average of `simulate()`'s draws and the predictions
 #' of [cross_validate()] are one and the same mean: that of a new observation in the row. Sum it
-#' over a grid for a total. Under the identity link it is the linear predictor.
+#' over a grid for a total. Under the identity link it is the linear predictor. The exception is
+#' [geostat_lm()], whose `fitted()` is the trend.
 #'
 #' @section What is averaged:
 #' The coefficients, the curves of `s()` and the surface of [smooth_glm()] are held at their
@@ -36,14 +37,18 @@
 #' if the sites were chosen where catches are good, it is too high there.
 #'
 #' @section Effects:
-#' ggeffects, marginaleffects and insight ask for rows that have no place. Their response is the
-#' mean over the surveyed sites and levels, so over the fitted rows it sums to what `fitted()` does.
-#' On the link scale the spatial and random effects are zero. For the mean at each row's own site
-#' and levels, give marginaleffects `re.form = NULL`; as for lme4, its errors then come from the
-#' coefficients alone, so take them from `predict()`.
+#' ggeffects, marginaleffects and insight ask for rows that have no place. On the link scale, and
+#' under the identity link, their spatial and random effects are zero. Otherwise their response is
+#' the average over sites and levels, scaled so that the fitted rows sum to what `fitted()` does.
+#' Their intervals are the trend's, and so allow for another draw of the whole field: under a long
+#' range they are far wider than those of the surveyed area's own mean, which `simulate()` gives.
 #'
-#' emmeans gives that same mean when it is called with `type = "response"`, if the link is the log.
-#' Otherwise its effects are at zero, and its table says so.
+#' Given `re.form`, marginaleffects has `predict()`'s mean at each row's own site. As for lme4, its
+#' errors then come from the coefficients alone.
+#'
+#' With a log link, `emmeans(fit, type = "response")` and `ggemmeans()` have the average too. A
+#' table that is made on the link scale and transformed later has the effects at zero, as have all
+#' under other links, and says so.
 #'
 #' @section Far from the data:
 #' A covariate that lies beyond its fitted range by more than a quarter of that range draws one
@@ -65,17 +70,16 @@ is_averaged <- function(fit) {
   vapply(terms, is_random, NA) & is_present(terms) & is_curved
 }
 
-# Of those, the ones whose estimates count as uncertain. Each row has a nugget of its own, of which
-# nothing is estimated. Under a canonical link the estimated levels add up as they are.
-is_uncertain <- function(fit) {
-  adds_up <- inherits(fit, "smooth_glm") && fit$distribution[["family"]] %in% classical_families
-  is_averaged(fit) & !is_part(fit$penalised, "noise") & !adds_up
-}
+# Whether a fit's estimated random effects sum to its responses as they are.
+estimates_add_up <- function(fit) UseMethod("estimates_add_up")
 
-# The variance that each row has for itself, on the scale of the link.
-nugget_variance <- function(fit) {
-  noise <- fit$penalised[is_part(fit$penalised, "noise")]
-  sum(parameter(fit$parameters, term_names(noise), "variance", "estimate"))
+#' @export
+estimates_add_up.spacreg_fit <- function(fit) FALSE
+
+# The averaged terms whose estimates count as uncertain. A new row has a nugget of its own, of which
+# nothing is estimated.
+is_uncertain <- function(fit) {
+  is_averaged(fit) & !is_part(fit$penalised, "noise") & !estimates_add_up(fit)
 }
 
 # The variance of the `chosen` terms in the rows of `new`, where nothing is known of them: in new
@@ -91,27 +95,20 @@ unseen_variance <- function(fit, new, chosen, redrawn = FALSE) {
   variance
 }
 
-without_terms <- function(new, left_out) {
-  new$rows[left_out] <- list(NULL)
-  new
-}
-
-# Each fitted row's information on its random part, once its nugget is integrated out.
-signal_weights <- function(fit) {
-  fit$working_weights / (1 + fit$working_weights * nugget_variance(fit) / fit$scale)
-}
-
-# The posterior variance of the `uncertain` terms given all others, in the rows of `new` and in the
-# `fitted` ones.
-uncertain_variances <- function(fit, new, uncertain) {
-  if (!any(uncertain)) {
-    return(list(new = numeric(new$count), fitted = numeric(fit$n)))
+# As latent_variances(): `conditional` for the `uncertain` terms, and with `se` the `whole`.
+mean_variances <- function(fit, new, uncertain, se) {
+  terms <- fit$penalised
+  signal <- is_present(terms) & !is_part(terms, "noise")
+  # Where all other terms are curves, one factor gives both.
+  if (se && any(uncertain) && all(is_part(terms[signal & !uncertain], "trend"))) {
+    return(latent_variances(fit, new, signal, whole = TRUE, conditional = TRUE))
   }
-  posterior <- fitted_posterior(fit, "predict", only = uncertain)
-  posterior$data$weights <- signal_weights(fit)
-  targets <- list(x = matrix(0, new$count, 0L), terms = unname(new$rows[uncertain]))
-  found <- core_latent_variances(posterior$data, posterior$terms, 0, targets, TRUE)
-  lapply(found, function(variances) fit$scale * pmax(variances, 0))
+  variances <- list(conditional = numeric(new$count), conditional_fitted = numeric(fit$n))
+  if (any(uncertain)) {
+    variances <- latent_variances(fit, new, uncertain, conditional = TRUE)
+  }
+  variances$whole <- if (se) latent_variances(fit, new, signal, whole = TRUE)$whole else numeric()
+  variances
 }
 
 # The fitted rows as the core's calibration takes them. `variance` is that of their random part.
@@ -128,11 +125,11 @@ calibration_survey <- function(fit, variance) {
   weights <- used_rows(fit_weights(fit), fit$used)
   # Expectation propagation has the posterior's mean, where the score is zero only on average.
   mean <- exp(eta + (fit$latent_settings$method == "ep") * variance / 2)
-  spread <- fit$dispersion * as_family(fit$distribution)$variance(mean)
+  scatter <- fit$dispersion * as_family(fit$distribution)$variance(mean)
   list(
     y = y, weights = weights, trend = trend, effect = eta - nugget - trend, variance = variance,
     prior_variance = unseen_variance(fit, own, random, redrawn = TRUE),
-    score = zero_if_na(weights * (y - mean) * mean / spread), information = information,
+    score = zero_if_na(weights * (y - mean) * mean / scatter), information = information,
     noise = nugget_variance(fit)
   )
 }
@@ -142,20 +139,21 @@ calibration_survey <- function(fit, variance) {
 # the terms that are `redrawn` nothing counts as known.
 mean_link <- function(fit, new, type, se, redrawn = FALSE) {
   known <- without_terms(new, which(redrawn))
-  link <- predict_link(fit, known, type, se)
-  link$spread <- link$shift <- numeric(new$count)
   averaged <- is_averaged(fit)
+  link <- predict_link(fit, known, type, se && !any(averaged))
+  link$spread <- link$shift <- numeric(new$count)
   if (!any(averaged)) {
     return(link)
   }
   uncertain <- is_uncertain(fit)
-  variances <- uncertain_variances(fit, known, uncertain)
-  link$spread <- variances$new +
+  variances <- lapply(mean_variances(fit, known, uncertain, se), pmax, 0)
+  link$variance <- if (se) variances$whole
+  link$spread <- variances$conditional +
     unseen_variance(fit, new, averaged & (redrawn | !uncertain), redrawn)
   if (fit$distribution[["link"]] != "log" || !any(link$spread + nugget_variance(fit) > 0)) {
     return(link)
   }
-  survey <- calibration_survey(fit, variances$fitted)
+  survey <- calibration_survey(fit, variances$conditional_fitted)
   # A random slope's variance has no bound beyond the data, and the mean must have one.
   link$spread <- pmin(link$spread, max(survey$prior_variance))
   effect <- link$fit - latent_link(fit, without_terms(known, averaged), FALSE)$fit
@@ -167,7 +165,7 @@ mean_link <- function(fit, new, type, se, redrawn = FALSE) {
 # The `mean` and `variance` of the inverse link over normal predictors; NA where `eta` is.
 link_moments <- function(fit, eta, variance) {
   variance <- rep_len(zero_if_na(variance), length(eta))
-  if (!any(variance > 0)) {
+  if (length(eta) && !any(variance > 0)) {
     return(list(mean = law_mean(fit, eta), variance = replace(variance, is.na(eta), NA)))
   }
   found <- core_response_moments(fit$distribution[["link"]], zero_if_na(eta), variance)
@@ -184,6 +182,9 @@ response_mean <- function(fit, link) {
 # The random part's variance is carried through the link exactly, and the rest by the delta method.
 # That stays finite where a coefficient has no bound.
 response_error <- function(fit, link) {
+  if (!length(link$fit)) {
+    return(numeric())
+  }
   noise <- noise_of(fit, link)
   mean <- response_mean(fit, link)
   of_trend <- pmax(link$variance - link$spread, 0)
@@ -215,31 +216,4 @@ fitted_mean <- function(fit) {
   }
   own <- own_input(fit, !is_part(fit$penalised, "noise"))
   response_mean(fit, mean_link(fit, own, "link", FALSE))
-}
-
-# Whether the inverse link of the trend is other than the mean over sites and levels.
-varies_about_trend <- function(fit) {
-  terms <- fit$penalised %||% list()
-  fit$distribution[["link"]] != "identity" && any(is_present(terms) & !is_part(terms, "trend"))
-}
-
-# What makes the inverse link of the trend a mean over the surveyed sites and levels: a `shift`, and
-# a normal `noise`.
-survey_average <- function(fit) {
-  if (!varies_about_trend(fit)) {
-    return(list(shift = 0, noise = 0))
-  }
-  weights <- fit_weights(fit)
-  total <- sum(weights * fitted_mean(fit))
-  trend <- trend_predictor(fit)
-  if (fit$distribution[["link"]] == "log") {
-    return(list(shift = log(total / sum(weights * exp(trend))), noise = 0))
-  }
-  # A surface varies as its estimates do, and a random term by more than its shrunken ones.
-  own <- used_input(fit)[c("rows", "count")]
-  is_surface <- is_part(fit$penalised, "space") & !is_averaged(fit)
-  surface <- latent_link(fit, without_terms(own, !is_surface), FALSE)$fit
-  noise <- mean(surface^2 + unseen_variance(fit, own, is_averaged(fit), redrawn = TRUE))
-  excess <- function(shift) sum(weights * link_moments(fit, trend + shift, noise)$mean) - total
-  list(shift = stats::uniroot(excess, c(-1, 1), extendInt = "upX", tol = 1e-10)$root, noise = noise)
 }

@@ -118,7 +118,7 @@ prediction_layers <- function(fit, link, on_response, se.fit, margin) {
 #' @param newdata A data frame, an sf object or a raster; by default the fitted rows.
 #'   Spatial data in another reference system are transformed to the fit's.
 #' @param type `"link"` (the default, as for `glm()`) or `"response"`. The response is
-#'   [a mean over the random parts][spacreg-means], and so more than the inverse link of `"link"`.
+#'   [a mean over the random parts][spacreg-means], and so not the inverse link of `"link"`.
 #'
 #'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
 #'   alone, which needs no covariates.

@@ -6,7 +6,9 @@
 #' The variance parameters and the family's own are held at their estimates. A field of more than
 #' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
 #' effect, are drawn anew each time. Responses and means are centred so that they average to
-#' [the predicted mean][spacreg-means], and draws of the link to its `"link"`.
+#' [the predicted mean][spacreg-means], and draws of the link to its `"link"`. Where the
+#' coefficients are very uncertain, as for a level with no catch, such draws are no interval, and a
+#' warning says so.
 #'
 #' A filtered [WRM()], a [GEE()] and a quasi family define no distribution, and are refused. So are
 #' a posterior for [boost_glm()], and a new field in place of a surface of [smooth_glm()].
@@ -69,7 +71,11 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
   shift <- if (type == "link") 0 else on_complete_rows(new, shift_of)$fit
   with_seed(seed, function() {
     eta <- simulate_predictor(fit, new, field, nsim, redrawn) + shift
-    drawn <- switch(type, link = eta, mean = law_mean(law, eta), complete_responses(law, eta))
+    drawn <- switch(type,
+      link = eta,
+      mean = link_moments(law, eta, 0)$mean,
+      complete_responses(law, eta)
+    )
     if (is_raster(newdata)) {
       return(as_raster(newdata, simulation_columns(drawn, nsim)))
     }
@@ -140,7 +146,7 @@ simulate_predictor <- function(fit, new, field, count, redrawn) {
     return(matrix(fit$linear.predictors, new$count, count))
   }
   known <- complete_input(new)
-  if (known$count == new$count) {
+  if (known$count && known$count == new$count) {
     return(predictor_draws(fit, known, field, count, redrawn))
   }
   eta <- matrix(NA_real_, new$count, count)
@@ -152,6 +158,9 @@ simulate_predictor <- function(fit, new, field, count, redrawn) {
 
 # A row without a predictor gets no response.
 complete_responses <- function(law, eta) {
+  if (!length(eta)) {
+    return(eta)
+  }
   missing <- which(is.na(eta))
   drawn <- draw_responses(law, replace(eta, missing, 0))
   if (anyNA(drawn[law$weights > 0])) {

@@ -6,10 +6,9 @@
 #' The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
 #' independent even under a true model, and those of a fixed-level [WRM()] are made negatively
 #' correlated by its filter, so for a fit the test is a guide. A surface or a field does the same,
-#' so the test can miss what [smooth_glm()]'s own check, which allows for that, warns of.
-#' With `type = "quantile"` the residuals of those models are independent if the model is true.
-#'  Sites without neighbours draw a
-#' warning, and are left out of the count of sites, as in spdep.
+#' so the test can miss what [smooth_glm()]'s own check, which allows for that, warns of. With
+#' `type = "quantile"` the residuals of those models are independent if the model is true. Sites
+#' without neighbours draw a warning, and are left out of the count of sites, as in spdep.
 #'
 #' @inheritParams correlogram
 #' @param max_dist The largest distance between neighbours; in km for longitude and latitude. By

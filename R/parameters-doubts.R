@@ -45,7 +45,8 @@ term_doubts <- function(term, fit) {
     if (identical(range_side, "upper") && is_penalised(fit)) {
       sprintf(paste(
         "The range of %s reaches across the sites, so a trend may be missing, and the range, the",
-        "variance and the intercept are weakly determined."
+        "variance and the intercept are weakly determined. Predictions among the sites hardly feel",
+        "that."
       ), label)
     }
   )

@@ -44,18 +44,15 @@ response_law <- function(fit) {
     attr(law$distribution, "parameters")[["dispersion"]] <- law$dispersion
   }
   law$binary <- is_binary(law)
-  law$has_precisions <- has_dispersion(law$distribution) && !dispersion_counts_rows(fit, law)
+  law$has_precisions <- has_dispersion(law$distribution) && !dispersion_counts_rows(fit)
   law
 }
 
 # Whether the dispersion comes from a likelihood in which a weight repeats its row.
-dispersion_counts_rows <- function(fit, law) {
-  if (!is_ours(fit)) {
-    return(inherits(stats::family(fit), "extended.family"))
-  }
-  by_likelihood <- inherits(fit, "geostat_glm") || isTRUE(fit$latent_settings$estimate_power)
-  by_likelihood && law$family != "gaussian"
-}
+dispersion_counts_rows <- function(fit) UseMethod("dispersion_counts_rows")
+
+#' @export
+dispersion_counts_rows.default <- function(fit) inherits(fit[["family"]], "extended.family")
 
 law_dispersion <- function(fit, law) {
   if (inherits(fit, "geostat_lm")) {
@@ -79,8 +76,7 @@ need_distribution <- function(law, purpose) {
   if (law$quasi) {
     abort(
       "A quasi family defines no distribution, which ", purpose, ". Use ",
-      if (law$family == "quasipoisson") "family = \"negbin\" or ", "geostat_glm() with family = ",
-      quoted(sub("quasi", "", law$family)), "."
+      if (law$family == "quasipoisson") "family = \"negbin\" or ", advise_field(law), "."
     )
   }
 }

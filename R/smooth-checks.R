@@ -87,16 +87,6 @@ with_residual_checks <- function(fit, input) {
   fit
 }
 
-# The model with a field that takes the fit's data.
-advise_field <- function(fit) {
-  family <- fit$distribution[["family"]]
-  if (family == "gaussian") {
-    return("geostat_lm()")
-  }
-  quasi <- startsWith(family, "quasi")
-  paste0("geostat_glm()", if (quasi) paste(" with family =", quoted(sub("quasi", "", family))))
-}
-
 residual_problems <- function(fit) {
   c(
     overdispersion = if (!is.null(fit$overdispersion)) {

@@ -178,6 +178,13 @@ new_smooth_glm <- function(call, input, settings, surface, reply) {
   new_latent_fit("smooth_glm", call, input, reply, fields, scale)
 }
 
+# The intercept's score makes them do so under the canonical links, and nearly so under the others.
+#' @export
+estimates_add_up.smooth_glm <- function(fit) fit$distribution[["family"]] %in% classical_families
+
+#' @export
+dispersion_counts_rows.smooth_glm <- function(fit) isTRUE(fit$latent_settings$estimate_power)
+
 #' @export
 prediction_types.smooth_glm <- function(fit) c("link", "response", "surface", "terms", "varying")
 

@@ -18,13 +18,18 @@ new_specification <- function(model, fitter, caller, distribution, settings, nee
   ))
 }
 
-# The specification with the name of its `model`, and its formula split into the fixed part and the
-# other terms.
+# The specification with the `families` that its model takes, and its formula split into the fixed
+# part and the other terms.
 model_arguments <- function(specification) {
   parts <- split_formula(specification$formula, specification$data, specification$varying)
-  parts$model <- sub("_spec$", "", class(specification)[1L])
+  parts$families <- model_families(specification)
   replace(unclass(specification), names(parts), parts)
 }
+
+model_families <- function(specification) UseMethod("model_families")
+
+#' @export
+model_families.default <- function(specification) names(supported_links)
 
 # The fit of a specification. `call` is only for the fit to show.
 fit_model <- function(specification, call) UseMethod("fit_model")

@@ -75,6 +75,9 @@ GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, mor
 }
 
 #' @export
+model_families.gee_spec <- function(specification) likelihood_families
+
+#' @export
 fit_model.gee_spec <- function(specification, call) {
   input <- spind_input(specification, "GEE()")
   settings <- specification$settings

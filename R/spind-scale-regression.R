@@ -51,6 +51,9 @@ scaleWMRR <- function(formula, family, data, coord, scale = 1, detail = TRUE, wa
 }
 
 #' @export
+model_families.wmrr_spec <- function(specification) likelihood_families
+
+#' @export
 fit_model.wmrr_spec <- function(specification, call) {
   input <- spind_input(specification, "scaleWMRR()")
   settings <- specification$settings

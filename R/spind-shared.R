@@ -28,7 +28,7 @@ NULL
 # The specification of a `model`, from the frame of a function that has spind's arguments.
 spind_specification <- function(model, frame, caller, settings = list(), needs_coord = TRUE) {
   family <- if ("family" %in% names(frame)) optional_argument("family", frame) else "gaussian"
-  distribution <- read_family(family, model_families(model))
+  distribution <- read_family(family, likelihood_families)
   new_specification(model, frame, caller, distribution, settings, needs_coord, needs_coord)
 }
 

@@ -111,12 +111,15 @@ WRM <- function(formula, family, data, coord, level = 0, wavelet = "haar", plot 
   )
   unused <- c(b.ini = !is.null(b.ini) && settings$level == "auto")
   warn_of_unused(unused, "level = \"auto\" starts from the GLM.")
-  distribution <- read_family(family, model_families("wrm"))
+  distribution <- read_family(family, model_families.wrm_spec())
   specification <- new_specification("wrm", environment(), parent.frame(), distribution, settings)
   fit <- fit_specified(specification, call)
   report_wrm(fit, rules, show, is.null(cellsize))
   invisible(fit)
 }
+
+#' @export
+model_families.wrm_spec <- function(specification) c(classical_families, "negbin", "Gamma")
 
 #' @export
 fit_model.wrm_spec <- function(specification, call) {

@@ -92,7 +92,9 @@ better errors; its likelihood compares only fits with the same fixed terms. For 
 coefficients themselves would drive the variance up without end.
 
 The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-Steffey 1989). Those of predictions take the parameters as known.
+Steffey 1989). Under REML with a nugget or a dispersion, their variances also have the factor
+\eqn{d / (d - 2)} of a t distribution, for \eqn{d} residual degrees of freedom but at least a
+quarter of the rows. Errors of predictions take the parameters as known.
 }
 
 \section{Weakly determined parameters}{

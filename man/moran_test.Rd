@@ -54,10 +54,9 @@ is stored.
 The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
 independent even under a true model, and those of a fixed-level \code{\link[=WRM]{WRM()}} are made negatively
 correlated by its filter, so for a fit the test is a guide. A surface or a field does the same,
-so the test can miss what \code{\link[=smooth_glm]{smooth_glm()}}'s own check, which allows for that, warns of.
-With \code{type = "quantile"} the residuals of those models are independent if the model is true.
-Sites without neighbours draw a
-warning, and are left out of the count of sites, as in spdep.
+so the test can miss what \code{\link[=smooth_glm]{smooth_glm()}}'s own check, which allows for that, warns of. With
+\code{type = "quantile"} the residuals of those models are independent if the model is true. Sites
+without neighbours draw a warning, and are left out of the count of sites, as in spdep.
 }
 \examples{
 moran_test(meadow$height, meadow[c("x", "y")], max_dist = 1.5)

@@ -61,7 +61,9 @@ over the cells of an area is a draw of that area's total.
 The variance parameters and the family's own are held at their estimates. A field of more than
 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
 effect, are drawn anew each time. Responses and means are centred so that they average to
-\link[=spacreg-means]{the predicted mean}, and draws of the link to its \code{"link"}.
+\link[=spacreg-means]{the predicted mean}, and draws of the link to its \code{"link"}. Where the
+coefficients are very uncertain, as for a level with no catch, such draws are no interval, and a
+warning says so.
 
 A filtered \code{\link[=WRM]{WRM()}}, a \code{\link[=GEE]{GEE()}} and a quasi family define no distribution, and are refused. So are
 a posterior for \code{\link[=boost_glm]{boost_glm()}}, and a new field in place of a surface of \code{\link[=smooth_glm]{smooth_glm()}}.

@@ -6,7 +6,8 @@
 \description{
 \code{predict(type = "response")}, \code{fitted()}, the average of \code{simulate()}'s draws and the predictions
 of \code{\link[=cross_validate]{cross_validate()}} are one and the same mean: that of a new observation in the row. Sum it
-over a grid for a total. Under the identity link it is the linear predictor.
+over a grid for a total. Under the identity link it is the linear predictor. The exception is
+\code{\link[=geostat_lm]{geostat_lm()}}, whose \code{fitted()} is the trend.
 }
 \section{What is averaged}{
 
@@ -43,14 +44,18 @@ if the sites were chosen where catches are good, it is too high there.
 
 \section{Effects}{
 
-ggeffects, marginaleffects and insight ask for rows that have no place. Their response is the
-mean over the surveyed sites and levels, so over the fitted rows it sums to what \code{fitted()} does.
-On the link scale the spatial and random effects are zero. For the mean at each row's own site
-and levels, give marginaleffects \code{re.form = NULL}; as for lme4, its errors then come from the
-coefficients alone, so take them from \code{predict()}.
+ggeffects, marginaleffects and insight ask for rows that have no place. On the link scale, and
+under the identity link, their spatial and random effects are zero. Otherwise their response is
+the average over sites and levels, scaled so that the fitted rows sum to what \code{fitted()} does.
+Their intervals are the trend's, and so allow for another draw of the whole field: under a long
+range they are far wider than those of the surveyed area's own mean, which \code{simulate()} gives.
 
-emmeans gives that same mean when it is called with \code{type = "response"}, if the link is the log.
-Otherwise its effects are at zero, and its table says so.
+Given \code{re.form}, marginaleffects has \code{predict()}'s mean at each row's own site. As for lme4, its
+errors then come from the coefficients alone.
+
+With a log link, \code{emmeans(fit, type = "response")} and \code{ggemmeans()} have the average too. A
+table that is made on the link scale and transformed later has the effects at zero, as have all
+under other links, and says so.
 }
 
 \section{Far from the data}{

@@ -203,7 +203,7 @@ warning_causes <- list(
 
 advice_sentences <- paste0(
   "^(Use |Drop or merge |The tests are rough|The response may be too sparse|A weak penalty holds|",
-  "A surface pushes)"
+  "A surface pushes|Predictions among the sites)"
 )
 
 # The sentences of the warnings' `messages` whose cause is false, or has no check. A search that

@@ -63,6 +63,11 @@ every_model <- list(
   mixed = model_of("geostat_lm", "height", all_terms, correlation = "exponential"),
   presence = model_of("geostat_glm", "seen", fixed_terms, family = "binomial"),
   nugget = model_of("geostat_glm", "count", all_terms, family = "poisson", method = "ML"),
+  slopes = model_of(
+    "smooth_glm", "count", "depth + light + soil + offset(log(effort)) + (effort | crew)",
+    family = "poisson", method = "laplace", knots = 3, weights = quote(1 + id %% 2),
+    varying = quote(~effort)
+  ),
   biomass = model_of("geostat_glm", "mass", fixed_terms, family = "tweedie")
 )
 
@@ -76,6 +81,10 @@ every_tool <- local({
   response <- function(fit, case) predict(fit, case$new, type = "response")
   smaller <- function(case) as.formula(paste(". ~ . -", case$covariates[["depth"]]))
   chosen <- function(formula, case) case$covariates %in% all.vars(formula)
+  # As for glm(), update() sees the variables as they are now. So it is given its data anew.
+  refitted <- function(fit, case, formula) {
+    eval(update(fit, formula, evaluate = FALSE), case[c("data", "coord")])
+  }
   list(
     "coef fixef vcov" = function(fit, case) of_depth(fixef(fit) / sqrt(diag(vcov(fit))), case),
     confint = function(fit, case) ratio(confint(fit, case$covariates[["depth"]])),
@@ -101,19 +110,19 @@ every_tool <- local({
     "hatvalues cooks.distance rstandard" = function(fit, case) {
       lapply(list(hatvalues(fit), cooks.distance(fit), rstandard(fit)), by_id, fit)
     },
-    "ranef VarCorr" = function(fit, case) ranef(fit)$crew[[1]] / sqrt(c(VarCorr(fit)$crew)),
-    spatial_parameters = function(fit, case) is.na(spatial_parameters(fit)),
-    "logLik AIC BIC fit_criteria extractAIC add1" = function(fit, case) {
-      extractAIC(fit)
-      added <- add1(fit, "effort")
-      c(diff(added$AIC), AIC(fit) + 2 * logLik(fit), BIC(fit) - fit_criteria(fit)[["BIC"]])
+    "ranef VarCorr" = function(fit, case) ranef(fit)$crew[[1]] / sqrt(VarCorr(fit)$crew[1]),
+    spatial_parameters = function(fit, case) sum(!is.na(spatial_parameters(fit))),
+    "logLik AIC BIC fit_criteria" = function(fit, case) {
+      # A likelihood has units, which its gain from a term without any has not.
+      other <- refitted(fit, case, . ~ . - soil)
+      gain <- logLik(fit) - logLik(other)
+      c(gain, AIC(fit) + 2 * logLik(fit), BIC(fit) - fit_criteria(fit)[["BIC"]])
+    },
+    "extractAIC add1" = function(fit, case) {
+      c(extractAIC(fit)[1], diff(add1(fit, "I(id %% 3)")$AIC))
     },
     step = function(fit, case) chosen(formula(step(fit, trace = 0)), case),
-    # As for glm(), update() sees the variables as they are now. So it is given its data anew.
-    update = function(fit, case) {
-      call <- update(fit, smaller(case), evaluate = FALSE)
-      response(eval(call, case[c("data", "coord")]), case) / case$unit
-    },
+    update = function(fit, case) response(refitted(fit, case, smaller(case)), case) / case$unit,
     cross_validate = function(fit, case) {
       folds <- 1 + fit$specification$data$id %% 2
       found <- cross_validate(fit, folds = folds)$predictions
@@ -146,7 +155,7 @@ every_tool <- local({
       summary(emmeans::emmeans(fit, ~1, type = "response"))[[2]] / case$unit
     },
     get_predicted = function(fit, case) {
-      rows <- as.data.frame(case$new)[c(case$covariates, "soil")]
+      rows <- as.data.frame(case$new)[c(case$covariates, "soil", "effort")]
       as.numeric(insight::get_predicted(fit, rows)) / case$unit
     },
     get_predict = function(fit, case) spacreg:::get_fit_predict(fit, case$new)$estimate / case$unit,

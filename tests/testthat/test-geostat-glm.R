@@ -55,7 +55,9 @@ test_that("the errors under Laplace's approximation equal a dense formula, by ML
     for (method in c("ML", "REML")) {
       fit <- laplace_fit(name, data, method)
       dense <- dense_laplace_errors(fit, data)
-      expect_near(errors_of(fit) / dense$estimated, c(1, 1), 1e-3)
+      df <- df.residual(fit)
+      inflation <- if (method == "REML" && name %in% c("negbin", "Gamma")) df / (df - 2) else 1
+      expect_near(errors_of(fit) / dense$estimated / sqrt(inflation), c(1, 1), 1e-3)
     }
   }
 })

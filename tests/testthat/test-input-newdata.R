@@ -121,3 +121,10 @@ test_that("many visits to few sites give the exact fit, and a new visit its own 
     expect_equal(limits(new), limits(transform(new, x = x + 1e-7)), tolerance = 1e-5)
   }
 })
+
+test_that("a coordinate does not stand in for another covariate of its name", {
+  data <- point_data()
+  sites <- as.matrix(data[c("x", "y")])
+  fit <- off_bounds(geostat_lm(gaussian ~ x, transform(data, x = x1), sites, "exponential"))
+  expect_refusal(predict(fit, data[1:3, "x2", drop = FALSE], newcoord = sites[1:3, ]), "'x'")
+})

@@ -41,11 +41,32 @@ changed <- function(change, ...) {
   replace(case, names(list(...)), list(...))
 }
 
-test_that("each tool works on some model, and each method and export that takes a fit is tried", {
+test_that("a tool refuses just the models that it is not for", {
+  fits <- lapply(every_model, function(model) model$fit(plain, model$terms))
+  each <- function(is_so) vapply(fits, is_so, NA)
+  is_a <- function(...) each(function(fit) inherits(fit, c(...)))
+  boosted <- is_a("boost_glm")
+  marginal <- is_a("wrm", "wmrr", "gee_spind")
+  restricted <- each(function(fit) identical(fit$method, "REML"))
+  incomparable <- boosted | restricted | (marginal & !is_a("wrm_spind"))
+  fixed_level <- is_a("wrm") & each(function(fit) is.numeric(fit$level))
+  refusals <- list(
+    "anova drop1" = boosted, simulate = marginal,
+    "hatvalues cooks.distance rstandard" = boosted | marginal | is_a("geostat_lm"),
+    "ranef VarCorr" = each(function(fit) !"crew" %in% all.vars(formula(fit))),
+    "extractAIC add1" = incomparable, step = incomparable, dropterm = incomparable,
+    step.spind = !is_a("gee_spind") & !fixed_level,
+    mmiGEE = !is_a("gee_spind"), mmiWMRR = !fixed_level,
+    "Anova linearHypothesis" = boosted, "model_parameters r2" = boosted
+  )
   for (tool in names(every_tool)) {
-    works <- vapply(expected, function(own) is.numeric(own[[tool]]) && length(own[[tool]]) > 0, NA)
-    expect_true(any(works), label = tool)
+    refused <- vapply(expected, function(own) identical(own[[tool]], "refused"), NA)
+    expect_equal(names(which(refused)), names(fits)[refusals[[tool]]], label = tool)
+    expect_gt(min(lengths(lapply(expected, `[[`, tool))), 0)
   }
+})
+
+test_that("each method and export that takes a fit is tried", {
   methods <- getNamespaceInfo("spacreg", "S3methods")
   is_public <- !unlist(methods[, 1]) %in% setdiff(ls(asNamespace("spacreg")), ls("package:spacreg"))
   of_stats <- is_public & methods[, 2] == "spacreg_fit" & is.na(methods[, 4])

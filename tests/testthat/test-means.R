@@ -96,7 +96,8 @@ test_that("a level of zeros and an extended curve give finite, sane means, error
     for (fitter in list(geostat_glm, smooth_glm)) {
       fit <- suppressWarnings(fitter(model, family, data, ~ x + y))
       expect_lt(max(unlist(predict(fit, empty, "response", se.fit = TRUE))), 0.05)
-      expect_lt(mean(as.matrix(simulate(fit, 100, 1, empty))), 0.05)
+      expect_warning(draws <- simulate(fit, 100, 1, empty), class = "spacreg_warning_vague")
+      expect_lt(mean(as.matrix(draws)), 0.05)
     }
   }
   fit <- unadvised(geostat_glm(poisson ~ s(x1), "poisson", point_data(180), ~ x + y))
@@ -138,10 +139,41 @@ test_that("a covariate far beyond its range draws one warning that names it", {
   harmless <- transform(data, x2 = 1.1 * x2, day = day + 900, year = 2050, effort = 99)
   expect_silent(predict(fit, harmless, allow.new.levels = TRUE))
   far <- transform(data[1:5, ], x1 = c(9, 0, 0, NA, 0), x2 = c(9, -9, 0, 0, 0))
-  for (tool in list(predict, get_fit_predict, function(fit, rows) simulate(fit, newdata = rows))) {
+  draw <- function(fit, rows) simulate(fit, newdata = rows, field = "fitted")
+  for (tool in list(predict, get_fit_predict, draw)) {
     said <- capture_warnings(tool(fit, far))
     expect_length(said, 1)
     expect_match(said, "^2 of 5 rows .* poly\\(x1, 2\\), x2 \\(-9 to 9,")
   }
   expect_warning(predict(quiet_wrm(), far), "x1", class = "spacreg_warning_extrapolation")
+})
+
+test_that("an effect averages over random slopes, as the mean over the fitted levels does", {
+  withr::local_seed(1)
+  data <- data.frame(level = rep(1:200, 20), x1 = runif(4000, -2, 2))
+  data$count <- rpois(4000, exp(1 + 0.5 * rnorm(200)[data$level] * (1 + data$x1)))
+  fit <- unadvised(smooth_glm(count ~ x1 + (x1 | level), "poisson", data, spatial = "none"))
+  at <- c(-1.5, 0, 1.5)
+  over_levels <- function(x1) predict(fit, data.frame(level = 1:200, x1), "response")
+  effects <- get_fit_predict(fit, data.frame(x1 = at))$estimate
+  # The levels are a sample of the normal distribution that the effect averages over.
+  each <- sapply(at, over_levels)
+  expect_near((effects - colMeans(each)) / apply(each, 2, sd) * sqrt(200), numeric(3), 2)
+  median <- get_fit_predict(fit, data.frame(x1 = at), re.form = NA)$estimate
+  expect_equal(median, exp(coef(fit)[[1]] + coef(fit)[[2]] * at))
+  skip_if_not_installed("emmeans")
+  means <- emmeans::emmeans(fit, "x1", at = list(x1 = at), type = "response", offset = 0)
+  expect_equal(summary(means)[[2]], effects)
+})
+
+test_that("no new rows give no means or draws", {
+  data <- transform(point_data(), crew = gl(6, 20))
+  for (family in c("binomial", "poisson")) {
+    for (fitter in list(geostat_glm, smooth_glm)) {
+      fit <- unadvised(fitter(reformulate("(1 | crew)", family), family, data, ~ x + y))
+      expect_length(unlist(predict(fit, data[0, ], "response", se.fit = TRUE)), 0)
+      expect_equal(dim(simulate(fit, 2, newdata = data[0, ])), c(0, 2))
+      expect_equal(nrow(get_fit_predict(fit, data[0, ])), 0)
+    }
+  }
 })

@@ -10,7 +10,7 @@ use spacreg_core::family::Family;
 use spacreg_core::glm::Observations;
 use spacreg_core::latent::draws::{deviations, response};
 use spacreg_core::latent::fit;
-use spacreg_core::latent::predict::{self, Targets, Variances};
+use spacreg_core::latent::predict::{self, Targets, Variances, Wanted};
 use spacreg_core::latent::report::{Fit, TermFit};
 use spacreg_core::latent::specification::{Method, Settings};
 use spacreg_core::linalg::design::Estimates;
@@ -92,7 +92,9 @@ fn latent_values(
     runner.run(move || predict::values(&terms(&penalised, 0)?, &coefficients, &new.targets()?))
 }
 
-returns!(Variances { new: Vec<f64>, fitted: Option<Vec<f64>> });
+accepts!(Wanted { whole: bool, conditional: bool });
+
+returns!(Variances { whole: Vec<f64>, conditional: Vec<f64>, conditional_fitted: Vec<f64> });
 
 #[extendr]
 fn latent_variances(
@@ -100,12 +102,12 @@ fn latent_variances(
     penalised: Arg<Vec<TermFields>>,
     ridge: f64,
     new: Arg<NewRows>,
-    with_fitted: bool,
+    wanted: Arg<Wanted>,
     runner: Runner,
 ) -> Outcome<Variances> {
     runner.run(move || {
         let terms = terms(&penalised, data.y.len())?;
-        predict::variances(&data, &terms, ridge, &new.targets()?, with_fitted)
+        predict::variances(&data, &terms, ridge, &new.targets()?, *wanted)
     })
 }
 

@@ -151,39 +151,81 @@ impl<'a> Posterior<'a> {
     }
 }
 
-/// Of each row's predictor, at scale 1.
-pub struct Variances {
-    /// With the terms centred that ask for it.
-    pub new: Vec<f64>,
-    pub fitted: Option<Vec<f64>>,
+/// Which variances to compute. They share the new rows' columns and one factor.
+#[derive(Clone, Copy)]
+pub struct Wanted {
+    pub whole: bool,
+    pub conditional: bool,
 }
 
-/// Those of the `targets`, and `with_fitted` those of the fitted rows from the same factor.
+/// Of each row's predictor, at scale 1. Those that were not wanted are empty.
+#[derive(Default)]
+pub struct Variances {
+    /// In the new rows, with the terms centred that ask for it.
+    pub whole: Vec<f64>,
+    /// Given the fixed coefficients and the dense terms: in the new rows, and in the fitted ones.
+    pub conditional: Vec<f64>,
+    pub conditional_fitted: Vec<f64>,
+}
+
 pub fn variances(
     data: &Observations<'_>,
     terms: &[Term<'_>],
     ridge: f64,
     targets: &Targets<'_>,
-    with_fitted: bool,
+    wanted: Wanted,
 ) -> Result<Variances> {
     let posterior = Posterior::new(data, terms, ridge)?;
-    let centred = posterior.centrings.len();
-    memory::require(posterior.matrix.pass_peak(0) + vectors(centred, posterior.matrix.size()))?;
-    let means = posterior.centrings.iter().map(|centring| centring.mean(&posterior.matrix));
+    let (fitted, centred) = (&posterior.matrix, posterior.centrings.len());
+    memory::require(fitted.pass_peak(0) + vectors(centred, fitted.size()))?;
+    let means = posterior.centrings.iter().map(|centring| centring.mean(fitted));
     let means = means.collect::<Result<Vec<_>>>()?;
-    let (mut out, mut fitted) = (Vec::new(), None);
-    memory::reserve(&mut out, targets.rows)?;
+    let mut out = Variances::default();
+    memory::reserve(&mut out.whole, if wanted.whole { targets.rows } else { 0 })?;
+    memory::reserve(&mut out.conditional, if wanted.conditional { targets.rows } else { 0 })?;
     for rows in targets.batches(terms, false) {
         let covariates = targets.covariates(&rows)?;
-        let (new, x) = posterior.new_rows(targets, &rows, &covariates)?;
+        let (mut new, x) = posterior.new_rows(targets, &rows, &covariates)?;
+        if wanted.whole && wanted.conditional {
+            new.keep()?;
+        }
         let system = posterior
             .system(&new.cliques, new.variances_peak() + vectors(centred + 2, rows.len()))?;
-        let inverse = system.inverse(0)?;
-        let mut variances = new.variances(&system.pattern, &inverse, true)?;
-        if with_fitted && fitted.is_none() {
-            fitted = Some(posterior.fitted_variances(&system, &inverse)?);
+        if wanted.conditional {
+            let inverse = system.inverse(fitted.size() - fitted.sparse)?;
+            let variances = new.variances(&system.pattern, &inverse, true)?;
+            out.conditional.extend(scatter(&variances, &new.order, rows.len()));
+            if rows.start == 0 {
+                out.conditional_fitted = posterior.fitted_variances(&system, &inverse)?;
+            }
         }
-        drop(inverse);
+        if wanted.whole {
+            let mut variances = new.variances(&system.pattern, &system.inverse(0)?, true)?;
+            let rows = NewRows { matrix: &new, x: &x, covariates: &covariates };
+            posterior.centre(&system, &means, &rows, &mut variances)?;
+            out.whole.extend(scatter(&variances, &new.order, variances.len()));
+        }
+        monitor::advance(rows.len());
+    }
+    Ok(out)
+}
+
+struct NewRows<'a> {
+    matrix: &'a Matrix<'a>,
+    x: &'a Mat<f64>,
+    covariates: &'a [Option<Covariates<'a>>],
+}
+
+impl Posterior<'_> {
+    /// Adds what centring does to the `variances` of some `rows`. `means` are the centred terms'.
+    fn centre(
+        &self,
+        system: &System,
+        means: &[Vec<f64>],
+        rows: &NewRows<'_>,
+        variances: &mut [f64],
+    ) -> Result<()> {
+        let NewRows { matrix: new, x, covariates } = rows;
         // A row takes the mean of a centred term once through the fixed columns, and gives it back
         // through the term. Its `share` is what remains.
         let share = |Centring { term, constant }: &Centring| {
@@ -197,19 +239,17 @@ pub fn variances(
             }
             share
         };
-        let shares: Vec<Vec<f64>> = posterior.centrings.iter().map(share).collect();
-        for (share, mean) in shares.iter().zip(&means) {
+        let shares: Vec<Vec<f64>> = self.centrings.iter().map(share).collect();
+        for (share, mean) in shares.iter().zip(means) {
             let with_all = system.solver.solve(mean)?;
             let mut with_row = new.times(&with_all)?;
-            for (other_share, other_mean) in shares.iter().zip(&means) {
+            for (other_share, other_mean) in shares.iter().zip(means) {
                 axpy(&mut with_row, 0.5 * dot(other_mean, &with_all), other_share);
             }
             for (i, variance) in variances.iter_mut().enumerate() {
                 *variance += 2.0 * share[i] * with_row[i];
             }
         }
-        out.extend(scatter(&variances, &new.order, rows.len()));
-        monitor::advance(rows.len());
+        Ok(())
     }
-    Ok(Variances { new: out, fitted })
 }
