@@ -285,6 +285,17 @@ pub(crate) mod tests {
                 .fold(f64::MAX, f64::min)
         };
         assert_eq!(order.len(), 200);
-        assert!((2..200).all(|k| gap(k) <= gap(k - 1)));
+        // Squared gaps that agree in six digits are ties.
+        assert!((2..200).all(|k| gap(k) <= gap(k - 1) * (1.0 + 5e-7)));
+    }
+
+    #[test]
+    fn a_lattice_has_one_order_in_any_unit() {
+        let order = |origin: f64, step: f64| {
+            let site = |i: i32| [i % 12, i / 12, 0].map(|k| origin + step * f64::from(k));
+            max_min_order(&(0..120).map(site).collect::<Vec<_>>(), 120).unwrap()
+        };
+        assert_eq!(order(6e6, 0.1), order(0.0, 1.0));
+        assert_eq!(order(10.0, 1.0 / 120.0), order(0.0, 1.0));
     }
 }
