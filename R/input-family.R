@@ -63,7 +63,7 @@ advise_family <- function(wanted, families) {
 advise_field <- function(fit) {
   family <- fit$distribution[["family"]]
   if (family == "gaussian") {
-    return("geostat_lm()")
+    return("geostat_lm() or geostat_glm()")
   }
   quasi <- startsWith(family, "quasi")
   paste0("geostat_glm()", if (quasi) paste(" with family =", quoted(sub("quasi", "", family))))

@@ -35,7 +35,7 @@ usual_values <- alist(
   coord = cbind(xy$y, xy$x)[c(2:116, 1), ], weights = w, offset = light, subset = id > 9,
   na.action = told(na.fail), cellsize = told(2), wavelet = "d4", wtrafo = "modwt",
   pad = list(padform = 2), moran.params = list(increment = 2), plot = TRUE, trace = TRUE,
-  customize_plot = ggplot2::theme_bw(), digits = 2, resolution = 20, too_far = 0.01,
+  customize_plot = ggplot2::ggtitle("Mine"), digits = 2, resolution = 20, too_far = 0.01,
   newdata = new[1:2, ], newcoord = xy[11:14, ], level = 0.5, k = 5, robust = TRUE,
   varying = ~depth, anisotropy = TRUE, smoothness = 1, neighbours = 3, complete = FALSE,
   ... = told(1)

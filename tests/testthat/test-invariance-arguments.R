@@ -39,7 +39,7 @@ with_values_in <- function(call, name, values) {
 # A fit's record of what it was asked for is no effect.
 without_echo <- function(value) {
   if (inherits(value, "ggplot")) {
-    return(list(value$data, value$theme))
+    return(list(value$data, value$labels$title))
   }
   if (!inherits(value, c("spacreg_fit", "geostat_select"))) {
     return(if (is.list(value) && !is.data.frame(value)) lapply(value, without_echo) else value)

@@ -43,7 +43,7 @@ test_that("terms, their errors and new data agree with mgcv", {
   model <- response ~ b + s(a, bs = "ps")
   ours <- smooth_glm(model, gaussian, data, spatial = "none")
   theirs <- mgcv::gam(model, data = data, method = "REML")
-  new <- data.frame(a = c(-0.3, 0.5, 1.2), b = 1)
+  new <- data.frame(a = c(-0.2, 0.5, 1.2), b = 1)
   expect_equal(predict(ours, new), c(predict(theirs, new)), tolerance = 1e-4)
   own <- predict(ours, new, "terms", se.fit = TRUE)
   expected <- predict(theirs, new, "terms", se.fit = TRUE)
