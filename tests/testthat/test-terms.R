@@ -43,12 +43,15 @@ test_that("terms, their errors and new data agree with mgcv", {
   model <- response ~ b + s(a, bs = "ps")
   ours <- smooth_glm(model, gaussian, data, spatial = "none")
   theirs <- mgcv::gam(model, data = data, method = "REML")
-  new <- data.frame(a = c(-0.2, 0.5, 1.2), b = 1)
-  expect_equal(predict(ours, new), c(predict(theirs, new)), tolerance = 1e-4)
-  own <- predict(ours, new, "terms", se.fit = TRUE)
+  new <- data.frame(a = c(-0.3, 0.5, 1.2), b = 1)
+  extended <- function(...) {
+    suppressWarnings(predict(ours, new, ...), classes = "spacreg_warning_extrapolation")
+  }
+  expect_equal(extended(), c(predict(theirs, new)), tolerance = 1e-4)
+  own <- extended("terms", se.fit = TRUE)
   expected <- predict(theirs, new, "terms", se.fit = TRUE)
   expect_equal(own$se.fit[, "s(a)"], expected$se.fit[, "s(a)"], tolerance = 1e-3)
-  expect_equal(rowSums(own$fit) + attr(own$fit, "constant"), predict(ours, new))
+  expect_equal(rowSums(own$fit) + attr(own$fit, "constant"), extended())
   expect_equal(
     summary(ours)$terms[, "Ref.df"], summary(theirs)$s.table[, "Ref.df"], tolerance = 0.02
   )
@@ -56,7 +59,7 @@ test_that("terms, their errors and new data agree with mgcv", {
   expect_equal(anova(ours)$`Pr(>F)`[2], summary(ours)$terms[, "p-value"])
   skip_if_not_installed("emmeans")
   means <- summary(emmeans::emmeans(ours, ~a, at = list(a = new$a, b = 1)))
-  expect_equal(means$SE, unname(predict(ours, new, se.fit = TRUE)$se.fit), tolerance = 1e-6)
+  expect_equal(means$SE, unname(extended(se.fit = TRUE)$se.fit), tolerance = 1e-6)
 })
 
 test_that("random effects without a surface equal glmmTMB's", {
