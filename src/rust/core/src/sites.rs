@@ -59,6 +59,11 @@ impl Node {
     fn squared_gap(&self, site: &Site) -> f64 {
         (0..3).map(|k| (self.low[k] - site[k]).max(site[k] - self.high[k]).max(0.0).powi(2)).sum()
     }
+
+    /// To the farthest corner.
+    fn squared_reach(&self, site: &Site) -> f64 {
+        (0..3).map(|k| (site[k] - self.low[k]).max(self.high[k] - site[k]).powi(2)).sum()
+    }
 }
 
 impl Tree {
@@ -143,6 +148,24 @@ impl Tree {
         distances.collect()
     }
 
+    /// The largest distance between two sites.
+    pub fn diameter(&self) -> f64 {
+        self.entries.iter().fold(0.0, |longest, (site, _)| self.farthest(0, site, longest)).sqrt()
+    }
+
+    /// The squared distance from `site` to a node's farthest member, or `least` if that is more.
+    fn farthest(&self, id: usize, site: &Site, least: f64) -> f64 {
+        let node = &self.nodes[id];
+        if node.squared_reach(site) <= least {
+            return least;
+        }
+        if let Some((left, right)) = node.children {
+            return self.farthest(left, site, self.farthest(right, site, least));
+        }
+        let members = self.entries[node.members.clone()].iter();
+        members.map(|(other, _)| squared_distance(site, other)).fold(least, f64::max)
+    }
+
     fn descend(
         &self,
         id: usize,
@@ -225,23 +248,10 @@ pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
     Ok(order)
 }
 
-/// The largest distance between two sites.
+/// As [`Tree::diameter`], for sites that have no tree yet.
 pub fn diameter(sites: &[Site]) -> Result<f64> {
-    let (low, high) = bounding_box(sites.iter());
-    let centre = [0, 1, 2].map(|k| (low[k] + high[k]) / 2.0);
-    let mut outermost = memory::collect(sites.iter().map(|s| (distance(s, &centre), s)))?;
-    outermost.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-    let mut longest = 0.0_f64;
-    for (i, a) in outermost.iter().enumerate() {
-        monitor::checkpoint()?;
-        for b in &outermost[i + 1..] {
-            if a.0 + b.0 <= longest {
-                break;
-            }
-            longest = longest.max(distance(a.1, b.1));
-        }
-    }
-    Ok(longest)
+    memory::require(Tree::size(sites.len()))?;
+    Ok(Tree::new(sites).diameter())
 }
 
 #[cfg(test)]
@@ -271,7 +281,7 @@ pub(crate) mod tests {
             tree.within(site, 4.0, 0, |_, _| near += 1);
             assert_eq!(near, sites.iter().filter(|s| squared_distance(site, s) <= 4.0).count());
         }
-        assert_eq!(diameter(&sites).unwrap(), longest);
+        assert_eq!(tree.diameter(), longest);
     }
 
     #[test]

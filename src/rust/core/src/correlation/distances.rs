@@ -11,7 +11,7 @@ pub struct Distances {
     pub typical_spacing: f64,
     /// The diagonal of the bounding box.
     pub extent: f64,
-    /// About the distance between the farthest sites. Unlike the box it does not turn with the axes.
+    /// The distance between the farthest sites. Unlike the box it does not turn with the axes.
     pub diameter: f64,
 }
 
@@ -32,20 +32,9 @@ impl Distances {
             spacing: quantile(20) / 2.0,
             typical_spacing: quantile(2),
             extent,
-            diameter: diameter(sites),
+            diameter: tree.diameter(),
         }
     }
-}
-
-/// From the site that is farthest from the centroid, to the site that is farthest from that.
-fn diameter(sites: &[Site]) -> f64 {
-    let mean = |k: usize| sites.iter().map(|site| site[k]).sum::<f64>() / sites.len() as f64;
-    let farthest = |from: Site| {
-        let by_distance = |a: &&Site, b: &&Site| distance(a, &from).total_cmp(&distance(b, &from));
-        sites.iter().max_by(by_distance).copied().unwrap_or(from)
-    };
-    let end = farthest([0, 1, 2].map(mean));
-    distance(&end, &farthest(end))
 }
 
 /// The least distance between two sites.
