@@ -18,9 +18,11 @@
 #' coefficients themselves would drive the variance up without end.
 #'
 #' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-#' Steffey 1989). Under REML with a nugget or a dispersion, their variances also have the factor
-#' \eqn{d / (d - 2)} of a t distribution, for \eqn{d} residual degrees of freedom but at least a
-#' quarter of the rows. Errors of predictions take the parameters as known.
+#' Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that
+#' uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not need it. And
+#' with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a t
+#' distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows. Errors
+#' of predictions take the parameters as known.
 #'
 #' @section Weakly determined parameters:
 #' Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a
@@ -68,6 +70,9 @@
 #'   `bounds` names them. A range beyond the extent of the sites counts as on its bound.
 #' @references Kass, R. E. and Steffey, D. (1989). Approximate Bayesian inference in conditionally
 #'   independent hierarchical models. *Journal of the American Statistical Association* 84, 717-726.
+#'
+#'   Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from
+#'   restricted maximum likelihood. *Biometrics* 53, 983-997.
 #' @seealso [predict.spacreg_fit()], [plot.geostat_glm()], [geostat_select()], `vignette("survey")`.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 4), ]

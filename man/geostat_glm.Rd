@@ -92,9 +92,11 @@ better errors; its likelihood compares only fits with the same fixed terms. For 
 coefficients themselves would drive the variance up without end.
 
 The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-Steffey 1989). Under REML with a nugget or a dispersion, their variances also have the factor
-\eqn{d / (d - 2)} of a t distribution, for \eqn{d} residual degrees of freedom but at least a
-quarter of the rows. Errors of predictions take the parameters as known.
+Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that
+uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not need it. And
+with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a t
+distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows. Errors
+of predictions take the parameters as known.
 }
 
 \section{Weakly determined parameters}{
@@ -185,6 +187,9 @@ predict(fit, meadow[2:3, ], type = "response", interval = "confidence")
 \references{
 Kass, R. E. and Steffey, D. (1989). Approximate Bayesian inference in conditionally
 independent hierarchical models. \emph{Journal of the American Statistical Association} 84, 717-726.
+
+Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from
+restricted maximum likelihood. \emph{Biometrics} 53, 983-997.
 }
 \seealso{
 \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}, \code{\link[=plot.geostat_glm]{plot.geostat_glm()}}, \code{\link[=geostat_select]{geostat_select()}}, \code{vignette("survey")}.

@@ -29,8 +29,8 @@ log_density_of <- function(fit, response) {
 
 # Laplace's approximation is a linear model of the working response, whose covariance is the
 # field's plus the inverse of each row's curvature. The result has the errors with theta `known`
-# and `estimated`.
-dense_laplace_errors <- function(fit, data) {
+# and `estimated`, whose uncertainty counts so many `times`.
+dense_laplace_errors <- function(fit, data, times = 1) {
   log_density <- log_density_of(fit, data$response)
   x <- cbind(1, data$x1)
   eta <- fit$linear.predictors
@@ -47,7 +47,7 @@ dense_laplace_errors <- function(fit, data) {
   moves <- cbind(field %*% score, by_range %*% score)
   average_information <- t(moves) %*% (precision - precision %*% x %*% estimator) %*% moves / 2
   added <- parameter_uncertainty(-estimator %*% moves, average_information)
-  list(known = sqrt(diag(known)), estimated = sqrt(diag(known + added)))
+  list(known = sqrt(diag(known)), estimated = sqrt(diag(known + times * added)))
 }
 
 # Expectation propagation for binary data with a logit link (Minka 2001), at a given theta. Each row

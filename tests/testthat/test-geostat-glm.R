@@ -54,7 +54,7 @@ test_that("the errors under Laplace's approximation equal a dense formula, by ML
     data <- survey(name, 90)
     for (method in c("ML", "REML")) {
       fit <- laplace_fit(name, data, method)
-      dense <- dense_laplace_errors(fit, data)
+      dense <- dense_laplace_errors(fit, data, if (method == "REML" && name != "binomial") 2 else 1)
       df <- df.residual(fit)
       inflation <- if (method == "REML" && name %in% c("negbin", "Gamma")) df / (df - 2) else 1
       expect_near(errors_of(fit) / dense$estimated / sqrt(inflation), c(1, 1), 1e-3)
@@ -85,10 +85,12 @@ test_that("the errors under Laplace's approximation are close to glmmTMB's", {
   # With them estimated the two differ by design: glmmTMB inverts the observed information, and we
   # the average information. That hardly touches the slope, but the intercept leans on the range.
   # Under ML we also leave out how the approximation's determinant moves with the coefficients, so
-  # there the intercept and binary data are not compared.
+  # there the intercept and binary data are not compared. glmmTMB has no corrections for a small
+  # survey, so for REML the dense formula without them stands in.
   for (name in c("poisson", "negbin", "Gamma")) {
     data <- survey(name, 90)
-    restricted <- errors_of(laplace_fit(name, data, "REML")) / their_errors(name, data, REML = TRUE)
+    uncorrected <- dense_laplace_errors(laplace_fit(name, data, "REML"), data)$estimated
+    restricted <- uncorrected / their_errors(name, data, REML = TRUE)
     expect_near(restricted[["(Intercept)"]], 1, 0.1)
     expect_near(restricted[["x1"]], 1, 0.05)
     plain <- errors_of(laplace_fit(name, data, "ML")) / their_errors(name, data)

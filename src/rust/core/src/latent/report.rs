@@ -6,7 +6,7 @@ use super::fitter::Fitter;
 use super::mode::{Model, Weighting};
 use super::specification::Method;
 use super::system::singular;
-use crate::family::DISPERSION;
+use crate::family::{Distribution, DISPERSION};
 use crate::glm::Glm;
 use crate::linalg::design::{Design, Estimates};
 use crate::linalg::{axpy, dot, moved, scatter};
@@ -90,6 +90,17 @@ impl Fitter<'_> {
         let root =
             slopes * Mat::from_fn(axes.len(), axes.len(), |j, k| eigen.U()[(j, k)] * error(k));
         Ok(&root * root.transpose())
+    }
+
+    /// At REML estimates the conditional covariance is itself too small, by about the parameters'
+    /// uncertainty once more (Kenward and Roger 1997). Binomial errors cover without that.
+    fn uncertainty_multiple(&self) -> f64 {
+        let is_binomial = self.model.family.distribution == Distribution::Binomial;
+        if self.settings.restricted && !is_binomial {
+            2.0
+        } else {
+            1.0
+        }
     }
 
     /// Takes the `absent` terms out of the model, which stands `at` its optimum, and brings in the
@@ -234,7 +245,7 @@ pub(super) fn report(
     let rank = fixed.len();
     if fitter.settings.marginal_errors && !model.family.is_linear() && absent.contains(&false) {
         let mut of_fixed = covariance.get_mut(..rank, ..rank);
-        of_fixed += fitter.parameter_uncertainty(point)?;
+        of_fixed += Scale(fitter.uncertainty_multiple()) * fitter.parameter_uncertainty(point)?;
     }
     Ok(Fit {
         estimates: design.estimates(&coefficients, covariance.get(..rank, ..rank)),
