@@ -22,6 +22,20 @@ fit_data <- function(fit, wanted = NULL) {
   NULL
 }
 
+# The rows and variables that a fit used, before any transformation.
+used_data <- function(fit) {
+  data <- fit_data(fit)
+  rows <- rows_in_data(fit$model, data)
+  if (is.null(rows)) {
+    return(fit$model[setdiff(names(fit$model), c("(coord)", "(row)"))])
+  }
+  wanted <- c(
+    all.vars(attr(fit$model, "terms")), all.vars(fit$call$weights), all.vars(fit$call$offset),
+    coord_variables(fit$coord_source)
+  )
+  data[rows, intersect(wanted, names(data)), drop = FALSE]
+}
+
 # The row names of a table of coordinates, unless they only count its rows.
 own_row_names <- function(coord) {
   labels <- if (is.matrix(coord) || is.data.frame(coord)) rownames(coord)

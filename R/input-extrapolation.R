@@ -12,22 +12,25 @@ open_columns <- function(fit) {
 
 # Whether each row of `new` has a value far beyond those of `fitted`. Both may be matrices.
 is_far_out <- function(new, fitted) {
+  new <- as.matrix(new)
+  fitted <- as.matrix(fitted)
   is_far <- function(j) {
-    ends <- range(as.matrix(fitted)[, j])
+    ends <- range(fitted[, j])
     margin <- far_share * diff(ends)
-    values <- as.matrix(new)[, j]
+    values <- new[, j]
     margin > 0 & !is.na(values) & (values < ends[1L] - margin | values > ends[2L] + margin)
   }
-  Reduce(`|`, lapply(seq_len(NCOL(fitted)), is_far))
+  Reduce(`|`, lapply(seq_len(ncol(fitted)), is_far))
 }
 
 # `columns` is a list with those of the fit's frame that the new rows were read for.
 warn_of_extrapolation <- function(fit, columns) {
-  fitted <- used_frame(fit$model, fit$used)
+  open <- Reduce(intersect, list(open_columns(fit), names(columns), names(fit$model)))
+  fitted <- lapply(fit$model[open], used_rows, fit$used)
   is_measured <- function(name) {
     !is.factor(fitted[[name]]) && is.numeric(unclass(fitted[[name]]))
   }
-  names <- Filter(is_measured, intersect(open_columns(fit), names(columns)))
+  names <- Filter(is_measured, open)
   far <- lapply(stats::setNames(nm = names), function(name) {
     is_far_out(unclass(columns[[name]]), unclass(fitted[[name]]))
   })

@@ -34,7 +34,8 @@ dharma_simulations <- function(object, nsim = 1, type = c("normal", "refit"), fi
   eta <- if (is.null(field)) {
     matrix(predictor_sample(fit), fit$n, nsim)
   } else {
-    as.matrix(simulate.spacreg_fit(fit, nsim, field = field, type = "link", ...))
+    means <- as.matrix(simulate.spacreg_fit(fit, nsim, field = field, type = "mean", ...))
+    as_family(fit$distribution)$linkfun(means)
   }
   drawn <- draw_responses(law, eta)
   if (check_choice(type, "type", c("normal", "refit")) == "refit") {

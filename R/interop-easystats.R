@@ -1,6 +1,8 @@
 # What insight, parameters and performance need beyond the generics of stats.
 
 #' @rawNamespace S3method(insight::get_data, spacreg_fit, insight_data)
+insight_data <- function(x, ...) used_data(x)
+
 #' @rawNamespace S3method(insight::get_df, spacreg_fit, get_fit_df)
 get_fit_df <- function(x, type = "residual", ...) {
   switch(tolower(type),

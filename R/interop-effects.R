@@ -56,7 +56,7 @@ get_fit_vcov <- function(model, vcov = NULL, ...) {
 }
 
 #' @rawNamespace S3method(marginaleffects::get_predict, spacreg_fit, get_fit_predict)
-get_fit_predict <- function(model, newdata = insight_data(model), type = "response", re.form = NULL,
+get_fit_predict <- function(model, newdata = used_data(model), type = "response", re.form = NULL,
                             allow.new.levels = NULL, ...) {
   fit <- current_format(model)
   on_response <- check_choice(type %||% "response", "type", c("response", "link")) == "response"
@@ -80,11 +80,6 @@ get_fit_predict <- function(model, newdata = insight_data(model), type = "respon
   )
 }
 
-# The frames of a `package`'s functions that are running, the outermost first.
-frames_of <- function(package) {
-  Filter(function(frame) environmentName(parent.env(frame)) == package, sys.frames())
-}
-
 # marginaleffects drops `re.form = NULL` on the way, since that is lme4's default.
 was_given_re_form <- function() {
   was_given <- function(frame) {
@@ -98,20 +93,6 @@ effect_link <- function(fit, data, design, on_response) {
   average <- if (on_response) survey_average(fit, plain_data(data)) else list(shift = 0)
   eta <- trend(design$x, design$coefficients, design$offset) + average$shift
   list(fit = eta, spread = numeric(length(eta)), noise = average$noise)
-}
-
-# The rows and variables that a fit used, before any transformation.
-insight_data <- function(x, ...) {
-  data <- fit_data(x)
-  rows <- rows_in_data(x$model, data)
-  if (is.null(rows)) {
-    return(x$model[setdiff(names(x$model), c("(coord)", "(row)"))])
-  }
-  wanted <- c(
-    all.vars(attr(x$model, "terms")), all.vars(x$call$weights), all.vars(x$call$offset),
-    coord_variables(x$coord_source)
-  )
-  data[rows, intersect(wanted, names(data)), drop = FALSE]
 }
 
 # The layers of a prediction with an interval, and a column `se.fit`.
@@ -173,7 +154,7 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
   layers <- if (at_own_place && !isFALSE(list(...)$include_random)) {
     own_layers(fit, data, on_response, level)
   } else {
-    effect_layers(fit, data %||% insight_data(fit), on_response, level)
+    effect_layers(fit, data %||% used_data(fit), on_response, level)
   }
   limits <- if (!is.null(level)) {
     data.frame(SE = layers$se.fit, CI_low = layers$lwr, CI_high = layers$upr)

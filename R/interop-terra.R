@@ -22,10 +22,8 @@ raster_block_sites <- function(fit, newdata) {
   wanted <- coord_variables(fit$coord_source)
   own <- !is.null(attr(newdata, "spacreg_geometry")) ||
     (length(wanted) && all(wanted %in% names(newdata)))
-  from_terra <- function(frame) {
-    identical(environmentName(topenv(frame)), "terra") && inherits(frame$object, "SpatRaster")
-  }
-  frames <- if (!own) Filter(from_terra, sys.frames())
+  has_raster <- function(frame) inherits(frame$object, "SpatRaster")
+  frames <- if (!own) Filter(has_raster, frames_of("terra"))
   rows <- Filter(length, lapply(frames, rows_being_read))
   if (!length(rows)) {
     return(NULL)

@@ -144,6 +144,9 @@ new_term_rows <- function(fit, kept, frame, xy, allow_new_levels) {
   rows
 }
 
+# Which terms `new` was read for.
+has_rows <- function(new) lengths(new$rows) > 0L
+
 without_terms <- function(new, left_out) {
   new$rows[left_out] <- list(NULL)
   new

@@ -6,12 +6,18 @@ varies_about_trend <- function(fit) {
   fit$distribution[["link"]] != "identity" && any(is_present(terms) & !is_part(terms, "trend"))
 }
 
-# The rows of `data` as the terms read them. They are given the first fitted row's place and levels,
-# and any covariate of a random slope that they lack.
-borrowed_rows <- function(fit, data, kept) {
-  first <- insight_data(fit)[rep(1L, nrow(data)), , drop = FALSE]
+# The rows of `data` as the terms read them, with a fitted row's place and levels. A term is left
+# out if they lack the covariate of its slope.
+placeless_rows <- function(fit, data) {
+  first <- used_data(fit)[rep(1L, nrow(data)), , drop = FALSE]
   lacking <- setdiff(names(first), names(data))
   data[lacking] <- first[lacking]
+  variables <- term_variables(attr(fit$model, "terms"))
+  has_covariates <- function(term) {
+    covariates <- variables[match(open_covariates(term), names(fit$model))]
+    !any(unlist(lapply(covariates, all.vars)) %in% lacking)
+  }
+  kept <- is_part(fit$penalised, c("space", "group")) & vapply(fit$penalised, has_covariates, NA)
   frame <- new_term_frame(fit, kept, data)
   xy <- fit_coord(fit)[rep(1L, nrow(data)), , drop = FALSE]
   rows <- vector("list", length(kept))
@@ -19,14 +25,13 @@ borrowed_rows <- function(fit, data, kept) {
   list(rows = rows, count = nrow(data))
 }
 
-# The variance of the predictor about the trend over sites and levels, in the rows of `new`. A
-# surface varies as its estimates do in the `own` rows, and a random term by more than its shrunken
-# ones.
+# The variance over sites and levels of the terms that `new` has. A surface varies as its estimates
+# do in the `own` rows, and a random term by more than its shrunken ones.
 variance_about_trend <- function(fit, new, own) {
+  terms <- fit$penalised
   averaged <- is_averaged(fit)
-  is_noise <- is_part(fit$penalised, "noise")
-  variance <- unseen_variance(fit, new, averaged & !is_noise, TRUE) + nugget_variance(fit)
-  for (k in which(is_part(fit$penalised, "space") & !averaged & is_present(fit$penalised))) {
+  variance <- unseen_variance(fit, new, averaged & !is_part(terms, "noise"), TRUE)
+  for (k in which(is_part(terms, "space") & !averaged & is_present(terms) & has_rows(new))) {
     own$rows[[k]]["by"] <- list(NULL)
     surface <- latent_link(fit, only_term(own, k), FALSE)$fit
     variance <- variance + mean(surface^2) * (new$rows[[k]]$by %||% 1)^2
@@ -45,14 +50,16 @@ survey_average <- function(fit, data) {
   weights <- used_rows(fit_weights(fit), fit$used)
   trend <- used_rows(trend_predictor(fit), fit$used)
   total <- sum(weights * used_rows(fitted_mean(fit), fit$used))
-  fitted <- variance_about_trend(fit, own, own)
+  fitted <- variance_about_trend(fit, own, own) + nugget_variance(fit)
   excess <- function(shift) {
     means <- link_moments(fit, trend + shift * fitted / mean(fitted), fitted)$mean
     log(sum(weights * means) / total)
   }
   shift <- stats::uniroot(excess, c(-1, 1), extendInt = "upX", tol = 1e-12)$root
-  new <- borrowed_rows(fit, data, is_part(fit$penalised, c("space", "group")))
+  new <- placeless_rows(fit, data)
+  of_left_out <- mean(variance_about_trend(fit, without_terms(own, has_rows(new)), own))
+  noise <- variance_about_trend(fit, new, own) + of_left_out + nugget_variance(fit)
   # A random slope's variance has no bound beyond the data, and the mean must have one.
-  noise <- pmin(variance_about_trend(fit, new, own), max(fitted))
+  noise <- pmin(noise, max(fitted))
   list(shift = shift * noise / mean(fitted), noise = noise)
 }

@@ -53,6 +53,7 @@
 #' @section Far from the data:
 #' A covariate that lies beyond its fitted range by more than a quarter of that range draws one
 #' warning, of class `"spacreg_warning_extrapolation"`. A line or a curve goes on straight there.
+#' A term such as `log(x)` or `poly(x, 3)` is judged by its own values, which may run out sooner.
 #' @references Snowdon, P. (1991). A ratio estimator for bias correction in logarithmic regressions.
 #'   *Canadian Journal of Forest Research* 21, 720-724.
 #' @examples
@@ -87,7 +88,7 @@ is_uncertain <- function(fit) {
 unseen_variance <- function(fit, new, chosen, redrawn = FALSE) {
   redrawn <- rep_len(redrawn, length(chosen))
   variance <- numeric(new$count)
-  for (k in which(chosen & lengths(new$rows) > 0L)) {
+  for (k in which(chosen & has_rows(new))) {
     rows <- new$rows[[k]]
     is_unseen <- redrawn[k] | (rows$levels %||% 0L) < 0L
     variance <- variance + is_unseen * fit$scale * prior_variance(fit$penalised[[k]], rows)

@@ -62,6 +62,7 @@ under other links, and says so.
 
 A covariate that lies beyond its fitted range by more than a quarter of that range draws one
 warning, of class \code{"spacreg_warning_extrapolation"}. A line or a curve goes on straight there.
+A term such as \code{log(x)} or \code{poly(x, 3)} is judged by its own values, which may run out sooner.
 }
 
 \examples{

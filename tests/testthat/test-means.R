@@ -166,6 +166,26 @@ test_that("an effect averages over random slopes, as the mean over the fitted le
   expect_equal(summary(means)[[2]], effects)
 })
 
+test_that("an effect without the covariate of a random slope does not depend on the order of rows", {
+  withr::local_seed(1)
+  data <- data.frame(level = rep(1:40, 20), x1 = runif(800, -2, 2), x2 = rnorm(800))
+  data$count <- rpois(800, exp(1 + 0.5 * rnorm(40)[data$level] * data$x1))
+  mean_effect <- function(rows) {
+    fit <- unadvised(smooth_glm(count ~ x2 + (0 + x1 | level), "poisson", rows, spatial = "none"))
+    mean(get_fit_predict(fit, data["x2"])$estimate)
+  }
+  effects <- c(mean_effect(data[order(abs(data$x1)), ]), mean_effect(data[order(data$x1), ]))
+  expect_equal(effects[1], effects[2], tolerance = 1e-6)
+  expect_near(effects[1] / mean(data$count), 1, 0.05)
+})
+
+test_that("DHARMa's draws of a new field have the mean of simulate()'s", {
+  fit <- unadvised(geostat_glm(poisson ~ x1, "poisson", point_data(), ~ x + y))
+  withr::local_seed(1)
+  theirs <- dharma_simulations(fit, 50, simulateREs = "unconditional")
+  expect_equal(theirs, unname(as.matrix(simulate(fit, 50, seed = 1, field = "new"))))
+})
+
 test_that("no new rows give no means or draws", {
   data <- transform(point_data(), crew = gl(6, 20))
   for (family in c("binomial", "poisson")) {
