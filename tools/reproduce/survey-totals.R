@@ -6,13 +6,19 @@ runs <- runs_argument(400)
 wanted <- c(commandArgs(trailingOnly = TRUE)[-1], ".")[1]
 
 cases <- data.frame(
-  survey = c("cod", "cod", "mackerel", "mackerel", "pollock", "pollock", "pollock"),
-  year = c(NA, NA, NA, NA, 1990, 2005, 2019),
-  family = c("tweedie", "tweedie", "negbin", "negbin", "tweedie", "tweedie", "tweedie"),
+  survey = c("cod", "cod", "mackerel", "mackerel", rep("pollock", 4)),
+  year = c(NA, NA, NA, NA, 1990, 2000, 2005, 2019),
+  family = c("tweedie", "tweedie", "negbin", "negbin", rep("tweedie", 4)),
   formula = c(
     "density ~ 1", "density ~ s(depth)", "eggs ~ offset(log(net_area))",
-    "eggs ~ s(sqrt(depth)) + s(temperature) + offset(log(net_area))", rep("abundance ~ 1", 3)
+    "eggs ~ s(sqrt(depth)) + s(temperature) + offset(log(net_area))", rep("abundance ~ 1", 4)
   )
+)
+
+other_years <- data.frame(
+  survey = "pollock",
+  year = c(1982, 1985, 1988, 1993, 1996, 2003, 2008, 2010, 2013, 2016, 2018, 2023),
+  family = "tweedie", formula = "abundance ~ 1"
 )
 
 one_case <- function(survey, year, family, formula) {
@@ -34,8 +40,13 @@ one_case <- function(survey, year, family, formula) {
   )
 }
 
-cases <- cases[grepl(wanted, paste(cases$survey, cases$year)), ]
-print_table(
-  sprintf("Totals from 200 rows, %d samples", runs),
-  cbind(cases, do.call(rbind, over_cases(cases, one_case)))
-)
+print_cases <- function(title, cases) {
+  cases <- cases[grepl(wanted, paste(cases$survey, cases$year)), ]
+  if (nrow(cases)) {
+    results <- do.call(rbind, over_cases(cases, one_case))
+    print_table(sprintf("%s from 200 rows, %d samples", title, runs), cbind(cases, results))
+  }
+}
+
+print_cases("Totals", cases)
+print_cases("Totals of other years", other_years)
