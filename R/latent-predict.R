@@ -8,7 +8,7 @@ latent_link <- function(fit, new, se) {
   x <- all_fixed_columns(fit, new)
   value <- trend(x, c(fit$coefficients, unlist(lapply(terms, `[[`, "slopes"))), new$offset)
   present <- is_present(terms)
-  asked <- present & lengths(rows) > 0L
+  asked <- present & has_rows(new)
   if (any(asked)) {
     held <- lapply(terms[asked], held_term)
     coefficients <- lapply(terms[asked], `[[`, "coefficients")
