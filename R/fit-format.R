@@ -21,6 +21,7 @@ current_format <- function(fit) {
   }
   fit$parameters <- saved_parameters(fit)
   fit$penalised <- lapply(fit$penalised, classed_term, fit)
+  fit <- with_exact_ties(fit)
   fit$format_version <- fit_format_version
   fit
 }
@@ -65,6 +66,19 @@ with_field_term <- function(fit) {
   fit$working_weights <- rep(1 / noise, fit$n)
   fit
 }
+
+# Formats 1 and 2 let only identical distances tie in the max-min order. A prediction rebuilds that
+# order, so such a fit and its fields keep the rule.
+with_exact_ties <- function(fit) {
+  fit$ties <- "exact"
+  for (k in which(vapply(fit$penalised, inherits, NA, "field_term"))) {
+    fit$penalised[[k]]$basis$field$ties <- "exact"
+  }
+  fit
+}
+
+# Of a fit, or of a term's field.
+tie_rule <- function(owner) owner[["ties"]] %||% "rounded"
 
 # Format 2 gave each bound as a side: -1 for the lower, 1 for the upper, and 0 for neither.
 bound_of_side <- function(side) c("lower", NA, "upper")[side + 2L]

@@ -13,7 +13,7 @@ core_covariance <- function(fit) {
   }
   list(
     shape = fit$correlation, parameters = fit_correlation(fit),
-    neighbours = if (is.finite(neighbours)) neighbours
+    neighbours = if (is.finite(neighbours)) neighbours, ties = tie_rule(fit)
   )
 }
 

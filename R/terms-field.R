@@ -49,7 +49,7 @@ core_basis.field_term <- function(term, purpose) {
   )
   list(field = list(
     sites = field$sites, shape = field$shape, anisotropic = field$estimate_anisotropy,
-    neighbours = field$neighbours, iterative = iterative
+    neighbours = field$neighbours, ties = tie_rule(field), iterative = iterative
   ))
 }
 

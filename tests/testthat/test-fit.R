@@ -50,6 +50,13 @@ test_that("saved fits summarise and simulate as their release did", {
   }
 })
 
+# The fixture has three Vecchia fits of version 0.2.0, on cells of 0.1, and what they gave there.
+test_that("saved fits keep the order of their sites, on a lattice whose coordinates round", {
+  saved <- readRDS(test_path("fixtures", "format-2-decimal-cells.rds"))
+  expect_equal(lapply(saved$fits, predict, saved$new, se.fit = TRUE), saved$predicted)
+  expect_equal(residuals(saved$fits$kriged, "normalised"), saved$normalised)
+})
+
 test_that("a fit of a newer format asks for an update", {
   fit <- quiet_wrm()
   fit$format_version <- 99L

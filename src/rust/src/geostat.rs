@@ -8,7 +8,10 @@ use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
 use spacreg_core::linalg::design::Estimates;
+use spacreg_core::sites::Ties;
 use spacreg_core::{memory, parameters};
+
+choice!(Ties { "rounded" => Rounded, "exact" => Exact });
 
 choice!(Shape {
     "matern" => Matern,
@@ -58,7 +61,7 @@ fn geostat_fit(
 }
 
 accepts! {
-    struct Covariance { shape: Shape, parameters: Parameters, neighbours: Option<usize> }
+    struct Covariance { shape: Shape, parameters: Parameters, neighbours: Option<usize>, ties: Ties }
 }
 
 accepts! {
@@ -78,7 +81,7 @@ fn krige(
     runner: Runner,
 ) -> Outcome<Kriged> {
     runner.run(move || {
-        let Covariance { shape, parameters, neighbours } = *covariance;
+        let Covariance { shape, parameters, neighbours, ties } = *covariance;
         let model = Model {
             sites: &data.sites.sites()?,
             x: data.x,
@@ -86,6 +89,7 @@ fn krige(
             shape,
             parameters,
             neighbours,
+            ties,
         };
         let predictions = match &*new {
             Some(new) => kriging::predict(
@@ -108,8 +112,9 @@ fn innovations(
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
     runner.run(move || {
-        let kernel = Kernel::new(covariance.shape, covariance.parameters);
-        kriging::innovations(&sites.sites()?, &kernel, covariance.neighbours, residuals)
+        let Covariance { shape, parameters, neighbours, ties } = *covariance;
+        let kernel = Kernel::new(shape, parameters);
+        kriging::innovations(&sites.sites()?, &kernel, neighbours, ties, residuals)
     })
 }
 

@@ -6,7 +6,7 @@ use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::Shape;
 use spacreg_core::latent::specification::{Given, Term};
 use spacreg_core::parameters::Values;
-use spacreg_core::sites::diameter;
+use spacreg_core::sites::{diameter, Ties};
 use spacreg_core::terms::component::{Component, Covariates};
 use spacreg_core::terms::correlated::Correlated;
 use spacreg_core::terms::curve::Curve;
@@ -97,14 +97,15 @@ accepts! {
         shape: Shape,
         anisotropic: bool,
         neighbours: Option<usize>,
+        ties: Ties,
         iterative: bool,
     }
 }
 
 impl Definition for FieldFields {
     fn component(&self) -> CoreResult<Box<dyn Component>> {
-        let Self { sites, shape, anisotropic, neighbours, iterative } = *self;
-        let settings = field::Settings { shape, anisotropic, neighbours, iterative };
+        let Self { sites, shape, anisotropic, neighbours, ties, iterative } = *self;
+        let settings = field::Settings { shape, anisotropic, neighbours, ties, iterative };
         Ok(Box::new(Field::new(sites.sites()?, settings)))
     }
 }

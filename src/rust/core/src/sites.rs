@@ -198,18 +198,33 @@ impl Tree {
     }
 }
 
-/// Orders squared distances by their first six digits, as shares of a `unit`. Those that are equal
-/// on a lattice then tie, however its coordinates round.
-fn rank_of(squared: f64, unit: f64) -> u64 {
-    const DROPPED_BITS: u32 = 32;
-    // Non-negative numbers order as their bits do.
-    let bits = (squared / unit.max(f64::MIN_POSITIVE)).to_bits();
-    (bits + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS
+/// Which distances count as equal in the max-min order.
+#[derive(Clone, Copy)]
+pub enum Ties {
+    /// Those that agree in six digits, as equal ones on a lattice do however its coordinates round.
+    Rounded,
+    /// Only identical ones. Fits of formats 1 and 2 were made in that order.
+    Exact,
+}
+
+impl Ties {
+    /// Orders squared distances. Their digits are those of their share of a `unit`.
+    fn rank(self, squared: f64, unit: f64) -> u64 {
+        const DROPPED_BITS: u32 = 32;
+        // Non-negative numbers order as their bits do.
+        match self {
+            Self::Exact => squared.to_bits(),
+            Self::Rounded => {
+                let bits = (squared / unit.max(f64::MIN_POSITIVE)).to_bits();
+                (bits + (1 << (DROPPED_BITS - 1))) >> DROPPED_BITS
+            }
+        }
+    }
 }
 
 /// The first `count` sites of the max-min order: from the centre, each next site is the one
 /// farthest from all before it. The order of the input matters only among repeated sites.
-pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
+pub fn max_min_order(sites: &[Site], count: usize, ties: Ties) -> Result<Vec<usize>> {
     // The sorted sites and their tree, the heap of gaps, and the two orders.
     memory::require(Tree::size(sites.len()) + vectors(13, sites.len()))?;
     let mut by_position: Vec<usize> = (0..sites.len()).collect();
@@ -220,12 +235,12 @@ pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
     let (low, high) = bounding_box(sites.iter());
     let (centre, unit) =
         ([0, 1, 2].map(|k| (low[k] + high[k]) / 2.0), squared_distance(&low, &high));
-    let off_centre = |&i: &usize| rank_of(squared_distance(&sorted[i], &centre), unit);
+    let off_centre = |&i: &usize| ties.rank(squared_distance(&sorted[i], &centre), unit);
     let first = (0..sites.len()).min_by_key(off_centre).unwrap_or(0);
     let mut gaps: Vec<f64> =
         sorted.iter().map(|site| squared_distance(site, &sorted[first])).collect();
     // The scramble spreads ties over the map.
-    let key = |gap: f64, i: usize| (rank_of(gap, unit), (i as u32).wrapping_mul(0x9E37_79B1), i);
+    let key = |gap: f64, i: usize| (ties.rank(gap, unit), (i as u32).wrapping_mul(0x9E37_79B1), i);
     let others = (0..sites.len()).filter(|&i| i != first);
     let mut heap: BinaryHeap<_> = others.map(|i| key(gaps[i], i)).collect();
     let mut order = vec![by_position[first]];
@@ -233,7 +248,7 @@ pub fn max_min_order(sites: &[Site], count: usize) -> Result<Vec<usize>> {
         let Some((rank, _, next)) = heap.pop() else { break };
         monitor::checkpoint()?;
         let gap = gaps[next];
-        if rank_of(gap, unit) != rank {
+        if ties.rank(gap, unit) != rank {
             heap.push(key(gap, next));
             continue;
         }
@@ -287,7 +302,7 @@ pub(crate) mod tests {
     #[test]
     fn max_min_gaps_never_grow() {
         let sites = scattered(200);
-        let order = max_min_order(&sites, 200).unwrap();
+        let order = max_min_order(&sites, 200, Ties::Rounded).unwrap();
         let gap = |k: usize| {
             order[..k]
                 .iter()
@@ -303,7 +318,7 @@ pub(crate) mod tests {
     fn a_lattice_has_one_order_in_any_unit() {
         let order = |origin: f64, step: f64| {
             let site = |i: i32| [i % 12, i / 12, 0].map(|k| origin + step * f64::from(k));
-            max_min_order(&(0..120).map(site).collect::<Vec<_>>(), 120).unwrap()
+            max_min_order(&(0..120).map(site).collect::<Vec<_>>(), 120, Ties::Rounded).unwrap()
         };
         assert_eq!(order(6e6, 0.1), order(0.0, 1.0));
         assert_eq!(order(10.0, 1.0 / 120.0), order(0.0, 1.0));

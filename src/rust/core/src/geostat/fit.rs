@@ -15,7 +15,7 @@ use crate::linalg::moved;
 use crate::memory::{self, array, side_by_side, squares, Bytes};
 use crate::optimise::{Optimum, Point};
 use crate::parameters::{self, Owner, ProfiledScale, Table, VARIANCE};
-use crate::sites::{max_min_order, Site, Tree};
+use crate::sites::{max_min_order, Site, Ties, Tree};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 
@@ -133,7 +133,7 @@ pub fn fit_all(
     candidates: &[Vec<usize>],
     settings: &Settings,
 ) -> Result<Vec<Fit>> {
-    let order = max_min_order(sites, sites.len())?;
+    let order = max_min_order(sites, sites.len(), Ties::Rounded)?;
     let trend = |columns: &[usize]| Trend::new(x, y, columns, &order);
     let (count, columns) = (candidates.len(), x.len() / y.len());
     // A fit keeps a few matrices of its columns, and one of its parameters.

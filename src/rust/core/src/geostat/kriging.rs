@@ -12,7 +12,7 @@ use crate::correlation::kriging::{covariances, Known, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot, gather, pieces, scatter};
 use crate::memory::{self, array, vectors, Bytes};
-use crate::sites::{bounding_box, distance, max_min_order, Site};
+use crate::sites::{bounding_box, distance, max_min_order, Site, Ties};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -26,6 +26,7 @@ pub struct Model<'a> {
     pub parameters: Parameters,
     /// The size of the fit's Vecchia approximation, if it used one.
     pub neighbours: Option<usize>,
+    pub ties: Ties,
 }
 
 /// Where to predict.
@@ -59,7 +60,7 @@ fn predictions_peak(count: usize) -> Bytes {
 
 impl Kriging {
     fn new(model: &Model<'_>) -> Result<Self> {
-        let order = max_min_order(model.sites, model.sites.len())?;
+        let order = max_min_order(model.sites, model.sites.len(), model.ties)?;
         let columns: Vec<usize> = (0..model.x.len() / model.y.len()).collect();
         Ok(Self {
             sites: memory::collect(order.iter().map(|&i| model.sites[i]))?,
@@ -208,6 +209,7 @@ pub fn innovations(
     sites: &[Site],
     kernel: &Kernel,
     neighbours: Option<usize>,
+    ties: Ties,
     residuals: &[f64],
 ) -> Result<Vec<f64>> {
     // A lattice is full of ties, which rounding would break differently in other units.
@@ -218,8 +220,9 @@ pub fn innovations(
     memory::require(vectors(5, sites.len()))?;
     let mut rows: Vec<usize> = (0..sites.len()).collect();
     rows.sort_by_key(|&i| (residuals[i] as f32).to_bits().wrapping_mul(0x9E37_79B1));
-    let order =
-        max_min_order(&rows.iter().map(|&i| rounded(&sites[i])).collect::<Vec<_>>(), rows.len())?;
+    let on_grid: Vec<Site> = rows.iter().map(|&i| rounded(&sites[i])).collect();
+    let order = max_min_order(&on_grid, rows.len(), ties)?;
+    drop(on_grid);
     memory::require(vectors(6, sites.len()))?;
     let order: Vec<u32> = order.iter().map(|&k| rows[k] as u32).collect();
     let sites: Vec<Site> = order.iter().map(|&i| sites[i as usize]).collect();

@@ -96,6 +96,7 @@ mod tests {
                 shape: Shape::Matern,
                 anisotropic: true,
                 neighbours,
+                ties: crate::sites::Ties::Rounded,
                 iterative: false,
             },
         );

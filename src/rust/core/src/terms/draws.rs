@@ -6,7 +6,7 @@ use crate::correlation::dense::correlation_factor;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::memory::{self, per_thread, squares, vectors};
 use crate::random::stream;
-use crate::sites::Site;
+use crate::sites::{Site, Ties};
 use crate::{monitor, Error, Result};
 use rand::Rng;
 use rand_distr::StandardNormal;
@@ -46,7 +46,7 @@ pub fn fields(
         (0..count).into_par_iter().map(draw).collect()
     };
     if let Some(nearest) = neighbours {
-        let mut prior = VecchiaPrior::new(sites, shape, nearest, false)?;
+        let mut prior = VecchiaPrior::new(sites, shape, nearest, Ties::Rounded, false)?;
         memory::require(VecchiaPrior::peak(size, nearest, 0) + drawn)?;
         prior.factor(parameters, &[])?.then_some(()).ok_or_else(singular)?;
         return draws(&|noise| prior.colour(noise));

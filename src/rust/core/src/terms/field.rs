@@ -14,7 +14,7 @@ use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::correlation::parameters::{declare, grid, range_grid, RANGE};
 use crate::memory::Bytes;
 use crate::parameters::{Parameter, Values, VARIANCE};
-use crate::sites::{Site, Tree};
+use crate::sites::{Site, Ties, Tree};
 use crate::valleys::{Node, Promising};
 use crate::Result;
 use std::sync::OnceLock;
@@ -30,6 +30,7 @@ pub struct Settings {
     pub anisotropic: bool,
     /// The size of Vecchia's approximation. `None` is the exact prior.
     pub neighbours: Option<usize>,
+    pub ties: Ties,
     /// Whether to solve by iteration. It suits a model whose only other sparse term is a nugget.
     pub iterative: bool,
 }
@@ -90,10 +91,11 @@ impl Component for Field {
     }
 
     fn prior(&self) -> Result<Box<dyn Prior + '_>> {
-        let Settings { shape, iterative, .. } = self.settings;
+        let Settings { shape, ties, iterative, .. } = self.settings;
         Ok(match self.settings.neighbours {
             Some(neighbours) => {
-                Box::new(Scaled::new(VecchiaPrior::new(&self.sites, shape, neighbours, iterative)?))
+                let prior = VecchiaPrior::new(&self.sites, shape, neighbours, ties, iterative)?;
+                Box::new(Scaled::new(prior))
             }
             None => Box::new(Scaled::new(ExactPrior::new(&self.sites, shape))),
         })

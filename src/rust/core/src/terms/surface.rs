@@ -9,7 +9,7 @@ use crate::linalg::cholesky::Cholesky;
 use crate::linalg::dot;
 use crate::memory::{self, squares};
 use crate::parameters::{Parameter, Values, VARIANCE};
-use crate::sites::{bounding_box, distance, max_min_order, Site};
+use crate::sites::{bounding_box, distance, max_min_order, Site, Ties};
 use crate::valleys::Promising;
 use crate::{monitor, Error, Result};
 use faer::{Mat, MatMut, RowRef};
@@ -54,7 +54,7 @@ impl Surface {
     pub fn choose_knots(sites: &[Site], count: usize, range: f64) -> Result<Vec<Site>> {
         const REDUNDANT: f64 = 1e-9;
         let (mut knots, mut rows): (Vec<Site>, Vec<Vec<f64>>) = (Vec::new(), Vec::new());
-        let order = max_min_order(sites, count)?;
+        let order = max_min_order(sites, count, Ties::Rounded)?;
         memory::require(squares(1, order.len()))?;
         for site in order.into_iter().map(|i| sites[i]) {
             monitor::checkpoint()?;

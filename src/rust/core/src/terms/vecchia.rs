@@ -11,7 +11,7 @@ use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
 use crate::memory::{self, per_thread, vectors, Bytes};
 use crate::parameters::Values;
-use crate::sites::{max_min_order, Site};
+use crate::sites::{max_min_order, Site, Ties};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -43,10 +43,11 @@ impl<'a> VecchiaPrior<'a> {
         sites: &'a [Site],
         shape: Shape,
         neighbours: usize,
+        ties: Ties,
         iterative: bool,
     ) -> Result<Self> {
         let size = sites.len();
-        let ranked = max_min_order(sites, size)?;
+        let ranked = max_min_order(sites, size, ties)?;
         let ordered = memory::collect(ranked.iter().map(|&i| sites[i]))?;
         let (mut groups, mut order) =
             (conditioning_sets(&ordered, neighbours, usize::MAX)?, vec![0; size]);
