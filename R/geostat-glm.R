@@ -9,13 +9,14 @@
 #' therefore larger than those of a GLM.
 #'
 #' @section The likelihood:
-#' `"laplace"` expands the likelihood about the mode of the field. For binomial data that shrinks
-#' the variance and the slopes, so there the default is `"ep"`, expectation propagation, which
-#' matches the posterior's mean and variance at each observation. `method = "ML"` with `"laplace"`
-#' is the estimator of glmmTMB and sdmTMB. `"REML"` integrates the coefficients out, and gives the
-#' better errors; its likelihood compares only fits with the same fixed terms. For binary data under
-#' `"ep"` its flat prior is on the coefficients over the latent spread, since a flat prior on the
-#' coefficients themselves would drive the variance up without end.
+#' `"laplace"` expands the likelihood about the mode of the field. For binomial data, and for beta
+#' data under REML, that shrinks the variance and the slopes. So there the default is `"ep"`,
+#' expectation propagation, which matches the posterior's mean and variance at each observation.
+#' `method = "ML"` with `"laplace"` is the estimator of glmmTMB and sdmTMB. `"REML"` integrates the
+#' coefficients out, and gives the better errors; its likelihood compares only fits with the same
+#' fixed terms. For binary data under `"ep"` its flat prior is on the coefficients over the latent
+#' spread, since a flat prior on the coefficients themselves would drive the variance up without
+#' end.
 #'
 #' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
 #' Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that
@@ -155,11 +156,16 @@ glm_settings <- function(input, given) {
     list(
       asked_for_nugget = !is.null(given$nugget), penalised = given$penalty %||% settings$restricted,
       approximation = check_choice(
-        given$approximation %||% if (family == "binomial") "ep" else "laplace", "approximation",
+        given$approximation %||% default_approximation(family, settings), "approximation",
         c("laplace", "ep")
       )
     )
   )
+}
+
+# Laplace's approximation shrinks the slopes of proportions. For beta data that matters under REML.
+default_approximation <- function(family, settings) {
+  if (family == "binomial" || (family == "beta" && settings$restricted)) "ep" else "laplace"
 }
 
 warn_of_exact <- function(approximation) {

@@ -83,13 +83,14 @@ therefore larger than those of a GLM.
 }
 \section{The likelihood}{
 
-\code{"laplace"} expands the likelihood about the mode of the field. For binomial data that shrinks
-the variance and the slopes, so there the default is \code{"ep"}, expectation propagation, which
-matches the posterior's mean and variance at each observation. \code{method = "ML"} with \code{"laplace"}
-is the estimator of glmmTMB and sdmTMB. \code{"REML"} integrates the coefficients out, and gives the
-better errors; its likelihood compares only fits with the same fixed terms. For binary data under
-\code{"ep"} its flat prior is on the coefficients over the latent spread, since a flat prior on the
-coefficients themselves would drive the variance up without end.
+\code{"laplace"} expands the likelihood about the mode of the field. For binomial data, and for beta
+data under REML, that shrinks the variance and the slopes. So there the default is \code{"ep"},
+expectation propagation, which matches the posterior's mean and variance at each observation.
+\code{method = "ML"} with \code{"laplace"} is the estimator of glmmTMB and sdmTMB. \code{"REML"} integrates the
+coefficients out, and gives the better errors; its likelihood compares only fits with the same
+fixed terms. For binary data under \code{"ep"} its flat prior is on the coefficients over the latent
+spread, since a flat prior on the coefficients themselves would drive the variance up without
+end.
 
 The errors of the coefficients include the uncertainty of the field's parameters (Kass and
 Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that

@@ -49,6 +49,17 @@ test_that("the exact Laplace fit equals glmmTMB's, for each family", {
   }
 })
 
+test_that("a field of short range does not shrink the slopes of beta data", {
+  withr::local_seed(1)
+  slopes <- replicate(12, {
+    data <- data.frame(x = runif(250), y = runif(250), x1 = rnorm(250))
+    mean <- plogis(data$x1 + simulate_field(data[1:2], 0.5, 0.04, 0.5))
+    data$response <- pmin(pmax(rbeta(250, 10 * mean, 10 * (1 - mean)), 1e-12), 1 - 1e-12)
+    coef(suppressWarnings(geostat_glm(response ~ x1, "beta", data, ~ x + y)))[["x1"]]
+  })
+  expect_near(mean(slopes), 1, 3 * sd(slopes) / sqrt(12))
+})
+
 test_that("the errors under Laplace's approximation equal a dense formula, by ML and REML", {
   for (name in c("poisson", "binomial", "negbin", "Gamma")) {
     data <- survey(name, 90)
