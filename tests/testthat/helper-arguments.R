@@ -11,7 +11,8 @@ argument_objects <- quote({
   cells <- transform(plain_case()$data, w = rep(1:2, 58), gappy = replace(depth, 3, NA))
   xy <- cells[c("x", "y")]
   new <- transform(cells[1:4, ], x = x + 0.3)
-  judged <- data.frame(cells$height > 0, plogis(sin(cells$x / 3) + cells$y / 9 - 1))
+  # Smoothing would take all its rounds to match predictions without noise.
+  judged <- data.frame(cells$height > 0, plogis(sin(cells$x / 3) + cells$y / 9 + cells$depth / 2))
   square <- matrix(sin(1:256), 16)
   model <- height ~ depth + gappy
   quietly <- function(code) suppressMessages(suppressWarnings(code))

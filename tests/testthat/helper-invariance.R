@@ -132,7 +132,9 @@ every_tool <- local({
       c(correlogram(fit)$moran, moran_test(fit)$statistic)
     },
     "plot plot_diagnostics" = function(fit, case) {
-      c(length(drawn(plot(fit))) > 0, length(drawn(plot_diagnostics(fit))) > 0)
+      is_kriged <- inherits(fit, c("geostat_lm", "geostat_glm"))
+      maps <- drawn(if (is_kriged) plot(fit, resolution = 20) else plot(fit))
+      c(length(maps) > 0, length(drawn(plot_diagnostics(fit))) > 0)
     },
     "step.spind" = function(fit, case) chosen(step.spind(fit, case$later)$model, case),
     mmiGEE = function(fit, case) mmiGEE(fit, case$later)$rvi,

@@ -21,12 +21,7 @@ expected <- lapply(every_model, results_in, case = plain)
 search_tolerance <- 5e-3
 
 expect_same_results <- function(found, name) {
-  for (tool in names(every_tool)) {
-    testthat::expect_equal(
-      found[[tool]], expected[[name]][[tool]],
-      tolerance = search_tolerance, label = paste(tool, "of", name)
-    )
-  }
+  testthat::expect_equal(found, expected[[name]], tolerance = search_tolerance, label = name)
 }
 
 expect_no_matter <- function(case) {
