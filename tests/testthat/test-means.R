@@ -166,7 +166,7 @@ test_that("an effect averages over random slopes, as the mean over the fitted le
   expect_equal(summary(means)[[2]], effects)
 })
 
-test_that("an effect without the covariate of a random slope does not depend on the order of rows", {
+test_that("an effect without a random slope's covariate does not depend on the order of rows", {
   withr::local_seed(1)
   data <- data.frame(level = rep(1:40, 20), x1 = runif(800, -2, 2), x2 = rnorm(800))
   data$count <- rpois(800, exp(1 + 0.5 * rnorm(40)[data$level] * data$x1))
