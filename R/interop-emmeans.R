@@ -38,7 +38,7 @@ grid_terms <- function(fit) {
   if (!length(smooths)) {
     return(stats::delete.response(fit$terms))
   }
-  read <- term_variables(whole)[match(term_columns(smooths), names(fit$model))]
+  read <- column_variables(fit, term_columns(smooths))
   terms_within(with_variables(stats::delete.response(fit$terms), read), whole)
 }
 

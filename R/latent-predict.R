@@ -119,10 +119,15 @@ used_input <- function(fit) {
   )
 }
 
+# The formula's expressions behind some `columns` of the fit's frame.
+column_variables <- function(fit, columns) {
+  term_variables(attr(fit$model, "terms"))[match(columns, names(fit$model))]
+}
+
 # The variables that the `kept` terms read.
 new_term_frame <- function(fit, kept, newdata) {
   whole <- attr(fit$model, "terms")
-  wanted <- term_variables(whole)[match(term_columns(fit$penalised[kept]), names(fit$model))]
+  wanted <- column_variables(fit, term_columns(fit$penalised[kept]))
   if (!length(wanted)) {
     return(newdata[0L])
   }

@@ -12,9 +12,8 @@ placeless_rows <- function(fit, data) {
   first <- used_data(fit)[rep(1L, nrow(data)), , drop = FALSE]
   lacking <- setdiff(names(first), names(data))
   data[lacking] <- first[lacking]
-  variables <- term_variables(attr(fit$model, "terms"))
   has_covariates <- function(term) {
-    covariates <- variables[match(open_covariates(term), names(fit$model))]
+    covariates <- column_variables(fit, open_covariates(term))
     !any(unlist(lapply(covariates, all.vars)) %in% lacking)
   }
   kept <- is_part(fit$penalised, c("space", "group")) & vapply(fit$penalised, has_covariates, NA)
