@@ -54,15 +54,21 @@ core_geostat_fit <- function(data, candidates, settings) {
   })
 }
 
+core_geostat_intervals <- function(data, settings, fitted, requests, quantile) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__geostat_intervals, data, settings, fitted, requests, quantile, runner)
+  })
+}
+
 core_krige <- function(data, covariance, new) {
   enter_core(environment(), function(runner) {
     .Call(wrap__krige, data, covariance, new, runner)
   })
 }
 
-core_innovations <- function(sites, covariance, residuals) {
+core_innovations <- function(sites, covariance, residuals, weights) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__innovations, sites, covariance, residuals, runner)
+    .Call(wrap__innovations, sites, covariance, residuals, weights, runner)
   })
 }
 
@@ -72,9 +78,21 @@ core_correlations <- function(shape, parameters, distances) {
   })
 }
 
+core_practical_range <- function(shape, parameters) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__practical_range, shape, parameters, runner)
+  })
+}
+
 core_latent_fit <- function(data, penalised, settings) {
   enter_core(environment(), function(runner) {
     .Call(wrap__latent_fit, data, penalised, settings, runner)
+  })
+}
+
+core_latent_intervals <- function(data, penalised, settings, ridge, requests, quantile) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_intervals, data, penalised, settings, ridge, requests, quantile, runner)
   })
 }
 

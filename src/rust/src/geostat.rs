@@ -6,8 +6,11 @@ use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
 use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
+use spacreg_core::geostat::intervals::{intervals, Fitted};
 use spacreg_core::geostat::kriging::{self, Model, Targets};
+use spacreg_core::intervals::{Intervals, Request};
 use spacreg_core::linalg::design::Estimates;
+use spacreg_core::parameters::Values;
 use spacreg_core::sites::Ties;
 use spacreg_core::{memory, parameters};
 
@@ -60,6 +63,22 @@ fn geostat_fit(
     })
 }
 
+accepts!(Fitted { field: Values, family: Values, ties: Ties });
+
+#[extendr]
+fn geostat_intervals(
+    data: Arg<Data>,
+    settings: Arg<Settings>,
+    fitted: Arg<Fitted>,
+    requests: Arg<Vec<Request>>,
+    quantile: f64,
+    runner: Runner,
+) -> Outcome<Intervals> {
+    runner.run(move || {
+        intervals(&data.sites.sites()?, (data.x, data.y), &settings, &fitted, &requests, quantile)
+    })
+}
+
 accepts! {
     struct Covariance { shape: Shape, parameters: Parameters, neighbours: Option<usize>, ties: Ties }
 }
@@ -109,12 +128,13 @@ fn innovations(
     sites: Arg<Matrix>,
     covariance: Arg<Covariance>,
     residuals: Reals,
+    weights: Arg<Option<Reals>>,
     runner: Runner,
 ) -> Outcome<Vec<f64>> {
     runner.run(move || {
         let Covariance { shape, parameters, neighbours, ties } = *covariance;
         let kernel = Kernel::new(shape, parameters);
-        kriging::innovations(&sites.sites()?, &kernel, neighbours, ties, residuals)
+        kriging::innovations(&sites.sites()?, &kernel, neighbours, ties, residuals, *weights)
     })
 }
 
@@ -131,10 +151,17 @@ fn correlations(
     })
 }
 
+#[extendr]
+fn practical_range(shape: Arg<Shape>, parameters: Arg<Parameters>, runner: Runner) -> Outcome<f64> {
+    runner.run(move || Ok(parameters.practical_range(*shape)))
+}
+
 extendr_module! {
     mod geostat;
     fn geostat_fit;
+    fn geostat_intervals;
     fn krige;
     fn innovations;
     fn correlations;
+    fn practical_range;
 }

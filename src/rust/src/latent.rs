@@ -8,8 +8,10 @@ use extendr_api::prelude::*;
 use rayon::prelude::*;
 use spacreg_core::family::Family;
 use spacreg_core::glm::Observations;
+use spacreg_core::intervals::{Intervals, Request};
 use spacreg_core::latent::draws::{deviations, response};
 use spacreg_core::latent::fit;
+use spacreg_core::latent::intervals::intervals;
 use spacreg_core::latent::predict::{self, Targets, Variances, Wanted};
 use spacreg_core::latent::report::{Fit, TermFit};
 use spacreg_core::latent::specification::{Method, Settings};
@@ -63,6 +65,21 @@ fn latent_fit(
     runner: Runner,
 ) -> Outcome<Fit> {
     runner.run(move || fit::fit(&data, &terms(&penalised, data.y.len())?, &settings))
+}
+
+#[extendr]
+fn latent_intervals(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    settings: Arg<Settings>,
+    ridge: f64,
+    requests: Arg<Vec<Request>>,
+    quantile: f64,
+    runner: Runner,
+) -> Outcome<Intervals> {
+    runner.run(move || {
+        intervals(&data, &terms(&penalised, data.y.len())?, &settings, ridge, &requests, quantile)
+    })
 }
 
 accepts! {
@@ -176,6 +193,7 @@ fn log_densities(family: Arg<Family>, y: Reals, eta: Reals, runner: Runner) -> O
 extendr_module! {
     mod latent;
     fn latent_fit;
+    fn latent_intervals;
     fn latent_values;
     fn latent_variances;
     fn latent_deviations;

@@ -11,6 +11,7 @@ mod boost;
 mod diagnostics;
 mod gee;
 mod geostat;
+mod intervals;
 mod jumps;
 mod latent;
 mod lattice;

@@ -13,6 +13,7 @@ mod fourier;
 pub mod gee;
 pub mod geostat;
 pub mod glm;
+pub mod intervals;
 pub mod latent;
 pub mod lattice;
 pub mod linalg;

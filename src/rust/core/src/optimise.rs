@@ -13,6 +13,7 @@ const MOST_STEPS: usize = 200;
 const MOST_STEPS_PER_AXIS: usize = 20;
 
 /// A deviance with its derivatives, and whatever else its evaluation gave.
+#[derive(Clone)]
 pub struct Point<T> {
     pub position: Vec<f64>,
     pub value: f64,
@@ -29,6 +30,7 @@ pub struct Optimum<T> {
 }
 
 /// A parameter whose bounds are equal is fixed.
+#[derive(Clone)]
 pub struct Search {
     pub low: Vec<f64>,
     pub high: Vec<f64>,

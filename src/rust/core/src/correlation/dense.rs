@@ -15,6 +15,15 @@ pub const STRIP: usize = 128;
 
 /// `None` if the matrix is singular.
 pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Cholesky>> {
+    factor_with_nuggets(sites, kernel, |_| kernel.nugget)
+}
+
+/// The same, where each site has its own `nugget`.
+pub fn factor_with_nuggets(
+    sites: &[Site],
+    kernel: &Kernel,
+    nugget: impl Fn(usize) -> f64,
+) -> Result<Option<Cholesky>> {
     let mut matrix = memory::reserved_matrix(sites.len(), sites.len())?;
     // Growing by strips keeps the first touch of a large matrix interruptible.
     while matrix.ncols() < sites.len() {
@@ -30,7 +39,7 @@ pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Chol
         }
         monitor::checkpoint()
     })?;
-    (0..sites.len()).for_each(|i| matrix[(i, i)] = 1.0 + kernel.nugget);
+    (0..sites.len()).for_each(|i| matrix[(i, i)] = 1.0 + nugget(i));
     Cholesky::in_parallel(matrix)
 }
 

@@ -46,6 +46,32 @@ impl Parameters {
     pub const fn isotropic(range: f64, smoothness: f64, nugget: f64) -> Self {
         Self { range, smoothness, nugget, anisotropy: [0.0; 2] }
     }
+
+    /// The shortest range over the longest.
+    pub fn range_ratio(&self) -> f64 {
+        (-self.anisotropy[0].hypot(self.anisotropy[1])).exp()
+    }
+
+    pub fn longest_range(&self) -> f64 {
+        self.range / self.range_ratio().sqrt()
+    }
+
+    /// Of the longest range, anticlockwise from the x axis.
+    pub fn direction(&self) -> f64 {
+        0.5 * self.anisotropy[1].atan2(self.anisotropy[0])
+    }
+
+    /// The distance along the longest range at which the correlation has fallen to 0.05.
+    pub fn practical_range(&self, shape: Shape) -> f64 {
+        let kernel = Kernel::new(shape, Self::isotropic(1.0, self.smoothness, 0.0));
+        // By bisection. No shape reaches farther than the exponential's three ranges.
+        let (mut near, mut far) = (0.0, 4.0);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            let middle = 0.5 * (near + far);
+            *(if kernel.at(middle) > 0.05 { &mut near } else { &mut far }) = middle;
+        }
+        far * self.longest_range()
+    }
 }
 
 /// A correlation function at given parameters.

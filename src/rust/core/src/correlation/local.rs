@@ -28,6 +28,17 @@ impl Local {
     /// False if the matrix is singular.
     #[inline(always)]
     pub fn factor(&mut self, sites: &[Site], kernel: &Kernel) -> bool {
+        self.factor_with_nuggets(sites, kernel, |_| kernel.nugget)
+    }
+
+    /// The same, where each site has its own `nugget`.
+    #[inline(always)]
+    pub fn factor_with_nuggets(
+        &mut self,
+        sites: &[Site],
+        kernel: &Kernel,
+        nugget: impl Fn(usize) -> f64,
+    ) -> bool {
         let m = sites.len();
         self.size = m;
         for j in 0..m {
@@ -36,7 +47,7 @@ impl Local {
             for (entry, site) in column.iter_mut().zip(&sites[j..]) {
                 *entry = kernel.distance(site, &sites[j]);
             }
-            column[0] = 1.0 + kernel.nugget;
+            column[0] = 1.0 + nugget(j);
             for (at, entry) in (j * m + j + 1..).zip(&mut column[1..]) {
                 [*entry, self.slopes[0][at], self.slopes[1][at]] = kernel.with_slopes(*entry);
             }

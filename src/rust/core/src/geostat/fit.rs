@@ -3,7 +3,7 @@
 use super::exact::Exact;
 use super::likelihood::{Likelihood, Moments, Profile};
 pub use super::objective::Settings;
-use super::objective::{parameter_table, Objective, State, FIELD};
+use super::objective::{parameter_table, Objective, State, APPROXIMATE_TOLERANCE, FIELD};
 use super::search::{descend, look_again, with_scaled_range, Grid};
 use super::trend::Trend;
 use super::vecchia::Vecchia;
@@ -24,11 +24,6 @@ const PILOT_FROM: usize = 300;
 const PILOT_NEIGHBOURS: usize = 15;
 const PILOT_TERMS: usize = 2000;
 
-/// The search ends when a step promises less than this in deviance.
-const EXACT_TOLERANCE: f64 = 1e-7;
-/// Many sites determine the parameters so well that the last digits of the deviance are idle.
-const APPROXIMATE_TOLERANCE: f64 = 1e-3;
-
 pub struct Fit {
     /// At scale 1.
     pub estimates: Estimates,
@@ -42,7 +37,32 @@ pub struct Fit {
     pub converged: bool,
 }
 
-fn singular() -> Error {
+/// The sites in max-min order, and the parameters that their distances allow.
+pub(super) struct Layout {
+    sites: Vec<Site>,
+    distances: Distances,
+    closest: f64,
+    pub table: Table,
+}
+
+impl Layout {
+    pub fn new(sites: &[Site], order: &[usize], settings: &Settings) -> Result<Self> {
+        memory::require(array::<Site>(sites.len()) + Tree::size(sites.len()))?;
+        let sites: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
+        let tree = Tree::new(&sites);
+        let (distances, closest) = (Distances::new(&sites, &tree), closest_pair(&sites, &tree));
+        Ok(Self { table: parameter_table(settings, distances, closest), sites, distances, closest })
+    }
+
+    pub fn likelihood(&self, settings: &Settings) -> Result<Box<dyn Likelihood + '_>> {
+        Ok(match settings.neighbours {
+            Some(neighbours) => Box::new(Vecchia::new(&self.sites, neighbours, usize::MAX)?),
+            None => Box::new(Exact { sites: &self.sites }),
+        })
+    }
+}
+
+pub(super) fn singular() -> Error {
     Error::Singular(
         "The correlation matrix is singular at every range tried: sites are too close together \
          for so smooth a field. Use `nugget = TRUE`."
@@ -104,8 +124,7 @@ fn search(
     valleys: &[Vec<f64>],
     closest: f64,
 ) -> Result<Optimum<State>> {
-    let is_exact = objective.settings.neighbours.is_none();
-    let tolerance = if is_exact { EXACT_TOLERANCE } else { APPROXIMATE_TOLERANCE };
+    let tolerance = objective.settings.tolerance();
     let mut starts = valleys.to_vec();
     if let Some(likelihood) = pilot {
         let optima =
@@ -143,21 +162,13 @@ pub fn fit_all(
         let fit = |k: usize| fit_independent(&trend(&candidates[k])?, settings);
         return side_by_side(count, peak, kept, fit);
     }
-    memory::require(array::<Site>(sites.len()) + Tree::size(sites.len()))?;
-    let sites: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
-    let (distances, closest) = {
-        let tree = Tree::new(&sites);
-        (Distances::new(&sites, &tree), closest_pair(&sites, &tree))
-    };
-    let table = &parameter_table(settings, distances, closest);
-    let likelihood: &dyn Likelihood = match settings.neighbours {
-        Some(neighbours) => &Vecchia::new(&sites, neighbours, usize::MAX)?,
-        None => &Exact { sites: &sites },
-    };
+    let layout = Layout::new(sites, &order, settings)?;
+    let &Layout { ref sites, distances, closest, ref table } = &layout;
+    let likelihood = &*layout.likelihood(settings)?;
     // An approximation would move the many optima of the spherical likelihood.
     let pilot_from = if settings.shape == Shape::Spherical { 2 * PILOT_FROM } else { PILOT_FROM };
     let pilot = (sites.len() > pilot_from)
-        .then(|| Vecchia::new(&sites, PILOT_NEIGHBOURS, PILOT_TERMS))
+        .then(|| Vecchia::new(sites, PILOT_NEIGHBOURS, PILOT_TERMS))
         .transpose()?;
     let pilot = pilot.as_ref().map(|pilot| pilot as &dyn Likelihood);
     let largest = trend(&(0..columns).collect::<Vec<_>>())?;

@@ -6,7 +6,7 @@ use super::exact::{trend_directions, whitened_moments, Exact};
 use super::likelihood::{Likelihood, Profile};
 use super::trend::Trend;
 use super::vecchia::Vecchia;
-use crate::correlation::dense::{correlation_factor, STRIP};
+use crate::correlation::dense::{correlation_factor, factor_with_nuggets, STRIP};
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
 use crate::correlation::kriging::{covariances, Known, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
@@ -204,13 +204,15 @@ pub fn leave_one_out(model: &Model<'_>) -> Result<Vec<Prediction>> {
 }
 
 /// Residuals from the trend, each less its prediction from those before it in max-min order, and
-/// over that prediction's error. Under the model they are independent.
+/// over that prediction's error. Under the model they are independent. The `weights` divide the
+/// nugget.
 pub fn innovations(
     sites: &[Site],
     kernel: &Kernel,
     neighbours: Option<usize>,
     ties: Ties,
     residuals: &[f64],
+    weights: Option<&[f64]>,
 ) -> Result<Vec<f64>> {
     // A lattice is full of ties, which rounding would break differently in other units.
     let (low, high) = bounding_box(sites.iter());
@@ -227,12 +229,13 @@ pub fn innovations(
     let order: Vec<u32> = order.iter().map(|&k| rows[k] as u32).collect();
     let sites: Vec<Site> = order.iter().map(|&i| sites[i as usize]).collect();
     let mut white = gather(residuals, &order);
+    let nugget = |i: usize| kernel.nugget / weights.map_or(1.0, |own| own[order[i] as usize]);
     if let Some(neighbours) = neighbours {
         let vecchia = Vecchia::new(&sites, neighbours, usize::MAX)?;
-        white = vecchia.whiten(kernel, &white)?.ok_or_else(singular)?;
+        white = vecchia.whiten(kernel, nugget, &white)?.ok_or_else(singular)?;
     } else {
         memory::require(vectors(sites.len() + 1, sites.len()))?;
-        let factor = correlation_factor(&sites, kernel)?.ok_or_else(singular)?;
+        let factor = factor_with_nuggets(&sites, kernel, nugget)?.ok_or_else(singular)?;
         factor.whiten(faer::MatMut::from_column_major_slice_mut(&mut white, sites.len(), 1));
     }
     Ok(scatter(&white, &order, order.len()))

@@ -5,6 +5,7 @@
 
 mod exact;
 pub mod fit;
+pub mod intervals;
 pub mod kriging;
 mod likelihood;
 mod objective;

@@ -18,6 +18,10 @@ pub const FIELD: Owner = Owner::Term(0);
 const NUGGET_BOUNDS: (f64, f64) = (1e-10, 1e4);
 const NUGGET_TRANSFORM: Transform = Transform::Log { shift: 1e-3 };
 
+const EXACT_TOLERANCE: f64 = 1e-7;
+/// Many sites determine the parameters so well that the last digits of the deviance are idle.
+pub const APPROXIMATE_TOLERANCE: f64 = 1e-3;
+
 #[derive(Clone, Copy)]
 pub struct Settings {
     pub shape: Shape,
@@ -28,6 +32,13 @@ pub struct Settings {
     pub restricted: bool,
     /// `None` is the exact likelihood.
     pub neighbours: Option<usize>,
+}
+
+impl Settings {
+    /// A search ends when a step promises less than this in deviance.
+    pub(super) fn tolerance(&self) -> f64 {
+        self.neighbours.map_or(EXACT_TOLERANCE, |_| APPROXIMATE_TOLERANCE)
+    }
 }
 
 /// `closest` is the least distance between two sites.

@@ -57,7 +57,12 @@ impl<'a> Vecchia<'a> {
     }
 
     /// The standardised innovation of each site's value; `None` if the matrix is singular.
-    pub fn whiten(&self, kernel: &Kernel, values: &[f64]) -> Result<Option<Vec<f64>>> {
+    pub fn whiten(
+        &self,
+        kernel: &Kernel,
+        nugget: impl Fn(usize) -> f64 + Sync,
+        values: &[f64],
+    ) -> Result<Option<Vec<f64>>> {
         memory::require(vectors(6, values.len()) + self.peak(1, 0))?;
         let scratch = || (Local::new(self.largest), Vec::new(), vec![0.0; self.largest]);
         let terms = (0..self.groups.len()).into_par_iter().with_min_len(TASK);
@@ -65,7 +70,9 @@ impl<'a> Vecchia<'a> {
             let group = self.groups.get(term);
             members.clear();
             members.extend(group.iter().map(|&i| self.sites[i as usize]));
-            (monitor::checkpoint().is_ok() && local.factor(members, kernel)).then(|| {
+            let is_regular =
+                local.factor_with_nuggets(members, kernel, |j| nugget(group[j] as usize));
+            (monitor::checkpoint().is_ok() && is_regular).then(|| {
                 local.innovation(&mut weights[..group.len()]);
                 let sum =
                     group.iter().zip(weights.iter()).map(|(&i, w)| w * values[i as usize]).sum();

@@ -25,7 +25,9 @@ pub struct State {
     pub mode: Vec<f64>,
     /// The derivative of the fixed coefficients along each axis, with the weights held.
     pub sensitivity: Mat<f64>,
-    /// That of the logarithm of a profiled scale.
+    /// A profiled scale, or 1.
+    pub scale: f64,
+    /// The derivative of its logarithm along each axis.
     pub scale_slopes: Vec<f64>,
 }
 
@@ -384,6 +386,7 @@ impl Fitter<'_> {
             state: State {
                 converged: posterior.converged,
                 sensitivity: Mat::from_fn(fixed.len(), size, sensitivity),
+                scale: self.scale(&posterior),
                 scale_slopes: along_axes(&found.scale_slopes),
                 mode: posterior.mode,
             },

@@ -1,11 +1,11 @@
 //! Fits a model: sets it up at the plain GLM, and searches its parameters.
 
-use super::centring::centrings;
+use super::centring::{centrings, Centring};
 use super::fitter::{Fitter, PlainFit};
 use super::matrix::Matrix;
 use super::report::{report, Fit};
 use super::specification::{Settings, Term};
-use crate::glm::{Observations, Regression};
+use crate::glm::{Glm, Observations, Regression};
 use crate::{memory, Error, Result};
 
 /// The precision of the fixed coefficients where they separate the response.
@@ -40,29 +40,35 @@ fn plain_fit(data: &mut Regression, has_terms: bool) -> Result<PlainFit> {
     Ok(PlainFit { glm, mean_square: data.mean_square(&working) })
 }
 
-fn fit_with_ridge(
+/// Does some `work` with a fitter that stands at the plain GLM.
+pub(super) fn with_fitter<T>(
     data: &Observations<'_>,
     terms: &[Term<'_>],
     settings: &Settings,
     ridge: f64,
-) -> Result<Fit> {
+    work: impl FnOnce(Fitter<'_>, &[Centring], &Glm) -> Result<T>,
+) -> Result<T> {
     let (matrix, mut regression) = arrange(data, terms)?;
     let plain = plain_fit(&mut regression, !terms.is_empty())?;
     let centrings = centrings(&regression.design, terms, &matrix.order)?;
     let mut matrix = matrix.with_fixed(regression.take_columns());
     matrix.keep()?;
     let ridge = if plain.glm.separated { ridge.max(SEPARATED_RIDGE) } else { ridge };
-    let mut fitter = Fitter::new(&regression, matrix, terms, &plain, ridge, settings.clone())?;
-    let optimum = fitter.optimise()?;
-    report(fitter, &optimum, &centrings, &plain.glm)
+    let fitter = Fitter::new(&regression, matrix, terms, &plain, ridge, settings.clone())?;
+    work(fitter, &centrings, &plain.glm)
 }
 
 pub fn fit(data: &Observations<'_>, terms: &[Term<'_>], settings: &Settings) -> Result<Fit> {
-    let mut outcome = fit_with_ridge(data, terms, settings, 0.0);
+    let fit_with_ridge = |ridge: f64| {
+        with_fitter(data, terms, settings, ridge, |mut fitter, centrings, glm| {
+            let optimum = fitter.optimise()?;
+            report(fitter, &optimum, centrings, glm)
+        })
+    };
+    let mut outcome = fit_with_ridge(0.0);
     for ridge in RESCUING_RIDGES {
         if matches!(outcome, Err(Error::Singular(_))) && !data.family.is_linear() {
-            outcome = fit_with_ridge(data, terms, settings, ridge)
-                .map(|fit| Fit { converged: false, ..fit });
+            outcome = fit_with_ridge(ridge).map(|fit| Fit { converged: false, ..fit });
         }
     }
     outcome

@@ -10,6 +10,7 @@ pub mod draws;
 mod evaluate;
 pub mod fit;
 mod fitter;
+pub mod intervals;
 mod matrix;
 mod mode;
 pub mod predict;

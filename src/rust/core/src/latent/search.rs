@@ -117,7 +117,7 @@ impl Fitter<'_> {
     }
 
     /// Some methods set out from the mode at the first of the `starts`.
-    fn start_method(&mut self, starts: &mut [Vec<f64>]) -> Result<()> {
+    pub fn start_method(&mut self, starts: &mut [Vec<f64>]) -> Result<()> {
         let method = self.settings.method;
         let moves_fixed = method == Method::Laplace
             && self.maximised() > 0
@@ -178,14 +178,20 @@ impl Fitter<'_> {
         Ok(changed)
     }
 
-    /// Evaluates a `point` again. A later descent can have left the coefficients so far off that
-    /// Newton's method would not find back.
-    fn return_to(&mut self, point: Point<State>) -> Result<Point<State>> {
+    /// Puts the coefficients back at an earlier `mode`. A later descent can have left them so far
+    /// off that Newton's method would not find back.
+    pub fn restore(&mut self, mode: Vec<f64>) -> Result<()> {
         if self.settings.method != Method::Propagation {
-            self.model.coefficients = point.state.mode;
+            self.model.coefficients = mode;
             self.model.factored = false;
             self.model.reweigh()?;
         }
+        Ok(())
+    }
+
+    /// Evaluates a `point` again.
+    fn return_to(&mut self, point: Point<State>) -> Result<Point<State>> {
+        self.restore(point.state.mode)?;
         self.evaluate(point.position)?.ok_or_else(singular)
     }
 

@@ -67,7 +67,7 @@ fn rows(
 }
 
 /// The inverse of the `information` where it has any, and which axes lie along directions of none.
-fn pseudo_inverse(information: &Mat<f64>) -> (Mat<f64>, Vec<bool>) {
+pub fn pseudo_inverse(information: &Mat<f64>) -> (Mat<f64>, Vec<bool>) {
     let size = information.nrows();
     let (mut inverse, mut is_flat) = (Mat::zeros(size, size), vec![false; size]);
     let Ok(eigen) = information.self_adjoint_eigen(Side::Lower) else {

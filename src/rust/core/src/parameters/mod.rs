@@ -10,7 +10,7 @@ mod table;
 mod values;
 
 pub use declaration::{Bound, End, Meaning, Parameter, Transform, VARIANCE};
-pub use estimates::{Estimate, Estimates, ProfiledScale};
+pub use estimates::{pseudo_inverse, Estimate, Estimates, ProfiledScale};
 pub use penalty::Penalty;
 pub use table::{Entry, Owner, Table};
 pub use values::Values;

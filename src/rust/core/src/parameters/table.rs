@@ -19,7 +19,7 @@ pub struct Entry {
     pub parameter: Parameter,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Table {
     /// In the order of the axes.
     pub estimated: Vec<Entry>,
@@ -44,7 +44,21 @@ impl Table {
         own.map(|(axis, entry)| (axis, &entry.parameter))
     }
 
-    /// The names of those.
+    /// Estimated or held. It must be there.
+    pub fn parameter(&self, owner: Owner, name: &str) -> &Parameter {
+        let mut entries = self.estimated.iter().chain(&self.held);
+        let found = entries.find(|entry| entry.owner == owner && entry.parameter.name == name);
+        &found.unwrap_or_else(|| panic!("{owner:?} has no parameter named {name}")).parameter
+    }
+
+    /// Gives those of the owner's estimated parameters that have `values` a start there.
+    pub fn start_at(&mut self, owner: Owner, values: &Values) {
+        for Entry { parameter, .. } in self.estimated.iter_mut().filter(|own| own.owner == owner) {
+            parameter.start = values.get(&parameter.name).unwrap_or(parameter.start);
+        }
+    }
+
+    /// The names of the owner's estimated parameters.
     pub fn names(&self, owner: Owner) -> Vec<&str> {
         self.axes(owner).map(|(_, parameter)| parameter.name.as_str()).collect()
     }

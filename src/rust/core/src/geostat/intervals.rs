@@ -1,0 +1,54 @@
+//! Intervals for the parameters of a fitted field and nugget.
+
+use super::fit::{singular, Layout};
+use super::objective::{Objective, Settings, FIELD};
+use super::trend::Trend;
+use crate::intervals::{self, Deviance, Intervals, Model, Profiled, Request, Scale};
+use crate::optimise::Point;
+use crate::parameters::{Owner, Values, VARIANCE};
+use crate::sites::{max_min_order, Site, Ties};
+use crate::{memory, Result};
+
+impl Deviance for Objective<'_> {
+    fn visit(&mut self, position: Vec<f64>) -> Result<Option<Point<Scale>>> {
+        let Some(point) = Objective::visit(self, position)? else { return Ok(None) };
+        let Point { position, value, gradient, curvature, state } = point;
+        let variance = state.profile.residual_squares / state.profile.degrees;
+        let state = Scale { value: variance, slopes: state.variance_slopes };
+        Ok(Some(Point { position, value, gradient, curvature, state }))
+    }
+}
+
+/// What a fit found. The nugget is relative to the variance of the field.
+pub struct Fitted {
+    pub field: Values,
+    pub family: Values,
+    pub ties: Ties,
+}
+
+pub fn intervals(
+    sites: &[Site],
+    (x, y): (&[f64], &[f64]),
+    settings: &Settings,
+    fitted: &Fitted,
+    requests: &[Request],
+    quantile: f64,
+) -> Result<Intervals> {
+    let order = max_min_order(sites, sites.len(), fitted.ties)?;
+    let trend = Trend::new(x, y, &Vec::from_iter(0..x.len() / y.len()), &order)?;
+    let layout = Layout::new(sites, &order, settings)?;
+    let likelihood = &*layout.likelihood(settings)?;
+    memory::require(likelihood.peak(trend.data.ncols(), layout.table.estimated.len()))?;
+
+    let mut table = layout.table.clone();
+    table.start_at(FIELD, &fitted.field);
+    table.start_at(Owner::Family, &fitted.family);
+    let degrees = y.len() - if settings.restricted { trend.design.rank() } else { 0 };
+    let model = Model {
+        search: table.search(settings.tolerance(), 0.0),
+        table,
+        profiled: Some(Profiled { owner: FIELD, name: VARIANCE, degrees: degrees as f64 }),
+    };
+    let mut objective = Objective { likelihood, data: &trend.data, table: &layout.table, settings };
+    intervals::intervals(&mut objective, model, requests, quantile)?.ok_or_else(singular)
+}

@@ -1,0 +1,170 @@
+//! Limits from the profile likelihood: the farthest that a quantity can go before the deviance has
+//! risen by the square of a normal quantile.
+//!
+//! A quantity need not be an axis, so it is not held. A spring pulls it towards an anchor instead.
+//! Wherever the deviance and the spring together are least, that is a point of the profile, and
+//! the spring's force is the profile's slope. Newton's method then moves the anchor.
+
+use super::deviance::{Likelihood, Scale};
+use super::quantity::Measure;
+use crate::linalg::moved;
+use crate::optimise::{Point, Search};
+use crate::Result;
+use faer::Mat;
+
+/// The spring's curvature over that which the profile is expected to have.
+const STIFFNESS: f64 = 25.0;
+/// This much deviance moves a limit by a thousandth of a standard error.
+const TOLERANCE: f64 = 4e-3;
+/// Within so many standard errors of the limit, Newton's step needs no check.
+const NEAR: f64 = 0.03;
+/// Below this root of the rise in deviance, the profile is too flat for Newton's step.
+const FLAT: f64 = 0.3;
+/// In the profile's widths. On a logarithm that is a factor of at most 20.
+const LONGEST_STRIDE: f64 = 3.0;
+/// A quantity this near a finite end of its `profile_scale` has reached it.
+const AT_END: f64 = 2e-3;
+/// A limit that would follow a bound of the search at this rate is set by that, not by the data.
+const LEANING: f64 = 0.25;
+const MOST_ROUNDS: usize = 30;
+
+struct Spring<'a> {
+    measure: &'a Measure<'a>,
+    /// On the `profile_scale`.
+    anchor: f64,
+    stiffness: f64,
+}
+
+impl Spring<'_> {
+    fn place(&self, likelihood: &Likelihood<'_>, point: &Point<Scale>) -> f64 {
+        self.measure.profile_scale.to_axis(self.measure.value(likelihood, point))
+    }
+
+    /// The derivatives of the spring's energy, and of the quantity, along the axes.
+    fn slopes(&self, likelihood: &Likelihood<'_>, point: &Point<Scale>) -> (Vec<f64>, Vec<f64>) {
+        let slopes = self.measure.slopes(likelihood, point, self.measure.profile_scale);
+        let tension = 2.0 * self.stiffness * (self.place(likelihood, point) - self.anchor);
+        (slopes.iter().map(|slope| tension * slope).collect(), slopes)
+    }
+
+    /// The `point` with the spring's energy added. Its state is the point as it was.
+    fn attach(&self, likelihood: &Likelihood<'_>, point: Point<Scale>) -> Point<Point<Scale>> {
+        let (pull, slopes) = self.slopes(likelihood, &point);
+        let curvature = |k: usize, l: usize| {
+            point.curvature[(k, l)] + 2.0 * self.stiffness * slopes[k] * slopes[l]
+        };
+        let stretch = self.place(likelihood, &point) - self.anchor;
+        Point {
+            position: point.position.clone(),
+            value: point.value + self.stiffness * stretch * stretch,
+            gradient: moved(&point.gradient, 1.0, &pull),
+            curvature: Mat::from_fn(slopes.len(), slopes.len(), curvature),
+            state: point,
+        }
+    }
+
+    /// The point of the profile at which the spring comes to rest.
+    fn rest(&self, likelihood: &mut Likelihood<'_>, from: Point<Scale>) -> Result<Point<Scale>> {
+        let search = Search { tolerance: TOLERANCE, ..likelihood.search.clone() };
+        let mut known = Some(from.clone());
+        let visit = |position| {
+            let point = match known.take() {
+                None => likelihood.visit(position)?,
+                first => first,
+            };
+            Ok(point.map(|point| self.attach(likelihood, point)))
+        };
+        let found = search.minimise(&from.position, visit, |_, _| false)?;
+        Ok(found.map_or(from, |found| found.point.state))
+    }
+
+    /// Whether a bound of the search bears much of the spring's `force`, at a `point` of rest.
+    fn leans(&self, likelihood: &Likelihood<'_>, point: &Point<Scale>, force: f64) -> bool {
+        let (pull, _) = self.slopes(likelihood, point);
+        let is_leant_on = |k: usize| {
+            let outwards = match point.position[k] {
+                at if at <= likelihood.search.low[k] => 1.0,
+                at if at >= likelihood.search.high[k] => -1.0,
+                _ => return false,
+            };
+            // The spring may also be pulling an estimate off its bound.
+            outwards * pull[k] >= 0.0 && outwards * (point.gradient[k] + pull[k]) > LEANING * force
+        };
+        force > 0.0 && (0..likelihood.table.estimated.len()).any(is_leant_on)
+    }
+}
+
+/// The upper limit for a `direction` of 1 and the lower for -1; `None` if the data set none.
+/// `width` is about one standard error on the `profile_scale`.
+fn limit(
+    likelihood: &mut Likelihood<'_>,
+    measure: &Measure<'_>,
+    direction: f64,
+    width: f64,
+    quantile: f64,
+) -> Result<Option<f64>> {
+    likelihood.come_back()?;
+    let mut point = likelihood.estimate.clone();
+    let mut spring = Spring { measure, anchor: 0.0, stiffness: STIFFNESS / (width * width) };
+    let origin = spring.place(likelihood, &point);
+    let at = |distance: f64| measure.profile_scale.to_value(origin + direction * distance);
+    let end = measure.ends[usize::from(direction > 0.0)];
+    let room = direction * (measure.profile_scale.to_axis(end) - origin);
+    if room < AT_END {
+        return Ok(None);
+    }
+    // Distances are from the estimate. The limit lies between these two.
+    let (mut inside, mut outside) = (0.0, f64::INFINITY);
+    let mut reach = quantile * width;
+    for _ in 0..MOST_ROUNDS {
+        spring.anchor = origin + direction * reach;
+        point = spring.rest(likelihood, point)?;
+        let distance = direction * (spring.place(likelihood, &point) - origin);
+        let stretch = reach - distance;
+        let force = 2.0 * spring.stiffness * stretch;
+        let root = (point.value - likelihood.estimate.value).max(0.0).sqrt();
+        let is_open = room - distance < AT_END
+            || (root > FLAT || stretch > FLAT * width) && spring.leans(likelihood, &point, force);
+        if is_open && root < quantile + NEAR {
+            return Ok(None);
+        }
+        // The root of the rise is nearly straight.
+        let has_slope = root > FLAT && force > 0.0;
+        let step = if has_slope { (quantile - root) * 2.0 * root / force } else { f64::INFINITY };
+        if has_slope && (quantile - root).abs() < NEAR {
+            return Ok(Some(at((distance + step.clamp(-width, width)).min(room))));
+        }
+        *(if root < quantile { &mut inside } else { &mut outside }) = distance;
+        if outside - inside < NEAR * width {
+            break;
+        }
+        let mut next = distance + step.min(LONGEST_STRIDE * width);
+        if next <= inside || next >= outside {
+            next = 0.5 * (inside + outside);
+        }
+        reach = next + if has_slope { stretch * (quantile / root).min(2.0) } else { 0.0 };
+    }
+    Ok(outside.is_finite().then(|| at(0.5 * (inside + outside))))
+}
+
+/// `error` is Wald's, and may be NaN.
+pub fn limits(
+    likelihood: &mut Likelihood<'_>,
+    measure: &Measure<'_>,
+    error: f64,
+    quantile: f64,
+) -> Result<[f64; 2]> {
+    let [least, most] = measure.ends;
+    // A term that is not there can have any range or correlation.
+    let is_absent = likelihood.table.is_absent(measure.owner, &likelihood.estimate.position);
+    if is_absent && !measure.is_variance {
+        return Ok([least, most]);
+    }
+    let estimate = measure.value(likelihood, &likelihood.estimate);
+    let rate = measure.wald_scale.slope(estimate) / measure.profile_scale.slope(estimate);
+    // Where `error` is NaN, so is the product, and the least of the two is 1.
+    let width = (error * rate).min(1.0);
+    let lower = limit(likelihood, measure, -1.0, width, quantile)?;
+    let upper = limit(likelihood, measure, 1.0, width, quantile)?;
+    Ok([lower.unwrap_or(least).max(least), upper.unwrap_or(most).min(most)])
+}
