@@ -118,3 +118,10 @@ test_that("plot() draws each of the papers' figures", {
   expect_equal(sum(drawn(plot(fit, "smooth", levels = 1:2)) == "C_plot_new"), 3)
   expect_refusal(plot(fit, "qq"), "correlogram")
 })
+
+test_that("a Gamma response may have holes in its lattice", {
+  cells <- transform(lattice_data("gaussian"), response = exp(response))[-50, ]
+  plain <- converged_glm(response ~ x1 + x2, Gamma("log"), cells)
+  expect_same_fit(unadvised(quiet_wrm(family = "Gamma", data = cells, level = 0)), plain, 1e-5)
+  expect_true(unadvised(quiet_wrm(family = "Gamma", data = cells, level = "auto"))$converged)
+})

@@ -186,6 +186,8 @@ impl Family {
     /// A linear predictor near the observation, from which scoring starts safely.
     pub fn start(&self, y: f64, weight: f64) -> f64 {
         self.link.predictor(match self.distribution {
+            // The empty cells of a lattice hold zeros.
+            Gamma if weight == 0.0 => 1.0,
             Gaussian | Gamma => y,
             Binomial | Beta => (weight * y + 0.5) / (weight + 1.0),
             Poisson | NegativeBinomial | Tweedie => y + 0.5,
