@@ -5,7 +5,8 @@ reference:
   - title: Using a fit
     contents: [spacreg-methods, predict.spacreg_fit, spacreg-means,
                anova.spacreg_fit, ranef.spacreg_fit,
-               spatial_parameters, fit_criteria, plot.wrm, plot.smooth_glm, plot.geostat_lm,
+               confint.spacreg_fit, spatial_parameters, fit_criteria, compare_fits,
+               plot.wrm, plot.smooth_glm, plot.geostat_lm,
                spacreg-autoplot, spacreg-tidiers]
   - title: Judging a fit
     contents: [plot_diagnostics, correlogram, moran_test, cross_validate, simulate.spacreg_fit,

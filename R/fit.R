@@ -61,7 +61,8 @@ new_fit <- function(class, call, input, estimates, fields) {
 # The parts of `model_input()` that the core reads, from a fit.
 fit_input <- function(fit) {
   c(fit[c("y", "trials", "offset", "used", "terms", "distribution")], list(
-    x = model.matrix.spacreg_fit(fit), weights = fit$prior.weights, frame = fit$model
+    x = model.matrix.spacreg_fit(fit), weights = fit$prior.weights, frame = fit$model,
+    xy = fit_coord(fit), source = fit$coord_source
   ))
 }
 

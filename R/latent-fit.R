@@ -60,9 +60,8 @@ started_family <- function(input, settings) {
   family
 }
 
-# The core's reply, with the fitted `terms`, the table of `parameters`, the `distribution`, and
-# `estimates` of the model matrix's own columns at scale 1.
-fit_latent <- function(input, terms, settings) {
+# A model as the core takes it: its `data`, `terms` and `settings`.
+latent_model <- function(input, terms, settings) {
   rows <- fitted_rows(terms, input$frame, input$used)
   data <- core_observations(input)
   data$x <- with_free_columns(data$x, terms, rows)
@@ -72,9 +71,17 @@ fit_latent <- function(input, terms, settings) {
     term$start <- term[["start"]] %||% input[["start"]]$terms[[term$label]]
     term
   })
-  reply <- core_latent_fit(
-    data, unname(Map(term_to_fit, started, rows)), core_settings(settings, input$distribution)
+  list(
+    data = data, terms = unname(Map(term_to_fit, started, rows)),
+    settings = core_settings(settings, input$distribution)
   )
+}
+
+# The core's reply, with the fitted `terms`, the table of `parameters`, the `distribution`, and
+# `estimates` of the model matrix's own columns at scale 1.
+fit_latent <- function(input, terms, settings) {
+  model <- latent_model(input, terms, settings)
+  reply <- core_latent_fit(model$data, model$terms, model$settings)
   reply$parameters <- parameter_table(reply$parameters, term_names(terms))
   reply$terms <- fitted_terms(terms, reply, ncol(input$x))
   own <- seq_len(ncol(input$x))
@@ -86,11 +93,12 @@ fit_latent <- function(input, terms, settings) {
     estimable <- estimable[own]
   })
   reply$distribution <- input$distribution
+  family <- model$data$family
   for (name in free_in_family(settings)) {
-    data$family[[name]] <- parameter(reply$parameters, "family", name)
-    attr(reply$distribution, "parameters")[[name]] <- data$family[[name]]
+    family[[name]] <- parameter(reply$parameters, "family", name)
+    attr(reply$distribution, "parameters")[[name]] <- family[[name]]
   }
-  c(reply, list(dispersion = data$family$dispersion, settings = settings))
+  c(reply, list(dispersion = family$dispersion, settings = settings))
 }
 
 # A term with its rows of the `table` of parameters.

@@ -1,34 +1,5 @@
 # What print() and summary() say of a fit's terms.
 
-# The input of a fit, with what it estimated set free again.
-freed_input <- function(fit) {
-  distribution <- fit$distribution
-  free <- free_in_family(fit$latent_settings)
-  if (length(free)) {
-    attr(distribution, "parameters")[free] <- NA
-  }
-  weights <- if (inherits(fit, "geostat_lm")) {
-    fit$working_weights
-  } else {
-    fit_weights(fit) / if (isTRUE(fit$held_dispersion)) fit$dispersion else 1
-  }
-  replace(fit_input(fit), c("weights", "distribution"), list(weights, distribution))
-}
-
-# The restricted log-likelihood of a fit, less the term numbered `without`.
-restricted_likelihood <- function(fit, without = NULL) {
-  settings <- fit$latent_settings
-  settings[c("restricted", "marginal_errors")] <- list(TRUE, FALSE)
-  settings$method <- sub("pql", "laplace", settings$method)
-  terms <- lapply(fit$penalised[setdiff(seq_along(fit$penalised), without)], function(term) {
-    is_zero <- own_parameters(fit$parameters, term$label)$meaning %in% "zero"
-    term$start <- term$values[!is_zero]
-    term$held <- c(term[["held"]], term$values[names(term$values) %in% held_in_tests(term)])
-    term
-  })
-  fit_latent(freed_input(fit), terms, settings)$log_likelihood
-}
-
 # A row for each term that the user wrote.
 term_table <- function(fit) {
   fit <- current_format(fit)
@@ -50,8 +21,10 @@ term_table <- function(fit) {
   table
 }
 
+written_terms <- function(fit) fit$penalised[is_written_term(fit$penalised)]
+
 describe_term_df <- function(fit) {
-  terms <- fit$penalised[is_written_term(fit$penalised)]
+  terms <- written_terms(fit)
   if (length(terms) && !isTRUE(fit$untested)) {
     shown <- paste(sprintf("%s %.1f", term_names(terms), term_df(terms)), collapse = ", ")
     paste("Terms, with their df:", shown)
@@ -80,7 +53,7 @@ latent_problems <- function(fit) {
   if (is.null(fit[["parameters"]])) {
     return(NULL)
   }
-  of_terms <- lapply(fit$penalised[is_written_term(fit$penalised)], function(term) {
+  of_terms <- lapply(written_terms(fit), function(term) {
     term_problems(term, own_parameters(fit$parameters, term$label))
   })
   of_family <- family_problems(fit$distribution, own_parameters(fit$parameters, "family"))

@@ -34,8 +34,6 @@
 #' For a [geostat_lm()] they are the normalised residuals.
 #'
 #' @param object,x,formula A fit.
-#' @param parm Names or numbers of coefficients; all by default.
-#' @param level The confidence level of the Wald intervals.
 #' @param type The kind of residual. `"deviance"`, `"pearson"`, `"response"` and `"working"` are
 #'   as for `glm()`, and `"quantile"` is below. [WRM()] fits add `"wavelet"`, their default, and
 #'   [geostat_lm()] fits have their own kinds. For `weights()`, `"prior"` or `"working"`. For
@@ -44,6 +42,8 @@
 #'   which allow for the autocorrelation that is left. The estimates stay as they are.
 #' @param complete Whether to keep the aliased coefficients.
 #' @param correlation Whether to add the correlations of the coefficients.
+#' @param intervals Whether to add [the intervals][confint.spacreg_fit] of the variances, ranges and
+#'   other parameters, as the table `intervals`. They can take a few times as long as the fit.
 #' @param data Other rows, read as `newdata` is.
 #' @param formula.,evaluate As for [update()].
 #' @param digits Significant digits to print.
@@ -52,7 +52,8 @@
 #' @return As for `glm()` fits. `summary()` returns a list whose `coefficients` is the table.
 #'   With `level = "auto"` or `robust`, its `coefficient_df` are the degrees of freedom of the t
 #'   tests. The table's column names follow the family, as for `glm()`, also then.
-#' @seealso [predict.spacreg_fit()], [anova.spacreg_fit()], [fit_criteria()], [spacreg-tidiers].
+#' @seealso [confint.spacreg_fit()], [predict.spacreg_fit()], [anova.spacreg_fit()],
+#'   [compare_fits()], [spacreg-tidiers].
 #' @examples
 #' fit <- WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)
 #' summary(fit)
@@ -154,22 +155,6 @@ critical_value <- function(fit, level, df = NULL) {
     return(NA_real_)
   }
   stats::qt((1 + check_number(level, "level", 0, 1)) / 2, df %||% fit$test_df)
-}
-
-#' @rdname spacreg-methods
-#' @export
-confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, ...) {
-  warn_of_ignored(...)
-  object <- with_errors(object, robust)
-  margin <- critical_value(object, level, coefficient_df(object)) * sqrt(diag(object$covariance))
-  limits <- cbind(object$coefficients - margin, object$coefficients + margin)
-  colnames(limits) <- paste(format(50 * c(1 - level, 1 + level), trim = TRUE, digits = 3L), "%")
-  if (missing(parm)) {
-    return(limits)
-  }
-  attempt(limits[parm, , drop = FALSE], function(e) {
-    abort("`parm` must be among ", first_few(rownames(limits), 10L), ".")
-  })
 }
 
 # Named by row, and padded with NA under na.exclude.

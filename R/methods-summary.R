@@ -28,6 +28,20 @@ print_coefficients <- function(table, df, ...) {
   stats::printCoefmat(table, cs.ind = 1:2, tst.ind = 4L, ...)
 }
 
+# Each row has its own unit, and so its own number of decimals.
+print_intervals <- function(intervals, lonlat, digits) {
+  numbers <- as.matrix(intervals[c("estimate", "lower", "upper")])
+  shown <- array(vapply(numbers, format, "", digits = digits), dim(numbers))
+  shown <- cbind(replace(shown, is.na(numbers), ""), intervals$method)
+  dimnames(shown) <- list(intervals$name, c("Estimate", limit_names(0.95), "Interval"))
+  in_km <- lonlat && any(startsWith(intervals$name, "range"))
+  cat("\nVariances and other parameters", if (in_km) " (distances in km)", ":\n", sep = "")
+  print(shown, quote = FALSE, right = TRUE, na.print = "")
+  if (any(startsWith(intervals$name, "practical_range"))) {
+    cat("The practical range is the distance at which the correlation falls to 0.05.\n")
+  }
+}
+
 print_heading <- function(title, call) {
   # A call made by do.call() holds the data themselves.
   lines <- deparse(call, nlines = 7L)
@@ -68,17 +82,23 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
 #' @rdname spacreg-methods
 #' @export
 summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L),
-                                correlation = FALSE, robust = FALSE, ...) {
+                                correlation = FALSE, robust = FALSE, intervals = TRUE, ...) {
   refuse_arguments(
     ...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion."
   )
   warn_of_ignored(...)
   object <- with_errors(current_format(object), robust)
+  limits <- if (check_flag(intervals, "intervals") && has_intervals(object)) {
+    parameter_intervals(object, reported_parameters(object), 0.95)
+  }
   summary <- list(
     call = whole_call(object),
     coefficients = coefficient_table(object),
     terms = term_table(object),
+    term_references = term_references(written_terms(object), object),
     term_details = describe_terms(object, digits),
+    intervals = if (NROW(limits)) limits[c("name", "estimate", "lower", "upper", "method")],
+    lonlat = isTRUE(object$coord_source$lonlat),
     correlation = if (check_flag(correlation, "correlation")) {
       stats::cov2cor(stats::vcov(object, complete = FALSE))
     },
@@ -107,17 +127,20 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
   }
   if (!is.null(x$terms)) {
     cat("\nSmooth, random and varying terms:\n")
-    stats::printCoefmat(
-      x$terms, digits = digits, cs.ind = NULL, tst.ind = 4L, has.Pvalue = TRUE, na.print = "",
-      signif.legend = FALSE
-    )
+    print_tests(test_blocks(as.data.frame(x$terms), x$term_references, "Ref.df", "Chisq"), digits)
+  }
+  details <- x$description$details
+  if (is.null(x$intervals)) {
     writeLines(x$term_details %||% character())
+  } else {
+    print_intervals(x$intervals, x$lonlat, digits)
+    details <- details[setdiff(seq_along(details), which(names(details) == "estimates"))]
   }
   if (!is.null(x$correlation)) {
     cat("\nCorrelation of the coefficients:\n")
     print(round(x$correlation, 2L))
   }
-  writeLines(c("", x$description$details))
+  writeLines(c("", details))
   left_out <- c(
     stats::naprint(x$na.action), if (x$weightless) paste(x$weightless, "more have weight zero")
   )
@@ -130,6 +153,6 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
     writeLines(c("", x$description$caption))
     print(x$description$table, digits = digits)
   }
-  print_paragraphs(c(x$description$notes, x$problems))
+  print_paragraphs(c(describe_vague_parameters(x$intervals), x$description$notes, x$problems))
   invisible(x)
 }

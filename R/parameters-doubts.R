@@ -60,23 +60,22 @@ implausible_estimates <- function(fit) {
   }
 }
 
-# With this error of its logarithm, a parameter's 95 % interval spans a factor of 20.
-vague_log_error <- 0.75
+# An interval whose limits are further apart than this factor says little.
+vague_factor <- 20
 
-# A note for print() and summary(), where a field's estimates are plausible but vague.
-describe_vague_field <- function(fit) {
-  table <- fit$parameters
-  covariance <- attr(table, "covariance")
-  rows <- which(table$term == "field" & table$name %in% c("variance", "range"))
-  if (is.null(covariance) || !isTRUE(parameter(table, "field", "variance") > 0)) {
-    return(NULL)
-  }
-  errors <- sqrt(diag(covariance)[rows]) / table$estimate[rows]
-  vague <- table$name[rows][is.na(table$bound[rows]) & (is.na(errors) | errors > vague_log_error)]
-  if (length(vague)) {
-    sprintf(
-      "The field's %s %s weakly determined: a 95 %% interval spans a factor of more than 20.",
-      paste(vague, collapse = " and "), if (length(vague) > 1L) "are" else "is"
-    )
-  }
+# A note for summary(), on the table of a fit's `intervals`.
+describe_vague_parameters <- function(intervals) {
+  of_field <- intervals[intervals$name %in% c("variance", "range") & intervals$estimate > 0, ]
+  vague <- of_field$name[which(of_field$upper > vague_factor * of_field$lower)]
+  is_open <- any(intervals$upper == Inf, na.rm = TRUE)
+  sentences <- c(
+    if (length(vague)) {
+      sprintf(
+        "The field's %s %s weakly determined.", paste(vague, collapse = " and "),
+        if (length(vague) > 1L) "are" else "is"
+      )
+    },
+    if (is_open) "A limit of Inf says that the data set none; see ?confint.spacreg_fit."
+  )
+  if (length(sentences)) paste(sentences, collapse = " ")
 }

@@ -95,3 +95,21 @@ describe_term.correlated_term <- function(term, scale, digits) {
     vapply(which(rowSums(is.finite(correlations) & lower.tri(correlations)) > 0), with_earlier, "")
   )
 }
+
+#' @export
+term_reported.correlated_term <- function(term, scale) {
+  covariance <- with_correlations(scale * effect_covariance(term))
+  names <- term$effects$names
+  # An effect is this combination of the whitened ones.
+  loadings <- function(effects) t(term$whitening[effects, , drop = FALSE])
+  deviation <- function(j) {
+    quantity <- list(effect_variance = loadings(j))
+    effect_reported(term, "sd", names[j], attr(covariance, "stddev")[j], quantity, sqrt)
+  }
+  correlation <- function(j, k) {
+    quantity <- list(effect_correlation = loadings(c(j, k)))
+    effect_reported(term, "cor", names[c(j, k)], attr(covariance, "correlation")[j, k], quantity)
+  }
+  pairs <- unname(which(lower.tri(covariance), arr.ind = TRUE))
+  c(lapply(seq_along(names), deviation), Map(correlation, pairs[, 2L], pairs[, 1L]))
+}

@@ -73,3 +73,40 @@ warm_start.field_term <- function(term, own) {
 
 #' @export
 held_in_tests.field_term <- function(term) "smoothness"
+
+#' @export
+term_reported.field_term <- function(term, scale) {
+  shape <- term$basis$field$shape
+  settings <- list(correlation = shape, anisotropy = term$basis$field$estimate_anisotropy)
+  correlation <- field_correlation(term$values)
+  shown <- named_correlation(correlation, settings)
+  practical <- core_practical_range(shape, correlation)
+  has_free_smoothness <- shape == "matern" && !"smoothness" %in% names(term[["held"]])
+  of_range <- list(range = NULL)
+  reported <- list(
+    new_reported("variance", scale * term$values[["variance"]], list(parameter = "variance")),
+    new_reported("range", shown[["range"]], of_range),
+    if (has_free_smoothness) {
+      new_reported("practical_range", practical, list(practical_range = shape))
+    } else {
+      in_proportion <- function(range) range * practical / shown[["range"]]
+      new_reported("practical_range", practical, of_range, in_proportion)
+    },
+    if (shape == "matern") {
+      of_smoothness <- if (has_free_smoothness) list(parameter = "smoothness")
+      new_reported("smoothness", shown[["smoothness"]], of_smoothness)
+    }
+  )
+  of_spatial_term(c(Filter(length, reported), anisotropy_reported(shown)), term)
+}
+
+# The likelihood has a kink in both of these at isotropy, where a profile would stick.
+anisotropy_reported <- function(shown) {
+  if ("angle" %in% names(shown)) {
+    as_angle <- function(turn) shown[["angle"]] - turn * 180 / pi
+    list(
+      new_reported("angle", shown[["angle"]], list(turn = NULL), as_angle, has_profile = FALSE),
+      new_reported("ratio", shown[["ratio"]], list(ratio = NULL), has_profile = FALSE)
+    )
+  }
+}

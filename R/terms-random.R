@@ -36,3 +36,9 @@ level_effects.random_term <- function(term) {
 effect_covariance.random_term <- function(term) {
   matrix(term$values[["variance"]], dimnames = rep(list(effect_name(term)), 2L))
 }
+
+#' @export
+term_reported.random_term <- function(term, scale) {
+  deviation <- sqrt(scale * term$values[["variance"]])
+  list(effect_reported(term, "sd", effect_name(term), deviation, list(parameter = "variance"), sqrt))
+}

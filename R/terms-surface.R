@@ -88,6 +88,17 @@ check_new_rows.surface_term <- function(term, rows, frame, allow_new_levels) {
 }
 
 #' @export
+term_reported.surface_term <- function(term, scale) {
+  given <- term[["absolute"]][["variance"]]
+  of_tau2 <- if (is.null(given)) list(parameter = "variance")
+  reported <- list(
+    new_reported("tau2", given %||% (scale * term$values[["variance"]]), of_tau2),
+    if (!is.null(term$basis$grf)) new_reported("range", term$basis$grf$range)
+  )
+  of_spatial_term(Filter(length, reported), term)
+}
+
+#' @export
 ridge_combinations.surface_term <- function(term) {
   side <- diag(term$basis$spline$knots + 2)
   steps <- crossprod(diff(side))

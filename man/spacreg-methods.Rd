@@ -15,7 +15,6 @@
 \alias{model.matrix.spacreg_fit}
 \alias{weights.spacreg_fit}
 \alias{sigma.spacreg_fit}
-\alias{confint.spacreg_fit}
 \alias{fitted.spacreg_fit}
 \alias{residuals.spacreg_fit}
 \alias{deviance.spacreg_fit}
@@ -48,8 +47,6 @@
 
 \method{sigma}{spacreg_fit}(object, ...)
 
-\method{confint}{spacreg_fit}(object, parm, level = 0.95, robust = FALSE, ...)
-
 \method{fitted}{spacreg_fit}(object, ...)
 
 \method{residuals}{spacreg_fit}(object, type = NULL, ...)
@@ -63,6 +60,7 @@
   digits = max(3L, getOption("digits") - 3L),
   correlation = FALSE,
   robust = FALSE,
+  intervals = TRUE,
   ...
 )
 
@@ -84,16 +82,15 @@ as for \code{glm()}, and \code{"quantile"} is below. \code{\link[=WRM]{WRM()}} f
 
 \item{data}{Other rows, read as \code{newdata} is.}
 
-\item{parm}{Names or numbers of coefficients; all by default.}
+\item{digits}{Significant digits to print.}
 
-\item{level}{The confidence level of the Wald intervals.}
+\item{correlation}{Whether to add the correlations of the coefficients.}
 
 \item{robust}{For a \code{\link[=WRM]{WRM()}} at a fixed level: whether to take the errors of \code{level = "auto"},
 which allow for the autocorrelation that is left. The estimates stay as they are.}
 
-\item{digits}{Significant digits to print.}
-
-\item{correlation}{Whether to add the correlations of the coefficients.}
+\item{intervals}{Whether to add \link[=confint.spacreg_fit]{the intervals} of the variances, ranges and
+other parameters, as the table \code{intervals}. They can take a few times as long as the fit.}
 
 \item{formula., evaluate}{As for \code{\link[=update]{update()}}.}
 }
@@ -144,5 +141,6 @@ confint(fit)
 head(residuals(fit, "pearson"))
 }
 \seealso{
-\code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}, \code{\link[=anova.spacreg_fit]{anova.spacreg_fit()}}, \code{\link[=fit_criteria]{fit_criteria()}}, \link{spacreg-tidiers}.
+\code{\link[=confint.spacreg_fit]{confint.spacreg_fit()}}, \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}, \code{\link[=anova.spacreg_fit]{anova.spacreg_fit()}},
+\code{\link[=compare_fits]{compare_fits()}}, \link{spacreg-tidiers}.
 }

@@ -15,6 +15,20 @@ point_data <- function(n = 120, seed = 1, nugget = 0.3) {
   })
 }
 
+# Pairs of close sites tell the nugget from the field.
+paired_data <- function(sites = 40) {
+  withr::with_seed(1, {
+    points <- data.frame(x = runif(sites, 0, 10), y = runif(sites, 0, 10))
+    points <- rbind(points, points + 0.02)
+    points$field <- simulate_field(points, 1, 2, correlation = "exponential")
+    points <- cbind(points, x1 = rnorm(2 * sites), x2 = rnorm(2 * sites))
+    points$gaussian <- 0.5 * points$x1 + points$field + rnorm(2 * sites, sd = 0.7)
+    points$poisson <- rnbinom(2 * sites, 3, mu = exp(2 + 0.3 * points$x1 + points$field))
+    points$binomial <- as.double(points$gaussian > 0)
+    points
+  })
+}
+
 quiet_wrm <- function(formula = response ~ x1 + x2, family = "poisson", data = lattice_data(),
                       coord = ~ x + y, level = 1, ...) {
   WRM(formula, family, data, coord, level, ..., quiet = TRUE)

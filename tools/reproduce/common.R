@@ -53,4 +53,10 @@ efficiency <- function(errors, baseline) {
   c(ratio, sd(errors^2 - ratio * baseline^2) / (sqrt(length(errors)) * mean(baseline^2)))
 }
 
+draw_tweedie <- function(mean, power = 1.5, dispersion = 2) {
+  jumps <- rpois(length(mean), mean^(2 - power) / (dispersion * (2 - power)))
+  scale <- dispersion * (power - 1) * mean^(power - 1)
+  rgamma(length(mean), jumps * (2 - power) / (power - 1), scale = scale)
+}
+
 percent <- function(share) sprintf("%.1f", 100 * share)

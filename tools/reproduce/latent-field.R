@@ -8,12 +8,6 @@ wanted <- c(commandArgs(trailingOnly = TRUE)[-1], ".")[1]
 # The sites at which a total is predicted.
 new_sites <- 200
 
-draw_tweedie <- function(mean, power = 1.5, dispersion = 2) {
-  jumps <- rpois(length(mean), mean^(2 - power) / (dispersion * (2 - power)))
-  scale <- dispersion * (power - 1) * mean^(power - 1)
-  rgamma(length(mean), jumps * (2 - power) / (power - 1), scale = scale)
-}
-
 # The `sites` to fit, and after them uniform new ones. Each row has its true `mean`.
 draw_survey <- function(family, sites, range, layout, field) {
   n <- sites + new_sites
@@ -50,7 +44,7 @@ fit_survey <- function(fitter, family, data) {
 # Whether the fit rejects x2, covers the slope of x1, and warns that its tests are spoilt.
 outcome <- function(fit) {
   limits <- confint(fit)
-  doubts <- names(summary(fit)$problems)
+  doubts <- names(summary(fit, intervals = FALSE)$problems)
   c(
     rejects = prod(limits["x2", ]) > 0, covers = prod(limits["x1", ] - 0.5) < 0,
     warns = any(c("autocorrelation", "overdispersion") %in% doubts), converged = fit$converged

@@ -1,0 +1,82 @@
+# The variances, ranges and other parameters of a fit as users see them. summary(), confint() and
+# tidy() all list these.
+
+# One parameter. `name` is unique in a fit; `group` and `term` are tidy()'s. The core sets limits to
+# its `quantity`, and `convert` is the monotone function from that to the `estimate`. Without a
+# quantity the parameter was not estimated.
+new_reported <- function(name, estimate, quantity = NULL, convert = identity, group = "spatial",
+                         term = name, has_profile = TRUE) {
+  list(
+    name = name, group = group, term = term, estimate = unname(estimate), quantity = quantity,
+    convert = convert, has_profile = has_profile
+  )
+}
+
+# A list of new_reported(), for a fitted term whose variances are times `scale`.
+term_reported <- function(term, scale) UseMethod("term_reported")
+
+# The variance of a curve's coefficients is no variance of the predictor, and has no meaning alone.
+#' @export
+term_reported.spacreg_term <- function(term, scale) list()
+
+# A varying coefficient has the parameters of the spatial term, under its own name.
+of_spatial_term <- function(reported, term) {
+  if (is.null(term$by)) {
+    return(reported)
+  }
+  lapply(reported, function(own) {
+    replace(own, c("name", "group"), list(paste0(own$name, "|", by_label(term$by)), term$label))
+  })
+}
+
+# The "sd" of one of a grouping's `effects` or the "cor" of two, named as by lme4 and broom.mixed.
+effect_reported <- function(term, kind, effects, ...) {
+  effects <- paste(effects, collapse = ".")
+  new_reported(
+    sprintf("%s_%s|%s", kind, effects, group_name(term)), ...,
+    group = group_name(term), term = paste0(kind, "__", effects)
+  )
+}
+
+family_reported <- function(fit) {
+  own <- function(name) list(parameter = name)
+  if (inherits(fit, c("geostat_lm", "geostat_glm")) && fit$distribution[["family"]] == "gaussian") {
+    name <- if (fit$correlation == "independent") "variance" else "nugget"
+    noise <- new_reported(name, fit$spatial_parameters[[name]], own("dispersion"))
+    return(if (!is_noiseless(fit)) list(noise))
+  }
+  settings <- marginal_settings(fit)
+  free <- c(free_in_family(settings), if (settings$profile_scale) "dispersion")
+  values <- fit$family_parameters
+  if (has_dispersion(fit$distribution) && is.na(values["shape"] %||% NA)) {
+    values <- c(dispersion = fit$dispersion, values[names(values) != "dispersion"])
+  }
+  lapply(names(values), function(name) {
+    # A size, a shape and a precision are each one over the core's dispersion.
+    core_name <- if (name == "power") "power" else "dispersion"
+    convert <- if (name == core_name) identity else function(dispersion) 1 / dispersion
+    quantity <- if (core_name %in% free) own(core_name)
+    new_reported(name, values[[name]], quantity, convert, "family")
+  })
+}
+
+has_intervals <- function(fit) inherits(fit, c("smooth_glm", "geostat_lm", "geostat_glm"))
+
+# Each has the number of its `owner` among the terms, or 0 for the family. The spatial ones come
+# first.
+reported_parameters <- function(fit) {
+  if (!has_intervals(fit)) {
+    values <- c(spatial_parameters(fit), fit$family_parameters)
+    groups <- ifelse(names(values) %in% names(fit$family_parameters), "family", "spatial")
+    reported <- Map(new_reported, names(values), values, group = groups)
+    return(unname(reported[!is.na(values)]))
+  }
+  by_owner <- c(lapply(fit$penalised, term_reported, variance_scale(fit)), list(family_reported(fit)))
+  owners <- rep(c(seq_along(fit$penalised), 0L), lengths(by_owner))
+  reported <- Map(c, unlist(by_owner, recursive = FALSE), owner = owners)
+  reported[order(reported_column(reported, "group") != "spatial")]
+}
+
+reported_column <- function(reported, name, type = "") vapply(reported, `[[`, type, name)
+
+is_estimated <- function(reported) lengths(lapply(reported, `[[`, "quantity")) > 0L
