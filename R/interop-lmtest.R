@@ -35,6 +35,7 @@ fit_waldtest <- function(object, ..., test = if (is.finite(object$test_df)) "F" 
     df <- min(coefficient_df(object)[object$assign > 0 | max(object$assign) == 0], na.rm = TRUE)
     statistic <- table[[3L]] / if (names(table)[3L] == "F") 1 else abs(table$Df)
     table[[4L]] <- stats::pf(statistic, abs(table$Df), df, lower.tail = FALSE)
+    table <- with_references(table, rep(df, nrow(table)))
   }
   table
 }
@@ -47,6 +48,6 @@ fit_lrtest <- function(object, ...) {
   if (!length(others) || !all(vapply(others, inherits, NA, c("spacreg_fit", "lm")))) {
     others <- list(structure(list(), class = "spacreg_fit"))
   }
-  refuse_unlike_restrictions(c(list(object), others))
+  refuse_unlike_restrictions(Filter(is_ours, c(list(object), others)))
   lmtest::lrtest.default(object, ...)
 }

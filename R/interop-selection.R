@@ -12,13 +12,16 @@ car_anova <- function(mod, type = "II", test.statistic = NULL, ...) {
   table <- utils::getS3method("Anova", "default", envir = asNamespace("car"))(mod, type, test, ...)
   if (has_own_df(mod) && is.null(list(...)$vcov.)) {
     labels <- c("(Intercept)", attr(mod$terms, "term.labels"))
+    denominators <- rep(Inf, nrow(table))
     for (row in which(row.names(table) %in% labels & table$Df > 0)) {
       columns <- mod$assign == match(row.names(table)[row], labels) - 1L & !is.na(mod$coefficients)
       statistic <- table[row, test] / if (test == "F") 1 else table$Df[row]
+      denominators[row] <- joint_df(mod, columns)
       table[row, ncol(table)] <- stats::pf(
-        statistic, table$Df[row], joint_df(mod, columns), lower.tail = FALSE
+        statistic, table$Df[row], denominators[row], lower.tail = FALSE
       )
     }
+    table <- with_references(table, denominators)
   }
   table
 }

@@ -1,4 +1,4 @@
-# Wald tests of whole terms.
+# anova(), and Wald tests of whole terms.
 
 refuse_untested <- function(fit) {
   if (isTRUE(fit$untested)) {
@@ -39,7 +39,10 @@ wald_table <- function(fit, labels) {
   df <- tests[1L, ]
   denominators <- stats::setNames(tests[3L, ], labels)
   p <- stats::pf(tests[2L, ] / df, df, denominators, lower.tail = FALSE)
+  references <- denominators
   if (length(penalised)) {
+    terms <- current_format(fit)$penalised
+    references <- c(references, term_references(terms[match(penalised, term_names(terms))], fit))
     others <- term_table(fit)[penalised, , drop = FALSE]
     tests <- cbind(tests[1:2, , drop = FALSE], t(others[, c("Ref.df", "Chisq"), drop = FALSE]))
     df <- tests[1L, ]
@@ -52,24 +55,35 @@ wald_table <- function(fit, labels) {
   random <- if (any(startsWith(penalised, "("))) "; likelihood ratios for random effects"
   heading <- c(
     paste0("Wald tests of each term, given all others", random, "\n"),
-    paste("Response:", names(fit$model)[1L]),
-    if (has_own_df(fit)) {
-      paste("The p-values are F tests, with denominator df", toString(round(denominators)))
-    }
+    paste("Response:", names(fit$model)[1L])
   )
-  structure(
+  table <- structure(
     table, heading = heading, denominator_df = denominators, class = c("anova", "data.frame")
   )
+  # A term of aliased columns has no test of any kind.
+  with_references(table, replace(references, df == 0, fit$test_df))
 }
 
-#' Wald tests of whole terms
+#' Tests of whole terms, and of nested fits
 #'
-#' Each term is tested given all the others, with the fit's own covariance and without refitting.
-#' `anova()` tests every term. `drop1()` tests those that no interaction contains, which are the
-#' tests that do not depend on the contrasts. Smooth and random terms have
-#' [their own tests][spacreg-terms].
+#' `anova()` of one fit tests each term given all the others, by Wald's test and without refitting.
+#' `drop1()` tests those that no interaction contains, which are the tests that do not depend on the
+#' contrasts. Smooth and random terms have [their own tests][spacreg-terms]. `add1()` refits with
+#' each term of `scope`, as for `glm()`. All refits use the rows of the fit.
 #'
-#' `add1()` refits with each term of `scope`, as for `glm()`. All refits use the rows of the fit.
+#' @section Nested fits:
+#' `anova(a, b)` sorts its fits by their number of parameters, and tests each against the one before
+#' it by their likelihood ratio. The first must be a fit of spacreg, since R chooses the method by
+#' that. The others may also come from `lm()`, `glm()` or `MASS::glm.nb()`, so `anova(fit, plain)`
+#' tests the field. Fits that are not nested, or not of the same data, are refused.
+#'
+#' REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
+#' terms integrated out. No likelihood here has a `penalty`.
+#'
+#' A variance of zero lies on a boundary. Where the larger model adds one, with \eqn{m} parameters
+#' in all, the reference is an even mixture of chi-squared on \eqn{m} and \eqn{m - 1} degrees of
+#' freedom. For one variance that halves the p-value of nlme and glmmTMB. For a whole field it is
+#' conservative.
 #'
 #' @param object A fit.
 #' @param scope Term labels or a formula: the terms to test, or to add.
@@ -78,20 +92,29 @@ wald_table <- function(fit, labels) {
 #' @param k If given, as [step()] does, `drop1()` refits without each fixed term and gives the AIC
 #'   with this penalty. The mean of a `varying` coefficient cannot be dropped, and gets `NA`.
 #' @param robust As for [summary()][spacreg-methods].
-#' @param ... For `add1()`, as for [add1()]. Otherwise not used. To compare several fits, use
-#'   [fit_criteria()].
-#' @return An `"anova"` table, whose attribute `denominator_df` has those of the fixed terms. For
-#'   `level = "auto"`, p-values come from F with these, also where the column is `Chisq`.
+#' @param ... For `anova()`, more fits. For `add1()`, as for [add1()].
+#' @return An `"anova"` table. It is printed under the name of each row's test: `F`, `Chisq`, or
+#'   `LR` for a likelihood ratio on a boundary. Its own columns go by the family alone: `Chisq` and
+#'   `Pr(>Chisq)`, or for one fit with t tests `F` and `Pr(>F)`. The attribute `denominator_df` has
+#'   those of the fixed terms.
+#' @seealso [compare_fits()] for fits that are not nested.
 #' @examples
 #' fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
 #' anova(fit)
+#'
+#' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
+#' field <- geostat_lm(height ~ moisture + grazing, plots, ~ x + y, "exponential", nugget = FALSE)
+#' anova(field, update(field, . ~ . - grazing), lm(height ~ moisture, plots))
 #' @export
 anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
-  check_test(test, object)
   if (...length()) {
-    abort("anova() tests the terms of one fit. Compare several fits with fit_criteria().")
+    unused <- c(test = !is.null(test) && !test[1L] %in% c("Chisq", "LRT"), robust = !isFALSE(robust))
+    warn_of_unused(unused, "nested fits are tested by their likelihood ratio.")
+    labels <- fit_labels(as.list(substitute(list(object, ...)))[-1L])
+    return(nested_table(stats::setNames(list(object, ...), labels)))
   }
+  check_test(test, object)
   wald_table(with_errors(object, robust), unlist(all_labels(object), use.names = FALSE))
 }
 

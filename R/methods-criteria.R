@@ -60,40 +60,17 @@ logLik.spacreg_fit <- function(object, ...) {
   new_loglik(response_loglik(object), object$edf + max(own, estimated), object$n)
 }
 
-# What a restricted likelihood is the likelihood of; NULL for any other.
-restriction <- function(fit) {
-  if (inherits(fit, "spacreg_fit") && identical(fit[["method"]], "REML")) {
-    x <- stats::model.matrix(fit)[, !is.na(fit$coefficients), drop = FALSE]
-    terms <- trend_terms(fit)
-    x <- with_free_columns(x, terms, fitted_rows(terms, fit$model, NULL))
-    sort(colSums(x * sin(fit$y))) / nrow(x)
-  }
-}
-
-refuse_unlike_restrictions <- function(fits) {
-  fits <- Filter(function(fit) inherits(fit, "spacreg_fit"), fits)
-  alike <- function(other) {
-    isTRUE(all.equal(other, restriction(fits[[1L]]), check.attributes = FALSE))
-  }
-  if (!all(vapply(lapply(fits[-1L], restriction), alike, NA))) {
-    abort(
-      "A REML likelihood can be compared only with another of the same fixed terms. ",
-      "Refit with method = \"ML\"."
-    )
-  }
-}
-
 #' @rdname spacreg-methods
 #' @export
 AIC.spacreg_fit <- function(object, ..., k = 2) {
-  refuse_unlike_restrictions(list(object, ...))
+  refuse_unlike_restrictions(Filter(is_ours, list(object, ...)))
   NextMethod()
 }
 
 #' @rdname spacreg-methods
 #' @export
 BIC.spacreg_fit <- function(object, ...) {
-  refuse_unlike_restrictions(list(object, ...))
+  refuse_unlike_restrictions(Filter(is_ours, list(object, ...)))
   NextMethod()
 }
 
@@ -117,16 +94,27 @@ check_fit <- function(fit) {
   }
 }
 
+# Of another package's fit, as loglik_constant() reads them.
+foreign_counts <- function(fit) {
+  law <- response_law(fit)
+  c(law[c("y", "trials", "distribution")], list(prior.weights = law$weights))
+}
+
 criteria_of <- function(fit, constant) {
-  check_fit(fit)
+  check_likelihood_class(fit, "`fit`")
   loglik <- stats::logLik(fit)
-  value <- as.numeric(loglik) - if (constant) 0 else loglik_constant(fit)
-  edf <- fit$edf %||% NA_real_
+  value <- as.numeric(loglik)
+  if (!constant) {
+    check_model(fit, "With constant = FALSE, `fit`")
+    value <- value - loglik_constant(if (is_ours(fit)) fit else foreign_counts(fit))
+  }
+  n <- stats::nobs(fit)
+  edf <- if (is_ours(fit)) fit$edf else if (inherits(fit, "lm")) n - stats::df.residual(fit)
   c(
     logLik = value,
-    df = fit$edf %||% attr(loglik, "df"),
-    unlist(information_criteria(value, attr(loglik, "df"), attr(loglik, "nobs"))),
-    GCV = fit$n * stats::deviance(fit) / (fit$n - edf)^2
+    df = edf %||% attr(loglik, "df"),
+    unlist(information_criteria(value, attr(loglik, "df"), attr(loglik, "nobs") %||% n)),
+    GCV = if (is.null(edf)) NA else n * stats::deviance(fit) / (n - edf)^2
   )
 }
 
@@ -136,12 +124,12 @@ criteria_of <- function(fit, constant) {
 #' \eqn{AIC = -2l + 2K}, \eqn{AICC = -2l + 2nK / (n - K - 1)}, \eqn{BIC = -2l + K \log n},
 #' \eqn{MDL = BIC / 2} and \eqn{GCV = nD / (n - df)^2}.
 #'
-#' For [smooth_glm()], [boost_glm()] and a level-0 [WRM()], `df` is the trace of the hat matrix;
-#' \eqn{K} is `df`, plus one for a Gaussian variance. The likelihood of `smooth_glm()` is
-#' conditional on the surface, so do not compare it with the marginal one of [geostat_lm()] or
-#' [geostat_glm()], whose `df` is \eqn{K}. REML fits with different fixed terms are refused.
+#' For [smooth_glm()], [boost_glm()], a level-0 [WRM()], `glm()` and `gam()`, `df` is the trace of
+#' the hat matrix, and \eqn{K} counts a dispersion too. Otherwise `df` is \eqn{K}. REML fits with
+#' different fixed terms are refused. To rank fits use [compare_fits()], which checks all that can
+#' make two likelihoods unlike.
 #'
-#' @param fit A fit.
+#' @param fit A fit of spacreg, or of any package that [compare_fits()] takes.
 #' @param ... More fits of the same response. Names label the rows.
 #' @param constant Whether the log-likelihood keeps its parameter-free part, such as
 #'   \eqn{-\log y!}, as `glm()` does. `FALSE` gives the figures of Kneib et al. and of BayesX.
@@ -167,7 +155,8 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
     return(criteria_of(if (length(fits)) fits[[1L]], constant))
   }
   table <- as.data.frame(do.call(rbind, unname(lapply(fits, criteria_of, constant))))
-  if (!all(vapply(fits, function(other) identical(other$y, fits[[1L]]$y), NA))) {
+  responses <- lapply(fits, fitted_responses)
+  if (!all(lengths(lapply(responses, paired_responses, responses[[1L]])) > 0L)) {
     warn("The fits do not share their responses and rows, so their criteria cannot be compared.")
   } else {
     refuse_unlike_restrictions(fits)

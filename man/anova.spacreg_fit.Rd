@@ -4,7 +4,7 @@
 \alias{anova.spacreg_fit}
 \alias{drop1.spacreg_fit}
 \alias{add1.spacreg_fit}
-\title{Wald tests of whole terms}
+\title{Tests of whole terms, and of nested fits}
 \usage{
 \method{anova}{spacreg_fit}(object, ..., test = NULL, robust = FALSE)
 
@@ -15,8 +15,7 @@
 \arguments{
 \item{object}{A fit.}
 
-\item{...}{For \code{add1()}, as for \code{\link[=add1]{add1()}}. Otherwise not used. To compare several fits, use
-\code{\link[=fit_criteria]{fit_criteria()}}.}
+\item{...}{For \code{anova()}, more fits. For \code{add1()}, as for \code{\link[=add1]{add1()}}.}
 
 \item{test}{The test is F where the coefficients have t tests, and chi-squared otherwise. Asking
 for another draws a warning.}
@@ -29,19 +28,41 @@ for another draws a warning.}
 with this penalty. The mean of a \code{varying} coefficient cannot be dropped, and gets \code{NA}.}
 }
 \value{
-An \code{"anova"} table, whose attribute \code{denominator_df} has those of the fixed terms. For
-\code{level = "auto"}, p-values come from F with these, also where the column is \code{Chisq}.
+An \code{"anova"} table. It is printed under the name of each row's test: \code{F}, \code{Chisq}, or
+\code{LR} for a likelihood ratio on a boundary. Its own columns go by the family alone: \code{Chisq} and
+\verb{Pr(>Chisq)}, or for one fit with t tests \code{F} and \verb{Pr(>F)}. The attribute \code{denominator_df} has
+those of the fixed terms.
 }
 \description{
-Each term is tested given all the others, with the fit's own covariance and without refitting.
-\code{anova()} tests every term. \code{drop1()} tests those that no interaction contains, which are the
-tests that do not depend on the contrasts. Smooth and random terms have
-\link[=spacreg-terms]{their own tests}.
+\code{anova()} of one fit tests each term given all the others, by Wald's test and without refitting.
+\code{drop1()} tests those that no interaction contains, which are the tests that do not depend on the
+contrasts. Smooth and random terms have \link[=spacreg-terms]{their own tests}. \code{add1()} refits with
+each term of \code{scope}, as for \code{glm()}. All refits use the rows of the fit.
 }
-\details{
-\code{add1()} refits with each term of \code{scope}, as for \code{glm()}. All refits use the rows of the fit.
+\section{Nested fits}{
+
+\code{anova(a, b)} sorts its fits by their number of parameters, and tests each against the one before
+it by their likelihood ratio. The first must be a fit of spacreg, since R chooses the method by
+that. The others may also come from \code{lm()}, \code{glm()} or \code{MASS::glm.nb()}, so \code{anova(fit, plain)}
+tests the field. Fits that are not nested, or not of the same data, are refused.
+
+REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
+terms integrated out. No likelihood here has a \code{penalty}.
+
+A variance of zero lies on a boundary. Where the larger model adds one, with \eqn{m} parameters
+in all, the reference is an even mixture of chi-squared on \eqn{m} and \eqn{m - 1} degrees of
+freedom. For one variance that halves the p-value of nlme and glmmTMB. For a whole field it is
+conservative.
 }
+
 \examples{
 fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
 anova(fit)
+
+plots <- meadow[seq(1, nrow(meadow), by = 4), ]
+field <- geostat_lm(height ~ moisture + grazing, plots, ~ x + y, "exponential", nugget = FALSE)
+anova(field, update(field, . ~ . - grazing), lm(height ~ moisture, plots))
+}
+\seealso{
+\code{\link[=compare_fits]{compare_fits()}} for fits that are not nested.
 }

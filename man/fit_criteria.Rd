@@ -7,7 +7,7 @@
 fit_criteria(fit, ..., constant = TRUE)
 }
 \arguments{
-\item{fit}{A fit.}
+\item{fit}{A fit of spacreg, or of any package that \code{\link[=compare_fits]{compare_fits()}} takes.}
 
 \item{...}{More fits of the same response. Names label the rows.}
 
@@ -25,10 +25,10 @@ With log-likelihood \eqn{l}, \eqn{K} parameters, \eqn{n} observations and devian
 \eqn{MDL = BIC / 2} and \eqn{GCV = nD / (n - df)^2}.
 }
 \details{
-For \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=boost_glm]{boost_glm()}} and a level-0 \code{\link[=WRM]{WRM()}}, \code{df} is the trace of the hat matrix;
-\eqn{K} is \code{df}, plus one for a Gaussian variance. The likelihood of \code{smooth_glm()} is
-conditional on the surface, so do not compare it with the marginal one of \code{\link[=geostat_lm]{geostat_lm()}} or
-\code{\link[=geostat_glm]{geostat_glm()}}, whose \code{df} is \eqn{K}. REML fits with different fixed terms are refused.
+For \code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=boost_glm]{boost_glm()}}, a level-0 \code{\link[=WRM]{WRM()}}, \code{glm()} and \code{gam()}, \code{df} is the trace of
+the hat matrix, and \eqn{K} counts a dispersion too. Otherwise \code{df} is \eqn{K}. REML fits with
+different fixed terms are refused. To rank fits use \code{\link[=compare_fits]{compare_fits()}}, which checks all that can
+make two likelihoods unlike.
 }
 \examples{
 plain <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y, spatial = "none")
