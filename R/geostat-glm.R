@@ -18,12 +18,13 @@
 #' spread, since a flat prior on the coefficients themselves would drive the variance up without
 #' end.
 #'
-#' The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-#' Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that
-#' uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not need it. And
-#' with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a t
-#' distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows. Errors
-#' of predictions take the parameters as known.
+#' For Gaussian data the coefficients' errors take the field's parameters as known, as in nlme, and
+#' their tests are t tests. For the other families they include the uncertainty of those parameters
+#' (Kass and Steffey 1989), and REML has two more corrections, which matter for small surveys. It
+#' counts that uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not
+#' need it. And with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a
+#' t distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows.
+#' Errors of predictions take the parameters as known.
 #'
 #' @section Weakly determined parameters:
 #' Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a
@@ -33,7 +34,7 @@
 #' sites up to where the farthest sites have a correlation of about 0.1. Beyond them it is that of a
 #' normal prior on the logarithm, with a standard deviation of 0.5. The fit then warns, with the
 #' class `"spacreg_warning_weak"`, and sets `on_bound`. `logLik()` leaves the penalty out.
-#' `summary()` notes a variance or a range that is plausible but vague.
+#' [The intervals][confint.spacreg_fit] in `summary()` show how vague a plausible estimate is.
 #'
 #' A field whose range falls below the sites' spacing is doing a nugget's job. If `nugget` is unset,
 #' a penalised fit then gets one beside the family's own dispersion.
@@ -53,6 +54,7 @@
 #' are conditional on the estimated field and nugget of each row, which `linear.predictors` has.
 #'
 #' @inheritSection geostat_lm Parameters
+#' @inheritSection geostat_lm geostat_lm() or a Gaussian geostat_glm()
 #' @inheritSection spacreg-package Input
 #' @param start An earlier fit of the same model, from whose variance parameters the search starts.
 #' @inheritParams geostat_lm
@@ -215,18 +217,24 @@ fit_geostat_glm <- function(call, input, settings) {
   fit
 }
 
-# The variance of a t distribution on the residual degrees of freedom, for a scatter that was
-# estimated. Gaussian data have t tests instead, and binary data no scatter of their own. A field
+# For a nugget or a dispersion beside a field. Binary data have no scatter of their own. A field
 # that all but interpolates still learns its variance from every row, so the df have a floor.
+latent_scatter_df <- function(family, fields, n) {
+  has_nugget <- fields$estimated[["nugget"]] && fields$spatial_parameters[["nugget"]] > 0
+  if (has_nugget || !family %in% classical_families) max(fields$df.residual, n / 4, 4) else Inf
+}
+
+#' @export
+scatter_df.geostat_glm <- function(fit) {
+  family <- fit$distribution[["family"]]
+  if (family == "gaussian") fit$test_df else latent_scatter_df(family, fit, fit$n)
+}
+
+# The variance of a t distribution on those df. Gaussian data have t tests instead.
 small_sample_inflation <- function(input, settings, fields) {
-  family <- input$distribution[["family"]]
-  has_nugget <- settings$nugget && fields$spatial_parameters[["nugget"]] > 0
-  is_estimated <- has_nugget || !family %in% classical_families
-  if (!settings$restricted || !is_estimated) {
-    return(1)
-  }
-  df <- max(fields$df.residual, length(input$used %||% input$y) / 4, 4)
-  df / (df - 2)
+  n <- length(input$used %||% input$y)
+  df <- latent_scatter_df(input$distribution[["family"]], fields, n)
+  if (settings$restricted && is.finite(df)) df / (df - 2) else 1
 }
 
 glm_bounds <- function(table) {
@@ -277,18 +285,21 @@ fit_problems.geostat_glm <- function(fit) {
 #' @export
 describe_fit.geostat_glm <- function(fit, digits) {
   approximation <- c(laplace = "Laplace's approximation", ep = "expectation propagation")
+  is_gaussian <- fit$distribution[["family"]] == "gaussian"
   list(
     title = sprintf(
       "Geostatistical generalised linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
     details = c(
       describe_family(fit, digits), describe_covariance(fit, digits),
+      describe_settings(fit, list(
+        penalty = is_penalised(fit), nugget = if (!is_gaussian) fit$estimated[["nugget"]]
+      )),
       sprintf(
-        "Likelihood: %s; prior: %s", approximation[[fit$approximation]],
+        "Likelihood: %s; prior: %s", if (is_gaussian) "exact" else approximation[[fit$approximation]],
         describe_likelihood(fit$neighbours)
       )
-    ),
-    notes = describe_vague_field(fit)
+    )
   )
 }
 

@@ -39,8 +39,24 @@
 #' afresh among them. The approximation suits rough fields best: with a large nugget or a very
 #' smooth field, raise `neighbours` until the fit settles.
 #'
-#' With many visits to each site, and with [smooth or random terms][spacreg-terms], the field is a
-#' latent one as in [geostat_glm()], and the limit of 2,000 counts distinct sites.
+#' With many visits to each site, `weights`, or [smooth or random terms][spacreg-terms], the field is
+#' a latent one as in [geostat_glm()], and the limit of 2,000 counts distinct sites.
+#'
+#' @section geostat_lm() or a Gaussian geostat_glm():
+#' The model is the same, and the defaults differ. Each `summary()` has a line of its `Settings`.
+#'
+#' | Setting | `geostat_lm()` | `geostat_glm()` |
+#' | --- | --- | --- |
+#' | `correlation` | `"matern"` | `"exponential"` |
+#' | `method` | `"ML"` | `"REML"` |
+#' | `penalty` | None | Under REML |
+#' | `neighbours` | Exact up to 2,000 sites | Exact up to 300 sites |
+#'
+#' So `geostat_glm(family = "gaussian", correlation = "matern", method = "ML", neighbours = Inf)`
+#' has the estimates of `geostat_lm()`. And `geostat_lm(correlation = "exponential", method =
+#' "REML")` has those of `geostat_glm()` with `penalty = FALSE` and `neighbours = Inf`. Only
+#' `geostat_lm()` widens its errors under ML, gives the trend as `fitted()`, and kriges the datum
+#' itself at a fitted site. Its `predict(type = "signal")` is the other's prediction.
 #'
 #' @section Fitted values and residuals:
 #' `fitted()` is the trend, and `residuals()` by default what it leaves. `type = "pearson"` divides
@@ -61,6 +77,8 @@
 #' @param method `"ML"` or `"REML"`.
 #' @param neighbours The size of Vecchia's approximation, at most 500. `Inf` forces the exact fit,
 #'   which is limited to 20,000 sites.
+#' @param weights Precisions: a row's nugget is `nugget / weights`, as for a mean of so many
+#'   measurements at its site. Rows of weight zero are not fitted.
 #' @param offset,subset,na.action As for [lm()].
 #' @param ... Not used.
 #' @return A list of class `"geostat_lm"` with the [methods of every fit][spacreg-methods].
@@ -84,7 +102,7 @@ geostat_lm <- function(formula, data, coord,
                                        "independent"),
                        nugget = TRUE, smoothness = NULL, method = c("ML", "REML"),
                        neighbours = NULL, offset, subset, na.action, anisotropy = FALSE,
-                       varying = NULL, ...) {
+                       varying = NULL, ..., weights) {
   call <- match.call()
   if (is_dredged(call)) {
     return(fit_dredged(call))
@@ -105,10 +123,10 @@ fit_model.geostat_lm_spec <- function(specification, call) {
 # Up to so many sites the likelihood is exact by default.
 exact_sites <- 2000
 
-# Terms need a latent field. So do many visits to a site, which would fill each other's
+# Terms and weights need a latent field. So do many visits to a site, which would fill each other's
 # neighbourhoods in Vecchia's approximation of the responses.
 needs_latent_field <- function(input, settings) {
-  if (length(input$penalised)) {
+  if (length(input$penalised) || !is.null(input$weights)) {
     return(TRUE)
   }
   n <- length(input$y)
@@ -126,6 +144,9 @@ needs_latent_field <- function(input, settings) {
 
 fit_geostat_lm <- function(call, input, settings) {
   check_geostat_input(input, settings)
+  if (!is.null(input$weights) && settings$correlation != "independent" && !settings$nugget) {
+    abort("`weights` divide the nugget, so they need nugget = TRUE.")
+  }
   reply <- if (needs_latent_field(input, settings)) {
     fit_latent_lm(input, settings)
   } else {
@@ -140,18 +161,24 @@ lm_neighbours <- function(settings, sites) {
   }
 }
 
-# `members` has a column for each candidate, and a row for each column of the model matrix.
-fit_candidates <- function(input, settings, members) {
+# A model whose field is part of its errors, as the core takes it: its `data` and `settings`.
+errors_model <- function(input, settings) {
   data <- list(
     sites = metric_sites(input$xy, input$source$lonlat), x = input$x,
     y = input$y - (input$offset %||% 0)
   )
-  candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
-  replies <- core_geostat_fit(data, candidates, list(
+  list(data = data, settings = list(
     shape = settings$correlation, nugget = settings$nugget, smoothness = settings$smoothness,
     anisotropy = settings$anisotropy, restricted = settings$restricted,
     neighbours = lm_neighbours(settings, length(input$y))
   ))
+}
+
+# `members` has a column for each candidate, and a row for each column of the model matrix.
+fit_candidates <- function(input, settings, members) {
+  model <- errors_model(input, settings)
+  candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
+  replies <- core_geostat_fit(model$data, candidates, model$settings)
   lapply(replies, function(reply) {
     reply$fixed_df <- sum(reply$estimates$estimable)
     reply
@@ -228,7 +255,7 @@ lm_bounds <- function(table) {
 ml_inflation <- function(settings, n, rank) if (settings$restricted) 1 else n / (n - rank)
 
 new_geostat_lm <- function(call, input, settings, reply) {
-  n <- length(input$y)
+  n <- length(reply$predictor)
   table <- with_estimates(reply$parameters, reply$profiled_scale)
   noise <- parameter(table, "family", "dispersion", "estimate")
   variances <- if (settings$correlation == "independent") {
@@ -244,7 +271,10 @@ new_geostat_lm <- function(call, input, settings, reply) {
   )
   inflation <- ml_inflation(settings, n, reply$fixed_df)
   fit <- new_latent_fit("geostat_lm", call, input, reply, fields, reply$profiled_scale, inflation)
-  fit$linear.predictors <- fit$linear.predictors - fitted_field(fit)
+  if (is_latent(fit)) {
+    trend_rows <- own_input(fit, term_names(fit$penalised) != "field")
+    fit$linear.predictors <- latent_link(fit, trend_rows, FALSE)$fit
+  }
   fit
 }
 
@@ -258,8 +288,9 @@ describe_fit.geostat_lm <- function(fit, digits) {
       "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
     details = c(
-      describe_covariance(fit, digits), paste("Likelihood:", describe_likelihood(fit$neighbours))
-    ),
-    notes = describe_vague_field(fit)
+      describe_covariance(fit, digits),
+      describe_settings(fit, list(nugget = if (fit$correlation != "independent") !is_noiseless(fit))),
+      paste("Likelihood:", describe_likelihood(fit$neighbours))
+    )
   )
 }

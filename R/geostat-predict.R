@@ -46,33 +46,30 @@ predict_link.geostat_lm <- function(fit, new, type, se) {
   with_data <- type %in% c("response", "link")
   if (!fit$correlated_errors || type == "trend") {
     link <- NextMethod()
-    return(if (with_data || type == "observation") with_noise(fit, new, link, type, se) else link)
+    return(if (with_data) with_noise(fit, new, link, se) else link)
   }
   # With a row of zeros for the covariates, universal kriging predicts the field alone.
   x <- new[["x"]] %||% matrix(0, new$count, length(fit$coefficients))
   kriged <- krige(fit, list(sites = fit_sites(fit, new$xy), x = x, with_nugget = with_data))
-  noise <- if (type == "observation") noise_variance(fit) else 0
-  list(fit = kriged$fit + (new$offset %||% 0), variance = kriged$variance + noise)
+  list(fit = kriged$fit + (new$offset %||% 0), variance = kriged$variance)
 }
 
-# The prediction of an observation, from `link`, that of its signal.
-with_noise <- function(fit, new, link, type, se) {
+# The prediction of an observation of weight 1, from `link`, that of its signal.
+with_noise <- function(fit, new, link, se) {
   link$variance <- if (se) link$variance + noise_variance(fit)
-  if (type != "observation" && identical(term_names(fit$penalised), "field")) {
-    with_own_nugget(fit, new, link)
-  } else {
-    link
-  }
+  if (identical(term_names(fit$penalised), "field")) with_own_nugget(fit, new, link) else link
 }
 
 # At a data site an observation is the mean of those made there, moved to the new covariates.
 with_own_nugget <- function(fit, new, link) {
-  keys <- site_keys(rbind(fit_coord(fit), new$xy))
+  keys <- site_keys(rbind(used_rows(fit_coord(fit), fit$used), new$xy))
   own <- keys[seq_len(fit$n)]
   site <- match(keys[-seq_len(fit$n)], sort(unique(own)))
   known <- which(!is.na(site))
+  weights <- used_rows(fit_weights(fit), fit$used)
   means <- function(values) {
-    (rowsum(values, own) / c(rowsum(rep(1, fit$n), own)))[site[known], , drop = FALSE]
+    sums <- rowsum(weights * used_rows(values, fit$used), own)
+    (sums / c(rowsum(weights, own)))[site[known], , drop = FALSE]
   }
   gap <- new$x[known, , drop = FALSE] - means(stats::model.matrix(fit))
   link$fit[known] <- means(fit$y - (fit$offset %||% 0)) +
@@ -83,28 +80,37 @@ with_own_nugget <- function(fit, new, link) {
   link
 }
 
+# For the rows of positive weight.
 leave_one_out <- function(fit) {
-  if (is_latent(fit)) {
-    signal <- latent_link(fit, own_input(fit, rep(TRUE, length(fit$penalised))), TRUE)
-    noise <- fit$scale / fit$working_weights
-    spare <- 1 - signal$variance / noise
-    return(list(error = (fit$y - signal$fit) / spare, variance = noise / spare))
-  }
-  if (fit$correlation != "independent") {
+  if (fit$correlated_errors) {
     kriged <- krige(fit)
     return(list(error = fit$y - (fit$offset %||% 0) - kriged$fit, variance = kriged$variance))
   }
-  spare <- 1 - stats::hat(stats::model.matrix(fit), intercept = FALSE)
-  list(
-    error = (fit$y - fit$linear.predictors) / spare,
-    variance = fit$spatial_parameters[["variance"]] / spare
-  )
+  own <- c(used_input(fit), list(offset = used_rows(fit$offset, fit$used)))
+  if (is_latent(fit)) {
+    signal <- latent_link(fit, own, TRUE)
+    noise <- fit$scale / fit$working_weights
+    spare <- 1 - signal$variance / noise
+  } else {
+    signal <- list(fit = used_rows(fit$linear.predictors, fit$used))
+    noise <- fit$spatial_parameters[["variance"]] / used_rows(fit_weights(fit), fit$used)
+    spare <- 1 - stats::hat(own$x / sqrt(noise), intercept = FALSE)
+  }
+  list(error = (used_rows(fit$y, fit$used) - signal$fit) / spare, variance = noise / spare)
+}
+
+# Of each row of positive weight, about the trend.
+error_variances <- function(fit) {
+  weights <- used_rows(fit_weights(fit), fit$used)
+  variance <- fit$spatial_parameters[["variance"]]
+  is_independent <- fit$correlation == "independent"
+  if (is_independent) variance / weights else variance + fit$spatial_parameters[["nugget"]] / weights
 }
 
 # A row that alone determines a coefficient cannot be predicted without itself.
 loo_errors <- function(fit) {
   loo <- leave_one_out(fit)
-  total <- sum(fit$spatial_parameters[c("variance", "nugget")])
+  total <- error_variances(fit)
   lapply(loo, replace, !(loo$variance < 1e10 * total & loo$variance > 0), NA)
 }
 
@@ -114,18 +120,27 @@ frame_residuals.geostat_lm <- function(fit, type) {
     sub("^normalized$", "normalised", type %||% "response"), "type",
     c(glm_residual_types, "normalised", "loo", "loo_standardised")
   )
-  if (type == "quantile") {
-    return(frame_residuals(fit, "normalised"))
+  errors <- fit$y - fit$linear.predictors
+  if (type %in% c("response", "working")) {
+    return(errors)
   }
-  variance <- fit$spatial_parameters[["variance"]]
-  total <- variance + fit$spatial_parameters[["nugget"]]
+  if (type == "deviance") {
+    return(errors * sqrt(fit_weights(fit)))
+  }
+  # As in lm(), a row of weight zero has a weighted residual of zero.
+  replace(0 * errors, fit$used %||% TRUE, scaled_errors(fit, used_rows(errors, fit$used), type))
+}
+
+scaled_errors <- function(fit, errors, type) {
   if (startsWith(type, "loo")) {
     loo <- loo_errors(fit)
     return(if (type == "loo") loo$error else loo$error / sqrt(abs(loo$variance)))
   }
-  errors <- fit$y - fit$linear.predictors
-  if (type == "normalised" && fit$correlation != "independent" && variance > 0) {
-    return(core_innovations(fit_sites(fit), core_covariance(fit), errors) / sqrt(variance))
+  variance <- fit$spatial_parameters[["variance"]]
+  if (type == "pearson" || fit$correlation == "independent" || variance == 0) {
+    return(errors / sqrt(error_variances(fit)))
   }
-  errors / if (type %in% c("pearson", "normalised")) sqrt(total) else 1
+  sites <- used_rows(fit_sites(fit), fit$used)
+  weights <- used_rows(fit$prior.weights, fit$used)
+  core_innovations(sites, core_covariance(fit), errors, weights) / sqrt(variance)
 }

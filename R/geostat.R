@@ -32,6 +32,16 @@ geostat_settings <- function(correlation, nugget, smoothness, method, neighbours
   )
 }
 
+# Those of a fit with a field.
+fitted_settings <- function(fit) {
+  parameters <- fit$spatial_parameters
+  is_held <- fit$correlation == "matern" && !fit$estimated[["smoothness"]]
+  geostat_settings(
+    fit$correlation, fit$estimated[["nugget"]], if (is_held) parameters[["smoothness"]], fit$method,
+    if (fit$correlation != "independent") fit$neighbours, "angle" %in% names(parameters)
+  )
+}
+
 check_exact_size <- function(n, advice) {
   if (n > 20000) {
     abort(
@@ -118,12 +128,6 @@ geostat_fields <- function(settings, reply, n, variances, bounds) {
 # The number of all that a fit estimated, by its `reply`.
 model_df <- function(reply) as.double(reply$fixed_df + sum(reply$parameters$estimated))
 
-# The latent field in each fitted row; zero for a fit without one.
-fitted_field <- function(fit) {
-  field <- named_term(fit$penalised, "field")$coefficients
-  if (length(field)) field[site_keys(fit_coord(fit))] else 0
-}
-
 bound_meanings <- c(
   "range lower" = "the residuals are uncorrelated, so consider correlation = \"independent\"",
   "range upper" = "the variogram does not level off within the map, so a trend may be missing",
@@ -141,6 +145,16 @@ bound_problems <- function(fit, meanings = bound_meanings, bounds = fit$bounds) 
   if (length(bounds)) c(boundary = paste(sentences, collapse = " "))
 }
 
+# The arguments that decide the estimates, with the values that their defaults took.
+describe_settings <- function(fit, more = NULL) {
+  settings <- fitted_settings(fit)
+  shown <- c(
+    list(correlation = fit$correlation, smoothness = settings$smoothness, method = fit$method), more
+  )
+  shown <- vapply(Filter(length, shown), describe_value, "")
+  paste("Settings:", paste(names(shown), "=", shown, collapse = ", "))
+}
+
 describe_likelihood <- function(neighbours) {
   if (is.finite(neighbours)) {
     sprintf("Vecchia's approximation with %d neighbours", neighbours)
@@ -149,9 +163,10 @@ describe_likelihood <- function(neighbours) {
   }
 }
 
+# A summary that has the table of intervals leaves out the line of this name.
 describe_covariance <- function(fit, digits) {
-  paste0(
+  c(estimates = paste0(
     "Covariance: ", format_named(fit$spatial_parameters, digits),
     if (fit$coord_source$lonlat) " (distances in km)"
-  )
+  ))
 }

@@ -92,12 +92,13 @@ fixed terms. For binary data under \code{"ep"} its flat prior is on the coeffici
 spread, since a flat prior on the coefficients themselves would drive the variance up without
 end.
 
-The errors of the coefficients include the uncertainty of the field's parameters (Kass and
-Steffey 1989). REML has two more corrections, which matter for small surveys. It counts that
-uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not need it. And
-with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a t
-distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows. Errors
-of predictions take the parameters as known.
+For Gaussian data the coefficients' errors take the field's parameters as known, as in nlme, and
+their tests are t tests. For the other families they include the uncertainty of those parameters
+(Kass and Steffey 1989), and REML has two more corrections, which matter for small surveys. It
+counts that uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not
+need it. And with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a
+t distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows.
+Errors of predictions take the parameters as known.
 }
 
 \section{Weakly determined parameters}{
@@ -109,7 +110,7 @@ scale of the link, for any random term; and a range from the median distance bet
 sites up to where the farthest sites have a correlation of about 0.1. Beyond them it is that of a
 normal prior on the logarithm, with a standard deviation of 0.5. The fit then warns, with the
 class \code{"spacreg_warning_weak"}, and sets \code{on_bound}. \code{logLik()} leaves the penalty out.
-\code{summary()} notes a variance or a range that is plausible but vague.
+\link[=confint.spacreg_fit]{The intervals} in \code{summary()} show how vague a plausible estimate is.
 
 A field whose range falls below the sites' spacing is doing a nugget's job. If \code{nugget} is unset,
 a penalised fit then gets one beside the family's own dispersion.
@@ -162,6 +163,23 @@ coordinates.
 For sf and terra data in longitude and latitude, \eqn{d} is the chord through the sphere in km.
 It is within 0.1 \% of the great circle up to 1,000 km, and keeps every family a valid
 covariance, which the great circle does not.
+}
+
+\section{geostat_lm() or a Gaussian geostat_glm()}{
+
+The model is the same, and the defaults differ. Each \code{summary()} has a line of its \code{Settings}.\tabular{lll}{
+   Setting \tab \code{geostat_lm()} \tab \code{geostat_glm()} \cr
+   \code{correlation} \tab \code{"matern"} \tab \code{"exponential"} \cr
+   \code{method} \tab \code{"ML"} \tab \code{"REML"} \cr
+   \code{penalty} \tab None \tab Under REML \cr
+   \code{neighbours} \tab Exact up to 2,000 sites \tab Exact up to 300 sites \cr
+}
+
+
+So \code{geostat_glm(family = "gaussian", correlation = "matern", method = "ML", neighbours = Inf)}
+has the estimates of \code{geostat_lm()}. And \code{geostat_lm(correlation = "exponential", method = "REML")} has those of \code{geostat_glm()} with \code{penalty = FALSE} and \code{neighbours = Inf}. Only
+\code{geostat_lm()} widens its errors under ML, gives the trend as \code{fitted()}, and kriges the datum
+itself at a fitted site. Its \code{predict(type = "signal")} is the other's prediction.
 }
 
 \section{Input}{

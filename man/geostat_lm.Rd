@@ -18,7 +18,8 @@ geostat_lm(
   na.action,
   anisotropy = FALSE,
   varying = NULL,
-  ...
+  ...,
+  weights
 )
 }
 \arguments{
@@ -48,6 +49,9 @@ which is limited to 20,000 sites.}
 \item{varying}{Covariates whose coefficients vary over space, as in \code{~ grazing}.}
 
 \item{...}{Not used.}
+
+\item{weights}{Precisions: a row's nugget is \code{nugget / weights}, as for a mean of so many
+measurements at its site. Rows of weight zero are not fitted.}
 }
 \value{
 A list of class \code{"geostat_lm"} with the \link[=spacreg-methods]{methods of every fit}.
@@ -98,8 +102,25 @@ twice as many nearest sites and a few more distant ones, and estimates the mean 
 afresh among them. The approximation suits rough fields best: with a large nugget or a very
 smooth field, raise \code{neighbours} until the fit settles.
 
-With many visits to each site, and with \link[=spacreg-terms]{smooth or random terms}, the field is a
-latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,000 counts distinct sites.
+With many visits to each site, \code{weights}, or \link[=spacreg-terms]{smooth or random terms}, the field is
+a latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,000 counts distinct sites.
+}
+
+\section{geostat_lm() or a Gaussian geostat_glm()}{
+
+The model is the same, and the defaults differ. Each \code{summary()} has a line of its \code{Settings}.\tabular{lll}{
+   Setting \tab \code{geostat_lm()} \tab \code{geostat_glm()} \cr
+   \code{correlation} \tab \code{"matern"} \tab \code{"exponential"} \cr
+   \code{method} \tab \code{"ML"} \tab \code{"REML"} \cr
+   \code{penalty} \tab None \tab Under REML \cr
+   \code{neighbours} \tab Exact up to 2,000 sites \tab Exact up to 300 sites \cr
+}
+
+
+So \code{geostat_glm(family = "gaussian", correlation = "matern", method = "ML", neighbours = Inf)}
+has the estimates of \code{geostat_lm()}. And \code{geostat_lm(correlation = "exponential", method = "REML")} has those of \code{geostat_glm()} with \code{penalty = FALSE} and \code{neighbours = Inf}. Only
+\code{geostat_lm()} widens its errors under ML, gives the trend as \code{fitted()}, and kriges the datum
+itself at a fitted site. Its \code{predict(type = "signal")} is the other's prediction.
 }
 
 \section{Fitted values and residuals}{
