@@ -90,3 +90,34 @@ order_of_mixed <- function(moved, staying) {
   }
   if (length(moved) > 1L && identifies_rows(codes)) "other" else "unknown"
 }
+
+# For each row of `new`, the fitted row of positive weight at its site; NA where there is none. The
+# columns of `newdata` choose among several.
+rows_at_sites <- function(fit, new, newdata) {
+  located <- which(stats::complete.cases(new$xy))
+  keys <- site_keys(rbind(used_rows(fit_coord(fit), fit$used), new$xy[located, , drop = FALSE]))
+  sites <- list(known = keys[seq_len(fit$n)], table = keys[-seq_len(fit$n)])
+  rows <- match(sites$table, sites$known)
+  shared <- which(sites$table %in% sites$known[duplicated(sites$known)])
+  if (length(shared)) {
+    fitted <- lapply(identity_columns(fitted_table(fit)), used_rows, fit$used)
+    given <- lapply(identity_columns(plain_data(newdata)), `[`, located[shared])
+    # A column that was changed for the prediction says nothing of the row.
+    codes <- lapply(intersect(names(fitted), names(given)), function(name) {
+      code <- lapply(list(known = fitted, table = given), function(own) match(own[[name]], fitted[[name]]))
+      if (!anyNA(code$table)) code
+    })
+    at_shared <- list(known = match(sites$known, sites$known), table = rows[shared])
+    keys <- joint_keys(c(list(at_shared), Filter(length, codes)))
+    rows[shared] <- match(keys$table, keys$known)
+    unclear <- is.na(rows[shared]) | keys$table %in% keys$known[duplicated(keys$known)]
+    if (any(unclear)) {
+      abort(
+        "Several fitted rows share the site of ", name_rows(new$labels[located[shared[unclear]]]),
+        " of `newdata`, whose columns do not tell which is meant. Leave `newdata` out for the ",
+        "fitted rows, or give it a column that identifies them in the fit's data."
+      )
+    }
+  }
+  replace(rep(NA_integer_, new$count), located, rows)
+}

@@ -93,13 +93,13 @@ on_complete_rows <- function(new, predict) {
   result
 }
 
-# The type whose variance an interval needs. An "observation" is a new one, also at a fitted site.
+# The type of prediction that an `interval` goes with. That of a geostat_lm() is about its signal.
 interval_type <- function(fit, type, interval) {
-  kriged <- inherits(fit, "geostat_lm") && type %in% c("response", "link")
-  if (interval == "prediction" && !kriged) {
-    abort("Prediction intervals are for the response of geostat_lm(). Use \"confidence\".")
+  is_response <- type == "response" || (type == "link" && fit$distribution[["link"]] == "identity")
+  if (interval == "prediction" && !is_response) {
+    abort("A prediction interval is for a new response. Use type = \"response\".")
   }
-  if (kriged) switch(interval, confidence = "signal", prediction = "observation", type) else type
+  if (inherits(fit, "geostat_lm") && is_response && interval != "none") "signal" else type
 }
 
 # `link` is from mean_link() for layers `on_response`, and otherwise from predict_link().
@@ -110,6 +110,43 @@ prediction_layers <- function(fit, link, on_response, se.fit, margin) {
     if (!is.null(margin)) list(lwr = limit(link$fit - margin), upr = limit(link$fit + margin)),
     if (se.fit) list(se.fit = if (on_response) response_error(fit, link) else sqrt(link$variance))
   )
+}
+
+# The degrees of freedom of the scatter that a fit estimated about its means; Inf if it has none.
+scatter_df <- function(fit) UseMethod("scatter_df")
+
+#' @export
+scatter_df.spacreg_fit <- function(fit) fit$test_df
+
+# The same with a prediction interval, for new responses of the given `law`. `of_mean` is the
+# quantile of t that a confidence interval of that `level` would take.
+observation_layers <- function(fit, link, law, se.fit, level, of_mean) {
+  layers <- prediction_layers(fit, link, TRUE, se.fit, NULL)
+  critical <- stats::qt((1 + level) / 2, scatter_df(fit))
+  # The error of a mean can have fewer degrees of freedom than the scatter.
+  link$variance <- link$variance * pmax(of_mean / critical, 1)^2
+  if (law$family != "gaussian") {
+    variance <- link$variance + nugget_variance(fit)
+    return(append(layers, observation_limits(law, link$fit, variance, critical), 1L))
+  }
+  error <- sqrt(link$variance + law$dispersion / law$weights)
+  # The kriging error of an observation has its nugget.
+  if (se.fit && inherits(fit, "geostat_lm")) {
+    layers$se.fit <- error
+  }
+  append(layers, list(lwr = link$fit - critical * error, upr = link$fit + critical * error), 1L)
+}
+
+predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
+  se <- se.fit || interval != "none"
+  predictor <- if (type == "response") mean_link else predict_link
+  link <- on_complete_rows(new, function(new) predictor(fit, new, type, se))
+  critical <- if (interval != "none") critical_value(fit, level, contrast_df(fit, new[["x"]]))
+  if (interval == "prediction") {
+    return(observation_layers(fit, link, law, se.fit, level, critical))
+  }
+  margin <- if (interval == "confidence") critical * sqrt(link$variance)
+  prediction_layers(fit, link, type == "response", se.fit, margin)
 }
 
 #' Predict from a fit
@@ -135,50 +172,64 @@ prediction_layers <- function(fit, link, on_response, se.fit, margin) {
 #'   are found as the fit found its own: by formula, by column names or from the geometry. Named
 #'   columns are matched by name.
 #' @param interval `"confidence"` for the mean (for `geostat_lm()`, the signal), or
-#'   `"prediction"` for a new observation of a `geostat_lm()`, whose nugget is new at a fitted
-#'   site too.
+#'   `"prediction"` for a new response; see below.
 #' @param level The level of the interval.
 #' @param re.form The random effects to keep: `NULL` for all, `NA` for none, or a formula.
 #' @param allow.new.levels Whether a random effect may have new levels, which get the effect zero on
 #'   the link scale, and the average over levels as a response. By default they draw a warning.
 #' @param terms The labels of the columns to keep, for `"terms"` and `"varying"`.
 #' @param ... Not used.
+#' @param weights For a prediction interval: each row's number of binomial trials, or
+#'   [its precision][spacreg-families]. By default they are the fitted rows' own, or come from the
+#'   columns of `newdata` that the fit took its own from, or else are 1.
+#' @param nugget For a [geostat_glm()] with a nugget. `"new"` is for another observation at the
+#'   site, which has a nugget of its own. `"own"` keeps that of the fitted row, as the risk of a
+#'   surveyed village or district does. A row of `newdata` takes the nugget of the fitted row at
+#'   its site. Where a site has several, the columns of `newdata` must tell which.
 #' @return A vector in the order of `newdata`, `NA` where a value is missing there. With an
 #'   `interval`, a matrix of `fit`, `lwr` and `upr`. With `se.fit`, a list of `fit` and `se.fit`.
 #'   For a raster, a raster with those layers.
+#' @section Prediction intervals:
+#' They are quantiles of the family's distribution, mixed over the error of the predictor and any
+#' nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
+#' For counts they are whole numbers, and so hold more than `level`. Binomial limits are
+#' proportions. A quasi family gets a Poisson or binomial distribution that is scaled to its
+#' variance, and so do overdispersed counts of a filtered [WRM()] or a [GEE()].
 #' @examples
 #' fit <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y)
 #' new <- data.frame(x = c(10.5, 20), y = c(8, 15.5), moisture = 0)
 #' predict(fit, new, type = "response", se.fit = TRUE)
+#' predict(fit, new, interval = "prediction")
 #' @export
 predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FALSE,
                                 newcoord = NULL, interval = c("none", "confidence", "prediction"),
                                 level = 0.95, re.form = NULL, allow.new.levels = NULL,
-                                terms = NULL, ...) {
+                                terms = NULL, ..., weights = NULL, nugget = c("new", "own")) {
   fit <- current_format(object)
   check_no_dots(...)
-  types <- prediction_types(fit)
-  type <- check_choice(type %||% types, "type", types)
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))
+  types <- prediction_types(fit)
+  type <- check_choice(type %||% if (interval == "prediction") "response" else types, "type", types)
   unused <- c(level = interval == "none" && !identical(level, 0.95))
   warn_of_unused(unused, "it is that of an `interval`. For random effects see `re.form`.")
+  unused <- c(weights = interval != "prediction" && !is.null(weights))
+  warn_of_unused(unused, "it goes with interval = \"prediction\".")
   type <- interval_type(fit, type, interval)
   new <- prediction_input(fit, newdata, newcoord, type, re.form, allow.new.levels)
   warn_of_extrapolation(fit, new$columns)
+  if (keeps_nuggets(fit, nugget, type)) {
+    new <- with_nugget_rows(fit, new, newdata)
+    fit <- with_kept_nugget(fit)
+  }
   if (type %in% c("terms", "varying")) {
     return(predict_columns(fit, new, type, se.fit, interval, terms, newdata))
   }
   if (!is.null(terms)) {
     abort("`terms` goes with type = \"terms\" or \"varying\".")
   }
-  se <- se.fit || interval != "none"
-  predictor <- if (type == "response") mean_link else predict_link
-  link <- on_complete_rows(new, function(new) predictor(fit, new, type, se))
-  margin <- if (interval != "none") {
-    critical_value(fit, level, contrast_df(fit, new[["x"]])) * sqrt(link$variance)
-  }
-  layers <- prediction_layers(fit, link, type == "response", se.fit, margin)
+  law <- if (interval == "prediction") observation_law(fit, new, newdata, weights)
+  layers <- predicted_layers(fit, new, type, se.fit, interval, level, law)
   if (is_raster(newdata)) {
     return(as_raster(newdata, layers))
   }

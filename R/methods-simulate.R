@@ -4,8 +4,9 @@
 #' over the cells of an area is a draw of that area's total.
 #'
 #' The variance parameters and the family's own are held at their estimates. A field of more than
-#' 2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
-#' effect, are drawn anew each time. Responses and means are centred so that they average to
+#' 2,000 sites is drawn through Vecchia's approximation. A new level of a random effect is drawn
+#' anew each time, and so is a nugget unless it is the row's `"own"`.
+#' Responses and means are centred so that they average to
 #' [the predicted mean][spacreg-means], and draws of the link to its `"link"`. Where the
 #' coefficients are very uncertain, as for a level with no catch, such draws are no interval, and a
 #' warning says so.
@@ -16,7 +17,7 @@
 #' @param object A fit.
 #' @param nsim The number of draws.
 #' @param seed As for [simulate()].
-#' @param newdata,newcoord,allow.new.levels As for [predict.spacreg_fit()].
+#' @param newdata,newcoord,allow.new.levels,nugget As for [predict.spacreg_fit()].
 #' @param field What the spatial field and the random effects are in each draw.
 #'   * `"fitted"`: their estimates. This is the default for the fitted rows, as for `glm()`.
 #'   * `"posterior"`: a joint draw of them and of the coefficients, given the data. This is the
@@ -41,7 +42,8 @@
 #' @export
 simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, field = NULL,
                                  type = c("response", "mean", "link"), newcoord = NULL,
-                                 allow.new.levels = NULL, weights = NULL, re.form, use.u, ...) {
+                                 allow.new.levels = NULL, weights = NULL, re.form, use.u, ...,
+                                 nugget = c("new", "own")) {
   check_no_dots(...)
   fit <- current_format(object)
   nsim <- check_number(nsim, "nsim", 1, whole = TRUE)
@@ -59,6 +61,13 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
   }
   new <- simulation_input(fit, newdata, newcoord, allow.new.levels)
   warn_of_extrapolation(fit, new$columns)
+  if (keeps_nuggets(fit, nugget, "link")) {
+    if (field == "new") {
+      abort("nugget = \"own\" goes with the fitted field or its posterior, and not with a new one.")
+    }
+    new <- with_nugget_rows(fit, new, newdata)
+    fit <- with_kept_nugget(fit)
+  }
   if (!own) {
     law <- with_new_weights(law, weights, new$count, type)
   } else if (!is.null(weights)) {

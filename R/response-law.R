@@ -122,12 +122,27 @@ draw_responses <- function(law, eta) {
   )
 }
 
-# A Tweedie response is a Poisson number of gamma jumps.
-tweedie_probability <- function(y, mean, dispersion, power, lower) {
+# With more jumps than this on average, a shifted gamma of the same three moments has a Tweedie
+# probability to within 2e-4.
+many_jumps <- 20
+
+# As below, to about four decimals, at a cost that does not grow with the mean.
+rough_tweedie_probability <- function(y, mean, dispersion, power, lower) {
+  dispersion <- rep_len(dispersion, length(y))
+  scale <- power * dispersion * mean^(power - 1) / 2
+  shape <- 4 * mean^(2 - power) / (power^2 * dispersion)
+  found <- stats::pgamma(y - mean + shape * scale, shape, scale = scale, lower.tail = lower)
+  few <- which(mean^(2 - power) < many_jumps * dispersion * (2 - power))
+  replace(found, few, tweedie_probability(y[few], mean[few], dispersion[few], power, lower, 1e-5))
+}
+
+# A Tweedie response is a Poisson number of gamma jumps. Each end of that series is cut where its
+# probability is `negligible`.
+tweedie_probability <- function(y, mean, dispersion, power, lower, negligible = 1e-12) {
   rate <- mean^(2 - power) / (dispersion * (2 - power))
   scale <- dispersion * (power - 1) * mean^(power - 1)
-  first <- stats::qpois(1e-12, rate)
-  counts <- stats::qpois(1e-12, rate, lower.tail = FALSE) - first + 2
+  first <- stats::qpois(negligible, rate)
+  counts <- stats::qpois(negligible, rate, lower.tail = FALSE) - first + 2
   row <- rep(seq_along(y), counts)
   jumps <- sequence(counts, first)
   tails <- stats::pgamma(
@@ -138,8 +153,9 @@ tweedie_probability <- function(y, mean, dispersion, power, lower) {
 }
 
 # P(Y <= y), or without `lower` its complement. Counts are on their own scale.
-law_probability <- function(law, y, eta, lower) {
+law_probability <- function(law, y, eta, lower, rough = FALSE) {
   mean <- law_mean(law, eta)
+  of_tweedie <- if (rough) rough_tweedie_probability else tweedie_probability
   own <- law_parameter(law, "dispersion") / law_precisions(law)
   switch(law$family,
     binomial = stats::pbinom(y, law_trials(law), mean, lower),
@@ -147,7 +163,7 @@ law_probability <- function(law, y, eta, lower) {
     negbin = stats::pnbinom(y, 1 / own, mu = mean, lower.tail = lower),
     Gamma = stats::pgamma(y, 1 / own, scale = own * mean, lower.tail = lower),
     beta = stats::pbeta(y, mean / own, (1 - mean) / own, lower.tail = lower),
-    tweedie = tweedie_probability(y, mean, own, law_parameter(law, "power"), lower)
+    tweedie = of_tweedie(y, mean, own, law_parameter(law, "power"), lower)
   )
 }
 

@@ -15,7 +15,9 @@
   re.form = NULL,
   allow.new.levels = NULL,
   terms = NULL,
-  ...
+  ...,
+  weights = NULL,
+  nugget = c("new", "own")
 )
 }
 \arguments{
@@ -45,8 +47,7 @@ are found as the fit found its own: by formula, by column names or from the geom
 columns are matched by name.}
 
 \item{interval}{\code{"confidence"} for the mean (for \code{geostat_lm()}, the signal), or
-\code{"prediction"} for a new observation of a \code{geostat_lm()}, whose nugget is new at a fitted
-site too.}
+\code{"prediction"} for a new response; see below.}
 
 \item{level}{The level of the interval.}
 
@@ -58,6 +59,15 @@ the link scale, and the average over levels as a response. By default they draw 
 \item{terms}{The labels of the columns to keep, for \code{"terms"} and \code{"varying"}.}
 
 \item{...}{Not used.}
+
+\item{weights}{For a prediction interval: each row's number of binomial trials, or
+\link[=spacreg-families]{its precision}. By default they are the fitted rows' own, or come from the
+columns of \code{newdata} that the fit took its own from, or else are 1.}
+
+\item{nugget}{For a \code{\link[=geostat_glm]{geostat_glm()}} with a nugget. \code{"new"} is for another observation at the
+site, which has a nugget of its own. \code{"own"} keeps that of the fitted row, as the risk of a
+surveyed village or district does. A row of \code{newdata} takes the nugget of the fitted row at
+its site. Where a site has several, the columns of \code{newdata} must tell which.}
 }
 \value{
 A vector in the order of \code{newdata}, \code{NA} where a value is missing there. With an
@@ -67,8 +77,18 @@ For a raster, a raster with those layers.
 \description{
 Predict from a fit
 }
+\section{Prediction intervals}{
+
+They are quantiles of the family's distribution, mixed over the error of the predictor and any
+nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
+For counts they are whole numbers, and so hold more than \code{level}. Binomial limits are
+proportions. A quasi family gets a Poisson or binomial distribution that is scaled to its
+variance, and so do overdispersed counts of a filtered \code{\link[=WRM]{WRM()}} or a \code{\link[=GEE]{GEE()}}.
+}
+
 \examples{
 fit <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y)
 new <- data.frame(x = c(10.5, 20), y = c(8, 15.5), moisture = 0)
 predict(fit, new, type = "response", se.fit = TRUE)
+predict(fit, new, interval = "prediction")
 }

@@ -16,7 +16,8 @@
   weights = NULL,
   re.form,
   use.u,
-  ...
+  ...,
+  nugget = c("new", "own")
 )
 }
 \arguments{
@@ -26,7 +27,7 @@
 
 \item{seed}{As for \code{\link[=simulate]{simulate()}}.}
 
-\item{newdata, newcoord, allow.new.levels}{As for \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}.}
+\item{newdata, newcoord, allow.new.levels, nugget}{As for \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}.}
 
 \item{field}{What the spatial field and the random effects are in each draw.
 \itemize{
@@ -59,8 +60,9 @@ over the cells of an area is a draw of that area's total.
 }
 \details{
 The variance parameters and the family's own are held at their estimates. A field of more than
-2,000 sites is drawn through Vecchia's approximation. A nugget, and a new level of a random
-effect, are drawn anew each time. Responses and means are centred so that they average to
+2,000 sites is drawn through Vecchia's approximation. A new level of a random effect is drawn
+anew each time, and so is a nugget unless it is the row's \code{"own"}.
+Responses and means are centred so that they average to
 \link[=spacreg-means]{the predicted mean}, and draws of the link to its \code{"link"}. Where the
 coefficients are very uncertain, as for a level with no catch, such draws are no interval, and a
 warning says so.

@@ -14,6 +14,7 @@ rows <- over_cases(data.frame(name = names), function(name) {
     Survey = name, Family = surveys[[name]]$family, Rows = figures$rows, Total = two(figures$total),
     "Its error" = two(figures$error), Explained = two(figures$explained),
     "The GAM's" = two(figures$gam), Largest = two(figures$largest),
+    "Covered, %" = percent(figures$covered),
     Fails = toString(broken_rules(figures)), check.names = FALSE
   )
 })

@@ -137,13 +137,25 @@ gam_means <- function(survey, data, folds) {
   means
 }
 
+# The held-out `mean` of each row, with the limits of its 95 % prediction interval.
+held_out_predictions <- function(survey, data, folds, start) {
+  predicted <- matrix(NA_real_, nrow(data), 3, dimnames = list(NULL, c("mean", "lower", "upper")))
+  for (held_out in split(seq_along(folds), folds)) {
+    predicted[held_out, ] <- suppressWarnings({
+      fit <- geostat_glm(survey$formula, survey$family, data[-held_out, ], ~ X + Y, start = start)
+      predict(fit, data[held_out, ], interval = "prediction")
+    })
+  }
+  as.data.frame(predicted)
+}
+
 # One row of figures. Without the `peer`, its column is NA.
 judge_survey <- function(survey, peer = TRUE) {
   data <- survey$read()
   folds <- withr::with_seed(1, sample(rep_len(1:5, nrow(data))))
   fit <- suppressWarnings(geostat_glm(survey$formula, survey$family, data, ~ X + Y))
-  scored <- suppressWarnings(cross_validate(fit, folds = folds))$predictions
-  means <- scored$predicted[order(scored$row)]
+  predicted <- held_out_predictions(survey, data, folds, fit)
+  means <- predicted$mean
   mapped <- if (length(survey$grid)) suppressWarnings(predict(fit, survey$grid(), "response"))
   amounts <- weights(fit) * fit$y
   explained <- function(means) explained_deviance(survey$family, fit$y, weights(fit), means)
@@ -152,6 +164,7 @@ judge_survey <- function(survey, peer = TRUE) {
     error = sd(amounts) / mean(amounts) / sqrt(nrow(data)), explained = explained(means),
     gam = if (peer) explained(gam_means(survey, data, folds)) else NA,
     largest = max(means, mapped) / max(fit$y),
+    covered = mean(predicted$lower <= fit$y & fit$y <= predicted$upper),
     sound = fit$converged && !isTRUE(fit$bounds["variance"] == "upper")
   )
 }
@@ -161,7 +174,7 @@ broken_rules <- function(figures) {
   kept <- c(
     total = abs(figures$total - 1) <= max(0.15, 2 * figures$error),
     explained = is.na(figures$gam) || figures$explained >= figures$gam - 0.05,
-    largest = figures$largest <= 10, sound = figures$sound
+    largest = figures$largest <= 10, covered = figures$covered >= 0.92, sound = figures$sound
   )
   names(kept)[!kept %in% TRUE]
 }
