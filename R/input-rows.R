@@ -8,6 +8,7 @@ row_subset <- function(value, rows) {
   value <- value[rows, , drop = FALSE]
   if (!is.null(geometry)) {
     geometry$xy <- geometry$xy[rows, , drop = FALSE]
+    geometry$shapes <- geometry$shapes[rows]
     attr(value, "spacreg_geometry") <- geometry
   }
   value

@@ -125,6 +125,7 @@ feature_centres <- function(geometry) {
 
 feature_data <- function(features) {
   need_package("sf", "to use vector data")
+  column <- attr(features, "sf_column")
   features <- if (inherits(features, "sfc")) {
     sf::st_sf(geometry = features)
   } else {
@@ -132,7 +133,30 @@ feature_data <- function(features) {
   }
   crs <- sf::st_crs(features)
   data <- as.data.frame(sf::st_drop_geometry(features))
-  with_geometry(data, feature_centres(sf::st_geometry(features)), crs$wkt, sf::st_is_longlat(crs))
+  shapes <- sf::st_geometry(features)
+  data <- with_geometry(data, feature_centres(shapes), crs$wkt, sf::st_is_longlat(crs))
+  attr(data, "spacreg_geometry")$sf_column <- column
+  # Plain points can be made again from their coordinates, which take far less room.
+  if (!is.null(column) && !(inherits(shapes, "sfc_POINT") && is.null(attr(shapes, "z_range")))) {
+    attr(data, "spacreg_geometry")$shapes <- c(unclass(shapes))
+  }
+  data
+}
+
+# A `table` as an sf object, if the `geometry` of its rows came from one.
+with_sf_geometry <- function(table, geometry) {
+  if (is.null(geometry$sf_column)) {
+    return(table)
+  }
+  need_package("sf", "to give the geometry back")
+  crs <- sf::st_crs(geometry$source$crs %||% NA)
+  table[[geometry$sf_column]] <- if (is.null(geometry$shapes)) {
+    points <- as.data.frame(geometry$xy / geometry$source$degrees)
+    sf::st_geometry(sf::st_as_sf(points, coords = 1:2, crs = crs, na.fail = FALSE))
+  } else {
+    sf::st_sfc(geometry$shapes, crs = crs)
+  }
+  sf::st_as_sf(table, sf_column_name = geometry$sf_column)
 }
 
 as_table <- function(data, name) {

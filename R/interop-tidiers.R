@@ -6,13 +6,14 @@
 #'
 #' * `tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE,
 #'   effects = "fixed")` has a row for each coefficient: `term`, `estimate`, `std.error`,
-#'   `statistic` and `p.value`. With `"ran_pars"` among its `effects` it has the
-#'   [spatial_parameters()] and the deviations and correlations of [VarCorr()], by `group`.
+#'   `statistic` and `p.value`. With `"ran_pars"` among its `effects` it has
+#'   [the variances and other parameters][confint.spacreg_fit], by `group`: `"spatial"`,
+#'   `"family"` or a grouping.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
 #' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
 #'   conf.level = 0.95)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
 #'   `.resid` to the data. Rows that the fit dropped get `NA`. For the fitted
-#'   rows of a `geostat_lm()`, `.fitted` is by default the trend.
+#'   rows of a `geostat_lm()`, `.fitted` is by default the trend. sf data give an sf object.
 #'
 #' @return A tibble if that package is installed, and otherwise a data frame.
 #' @examples
@@ -52,9 +53,9 @@ tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALS
   if (!"ran_pars" %in% effects) {
     return(as_tidy(table))
   }
-  parameters <- tidy_parameters(current_format(x))
+  parameters <- tidy_parameters(current_format(x), check_flag(conf.int, "conf.int"), conf.level)
   if (is.null(table)) {
-    unused <- c(conf.int = conf.int, exponentiate = exponentiate, robust = robust)
+    unused <- c(exponentiate = exponentiate, robust = robust)
     warn_of_unused(unused, "that goes with the fixed effects.")
     return(as_tidy(parameters))
   }
@@ -63,22 +64,17 @@ tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALS
   as_tidy(rbind(table, parameters))
 }
 
-# The spatial parameters, and the random effects' deviations and correlations under broom.mixed's
-# names.
-tidy_parameters <- function(fit) {
-  spatial <- spatial_parameters(fit)
-  spatial <- spatial[!is.na(spatial)]
-  table <- data.frame(
-    group = rep("spatial", length(spatial)), term = names(spatial), estimate = unname(spatial)
-  )
-  if (length(group_terms(fit))) {
-    random <- as.data.frame(VarCorr(fit))
-    first <- replace(random$var1, is.na(random$var1), "Observation")
-    pair <- paste0("cor__", first, ".", random$var2)
-    term <- ifelse(is.na(random$var2), paste0("sd__", first), pair)
-    table <- rbind(table, data.frame(group = random$grp, term = term, estimate = random$sdcor))
+tidy_parameters <- function(fit, conf.int, conf.level) {
+  reported <- reported_parameters(fit)
+  if (!conf.int) {
+    reported <- lapply(reported, replace, "quantity", list(NULL))
   }
-  cbind(effect = rep("ran_pars", nrow(table)), table)
+  table <- parameter_intervals(fit, reported, conf.level)
+  table <- cbind(
+    effect = rep("ran_pars", nrow(table)), table[c("group", "term", "estimate")],
+    conf.low = table$lower, conf.high = table$upper
+  )
+  if (conf.int) table else table[1:4]
 }
 
 tidy_coefficients <- function(x, conf.int, conf.level, exponentiate) {
@@ -148,5 +144,6 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
     table[[name]] <- unname(columns[[name]])[positions]
   }
   attr(table, "terms") <- attr(table, "data_rows") <- NULL
-  as_tidy(table)
+  geometry <- if (own && is.null(data)) attr(fitted_table(x), "spacreg_geometry")
+  with_sf_geometry(as_tidy(table), geometry)
 }

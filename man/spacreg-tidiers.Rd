@@ -14,12 +14,13 @@ re-exports. They are registered when that package is loaded. emmeans works on ev
 \details{
 \itemize{
 \item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE, effects = "fixed")} has a row for each coefficient: \code{term}, \code{estimate}, \code{std.error},
-\code{statistic} and \code{p.value}. With \code{"ran_pars"} among its \code{effects} it has the
-\code{\link[=spatial_parameters]{spatial_parameters()}} and the deviations and correlations of \code{\link[=VarCorr]{VarCorr()}}, by \code{group}.
+\code{statistic} and \code{p.value}. With \code{"ran_pars"} among its \code{effects} it has
+\link[=confint.spacreg_fit]{the variances and other parameters}, by \code{group}: \code{"spatial"},
+\code{"family"} or a grouping.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
 \item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
 \code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted
-rows of a \code{geostat_lm()}, \code{.fitted} is by default the trend.
+rows of a \code{geostat_lm()}, \code{.fitted} is by default the trend. sf data give an sf object.
 }
 }
 \examples{

@@ -27,11 +27,31 @@ test_that("tidy() has the spatial parameters and the random effects' deviations 
   data$gaussian <- data$gaussian + sin(as.integer(data$crew))
   fit <- off_bounds(geostat_lm(gaussian ~ x1 + (1 | crew), data, ~ x + y, "exponential"))
   table <- generics::tidy(fit, effects = "ran_pars")
-  expect_equal(table$term, c("variance", "range", "nugget", "sd__(Intercept)", "sd__Observation"))
+  expect_equal(table$term, c("variance", "range", "practical_range", "nugget", "sd__(Intercept)"))
   expect_equal(
-    table$estimate, unname(c(na.omit(spatial_parameters(fit)), as.data.frame(VarCorr(fit))$sdcor))
+    table$estimate[-3],
+    unname(c(na.omit(spatial_parameters(fit)), as.data.frame(VarCorr(fit))$sdcor[1]))
   )
   both <- generics::tidy(fit, conf.int = TRUE, effects = c("ran_pars", "fixed"))
   expect_equal(both$effect, rep(c("fixed", "ran_pars"), c(2, 5)))
   expect_refusal(generics::tidy(fit, effects = "ran_vals"), "ran_pars")
+})
+
+test_that("augment() of sf data is sf, with the geometry of each fitted row", {
+  skip_if_not_installed("generics")
+  skip_if_not_installed("sf")
+  table <- point_data(30)
+  table$x1[2] <- NA
+  points <- sf::st_as_sf(table, coords = c("x", "y"), crs = 32632)
+  polygons <- sf::st_set_geometry(sf::st_buffer(points, 0.1), "outline")
+  for (data in list(points, polygons, sf::st_transform(points, 4326))) {
+    fit <- off_bounds(geostat_lm(gaussian ~ x1, data, correlation = "exponential"))
+    found <- generics::augment(fit)
+    expect_s3_class(found, "sf")
+    expect_equal(attr(found, "sf_column"), attr(data, "sf_column"))
+    expect_equal(sf::st_coordinates(found), sf::st_coordinates(data[-2, ]), ignore_attr = TRUE)
+    expect_true(sf::st_crs(found) == sf::st_crs(data))
+    expect_equal(found$.resid, unname(residuals(fit)))
+    expect_s3_class(generics::augment(fit, newdata = data), "sf")
+  }
 })
