@@ -108,7 +108,8 @@ as_ggplot <- function(figures) {
     labels <- unique(vapply(figures, `[[`, "", name))
     if (length(labels) == 1L) labels
   }
-  titles <- make.unique(vapply(figures, `[[`, "", "main"), " ")
+  heading <- function(figure) paste(c(figure$main, strwrap(figure$note, 45L)), collapse = "\n")
+  titles <- make.unique(vapply(figures, heading, ""), " ")
   parts <- Map(function(figure, title) {
     panel <- factor(title, titles)
     if (length(figure$layers)) {
@@ -122,6 +123,7 @@ as_ggplot <- function(figures) {
   ggplot2::ggplot() + unlist(parts, use.names = FALSE) +
     ggplot_scales(maps, unlist(lapply(figures, `[[`, "layers"), recursive = FALSE)) +
     ggplot2::labs(x = label("xlab"), y = label("ylab"), title = label("main")) +
+    ggplot2::labs(subtitle = if (length(figures) == 1L) figures[[1L]]$note) +
     list(
       if (length(figures) > 1L) {
         ggplot2::facet_wrap("panel", scales = if (only_maps) "fixed" else "free")

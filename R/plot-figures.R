@@ -27,13 +27,14 @@ chart_layer <- function(geom, x = NULL, y = NULL, col = line_colours[2L], name =
 
 zero_line <- function() chart_layer("horizontal", y = 0, col = "black", lty = 3L, lwd = 1)
 
+# A `note` is a sentence under the title, which an `alarm` makes stand out.
 new_chart <- function(layers, xlab, ylab, main = "", legend = "topright", xlim = NULL,
-                      ylim = NULL) {
+                      ylim = NULL, note = NULL, alarm = FALSE) {
   layers <- Filter(length, layers)
   span <- function(fields) range(unlist(lapply(layers, `[`, fields)), finite = TRUE)
   list(
     layers = layers, xlab = xlab, ylab = ylab, main = main, legend = legend,
-    xlim = xlim %||% span("x"), ylim = ylim %||% span(c("y", "high"))
+    xlim = xlim %||% span("x"), ylim = ylim %||% span(c("y", "high")), note = note, alarm = alarm
   )
 }
 
@@ -93,6 +94,15 @@ draw_chart <- function(chart, given) {
   draw_legend(chart$layers, chart$legend)
 }
 
+draw_note <- function(figure) {
+  if (length(figure$note)) {
+    graphics::mtext(
+      paste(strwrap(figure$note, 60L), collapse = "\n"), cex = 0.7 * graphics::par("cex"),
+      col = if (figure$alarm) line_colours[1L] else "grey25", font = 1L + figure$alarm
+    )
+  }
+}
+
 # A page of one figure leaves the user's layout as it is.
 draw_page <- function(figures, given) {
   if (length(figures) > 1L) {
@@ -107,6 +117,7 @@ draw_page <- function(figures, given) {
     } else {
       draw_chart(figures[[k]], given)
     }
+    draw_note(figures[[k]])
   }
 }
 
