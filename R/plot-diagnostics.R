@@ -1,12 +1,27 @@
 #' One page of residual diagnostics
 #'
-#' Four plots of a fit's quantile residuals, which are independent standard normal if the model is
-#' true: their normal quantiles, their course over the fitted values, their map, and their
-#' correlogram with a permutation envelope. For a spacreg fit, `plot(fit, "diagnostics")` is the
-#' same page.
+#' Each panel tests something that the model claims, and says what to do if that fails at the 1 %
+#' level. For a spacreg fit, `plot(fit, "diagnostics")` is the same page.
 #'
-#' A [WRM()] leaves the autocorrelation in its responses, so its map and correlogram show the
-#' filtered residuals. A quasi family has no quantiles, and gets scaled Pearson residuals.
+#' Most models claim a distribution, and quantile residuals that are independent standard normal.
+#'
+#' | Panel | The claim | Its test |
+#' | --- | --- | --- |
+#' | Normal quantiles | The family | Neyman's smooth test, of order 4 |
+#' | Against the fitted trend | The terms and the link | A parabola and a cubic in the trend's ranks |
+#' | Map and correlogram | Independence | Moran's I in the three nearest classes |
+#'
+#' With thousands of rows a small fault fails too, so judge its size from the plot. A fault of the
+#' family matters most for prediction intervals, and autocorrelation for the coefficients' tests.
+#' Residuals of discrete data, and of models with a field or other terms, are randomised.
+#'
+#' @section Models of the mean alone:
+#' A quasi family, a filtered [WRM()] and a [GEE()] claim no distribution, and get Pearson residuals
+#' and no normal quantiles. The last two test their trend by a refit with its square.
+#'
+#' `level = "auto"` does not claim independence either. Its correlogram shows the autocorrelation
+#' that its errors allow for, and cannot fail. A fixed level claims that its filter has removed the
+#' autocorrelation, and is set against independent errors under the same filter.
 #'
 #' @param fit A fit of spacreg, [lm()], [glm()] or mgcv.
 #' @param coord The coordinates, as for [correlogram()]. A spacreg fit brings its own.
@@ -22,12 +37,9 @@ plot_diagnostics <- function(fit, coord = NULL, ...) {
   invisible(fit)
 }
 
-diagnostic_residuals <- function(fit, law) {
-  if (!law$quasi) {
-    return(if (is_ours(fit)) frame_residuals(fit, "quantile") else law_residuals(law, law$eta))
-  }
-  pearson <- (law$y - law$mean) * sqrt(law$weights / as_family(law$distribution)$variance(law$mean))
-  pearson / sqrt(law$dispersion)
+scaled_pearson <- function(law) {
+  variance <- law$dispersion * as_family(law$distribution)$variance(law$mean)
+  (law$y - law$mean) * sqrt(law$weights / variance)
 }
 
 # No more points than a screen can show, and always the extremes.
@@ -37,46 +49,102 @@ thinned <- function(values, most = 5000L) {
   order(values)[unique(c(ends, ranks, length(values) + 1L - ends))]
 }
 
-diagnostic_page <- function(fit, coord = NULL) {
-  fit <- if (is_ours(fit)) current_format(fit) else fit
-  law <- response_law(fit)
-  used <- which(law$weights > 0)
-  residuals <- diagnostic_residuals(fit, law)[used]
-  name <- if (law$quasi) "Pearson residual" else "Quantile residual"
+residual_points <- function(x, residuals) {
   shown <- thinned(residuals)
-  normal <- stats::qnorm(stats::ppoints(length(used)))[rank(residuals, ties.method = "first")]
-  # A latent field is fitted to the residuals, and would tilt them against the fitted values.
-  eta <- (if (is_latent(fit)) trend_predictor(fit) else law$eta)[used]
-  size <- min(1, 15 / sqrt(length(shown)))
-  charts <- list(
-    new_chart(list(
-      chart_layer("line", range(normal), range(normal), "black", lty = 3L),
-      chart_layer("points", normal[shown], residuals[shown], cex = size)
-    ), "Normal quantile", name, "Normal quantiles"),
-    new_chart(list(
-      chart_layer("points", eta[shown], residuals[shown], cex = size), zero_line(),
-      do.call(
-        chart_layer, c("line", stats::lowess(eta, residuals, iter = 0L), col = line_colours[1L])
-      )
-    ), "Linear predictor", name, "Against the fitted trend")
+  chart_layer("points", x[shown], residuals[shown], cex = min(1, 15 / sqrt(length(shown))))
+}
+
+with_verdict <- function(figure, verdict) replace(figure, names(verdict), verdict)
+
+normal_chart <- function(residuals, law) {
+  normal <- stats::qnorm(stats::ppoints(length(residuals)))[rank(residuals, ties.method = "first")]
+  layers <- list(
+    chart_layer("line", range(normal), range(normal), "black", lty = 3L),
+    residual_points(normal, residuals)
   )
-  if (is_ours(fit) && is.null(coord) && is.null(fit_coord(fit))) {
-    return(charts)
-  }
-  filtered <- is_marginal(fit)
-  spatial <- if (filtered) fit$resid[used] else residuals
-  place <- fit_place(fit, fit_frame(fit), coord)
-  place$xy <- place$xy[used, , drop = FALSE]
-  signal <- list(values = spatial - mean(spatial), xy = place$xy, lonlat = place$source$lonlat)
-  lags <- signal_correlogram(signal, NULL, if (length(used) > 2e4) 39 else 199)
-  c(charts, list(
-    new_map(place, spatial, map_support(signal), if (filtered) "Filtered residuals" else "Map"),
-    correlogram_chart(lags, "Correlogram")
-  ))
+  chart <- new_chart(layers, "Normal quantile", "Quantile residual", "Normal quantiles")
+  with_verdict(chart, family_verdict(residuals, law))
+}
+
+trend_chart <- function(eta, residuals, name) {
+  course <- stats::lowess(eta, residuals, iter = 0L)
+  layers <- list(
+    residual_points(eta, residuals), zero_line(),
+    chart_layer("line", course$x, course$y, line_colours[1L])
+  )
+  new_chart(layers, "Linear predictor", name, "Against the fitted trend")
 }
 
 # The sites, or the lattice that they fill.
 map_support <- function(signal) {
   lattice <- dense_lattice(signal)
   if (is.null(lattice)) signal$xy else c(lattice, list(corner = apply(signal$xy, 2L, min)))
+}
+
+# The correlogram of a fixed level's residuals, with the envelope of filtered independent ones.
+filtered_correlogram <- function(fit, signal) {
+  lattice <- fit_lattice(fit)
+  of_noise <- replicate(20L, {
+    noise <- stats::rnorm(fit$n)
+    left <- noise - wavelet_smooth(noise, lattice, fit_filter(fit))
+    signal_correlogram(replace(signal, "values", list(left - mean(left))), NULL, 0)$moran
+  })
+  lags <- signal_correlogram(signal, NULL, 0)
+  margin <- stats::qt(0.975, ncol(of_noise) - 1L) * apply(of_noise, 1L, stats::sd)
+  lags[c("envelope_low", "envelope_high")] <- rowMeans(of_noise) + cbind(-margin, margin)
+  lags
+}
+
+# The map and the correlogram of the `residuals` of the `used` rows, or of the filtered ones where
+# the model claims that those are independent.
+spatial_panels <- function(fit, law, residuals, used, coord) {
+  is_adaptive <- inherits(fit, "wrm") && fit$level == "auto"
+  is_filtered <- is_marginal(fit) && !is_adaptive && !inherits(fit, "wmrr")
+  values <- if (is_filtered) fit$resid[used] else residuals
+  place <- fit_place(fit, fit_frame(fit), coord)
+  place$xy <- place$xy[used, , drop = FALSE]
+  signal <- list(values = values - mean(values), xy = place$xy, lonlat = place$source$lonlat)
+  if (is_adaptive) {
+    lags <- signal_correlogram(signal, NULL, 0)
+    verdict <- adaptive_verdict(fit)
+  } else if (is_filtered && inherits(fit, "wrm")) {
+    lags <- filtered_correlogram(fit, signal)
+    verdict <- filter_verdict(fit)
+  } else {
+    lags <- signal_correlogram(signal, NULL, if (length(used) > 2e4) 39 else 199)
+    verdict <- independence_verdict(lags, length(used), fit, law)
+  }
+  title <- if (is_filtered) "Filtered residuals" else "Residuals"
+  list(
+    new_map(place, values, map_support(signal), title),
+    with_verdict(correlogram_chart(lags, "Correlogram"), verdict)
+  )
+}
+
+diagnostic_page <- function(fit, coord = NULL) {
+  fit <- if (is_ours(fit)) current_format(fit) else fit
+  law <- response_law(fit)
+  used <- which(law$weights > 0)
+  has_family <- !law$quasi && !is_marginal(fit)
+  residuals <- if (!has_family) {
+    scaled_pearson(law)
+  } else if (is_ours(fit)) {
+    frame_residuals(fit, "quantile")
+  } else {
+    law_residuals(law, law$eta)
+  }
+  residuals <- residuals[used]
+  has_sites <- !is_ours(fit) || !is.null(coord) || !is.null(fit_coord(fit))
+  spatial <- if (has_sites) spatial_panels(fit, law, residuals, used, coord)
+
+  # A latent field is fitted to the residuals, and would tilt them against the fitted values.
+  eta <- (if (is_latent(fit)) trend_predictor(fit) else law$eta)[used]
+  curve <- if (is_marginal(fit)) {
+    trend_verdict(refitted_curvature_p(fit))
+  } else {
+    doubt <- if (isTRUE(spatial[[2L]]$alarm)) "Autocorrelation can cause that, so mend it first."
+    trend_verdict(curvature_p(residuals, eta), doubt)
+  }
+  trend <- trend_chart(eta, residuals, if (has_family) "Quantile residual" else "Pearson residual")
+  c(if (has_family) list(normal_chart(residuals, law)), list(with_verdict(trend, curve)), spatial)
 }

@@ -1,15 +1,8 @@
 #' spacreg: regression for spatially autocorrelated data
 #'
-#' | Data | Function |
-#' | --- | --- |
-#' | A lattice; Gaussian, binomial or count response | [WRM()] with `level = "auto"` |
-#' | Any locations; counts, presences, biomass or cover | [geostat_glm()] |
-#' | Any locations and family; a broad spatial trend | [smooth_glm()], after [boost_glm()] |
-#' | Any locations, Gaussian response; selection and kriging | [geostat_lm()], [geostat_select()] |
-#' | Residuals to check | [plot_diagnostics()], [correlogram()], [moran_test()] |
-#' | Models to compare | [cross_validate()] |
-#' | A script for spind | [spacreg-spind] |
-#' | Many species on the same sites | [fit_many()] |
+#' Start with `vignette("spacreg")`. The models are [WRM()] for the cells of a grid, [geostat_glm()]
+#' and [geostat_lm()] for scattered sites, and [smooth_glm()] for a broad spatial trend. Scripts for
+#' spind need [spacreg-spind].
 #'
 #' @section Input:
 #' Formulas, responses and missing values are read as by `glm()`. A row with a missing coordinate
@@ -45,7 +38,7 @@
 #' `_memory` (with the `bytes` that were refused, or `NA`) and `_internal` (with the `fault`, for a
 #' bug report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
 #' `_convergence`, `_boundary`, `_identifiability`, `_overdispersion`, `_autocorrelation`,
-#' `_extrapolation`, `_small` and `_failed`.
+#' `_extrapolation`, `_small`, `_weak`, `_vague`, `_weights` and `_failed`.
 #'
 #' @examples
 #' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")

@@ -17,15 +17,32 @@ plot_diagnostics(fit, coord = NULL, ...)
 \code{fit}, invisibly. The page follows \code{\link[=set.seed]{set.seed()}}.
 }
 \description{
-Four plots of a fit's quantile residuals, which are independent standard normal if the model is
-true: their normal quantiles, their course over the fitted values, their map, and their
-correlogram with a permutation envelope. For a spacreg fit, \code{plot(fit, "diagnostics")} is the
-same page.
+Each panel tests something that the model claims, and says what to do if that fails at the 1 \%
+level. For a spacreg fit, \code{plot(fit, "diagnostics")} is the same page.
 }
 \details{
-A \code{\link[=WRM]{WRM()}} leaves the autocorrelation in its responses, so its map and correlogram show the
-filtered residuals. A quasi family has no quantiles, and gets scaled Pearson residuals.
+Most models claim a distribution, and quantile residuals that are independent standard normal.\tabular{lll}{
+   Panel \tab The claim \tab Its test \cr
+   Normal quantiles \tab The family \tab Neyman's smooth test, of order 4 \cr
+   Against the fitted trend \tab The terms and the link \tab A parabola and a cubic in the trend's ranks \cr
+   Map and correlogram \tab Independence \tab Moran's I in the three nearest classes \cr
 }
+
+
+With thousands of rows a small fault fails too, so judge its size from the plot. A fault of the
+family matters most for prediction intervals, and autocorrelation for the coefficients' tests.
+Residuals of discrete data, and of models with a field or other terms, are randomised.
+}
+\section{Models of the mean alone}{
+
+A quasi family, a filtered \code{\link[=WRM]{WRM()}} and a \code{\link[=GEE]{GEE()}} claim no distribution, and get Pearson residuals
+and no normal quantiles. The last two test their trend by a refit with its square.
+
+\code{level = "auto"} does not claim independence either. Its correlogram shows the autocorrelation
+that its errors allow for, and cannot fail. A fixed level claims that its filter has removed the
+autocorrelation, and is set against independent errors under the same filter.
+}
+
 \examples{
 plot_diagnostics(glm(count ~ moisture, poisson, meadow), ~ x + y)
 }

@@ -6,17 +6,9 @@
 \alias{spacreg-package}
 \title{spacreg: regression for spatially autocorrelated data}
 \description{
-\tabular{ll}{
-   Data \tab Function \cr
-   A lattice; Gaussian, binomial or count response \tab \code{\link[=WRM]{WRM()}} with \code{level = "auto"} \cr
-   Any locations; counts, presences, biomass or cover \tab \code{\link[=geostat_glm]{geostat_glm()}} \cr
-   Any locations and family; a broad spatial trend \tab \code{\link[=smooth_glm]{smooth_glm()}}, after \code{\link[=boost_glm]{boost_glm()}} \cr
-   Any locations, Gaussian response; selection and kriging \tab \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=geostat_select]{geostat_select()}} \cr
-   Residuals to check \tab \code{\link[=plot_diagnostics]{plot_diagnostics()}}, \code{\link[=correlogram]{correlogram()}}, \code{\link[=moran_test]{moran_test()}} \cr
-   Models to compare \tab \code{\link[=cross_validate]{cross_validate()}} \cr
-   A script for spind \tab \link{spacreg-spind} \cr
-   Many species on the same sites \tab \code{\link[=fit_many]{fit_many()}} \cr
-}
+Start with \code{vignette("spacreg")}. The models are \code{\link[=WRM]{WRM()}} for the cells of a grid, \code{\link[=geostat_glm]{geostat_glm()}}
+and \code{\link[=geostat_lm]{geostat_lm()}} for scattered sites, and \code{\link[=smooth_glm]{smooth_glm()}} for a broad spatial trend. Scripts for
+spind need \link{spacreg-spind}.
 }
 \section{Input}{
 
@@ -57,7 +49,7 @@ Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input
 \verb{_memory} (with the \code{bytes} that were refused, or \code{NA}) and \verb{_internal} (with the \code{fault}, for a
 bug report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
 \verb{_convergence}, \verb{_boundary}, \verb{_identifiability}, \verb{_overdispersion}, \verb{_autocorrelation},
-\verb{_extrapolation}, \verb{_small} and \verb{_failed}.
+\verb{_extrapolation}, \verb{_small}, \verb{_weak}, \verb{_vague}, \verb{_weights} and \verb{_failed}.
 }
 
 \examples{
