@@ -104,7 +104,7 @@ rows_at_sites <- function(fit, new, newdata) {
     given <- lapply(identity_columns(plain_data(newdata)), `[`, located[shared])
     # A column that was changed for the prediction says nothing of the row.
     codes <- lapply(intersect(names(fitted), names(given)), function(name) {
-      code <- lapply(list(known = fitted, table = given), function(own) match(own[[name]], fitted[[name]]))
+      code <- lapply(list(known = fitted[[name]], table = given[[name]]), match, fitted[[name]])
       if (!anyNA(code$table)) code
     })
     at_shared <- list(known = match(sites$known, sites$known), table = rows[shared])

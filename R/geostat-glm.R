@@ -286,6 +286,7 @@ fit_problems.geostat_glm <- function(fit) {
 describe_fit.geostat_glm <- function(fit, digits) {
   approximation <- c(laplace = "Laplace's approximation", ep = "expectation propagation")
   is_gaussian <- fit$distribution[["family"]] == "gaussian"
+  likelihood <- if (is_gaussian) "exact" else approximation[[fit$approximation]]
   list(
     title = sprintf(
       "Geostatistical generalised linear model: %s correlation, by %s", fit$correlation, fit$method
@@ -295,10 +296,7 @@ describe_fit.geostat_glm <- function(fit, digits) {
       describe_settings(fit, list(
         penalty = is_penalised(fit), nugget = if (!is_gaussian) fit$estimated[["nugget"]]
       )),
-      sprintf(
-        "Likelihood: %s; prior: %s", if (is_gaussian) "exact" else approximation[[fit$approximation]],
-        describe_likelihood(fit$neighbours)
-      )
+      sprintf("Likelihood: %s; prior: %s", likelihood, describe_likelihood(fit$neighbours))
     )
   )
 }

@@ -39,8 +39,8 @@
 #' afresh among them. The approximation suits rough fields best: with a large nugget or a very
 #' smooth field, raise `neighbours` until the fit settles.
 #'
-#' With many visits to each site, `weights`, or [smooth or random terms][spacreg-terms], the field is
-#' a latent one as in [geostat_glm()], and the limit of 2,000 counts distinct sites.
+#' With many visits to each site, `weights`, or [smooth or random terms][spacreg-terms], the field
+#' is a latent one as in [geostat_glm()], and the limit of 2,000 counts distinct sites.
 #'
 #' @section geostat_lm() or a Gaussian geostat_glm():
 #' The model is the same, and the defaults differ. Each `summary()` has a line of its `Settings`.
@@ -283,13 +283,14 @@ fit_problems.geostat_lm <- function(fit) c(NextMethod(), bound_problems(fit))
 
 #' @export
 describe_fit.geostat_lm <- function(fit, digits) {
+  has_field <- fit$correlation != "independent"
   list(
     title = sprintf(
       "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
     details = c(
       describe_covariance(fit, digits),
-      describe_settings(fit, list(nugget = if (fit$correlation != "independent") !is_noiseless(fit))),
+      describe_settings(fit, list(nugget = if (has_field) !is_noiseless(fit))),
       paste("Likelihood:", describe_likelihood(fit$neighbours))
     )
   )

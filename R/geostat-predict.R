@@ -103,8 +103,10 @@ leave_one_out <- function(fit) {
 error_variances <- function(fit) {
   weights <- used_rows(fit_weights(fit), fit$used)
   variance <- fit$spatial_parameters[["variance"]]
-  is_independent <- fit$correlation == "independent"
-  if (is_independent) variance / weights else variance + fit$spatial_parameters[["nugget"]] / weights
+  if (fit$correlation == "independent") {
+    return(variance / weights)
+  }
+  variance + fit$spatial_parameters[["nugget"]] / weights
 }
 
 # A row that alone determines a coefficient cannot be predicted without itself.

@@ -12,8 +12,12 @@ freed_input <- function(fit) {
   if (length(free)) {
     attr(distribution, "parameters")[free] <- NA
   }
-  noise <- if (is_noiseless(fit)) trace_of_noise else if (isTRUE(fit$held_dispersion)) fit$dispersion
-  weights <- fit_weights(fit) / (noise %||% 1)
+  weights <- fit_weights(fit)
+  if (is_noiseless(fit)) {
+    weights <- weights / trace_of_noise
+  } else if (isTRUE(fit$held_dispersion)) {
+    weights <- weights / fit$dispersion
+  }
   replace(fit_input(fit), c("weights", "distribution"), list(weights, distribution))
 }
 

@@ -78,7 +78,7 @@ wald_table <- function(fit, labels) {
 #' tests the field. Fits that are not nested, or not of the same data, are refused.
 #'
 #' REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
-#' terms integrated out. No likelihood here has a `penalty`.
+#' terms integrated out. No likelihood here has a `penalty`, or the nugget that one can bring.
 #'
 #' A variance of zero lies on a boundary. Where the larger model adds one, with \eqn{m} parameters
 #' in all, the reference is an even mixture of chi-squared on \eqn{m} and \eqn{m - 1} degrees of
@@ -109,7 +109,7 @@ wald_table <- function(fit, labels) {
 anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   if (...length()) {
-    unused <- c(test = !is.null(test) && !test[1L] %in% c("Chisq", "LRT"), robust = !isFALSE(robust))
+    unused <- c(test = !all(test %in% c("Chisq", "LRT")), robust = !isFALSE(robust))
     warn_of_unused(unused, "nested fits are tested by their likelihood ratio.")
     labels <- fit_labels(as.list(substitute(list(object, ...)))[-1L])
     return(nested_table(stats::setNames(list(object, ...), labels)))

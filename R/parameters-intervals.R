@@ -102,11 +102,12 @@ most_profiled <- 15L
 # gave those. A parameter that was not estimated gets NA, as all do where the fit has no maximum.
 parameter_intervals <- function(fit, reported, level, method = "auto") {
   column <- function(name, type = "") reported_column(reported, name, type)
+  missing <- rep(NA_real_, length(reported))
   table <- list2DF(list(
     name = column("name"), group = column("group"), term = column("term"),
-    estimate = column("estimate", 0)
+    estimate = column("estimate", 0), lower = missing, upper = missing,
+    method = as.character(missing)
   ))
-  table[c("lower", "upper", "method")] <- lapply(list(NA_real_, NA_real_, NA_character_), rep, nrow(table))
   asked <- which(is_estimated(reported))
   if (!length(asked) || isTRUE(fit$separated)) {
     return(table)
@@ -115,8 +116,9 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
     method <- "wald"
   }
   requests <- lapply(reported[asked], function(own) {
-    list(owner = own$owner, quantity = own$quantity, method = if (own$has_profile) method else "wald")
+    c(own[c("owner", "quantity")], method = if (own$has_profile) method else "wald")
   })
+  # A range and a multiple of it share their work.
   distinct <- unique(requests)
   found <- tryCatch(
     core_intervals(fit, distinct, stats::qnorm((1 + check_number(level, "level", 0, 1)) / 2)),

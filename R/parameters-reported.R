@@ -71,7 +71,8 @@ reported_parameters <- function(fit) {
     reported <- Map(new_reported, names(values), values, group = groups)
     return(unname(reported[!is.na(values)]))
   }
-  by_owner <- c(lapply(fit$penalised, term_reported, variance_scale(fit)), list(family_reported(fit)))
+  of_terms <- lapply(fit$penalised, term_reported, variance_scale(fit))
+  by_owner <- c(of_terms, list(family_reported(fit)))
   owners <- rep(c(seq_along(fit$penalised), 0L), lengths(by_owner))
   reported <- Map(c, unlist(by_owner, recursive = FALSE), owner = owners)
   reported[order(reported_column(reported, "group") != "spatial")]

@@ -8,7 +8,7 @@
 #' | Panel | The claim | Its test |
 #' | --- | --- | --- |
 #' | Normal quantiles | The family | Neyman's smooth test, of order 4 |
-#' | Against the fitted trend | The terms and the link | A parabola and a cubic in the trend's ranks |
+#' | Against the fitted trend | The terms and the link | A cubic in the trend's ranks |
 #' | Map and correlogram | Independence | Moran's I in the three nearest classes |
 #'
 #' With thousands of rows a small fault fails too, so judge its size from the plot. A fault of the

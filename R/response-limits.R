@@ -27,10 +27,8 @@ weights_in <- function(fit, data, law) {
   if (length(weights) && isTRUE(all(weights > 0))) {
     return(weights)
   }
-  warn(
-    "The fit's rows have ", if (endsWith(law$family, "binomial")) "numbers of trials" else "weights",
-    ", and the intervals are for 1. Give `weights` for other values."
-  )
+  kind <- if (endsWith(law$family, "binomial")) "numbers of trials" else "weights"
+  warn("The fit's rows have ", kind, ", and the intervals are for 1. Give `weights` for others.")
   NULL
 }
 
@@ -42,6 +40,7 @@ without_quasi <- function(law) {
     return(c(law, unit = 1))
   }
   steps <- law_trials(law) * law_precisions(law) / law$dispersion
+  # Responses of 0 and 1 can have no other dispersion.
   if (law$is_count && family == "binomial") {
     steps[] <- 1
   }
@@ -60,6 +59,8 @@ link_scatter <- function(law, mean) {
 
 # So many nodes give a tail's probability to a few parts in a thousand.
 predictive_nodes <- 21L
+# They reach so many standard deviations from the centre.
+nodes_reach <- 4.5
 
 # P(Y <= y), where the predictor is normal about the law's `eta` with the standard deviation
 # `spread`. The conditional probability falls from 1 to 0 where the mean passes y. That fall can be
@@ -71,19 +72,20 @@ predictive_probability <- function(law, y, spread) {
     beta = pmin(y, 1 - 1e-15),
     replace(y, y == 0, law$least_positive)
   )
-  reach <- 4.5
   fall <- (stats::make.link(law$distribution[["link"]])$linkfun(mean) - law$eta) / spread
-  fall <- pmin(pmax(zero_if_na(fall), -reach), reach)
+  fall <- pmin(pmax(zero_if_na(fall), -nodes_reach), nodes_reach)
   width <- pmin(link_scatter(law, mean) / spread, 1)
-  ends <- lapply(c(-reach, reach), function(end) asinh((end - fall) / width))
-  sums <- 0
+  ends <- lapply(c(-1, 1) * nodes_reach, function(end) asinh((end - fall) / width))
+  probability <- total <- 0
   for (share in seq(0, 1, length.out = predictive_nodes)) {
     u <- ends[[1L]] + share * (ends[[2L]] - ends[[1L]])
     z <- fall + width * sinh(u)
     eta <- pmin(law$eta + spread * z, largest_predictor)
-    sums <- sums + stats::dnorm(z) * cosh(u) * cbind(law_probability(law, y, eta, TRUE, rough = TRUE), 1)
+    weight <- stats::dnorm(z) * cosh(u)
+    probability <- probability + weight * law_probability(law, y, eta, TRUE, rough = TRUE)
+    total <- total + weight
   }
-  sums[, 1L] / sums[, 2L]
+  probability / total
 }
 
 # A mean of exp() of this is beyond all measurement, and its square is still a number.
@@ -144,7 +146,8 @@ predictive_quantile <- function(law, spread, p) {
     bracket <- narrowed(bracket, y, gap, !is_count & abs(gap) < quantile_tolerance)
     within <- within_bracket(bracket, axis, step)
     onwards <- axis$to(pmax(y, 0)) - gap * stride * 1.5^step
-    y <- axis$from(pmin(pmax(ifelse(is.finite(within), within, onwards), -700), largest_predictor))
+    tried <- ifelse(is.finite(within), within, onwards)
+    y <- axis$from(pmin(pmax(tried, log(.Machine$double.xmin)), largest_predictor))
   }
   bracket[, "high"]
 }

@@ -40,5 +40,6 @@ effect_covariance.random_term <- function(term) {
 #' @export
 term_reported.random_term <- function(term, scale) {
   deviation <- sqrt(scale * term$values[["variance"]])
-  list(effect_reported(term, "sd", effect_name(term), deviation, list(parameter = "variance"), sqrt))
+  quantity <- list(parameter = "variance")
+  list(effect_reported(term, "sd", effect_name(term), deviation, quantity, sqrt))
 }

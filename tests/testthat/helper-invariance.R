@@ -90,9 +90,16 @@ every_tool <- local({
     confint = function(fit, case) ratio(confint(fit, case$covariates[["depth"]])),
     "summary print" = function(fit, case) {
       print(fit)
-      c(of_depth(summary(fit)$coefficients[, 3], case), fit$converged, fit$on_bound)
+      found <- summary(fit)
+      spans <- found$intervals$lower / found$intervals$upper
+      c(of_depth(found$coefficients[, 3], case), spans, fit$converged, fit$on_bound)
     },
     "anova drop1" = function(fit, case) c(anova(fit)[[2]], drop1(fit)[[2]]),
+    "anova compare_fits" = function(fit, case) {
+      other <- refitted(fit, case, . ~ . - soil)
+      ranked <- if (!identical(fit$method, "REML")) compare_fits(fit, other)$difference
+      c(anova(fit, other)$Chisq[2], ranked)
+    },
     "nobs weights family" = function(fit, case) {
       c(nobs(fit), sum(weights(fit)), family(fit)$linkinv(0))
     },
@@ -104,7 +111,7 @@ every_tool <- local({
     as.character = function(fit, case) startsWith(as.character(fit), "spacreg::"),
     "sigma deviance" = function(fit, case) sigma(fit)^2 / deviance(fit),
     predict = function(fit, case) {
-      unlist(predict(fit, case$new, type = "response", se.fit = TRUE)) / case$unit
+      unlist(predict(fit, case$new, "response", TRUE, interval = "prediction")) / case$unit
     },
     simulate = function(fit, case) simulate(fit, 1, 1, case$new, "fitted", "mean")[[1]] / case$unit,
     "hatvalues cooks.distance rstandard" = function(fit, case) {

@@ -45,6 +45,19 @@ test_that("tests of counts are glmmTMB's, with half its p-value for a variance",
   expect_near(anova(mixed, glm(poisson ~ x1, poisson, data))$logLik[2], theirs, 1e-3)
 })
 
+test_that("a Gamma glm() is tested at its best shape, and a gained nugget is left out", {
+  survey$mass <- withr::with_seed(1, rgamma(70, 0.5, exp(-survey$field)))
+  peer <- converged_glm(mass ~ x1, Gamma("log"), survey)
+  shape <- MASS::gamma.shape(peer)$alpha
+  best <- sum(dgamma(survey$mass, shape, shape / fitted(peer), log = TRUE))
+  fit <- off_bounds(geostat_glm(mass ~ x1, "Gamma", survey, ~ x + y))
+  expect_near(anova(fit, peer)$logLik[1], best, 1e-5)
+
+  gained <- off_bounds(update(fit, . ~ . + x2, nugget = TRUE))
+  gained$asked_for_nugget <- FALSE
+  expect_equal(anova(fit, gained)$Df[2], 1)
+})
+
 test_that("fits that are not nested are refused, and rows may be in any order", {
   refuses <- function(other, pattern) expect_refusal(anova(field, off_bounds(other)), pattern)
   refuses(update(field, . ~ x2 + x), "lacks x1")

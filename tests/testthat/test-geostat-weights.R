@@ -4,7 +4,8 @@ weighted <- geostat_lm(gaussian ~ x1, sites, ~ x + y, "exponential", method = "R
 test_that("weights divide the nugget, in the fit, its residuals and its kriging", {
   values <- spatial_parameters(weighted)
   of_field <- function(a, b) {
-    values[["variance"]] * exp(-sqrt(outer(a$x, b$x, "-")^2 + outer(a$y, b$y, "-")^2) / values[["range"]])
+    distances <- sqrt(outer(a$x, b$x, "-")^2 + outer(a$y, b$y, "-")^2)
+    values[["variance"]] * exp(-distances / values[["range"]])
   }
   covariance <- of_field(sites, sites) + diag(values[["nugget"]] / sites$w)
   x <- model.matrix(weighted)

@@ -46,7 +46,7 @@ test_that("a tool refuses just the models that it is not for", {
   incomparable <- boosted | restricted | (marginal & !is_a("wrm_spind"))
   fixed_level <- is_a("wrm") & each(function(fit) is.numeric(fit$level))
   refusals <- list(
-    "anova drop1" = boosted, simulate = marginal,
+    "anova drop1" = boosted, "anova compare_fits" = boosted | marginal, simulate = marginal,
     "hatvalues cooks.distance rstandard" = boosted | marginal | is_a("geostat_lm"),
     "ranef VarCorr" = each(function(fit) !"crew" %in% all.vars(formula(fit))),
     "extractAIC add1" = incomparable, step = incomparable, dropterm = incomparable,

@@ -24,7 +24,8 @@ test_that("a true model passes its page, and so does a correct \"auto\" fit", {
 
 test_that("each fault raises its own alarm, which says what to do", {
   points <- withr::with_seed(2, transform(
-    point_data(200), scattered = rnbinom(200, 1, mu = exp(2 + x1 / 2)), bent = x1 + x1^2 + rnorm(200)
+    point_data(200),
+    scattered = rnbinom(200, 1, mu = exp(2 + x1 / 2)), bent = x1 + x1^2 + rnorm(200)
   ))
   found <- alarms(glm(scattered ~ x1, poisson, points), ~ x + y)
   expect_match(found[["Normal quantiles"]], "negbin")
@@ -32,7 +33,8 @@ test_that("each fault raises its own alarm, which says what to do", {
   expect_match(alarms(lm(gaussian ~ x1, points), ~ x + y)[["Correlogram"]], "geostat_lm")
 
   cells <- lattice_data("gaussian", 30, 30, rho = 0.9)
-  expect_match(alarms(quiet_wrm(family = "gaussian", data = cells, level = 3))[["Correlogram"]], "auto")
+  coarse <- quiet_wrm(family = "gaussian", data = cells, level = 3)
+  expect_match(alarms(coarse)[["Correlogram"]], "auto")
   bent <- quiet_wrm(I(response + x1^2) ~ x1, "gaussian", cells, level = "auto")
   expect_named(alarms(bent), "Against the fitted trend")
 })
