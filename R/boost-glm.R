@@ -28,8 +28,9 @@
 #' @param mstop The largest number of steps. A warning says if the AIC is still falling there.
 #' @param nu The step length, above 0 and at most 1.
 #' @param x A fit of `boost_glm()`.
-#' @param which `"path"`, the coefficients times their columns' standard deviations, `"aic"`, or
-#'   both.
+#' @param which `"path"`, the coefficients times their columns' standard deviations; `"aic"`;
+#'   `"diagnostics"`; or [`"effects"`][spacreg-effects], which have no bands. Several may be given.
+#' @inheritParams spacreg-effects
 #' @param ... Graphical parameters.
 #' @return A list of class `"boost_glm"` with the [methods of every fit][spacreg-methods]. `mstop`
 #'   is the chosen step, `selected` the labels of the selected terms, and `path` a data frame with
@@ -189,39 +190,42 @@ path_chart <- function(fit) {
   }
   steps <- nrow(fit$path)
   paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)
-  colours <- grDevices::hcl.colors(ncol(paths), "Dark 3")
-  # Labels are pushed apart from the lowest up.
-  ends <- paths[steps + 1L, ]
-  gaps <- seq_along(ends) * 0.04 * diff(range(paths))
-  heights <- (cummax(sort(ends) - gaps) + gaps)[rank(ends, ties.method = "first")]
-  lines <- lapply(seq_along(ends), function(k) chart_layer("line", 0:steps, paths[, k], colours[k]))
-  labels <- if (length(moved)) chart_layer("text", steps, unname(heights), colours, label = moved)
+  styles <- lapply(seq_len(ncol(paths)), series_style)
+  lines <- lapply(seq_along(styles), function(k) {
+    chart_layer("line", 0:steps, paths[, k], styles[[k]]$col, lty = styles[[k]]$lty)
+  })
+  labels <- if (length(moved)) {
+    colours <- vapply(styles, `[[`, "", "col")
+    chart_layer("labels", y = unname(paths[steps + 1L, ]), col = colours, label = moved)
+  }
   new_chart(
-    c(lines, list(labels, stop_line(fit))), "Step", "Standardised coefficient", "Boosting path",
-    xlim = c(0, 1.25 * steps)
+    c(lines, list(labels, stop_line(fit))), "Step", "Standardised coefficient", "Boosting path"
   )
 }
 
 stop_line <- function(fit) chart_layer("vertical", fit$mstop, col = "black", lty = 2L, lwd = 1)
 
 #' @export
-fit_pages.boost_glm <- function(fit, which, ...) {
+fit_pages.boost_glm <- function(fit, which, ..., effects = effect_options()) {
   check_no_dots(...)
-  which <- check_figures(which %||% c("path", "aic"), c("path", "aic"))
+  which <- check_figures(which %||% c("path", "aic"), c("path", "aic"), "effects")
+  warn_of_unused_effects(which, effects)
   aic <- chart_layer("line", seq_along(fit$path$AIC), fit$path$AIC)
   charts <- list(
     path = path_chart(fit),
     aic = new_chart(list(aic, stop_line(fit)), "Step", "AIC", paste("Least AIC at step", fit$mstop))
   )
   pages <- list(
-    charts[setdiff(which, "diagnostics")], if ("diagnostics" %in% which) diagnostic_page(fit)
+    charts[intersect(which, names(charts))], if ("diagnostics" %in% which) diagnostic_page(fit),
+    if ("effects" %in% which) effect_page(fit, effects)
   )
   Filter(length, pages)
 }
 
 #' @rdname boost_glm
 #' @export
-plot.boost_glm <- function(x, which = c("path", "aic"), ...) {
-  draw_pages(fit_pages(x, which), ...)
+plot.boost_glm <- function(x, which = c("path", "aic"), ...,
+                           scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  draw_pages(fit_pages(x, which, effects = effect_options(scale, residuals, terms)), ...)
   invisible(x)
 }

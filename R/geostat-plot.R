@@ -25,7 +25,7 @@ variogram_chart <- function(fit) {
       chart_layer("line", distance, model, line_colours[1L], "Fitted", lwd = 2)
     ),
     distance_label(fit$coord_source$lonlat), "Semivariance", "Variogram of the residuals",
-    "bottomright", ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE))
+    ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE))
   )
 }
 
@@ -38,7 +38,7 @@ kriged_maps <- function(fit, which, resolution, too_far) {
 }
 
 # `residuals` are mapped under the `title`.
-geostat_pages <- function(fit, which, residuals, title, resolution, too_far) {
+geostat_pages <- function(fit, which, residuals, title, resolution, too_far, effects) {
   maps <- intersect(c("field", "se"), which)
   c(
     if ("variogram" %in% which) list(list(variogram_chart(fit))),
@@ -46,26 +46,28 @@ geostat_pages <- function(fit, which, residuals, title, resolution, too_far) {
       list(list(new_map(own_place(fit), residuals, fit_coord(fit), title)))
     },
     if (length(maps)) list(kriged_maps(fit, maps, resolution, too_far)),
-    term_pages(fit, which, resolution, too_far)
+    term_pages(fit, which, resolution, too_far, effects)
   )
 }
 
 #' @export
-fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, ...,
+                                 effects = effect_options()) {
   check_no_dots(...)
   figures <- c("variogram", "residuals", "field", "se", "effects", "varying")
   which <- check_figures(which %||% c("variogram", term_figures(fit)), figures)
   residuals <- fit$y - fit$linear.predictors
-  geostat_pages(fit, which, residuals, "Residuals from the trend", resolution, too_far)
+  geostat_pages(fit, which, residuals, "Residuals from the trend", resolution, too_far, effects)
 }
 
 #' @export
-fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...,
+                                  effects = effect_options()) {
   check_no_dots(...)
   figures <- c("field", "se", "residuals", "effects", "varying")
   which <- check_figures(which %||% c("field", "se", term_figures(fit)), figures)
   residuals <- frame_residuals(fit, "deviance")
-  geostat_pages(fit, which, residuals, "Deviance residuals", resolution, too_far)
+  geostat_pages(fit, which, residuals, "Deviance residuals", resolution, too_far, effects)
 }
 
 #' Plot a geostatistical model
@@ -74,8 +76,8 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' @param which `"variogram"`, for `geostat_lm()`: the empirical variogram of the residuals against
 #'   the fitted one; under anisotropy, in distance along the longest range.
 #'   `"residuals"`: their map. `"field"` and `"se"`: maps of the kriged spatial field, without the
-#'   trend, and of its error. `"effects"` and `"varying"`: as for [plot.smooth_glm()]. Several may
-#'   be given.
+#'   trend, and of its error. `"effects"`, `"varying"` and `"diagnostics"`: as for
+#'   [plot.smooth_glm()]. Several may be given.
 #' @inheritParams plot.smooth_glm
 #' @return `x`, invisibly.
 #' @examples
@@ -84,14 +86,20 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' plot(fit)
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
-plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...) {
-  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
+plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...,
+                            scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  which <- if (!missing(which)) which
+  effects <- effect_options(scale, residuals, terms)
+  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
   invisible(x)
 }
 
 #' @rdname plot.geostat_lm
 #' @export
-plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...) {
-  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
+plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...,
+                             scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  which <- if (!missing(which)) which
+  effects <- effect_options(scale, residuals, terms)
+  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
   invisible(x)
 }

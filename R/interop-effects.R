@@ -95,17 +95,21 @@ effect_link <- function(fit, data, design, on_response) {
   list(fit = eta, spread = numeric(length(eta)), noise = average$noise)
 }
 
+# The variance of the trend in the rows of a `design`.
+effect_variance <- function(fit, design) {
+  if (ncol(design$x) == length(fit$coefficients)) {
+    return(linear_variance(fit, design$x))
+  }
+  kept <- !is.na(design$coefficients)
+  x <- design$x[, kept, drop = FALSE]
+  unname(rowSums((x %*% design$covariance[kept, kept]) * x))
+}
+
 # The layers of a prediction with an interval, and a column `se.fit`.
 effect_layers <- function(fit, data, on_response, level) {
   design <- effect_design(fit, data)
   warn_of_extrapolation(fit, design$columns)
-  kept <- !is.na(design$coefficients)
-  x <- design$x[, kept, drop = FALSE]
-  variance <- if (ncol(design$x) == length(fit$coefficients)) {
-    linear_variance(fit, design$x)
-  } else {
-    unname(rowSums((x %*% design$covariance[kept, kept]) * x))
-  }
+  variance <- effect_variance(fit, design)
   link <- c(effect_link(fit, data, design, on_response), list(variance = variance))
   margin <- if (!is.null(level)) {
     critical_value(fit, level, contrast_df(fit, design$x)) * sqrt(variance)

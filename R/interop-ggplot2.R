@@ -4,13 +4,22 @@
 #' [cross_validate()]. It takes the arguments of `plot()`, but for the graphical parameters.
 #'
 #' The result is always one ggplot, to which themes, labels and layers can be added. A `which` of
-#' several figures gives facets. Without `which`, it is the first figure that `plot()` draws.
+#' several figures gives facets, each with its own axis labels where those differ. Without `which`,
+#' it is the first figure that `plot()` draws; a field comes with its error, and an effect with the
+#' others.
+#'
+#' Maps that are compared share a key, and others have their own. The first key is the scale of
+#' `fill`.
+#'
+#' When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
+#' it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
+#' the names of levels and each facet's axis labels belong to the facets: other facets lose them.
 #'
 #' @return A ggplot object.
 #' @examples
 #' fit <- smooth_glm(height ~ s(moisture), "gaussian", meadow, ~ x + y, spatial = "none")
 #' if (requireNamespace("ggplot2", quietly = TRUE)) {
-#'   ggplot2::autoplot(fit, "effects") + ggplot2::theme_bw()
+#'   ggplot2::autoplot(fit, "effects", residuals = TRUE) + ggplot2::theme_bw()
 #' }
 #' @name spacreg-autoplot
 #' @rawNamespace S3method(ggplot2::autoplot, spacreg_fit, autoplot_fit)
@@ -18,9 +27,19 @@
 #' @rawNamespace S3method(ggplot2::autoplot, spacreg_cv, autoplot_folds)
 NULL
 
-autoplot_fit <- function(object, which = NULL, ...) {
-  figures <- unlist(fit_pages(current_format(object), which, ...), recursive = FALSE)
-  as_ggplot(if (is.null(which)) figures[1L] else figures)
+autoplot_fit <- function(object, which = NULL, ..., scale = c("link", "response"),
+                         residuals = FALSE, terms = NULL) {
+  effects <- effect_options(scale, residuals, terms)
+  pages <- fit_pages(current_format(object), which, ..., effects = effects)
+  if (!is.null(which)) {
+    return(as_ggplot(unlist(unname(pages), recursive = FALSE)))
+  }
+  if ("effects" %in% names(pages)[-1L]) {
+    warn_of_unused_effects(NULL, effects)
+  }
+  first <- pages[[1L]]
+  is_whole <- is_map(first[[1L]]) || identical(names(pages)[1L], "effects")
+  as_ggplot(if (is_whole) first else first[1L])
 }
 
 autoplot_correlogram <- function(object, ...) {
@@ -33,103 +52,193 @@ autoplot_folds <- function(object, ...) {
   as_ggplot(list(folds_map(object)))
 }
 
-# A layer whose aesthetics are the like-named columns of `data`.
-mapped_layer <- function(geom, data, panel, ...) {
-  mapping <- do.call(ggplot2::aes, lapply(stats::setNames(nm = names(data)), as.name))
-  geom(mapping, cbind(as.data.frame(data), panel = panel), ..., na.rm = TRUE)
+# The aesthetics that are the like-named columns of `data`, and any `more`.
+own_names <- function(data, more = NULL) {
+  do.call(ggplot2::aes, c(lapply(stats::setNames(nm = names(data)), as.name), more))
 }
 
+mapped_layer <- function(geom, data, panel, ..., more = NULL) {
+  ggplot2::layer(
+    geom, "identity", cbind(as.data.frame(data), panel = panel), own_names(data, more),
+    "identity", params = list(..., na.rm = TRUE)
+  )
+}
+
+# Named series share one legend, for their colours, lines and symbols. A named band has its own.
 ggplot_layer <- function(layer, panel) {
-  named <- length(layer$name) > 0L
-  data <- c(layer[c("x", "y")], if (named) list(colour = layer$name))
-  coloured <- function(geom, data, ...) {
-    do.call(mapped_layer, c(list(geom, data, panel, ...), if (!named) list(colour = layer$col)))
+  styled <- function(geom, data, styles, ...) {
+    if (length(layer$name)) {
+      data[names(styles)] <- layer$name
+    }
+    do.call(mapped_layer, c(list(geom, data, panel, ...), if (!length(layer$name)) styles))
   }
-  line <- function() coloured(ggplot2::geom_path, data, linetype = layer$lty)
+  stroke <- list(colour = layer$col, linetype = layer$lty)
+  line <- function() styled("path", layer[c("x", "y")], stroke)
   points <- function() {
-    coloured(ggplot2::geom_point, data, size = 1.5 * layer$cex, shape = layer$pch)
+    symbol <- list(colour = layer$col, shape = layer$pch)
+    styled("point", layer[c("x", "y")], symbol, size = 1.5 * layer$cex)
   }
+  span <- list(x = layer$x, ymin = layer$y, ymax = layer$high)
   switch(layer$geom,
     line = line(),
     points = points(),
     both = list(line(), points()),
-    band = mapped_layer(
-      ggplot2::geom_ribbon, list(x = layer$x, ymin = layer$y, ymax = layer$high), panel,
-      fill = layer$col
-    ),
-    horizontal = coloured(ggplot2::geom_hline, list(yintercept = layer$y), linetype = layer$lty),
-    vertical = coloured(ggplot2::geom_vline, list(xintercept = layer$x), linetype = layer$lty),
-    rug = mapped_layer(ggplot2::geom_rug, layer["x"], panel),
-    text = coloured(ggplot2::geom_text, layer[c("x", "y", "label")], hjust = 1, vjust = -0.4)
+    band = if (length(layer$name)) {
+      mapped_layer("ribbon", c(span, alpha = layer$name), panel, fill = layer$col)
+    } else {
+      mapped_layer("ribbon", span, panel, fill = layer$col)
+    },
+    intervals = styled("linerange", span, stroke),
+    horizontal = styled("hline", list(yintercept = layer$y), stroke),
+    vertical = styled("vline", list(xintercept = layer$x), stroke),
+    rug = mapped_layer("rug", layer["x"], panel, alpha = 0.5),
+    labels = NULL
   )
 }
 
-ggplot_map <- function(map, panel) {
+series_scales <- function(layers) {
+  is_band <- vapply(layers, `[[`, "", "geom") == "band"
+  manual <- function(aesthetic, layers, field, title = NULL, blank = NULL) {
+    names <- vapply(layers, `[[`, "", "name")
+    values <- stats::setNames(unlist(lapply(layers, function(layer) field(layer)[1L])), names)
+    # A name may stand for a line in one facet and for points in another.
+    values <- values[order(values %in% blank)]
+    fitted_legend(entries = unique(names), ggplot2::scale_discrete_manual(
+      aesthetic, name = title, values = values[unique(names)], limits = unique(names)
+    ))
+  }
+  series <- layers[!is_band]
+  titles <- unique(unlist(lapply(series, `[[`, "key")))
+  # ggplot2 would show every symbol on every line of the legend.
+  symbol <- function(layer) if (layer$geom == "line") NA_integer_ else layer$pch
+  stroke <- function(layer) if (layer$geom == "points") 0L else layer$lty
+  c(
+    if (length(series)) {
+      list(
+        manual("colour", series, function(layer) layer$col, titles),
+        manual("linetype", series, stroke, titles, 0L), manual("shape", series, symbol, titles, NA)
+      )
+    },
+    if (any(is_band)) list(manual("alpha", layers[is_band], function(layer) 1))
+  )
+}
+
+# The legend has one title. Different ones go into the names, and each note says which is its own.
+with_legend_names <- function(figures) {
+  has_legend <- vapply(figures, function(figure) length(named_layers(figure$layers)) > 0L, NA)
+  is_shared <- length(unique(lapply(figures[has_legend], `[[`, "key"))) == 1L
+  figures[has_legend] <- lapply(figures[has_legend], function(figure) {
+    figure$layers <- lapply(figure$layers, function(layer) {
+      if (is_shared) {
+        layer$key <- figure[["key"]]
+      } else if (length(layer$name)) {
+        layer$name <- paste(c(figure[["key"]], layer$name), collapse = ": ")
+      }
+      layer
+    })
+    if (!is_shared && length(figure[["key"]])) {
+      figure$note <- paste(c(paste0("By ", figure$key, "."), figure$note), collapse = " ")
+    }
+    figure
+  })
+  figures
+}
+
+# ggplot2 has one scale for each aesthetic. So each key but the first is an aesthetic of its own,
+# whose colours then become the fill.
+key_aesthetic <- function(key) if (key == 1L) "fill" else paste0("fill", key)
+
+geom_with <- function(geom, aesthetic) {
+  defaults <- geom$default_aes
+  defaults[[aesthetic]] <- NA
+  ggplot2::ggproto(NULL, geom, default_aes = defaults)
+}
+
+ggplot_map <- function(map, panel, key) {
   where <- map$where
+  aesthetic <- key_aesthetic(key)
+  filled <- function(geom, xy, ...) {
+    more <- if (key > 1L) list(fill = bquote(ggplot2::after_scale(.(as.name(aesthetic)))))
+    data <- replace(xy, aesthetic, list(map$values))
+    mapped_layer(if (key > 1L) geom_with(geom, aesthetic) else geom, data, panel, ..., more = more)
+  }
   shown <- if (is.matrix(where)) {
-    mapped_layer(
-      ggplot2::geom_point, list(x = where[, 1L], y = where[, 2L], fill = map$values), panel,
-      shape = 21L, stroke = 0.1, size = 2 * marker_size(nrow(where))
+    size <- marker_size(nrow(where))
+    filled(
+      ggplot2::GeomPoint, list(x = where[, 1L], y = where[, 2L]), shape = 21L, stroke = 0.1,
+      size = 2 * size, colour = if (size > 1) "grey40" else "transparent"
     )
   } else {
     cells <- list(
       x = where$corner[1L] + where$column * where$cellsize[1L],
-      y = where$corner[2L] + where$row * where$cellsize[2L], fill = map$values
+      y = where$corner[2L] + where$row * where$cellsize[2L]
     )
+    filled(ggplot2::GeomTile, cells, width = where$cellsize[1L], height = where$cellsize[2L])
+  }
+  list(shown, if (length(map$sites)) {
     mapped_layer(
-      ggplot2::geom_tile, cells, panel, width = where$cellsize[1L], height = where$cellsize[2L]
+      "point", list(x = map$sites[, 1L], y = map$sites[, 2L]), panel, colour = site_colour,
+      size = 2 * site_size(nrow(map$sites)), stroke = 0
     )
-  }
-  sites <- if (length(map$sites)) list(x = map$sites[, 1L], y = map$sites[, 2L])
-  list(shown, if (length(sites)) mapped_layer(ggplot2::geom_point, sites, panel, size = 0.2))
+  })
 }
 
-ggplot_scales <- function(maps, layers) {
-  named <- Filter(function(layer) length(layer$name) && layer$geom != "band", layers)
-  values <- unlist(lapply(maps, `[[`, "values"))
-  scale <- if (length(maps)) colour_scale(values, any(vapply(maps, `[[`, NA, "signed")))
-  list(
-    if (length(named)) {
-      ggplot2::scale_colour_manual(NULL, values = stats::setNames(
-        vapply(named, `[[`, "", "col"), vapply(named, `[[`, "", "name")
-      ))
-    },
-    if (is.factor(values)) {
-      ggplot2::scale_fill_manual(NULL, values = scale$colours)
-    } else if (length(maps)) {
-      ggplot2::scale_fill_gradientn(NULL, colours = scale$colours, limits = scale$limits)
-    }
-  )
+key_scale <- function(scale, key, title) {
+  aesthetic <- key_aesthetic(key)
+  fitted_legend(entries = scale$labels, if (length(scale$labels)) {
+    ggplot2::scale_fill_manual(
+      name = title, values = scale$colours, breaks = scale$labels, aesthetics = aesthetic
+    )
+  } else {
+    ggplot2::scale_fill_gradientn(
+      name = title, colours = scale$colours, limits = scale$limits, aesthetics = aesthetic,
+      labels = tick_labels, guide = ggplot2::guide_colourbar(order = key, available_aes = aesthetic)
+    )
+  })
 }
 
-as_ggplot <- function(figures) {
-  # One label for all facets, or none where they differ.
-  label <- function(name) {
-    labels <- unique(vapply(figures, `[[`, "", name))
-    if (length(labels) == 1L) labels
-  }
-  heading <- function(figure) paste(c(figure$main, strwrap(figure$note, 45L)), collapse = "\n")
-  titles <- make.unique(vapply(figures, heading, ""), " ")
-  parts <- Map(function(figure, title) {
-    panel <- factor(title, titles)
-    if (length(figure$layers)) {
-      lapply(figure$layers, ggplot_layer, panel)
+# A legend of series lies below the panels, where long names have room. `theme` is a complete one.
+as_ggplot <- function(figures, theme = NULL) {
+  figures <- with_legend_names(unname(figures))
+  maps <- vapply(figures, is_map, NA)
+  scales <- lapply(figures, function(figure) if (is_map(figure)) map_scale(figure))
+  keys <- unique(scales[maps])
+  key_of <- vapply(scales, function(own) Position(function(key) identical(key, own), keys), 0L)
+  titles <- vapply(figures, `[[`, "", "main")
+  panels <- make.unique(titles, " ")
+  parts <- lapply(seq_along(figures), function(k) {
+    panel <- factor(panels[k], panels)
+    if (maps[k]) {
+      ggplot_map(figures[[k]], panel, key_of[k])
     } else {
-      ggplot_map(figure, panel)
+      lapply(figures[[k]]$layers, ggplot_layer, panel)
     }
-  }, figures, titles)
-  maps <- Filter(function(figure) is.null(figure$layers), figures)
-  only_maps <- length(maps) == length(figures)
-  ggplot2::ggplot() + unlist(parts, use.names = FALSE) +
-    ggplot_scales(maps, unlist(lapply(figures, `[[`, "layers"), recursive = FALSE)) +
-    ggplot2::labs(x = label("xlab"), y = label("ylab"), title = label("main")) +
-    ggplot2::labs(subtitle = if (length(figures) == 1L) figures[[1L]]$note) +
-    list(
-      if (length(figures) > 1L) {
-        ggplot2::facet_wrap("panel", scales = if (only_maps) "fixed" else "free")
-      } else if (!only_maps) {
-        ggplot2::expand_limits(y = figures[[1L]]$ylim)
-      },
-      if (only_maps) ggplot2::coord_fixed(maps[[1L]]$asp)
-    )
+  })
+  # These come last, so that the layers that are seen keep the numbers of the figure's own.
+  limits <- lapply(which(!maps), function(k) {
+    corners <- list(x = figures[[k]]$xlim, y = figures[[k]]$ylim)
+    ggplot2::geom_blank(own_names(corners), data.frame(corners, panel = factor(panels[k], panels)))
+  })
+  # A key is named after its map, unless it is the only one.
+  key_titles <- lapply(seq_along(keys), function(key) {
+    if (length(keys) > 1L) first_few(titles[key_of %in% key], 1L)
+  })
+  named <- named_layers(unlist(lapply(figures, `[[`, "layers"), recursive = FALSE))
+  single <- if (length(figures) == 1L) figures[[1L]]
+  plot <- ggplot2::ggplot() + unlist(c(parts, limits), use.names = FALSE) +
+    series_scales(named) + Map(key_scale, keys, seq_along(keys), key_titles) +
+    ggplot2::labs(
+      x = common_label(figures, "xlab"), y = common_label(figures, "ylab"),
+      title = if (isTRUE(nzchar(single$main))) single$main, subtitle = single$note
+    ) +
+    list(figure_facet(figures), if (all(maps)) ggplot2::coord_fixed(figures[[1L]]$asp), theme) +
+    if (length(named) || length(keys) > 1L) ggplot2::theme(legend.position = "bottom")
+  class(plot) <- c("spacreg_ggplot", class(plot))
+  plot
+}
+
+# One label for all facets, or none where they differ.
+common_label <- function(figures, name) {
+  labels <- unique(vapply(figures, `[[`, "", name))
+  if (length(labels) == 1L) labels
 }

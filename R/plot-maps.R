@@ -1,44 +1,40 @@
 # Maps of values on a lattice or at sites.
 
-# Signed values get a palette that is pale at zero.
+# Signed values get a palette that is pale at zero. No palette sets red against green.
 colour_scale <- function(values, signed) {
   if (is.factor(values)) {
     count <- nlevels(values)
-    # Neighbours in the list get distant hues.
-    hues <- grDevices::hcl(360 * 0.382 * seq_len(count), 60, rep_len(c(50, 80, 65), count))
-    return(list(limits = c(0.5, count + 0.5), colours = hues, labels = levels(values)))
+    return(list(
+      limits = c(0.5, count + 0.5), colours = class_colours(count), labels = levels(values)
+    ))
   }
   limits <- range(values, finite = TRUE)
   if (signed) {
     limits <- c(-1, 1) * max(abs(limits))
   }
   if (limits[1L] == limits[2L]) {
-    limits <- limits + c(-1, 1)
+    limits <- limits + c(-signed, 1)
   }
   list(
     limits = limits, colours = grDevices::hcl.colors(63L, if (signed) "Blue-Red 3" else "viridis")
   )
 }
 
-draw_colour_key <- function(scale) {
-  box <- graphics::par("usr")
-  line <- diff(graphics::grconvertX(0:1, "lines"))
-  edges <- seq(box[3L], box[4L], length.out = length(scale$colours) + 1L)
-  left <- box[2L] + 0.5 * line
-  graphics::rect(
-    left, edges[-length(edges)], left + 0.8 * line, edges[-1L], col = scale$colours, border = NA,
-    xpd = NA
-  )
-  ticks <- if (length(scale$labels)) seq_along(scale$labels) else pretty(scale$limits)
-  ticks <- ticks[ticks >= scale$limits[1L] & ticks <= scale$limits[2L]]
-  heights <- box[3L] + (ticks - scale$limits[1L]) / diff(scale$limits) * (box[4L] - box[3L])
-  graphics::text(
-    left + line, heights, scale$labels %||% format(ticks), adj = 0, cex = 0.8, xpd = NA
-  )
+# Beyond the hues that all readers tell apart, classes differ in lightness: most of all those that
+# are neighbours in the list.
+class_colours <- function(count) {
+  if (count <= length(distinct_colours())) {
+    return(distinct_colours()[seq_len(count)])
+  }
+  grDevices::hcl.colors(count, "viridis")[rank(scattered(count))]
 }
 
+# Numbers that fill 0 to 1 evenly, each far from the last. They leave the random seed alone.
+scattered <- function(count) (seq_len(count) * (sqrt(5) - 1) / 2) %% 1
+
 # `where` is a lattice with the `corner` of its first cell, or a matrix of sites. Thousands of
-# `sites` would hide a surface, whose outline then shows where they are.
+# `sites` would hide a surface, whose outline then shows where they are. `note` and `alarm` are as
+# for new_chart().
 new_map <- function(place, values, where, main, signed = TRUE, sites = NULL, note = NULL,
                     alarm = FALSE) {
   lonlat <- place$source$lonlat
@@ -50,49 +46,53 @@ new_map <- function(place, values, where, main, signed = TRUE, sites = NULL, not
   )
 }
 
+map_scale <- function(map) map[["scale"]] %||% colour_scale(map$values, map$signed)
+
+# For maps that are to be compared. Other `colours` may take the place of the usual ones.
+on_one_scale <- function(maps, colours = NULL) {
+  scale <- colour_scale(unlist(lapply(maps, `[[`, "values")), maps[[1L]]$signed)
+  scale$colours <- colours %||% scale$colours
+  lapply(maps, replace, "scale", list(scale))
+}
+
+# Sites along a line would give a map without height or width. This is the least of one to the
+# other.
+narrowest_map <- 0.15
+
+# The `xlim` and `ylim` that hold all cells, or all sites with their markers.
+map_limits <- function(map) {
+  where <- map$where
+  if (is.matrix(where)) {
+    ends <- apply(where, 2L, range)
+    ends <- ends + c(-0.04, 0.04) * max(ends[2L, ] - ends[1L, ])
+  } else {
+    ends <- rbind(-0.5, where$extent - 0.5) * rep(where$cellsize, each = 2L) +
+      rep(where$corner, each = 2L)
+  }
+  spans <- ends[2L, ] - ends[1L, ]
+  ends <- unname(ends + outer(c(-0.5, 0.5), pmax(narrowest_map * max(spans) - spans, 0)))
+  list(xlim = ends[, 1L], ylim = ends[, 2L])
+}
+
+# Height over width.
+map_shape <- function(map) {
+  limits <- map_limits(map)
+  diff(limits$ylim) / diff(limits$xlim) * if (is.finite(map$asp)) map$asp else 1
+}
+
 own_place <- function(fit) list(xy = fit_coord(fit), source = fit$coord_source)
 
+# The sizes of so many markers that show values, and of dots that only show where sites are.
 marker_size <- function(count) min(1.4, 30 / sqrt(count))
+site_size <- function(count) min(0.35, 5 / sqrt(count))
 
-draw_map <- function(map, given) {
-  old <- graphics::par(mar = c(4, 4, 2.5, 4))
-  on.exit(graphics::par(old))
-  scale <- map$scale %||% colour_scale(map$values, map$signed)
-  values <- as.double(map$values)
-  where <- map$where
-  frame <- map[c("xlab", "ylab", "main", "asp")]
-  if (is.matrix(where)) {
-    steps <- seq(scale$limits[1L], scale$limits[2L], length.out = length(scale$colours) + 1L)
-    colours <- scale$colours[findInterval(values, steps, all.inside = TRUE)]
-    size <- marker_size(length(values))
-    points <- list(
-      x = where, pch = 21L, bg = colours, col = if (size > 1) "grey40" else colours, cex = size
-    )
-    with_defaults(graphics::plot, given, c(frame, points))
-  } else {
-    # A screen has no more pixels than this, and a sparse lattice may have far more cells.
-    merged <- ceiling(max(where$extent) / 2000)
-    sides <- ceiling(where$extent / merged)
-    grid <- matrix(NA_real_, sides[1L], sides[2L])
-    grid[cbind(where$column, where$row) %/% merged + 1] <- values
-    edges <- lapply(
-      1:2, function(k) where$corner[k] + (0:sides[k] * merged - 0.5) * where$cellsize[k]
-    )
-    cells <- list(
-      x = edges[[1L]], y = edges[[2L]], z = grid, zlim = scale$limits, col = scale$colours
-    )
-    # Tiny cells far from the origin have edges that round unevenly.
-    is_even <- function(at) isTRUE(all.equal(diff(at), rep(at[2L] - at[1L], length(at) - 1L)))
-    raster <- all(vapply(edges, is_even, NA)) &&
-      identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
-    with_defaults(graphics::image, given, c(frame, cells, list(useRaster = raster)))
-    graphics::box()
-  }
-  if (!is.null(map$sites)) {
-    size <- min(0.4, 6 / sqrt(nrow(map$sites)))
-    graphics::points(map$sites, pch = 16L, cex = size, col = "#00000080")
-  }
-  draw_colour_key(scale)
+site_colour <- "#00000080"
+
+# The arguments that only a map of a spatial term reads.
+warn_of_unused_grid <- function(which, resolution, too_far) {
+  is_default <- c(resolution = isTRUE(resolution == 150), too_far = isTRUE(too_far == 0.06))
+  is_mapped <- any(which %in% c("surface", "field", "se", "varying"))
+  warn_of_unused(!is_default & !is_mapped, "no surface or field is mapped.")
 }
 
 # One map for each named element of `maps`, on a lattice of the rows that a fit used.

@@ -10,22 +10,19 @@ term_figures <- function(fit) {
 }
 
 # The pages that every model with terms has.
-term_pages <- function(fit, which, resolution, too_far) {
-  lacking <- setdiff(intersect(which, c("effects", "varying")), term_figures(fit))
-  if (length(lacking)) {
-    abort("This fit has no terms for `which` = ", quoted(lacking[1L]), ".")
+term_pages <- function(fit, which, resolution, too_far, effects) {
+  if ("varying" %in% setdiff(which, term_figures(fit))) {
+    abort("This fit has no terms for `which` = \"varying\".")
   }
-  effects <- function() {
-    numbers <- which(is_part(fit$penalised, c("trend", "group")))
-    unlist(lapply(numbers, function(k) term_charts(fit$penalised[[k]], fit, k)), recursive = FALSE)
-  }
+  warn_of_unused_grid(which, resolution, too_far)
+  warn_of_unused_effects(which, effects)
   coefficient <- function(k) {
     covariate <- by_label(fit$penalised[[k]]$by)
-    titles <- c(slope = paste("Coefficient of", covariate), se = "Standard error")
+    titles <- c(slope = paste("Coefficient of", covariate), se = paste("Error for", covariate))
     spatial_term_maps(fit, titles, resolution, too_far, k)
   }
   c(
-    if ("effects" %in% which) list(effects()),
+    if ("effects" %in% which) list(effects = effect_page(fit, effects)),
     if ("varying" %in% which) lapply(which(is_varying_term(fit$penalised)), coefficient),
     if ("diagnostics" %in% which) list(diagnostic_page(fit))
   )

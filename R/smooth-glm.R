@@ -229,23 +229,29 @@ describe_fit.smooth_glm <- function(fit, digits) {
 #' Plot a penalised spatial GLM
 #'
 #' @param x A fit of [smooth_glm()].
-#' @param which `"surface"`, on the link scale; its standard error `"se"`; `"effects"`, each smooth
-#'   effect with its 95 % band and the random effects; and `"varying"`, a map of each varying
-#'   coefficient. Several may be given. By default, all that the fit has.
+#' @param which `"surface"`, on the link scale; its standard error `"se"`; `"effects"`,
+#'   [a panel for each covariate][spacreg-effects] and random effect; `"varying"`, a map of each
+#'   varying coefficient; and `"diagnostics"`. Several may be given. By default the maps that the
+#'   fit has, and its effects if some are smooth or random.
 #' @param resolution Cells along the longer side of the map.
 #' @param too_far Cells farther than this share of that side from every site are left blank.
 #' @param ... Graphical parameters.
+#' @inheritParams spacreg-effects
 #' @return `x`, invisibly.
 #' @examples
 #' plot(smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y), "surface")
 #' @export
-plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...) {
-  draw_pages(fit_pages(current_format(x), if (!missing(which)) which, resolution, too_far), ...)
+plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...,
+                            scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  which <- if (!missing(which)) which
+  effects <- effect_options(scale, residuals, terms)
+  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
   invisible(x)
 }
 
 #' @export
-fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...) {
+fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...,
+                                 effects = effect_options()) {
   check_no_dots(...)
   extras <- term_figures(fit)
   default <- c(if (fit$spatial != "none" || !length(extras)) c("surface", "se"), extras)
@@ -259,6 +265,6 @@ fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, .
   )
   c(
     if (length(maps)) list(spatial_term_maps(fit, titles[maps], resolution, too_far)),
-    term_pages(fit, which, resolution, too_far)
+    term_pages(fit, which, resolution, too_far, effects)
   )
 }

@@ -92,7 +92,7 @@ th.indep <- function(data, coord, spatial = TRUE, plot.ROC = FALSE, customize_pl
   chart <- new_chart(list(
     chart_layer("line", 0:1, 0:1, line_colours[1L], "Chance", lty = 2L),
     chart_layer("line", c(1 - specificity, 1), c(sensitivity, 1), name = "ROC")
-  ), "1 - specificity", "Sensitivity", legend = "bottomright")
+  ), "1 - specificity", "Sensitivity")
   plot <- as_spind_plot(spind_plot(chart, customize_plot))
   if (check_flag(plot.ROC, "plot.ROC")) {
     print(plot)

@@ -53,7 +53,7 @@
 GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, moran.params = list(),
                 plot = FALSE, scale.fix = FALSE, customize_plot = NULL, weights, offset, subset,
                 na.action, cellsize = NULL) {
-  lags <- lag_classes(check_settings(moran.params, "moran.params", list(lim1 = 0, increment = 1)))
+  lags <- gee_lags(moran.params)
   settings <- list(
     corstr = check_choice(
       corstr, "corstr", c("fixed", "exchangeable", "quadratic", "independence")
@@ -72,6 +72,10 @@ GEE <- function(formula, family, data, coord, corstr = "fixed", cluster = 3, mor
     print(fit$plot)
   }
   fit
+}
+
+gee_lags <- function(moran.params) {
+  lag_classes(check_settings(moran.params, "moran.params", list(lim1 = 0, increment = 1)))
 }
 
 #' @export
@@ -198,7 +202,6 @@ new_gee <- function(call, input, lattice, settings) {
     fixed = c("alpha", "v"), exchangeable = "alpha",
     quadratic = paste0("alpha:", seq_along(correlations))
   )
-  title <- paste("Working correlation:", settings$corstr)
   own <- list(
     resid = on_all_rows(input, found$reply$residuals),
     glm_residuals = on_all_rows(input, found$glm_residuals),
@@ -210,8 +213,7 @@ new_gee <- function(call, input, lattice, settings) {
     Mat.ac = describe_correlation(correlations, settings),
     ac.glm = correlograms$ac.glm, ac.gee = correlograms$ac,
     plot = spind_plot(
-      residual_chart(correlograms$ac.glm, correlograms$ac, lags$breaks, "GEE", title),
-      settings$layers
+      gee_chart(correlograms$ac.glm, correlograms$ac, settings, lattice$cellsize), settings$layers
     ),
     spatial_parameters = if (length(labels)) stats::setNames(correlations, labels),
     likelihood = no_likelihood(length(lattice$row)), cellsize = lattice$cellsize,
@@ -250,11 +252,24 @@ describe_fit.gee_spind <- function(fit, digits) {
   )
 }
 
+# `settings` may be a fit, which keeps those that are read here.
+gee_chart <- function(plain, own, settings, cellsize) {
+  breaks <- gee_lags(settings$moran.params)$breaks
+  main <- paste("Working correlation:", settings$corstr)
+  residual_chart(plain, own, breaks, cellsize, "GEE", main)
+}
+
 #' @export
-fit_pages.gee_spind <- function(fit, which, ...) {
+fit_pages.gee_spind <- function(fit, which, ..., effects = effect_options()) {
   check_no_dots(...)
-  lapply(check_figures(which %||% 1, "correlogram"), function(figure) {
-    if (figure == "diagnostics") diagnostic_page(fit) else list(.subset2(fit, "plot")$chart)
+  which <- check_figures(which %||% 1, "correlogram", "effects")
+  warn_of_unused_effects(which, effects)
+  lapply(which, function(figure) {
+    switch(figure,
+      correlogram = list(gee_chart(fit$ac.glm, fit$ac.gee, fit, fit$cellsize)),
+      diagnostics = diagnostic_page(fit),
+      effects = effect_page(fit, effects)
+    )
   })
 }
 
@@ -262,7 +277,7 @@ fit_pages.gee_spind <- function(fit, which, ...) {
 #' @export
 summary.gee_spind <- function(object, ..., printAutoCorPars = TRUE) {
   summary <- print_spind_summary(object, ...)
-  print_correlograms(object$ac.glm, object$ac.gee, "GEE")
+  print_correlograms(object, object$ac.gee, "GEE", gee_lags(object$moran.params)$breaks)
   if (check_flag(printAutoCorPars, "printAutoCorPars") && object$corstr != "independence") {
     cat("\nWorking correlation:\n")
     print(object$Mat.ac, quote = FALSE)
@@ -277,9 +292,11 @@ predict.gee_spind <- function(object, newdata = NULL, type = "response", ...) {
 }
 
 #' @rdname GEE
-#' @param which `"correlogram"` or `"diagnostics"`.
+#' @param which `"correlogram"`, `"diagnostics"` or [`"effects"`][spacreg-effects].
+#' @inheritParams spacreg-effects
 #' @export
-plot.gee_spind <- function(x, which = "correlogram", ...) {
-  draw_pages(fit_pages(x, which), ...)
+plot.gee_spind <- function(x, which = "correlogram", ...,
+                           scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  draw_pages(fit_pages(x, which, effects = effect_options(scale, residuals, terms)), ...)
   invisible(x)
 }

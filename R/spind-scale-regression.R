@@ -122,15 +122,42 @@ describe_fit.wmrr <- function(fit, digits) {
   )
 }
 
-#' @export
-fit_pages.wmrr <- function(fit, which, ...) {
-  check_no_dots(...)
-  check_figures(which %||% 1, NULL)
-  list(diagnostic_page(fit))
+# Without `trace` the correlograms were not computed, and the GLM's needs the fit to be made again.
+wmrr_chart <- function(fit) {
+  if (is.null(fit$w.ac)) {
+    specification <- specification_of(fit)
+    specification$settings$trace <- TRUE
+    fit <- suppressWarnings(refit(specification))
+  }
+  main <- paste("Residual autocorrelation, scale", fit$level)
+  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, fit$cellsize, "WMRR", main)
 }
 
 #' @export
-plot.wmrr <- function(x, which = "diagnostics", ...) {
-  draw_pages(fit_pages(x, which), ...)
+fit_pages.wmrr <- function(fit, which, ..., effects = effect_options()) {
+  check_no_dots(...)
+  which <- check_figures(which %||% 1, NULL, c("correlogram", "effects"))
+  warn_of_unused_effects(which, effects)
+  lapply(which, function(figure) {
+    switch(figure,
+      diagnostics = diagnostic_page(fit),
+      correlogram = list(wmrr_chart(fit)),
+      effects = effect_page(fit, effects)
+    )
+  })
+}
+
+#' Plot a regression at one scale
+#'
+#' @param x A fit of [scaleWMRR()].
+#' @param which `"diagnostics"`, `"correlogram"` or `"effects"`, as for [plot.wrm()].
+#' @inheritParams plot.wrm
+#' @return `x`, invisibly.
+#' @examples
+#' plot(scaleWMRR(count ~ moisture, "poisson", meadow, meadow[, 1:2]), "correlogram")
+#' @export
+plot.wmrr <- function(x, which = "diagnostics", ...,
+                      scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  draw_pages(fit_pages(x, which, effects = effect_options(scale, residuals, terms)), ...)
   invisible(x)
 }

@@ -78,7 +78,7 @@ as_spind_plot <- function(value) {
   if (!inherits(value, "wrm_spind_plot") || !requireNamespace("ggplot2", quietly = TRUE)) {
     return(value)
   }
-  as_ggplot(list(kept_chart(value))) + ggplot2::theme_classic() + value[["layers"]]
+  as_ggplot(list(kept_chart(value)), ggplot2::theme_classic()) + value[["layers"]]
 }
 
 #' @export
@@ -107,12 +107,13 @@ plot.wrm_spind_plot <- print.wrm_spind_plot
 
 # A line for each row of `values`, over the levels in its columns.
 level_chart <- function(values, label) {
-  colours <- grDevices::hcl.colors(nrow(values), "Dark 3")
+  levels <- seq_len(ncol(values))
   layers <- lapply(seq_len(nrow(values)), function(k) {
-    chart_layer(
-      "both", seq_len(ncol(values)), unname(values[k, ]), colours[k], rownames(values)[k],
-      pch = 15L + k %% 4L
-    )
+    series <- list("both", levels, unname(values[k, ]), name = rownames(values)[k])
+    do.call(chart_layer, c(series, series_style(k)))
   })
-  new_chart(layers, "Level", label, ylim = range(0, 1.15 * values, finite = TRUE))
+  new_chart(
+    layers, "Level", label, ylim = range(0, values, finite = TRUE),
+    ticks = stats::setNames(nm = levels)
+  )
 }

@@ -115,12 +115,7 @@ upscale <- function(f, coord, wavelet = "haar", wtrafo = "dwt", pad = mean(f, na
 
 # Maps on one colour scale.
 draw_like_maps <- function(cells, maps, coloured) {
-  scale <- colour_scale(unlist(maps), FALSE)
-  if (!check_flag(coloured, "color.maps")) {
-    scale$colours <- grDevices::gray.colors(63L, 0.1, 0.95)
-  }
-  figures <- Map(function(values, title) {
-    c(new_map(cells$place, values, cells$lattice, title, FALSE), list(scale = scale))
-  }, maps, names(maps))
-  draw_pages(list(figures))
+  greys <- if (!check_flag(coloured, "color.maps")) grDevices::gray.colors(63L, 0.1, 0.95)
+  figures <- Map(new_map, list(cells$place), maps, list(cells$lattice), names(maps), FALSE)
+  draw_pages(list(on_one_scale(figures, greys)))
 }

@@ -67,7 +67,7 @@ plot.wrm_spind <- function(x, ...) plot.wrm(x, ...)
 summary.wrm_spind <- function(object, ...) {
   extra <- sprintf("n.eff: %d, iterations: %d", object$n.eff, object$it)
   summary <- print_spind_summary(object, ..., details = extra)
-  print_correlograms(object$ac.glm, object$ac, "wavelet")
+  print_correlograms(object, object$ac, "wavelet")
   invisible(summary)
 }
 

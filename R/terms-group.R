@@ -118,7 +118,7 @@ term_test.group_term <- function(term, fit, gain) {
 
 # A normal quantile plot of each effect.
 #' @export
-term_charts.group_term <- function(term, fit, k) {
+term_charts.group_term <- function(term, fit, k, residuals) {
   effects <- level_effects(term)
   normal <- stats::qnorm(stats::ppoints(nrow(effects)))
   lapply(colnames(effects), function(name) {

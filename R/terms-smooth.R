@@ -165,26 +165,30 @@ term_test.smooth_term <- function(term, fit, gain) {
   c(rank, statistic, stats::pf(statistic / rank, reference_df, fit$test_df, lower.tail = FALSE))
 }
 
-# A smooth effect over the range of its own rows, with its 95 % band.
-smooth_effect <- function(fit, k) {
-  term <- fit$penalised[[k]]
-  own <- term_rows(term, fit$model, NULL)
-  observed <- if (is.null(term$by$level)) own$values else own$values[own$by == 1]
-  x <- seq(min(observed), max(observed), length.out = 200L)
-  rows <- vector("list", length(fit$penalised))
-  rows[[k]] <- core_rows(values = x)
-  link <- latent_link(fit, list(rows = rows, count = length(x)), TRUE)
-  margin <- critical_value(fit, 0.95) * sqrt(pmax(link$variance, 0))
-  list(x = x, fit = link$fit, lwr = link$fit - margin, upr = link$fit + margin, observed = observed)
-}
-
+# A smooth effect over the range of its own rows, with its 95 % band. With `by` a number it is that
+# number's coefficient, of which a row's residual says little.
 #' @export
-term_charts.smooth_term <- function(term, fit, k) {
-  effect <- smooth_effect(fit, k)
-  ticks <- stats::ppoints(min(length(effect$observed), 200L))
-  list(new_chart(list(
-    chart_layer("band", effect$x, effect$lwr, "grey85", high = effect$upr), zero_line(),
-    chart_layer("line", effect$x, effect$fit, lwd = 2),
-    chart_layer("rug", stats::quantile(effect$observed, ticks, names = FALSE, type = 1L))
-  ), term$variable, "Effect", sprintf("%s, %.1f df", term$label, term_df(list(term)))))
+term_charts.smooth_term <- function(term, fit, k, residuals) {
+  own <- term_rows(term, used_frame(fit$model, fit$used), NULL)
+  rows <- if (is.null(term$by$level)) seq_along(own$values) else which(own$by == 1)
+  observed <- own$values[rows]
+  curve <- function(x, se) {
+    alone <- replace(vector("list", length(fit$penalised)), k, list(core_rows(values = x)))
+    latent_link(fit, list(rows = alone, count = length(x)), se)
+  }
+  x <- curve_grid(observed)
+  link <- curve(x, TRUE)
+  margin <- effect_margin(fit, link$variance)
+  is_slope <- !is.null(term$by) && is.null(term$by$level)
+  shown <- if (length(residuals) && !is_slope) evenly(seq_along(rows), most_residuals)
+  points <- if (length(shown)) {
+    data.frame(x = observed[shown], y = curve(observed[shown], FALSE)$fit + residuals[rows[shown]])
+  }
+  list(effect_chart(
+    data.frame(x = x, fit = link$fit, lwr = link$fit - margin, upr = link$fit + margin), points,
+    covariate_axis(term$variable, used_rows(fit$model[[term$variable]], fit$used)[rows]),
+    if (is_slope) paste("Coefficient of", term$by$name) else "Effect",
+    paste0(term$label, if (!isTRUE(fit$untested)) sprintf(", %.1f df", term_df(list(term)))),
+    notes = if (length(residuals) && is_slope) "A coefficient has no partial residuals."
+  ))
 }

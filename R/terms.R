@@ -180,7 +180,8 @@ describe_term <- function(term, scale, digits) UseMethod("describe_term")
 describe_term.spacreg_term <- function(term, scale, digits) NULL
 
 # The charts of plot(fit, "effects") for a term of the trend or of a group, which is number `k`.
-term_charts <- function(term, fit, k) UseMethod("term_charts")
+# `residuals` are the working ones of the used rows, if they are to be shown.
+term_charts <- function(term, fit, k, residuals) UseMethod("term_charts")
 
 # The unpenalised columns of a term in some `rows`, if it has one for each column of its `free`.
 free_columns <- function(term, rows) UseMethod("free_columns")

@@ -99,8 +99,20 @@ describe_fit.wrm <- function(fit, digits) {
   )
 }
 
-# The correlograms of a GLM's residuals and of a model's own, in classes with these `breaks`.
-residual_chart <- function(plain, own, breaks, name, main) {
+# Classes from 0 hold their upper ends, and all others their lower ends.
+describe_lags <- function(breaks, cellsize) {
+  ends <- signif(breaks, 4L)
+  form <- if (breaks[1L] == 0) "(%s, %s]" else "[%s, %s)"
+  classes <- sprintf(form, ends[-length(ends)], ends[-1L])
+  paste0(
+    "Distance classes ", toString(c(classes[1:2], "...", classes[length(classes)])), " in cells",
+    if (length(cellsize)) paste(" of", describe_cellsize(cellsize))
+  )
+}
+
+# The correlograms of a GLM's residuals and of a model's own, in classes with these `breaks`. Each
+# class is drawn at the end that it holds.
+residual_chart <- function(plain, own, breaks, cellsize, name, main) {
   lags <- if (breaks[1L] == 0) breaks[-1L] else breaks[-length(breaks)]
   new_chart(
     list(
@@ -108,13 +120,21 @@ residual_chart <- function(plain, own, breaks, name, main) {
       chart_layer("both", lags, own, name = name, pch = 17L)
     ),
     "Lag distance (cells)", "Autocorrelation of residuals", main,
-    ylim = range(0, plain, own, finite = TRUE) + c(-0.05, 0.05)
+    ylim = range(0, plain, own, finite = TRUE) + c(-0.05, 0.05),
+    note = describe_lags(breaks, cellsize)
   )
 }
 
 wrm_chart <- function(fit) {
   main <- paste("Residual autocorrelation, level", fit$level)
-  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, "WRM", main)
+  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, fit$cellsize, "WRM", main)
+}
+
+# An adaptive filter also rescales the residuals, so those of the GLM are in another unit.
+residual_maps <- function(fit) {
+  residuals <- list("GLM residuals" = fit$glm_residuals, "WRM residuals" = fit$resid)
+  maps <- lattice_maps(fit, lapply(residuals, used_rows, fit$used), fit_lattice(fit))
+  if (fit$level == "auto") maps else on_one_scale(maps)
 }
 
 smooth_part_maps <- function(fit, levels) {
@@ -126,19 +146,23 @@ smooth_part_maps <- function(fit, levels) {
     wavelet_smooth(residuals, lattice, fit_filter(fit, level))
   })
   names(smooths) <- paste("Smooth part, level", levels)
-  lattice_maps(fit, c(list("GLM residuals" = residuals), smooths), lattice)
+  on_one_scale(lattice_maps(fit, c(list("GLM residuals" = residuals), smooths), lattice))
 }
 
 #' @export
-fit_pages.wrm <- function(fit, which, levels = NULL, ...) {
+fit_pages.wrm <- function(fit, which, levels = NULL, ..., effects = effect_options()) {
   check_no_dots(...)
-  maps <- list("GLM residuals" = fit$glm_residuals, "WRM residuals" = fit$resid)
-  lapply(check_figures(which %||% 1, c("correlogram", "residuals", "smooth")), function(figure) {
+  which <- check_figures(which %||% 1, c("correlogram", "residuals", "smooth"), "effects")
+  unused <- c(levels = !is.null(levels) && !"smooth" %in% which)
+  warn_of_unused(unused, "it goes with which = \"smooth\".")
+  warn_of_unused_effects(which, effects)
+  lapply(which, function(figure) {
     switch(figure,
       correlogram = list(wrm_chart(fit)),
-      residuals = lattice_maps(fit, lapply(maps, used_rows, fit$used), fit_lattice(fit)),
+      residuals = residual_maps(fit),
       smooth = smooth_part_maps(fit, levels),
-      diagnostics = diagnostic_page(fit)
+      diagnostics = diagnostic_page(fit),
+      effects = effect_page(fit, effects)
     )
   })
 }
@@ -146,17 +170,21 @@ fit_pages.wrm <- function(fit, which, levels = NULL, ...) {
 #' Plot a wavelet-revised model
 #'
 #' @param x A fit of [WRM()].
-#' @param which `"correlogram"`: the autocorrelation of the GLM's and the WRM's residuals.
-#'   `"residuals"`: maps of both. `"smooth"`: maps of the GLM's residuals and of their smooth part
-#'   at each level. `"diagnostics"`: see [plot_diagnostics()]. Several may be given.
+#' @param which `"correlogram"`: the autocorrelation of the GLM's and the WRM's residuals, in the
+#'   distance classes that the figure names. `"residuals"`: maps of both. `"smooth"`: maps of the
+#'   GLM's residuals and of their smooth part at each level, on one colour scale. `"diagnostics"`:
+#'   see [plot_diagnostics()]. `"effects"`: [a panel for each covariate][spacreg-effects]. Several
+#'   may be given.
 #' @param levels The levels of the smooth parts; by default 1 to 3.
 #' @param ... Graphical parameters such as `main`.
+#' @inheritParams spacreg-effects
 #' @return `x`, invisibly.
 #' @examples
 #' fit <- WRM(height ~ moisture, "gaussian", meadow, ~ x + y, level = 1, quiet = TRUE)
 #' plot(fit, c("correlogram", "residuals", "smooth"))
 #' @export
-plot.wrm <- function(x, which = "correlogram", levels = NULL, ...) {
-  draw_pages(fit_pages(x, which, levels), ...)
+plot.wrm <- function(x, which = "correlogram", levels = NULL, ...,
+                     scale = c("link", "response"), residuals = FALSE, terms = NULL) {
+  draw_pages(fit_pages(x, which, levels, effects = effect_options(scale, residuals, terms)), ...)
   invisible(x)
 }

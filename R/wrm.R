@@ -158,7 +158,7 @@ report_wrm <- function(fit, rules, show, detected) {
   }
   if (show$plot && !rules$spind) {
     cat("---", "\n")
-    print_correlograms(fit$ac.glm, fit$ac, "wavelet")
+    print_correlograms(fit, fit$ac, "wavelet")
   }
   if (any(show$graph, show$plot & rules$spind)) {
     plot.wrm(fit)
@@ -171,9 +171,10 @@ script_table <- function(fit) {
   table
 }
 
-print_correlograms <- function(plain, own, name) {
+print_correlograms <- function(fit, own, name, breaks = fit$lag_breaks) {
   cat("Autocorrelation for glm.residuals", "\n")
-  print(plain)
+  print(fit$ac.glm)
   cat(paste0("Autocorrelation for ", name, ".residuals"), "\n")
   print(own)
+  cat(describe_lags(breaks, fit$cellsize), "\n", sep = "")
 }

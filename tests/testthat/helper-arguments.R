@@ -39,6 +39,7 @@ usual_values <- alist(
   customize_plot = ggplot2::ggtitle("Mine"), digits = 2, resolution = 20, too_far = 0.01,
   newdata = new[1:2, ], newcoord = xy[11:14, ], level = 0.5, k = 5, robust = TRUE,
   varying = ~depth, anisotropy = TRUE, smoothness = 1, neighbours = 3, complete = FALSE,
+  scale = "response", residuals = TRUE, terms = "depth",
   ... = told(1)
 )
 
@@ -217,13 +218,28 @@ method_cases <- list(
 )
 
 display_cases <- list(
-  plot.boost_glm = case_of(plot(boosted), which = "aic", ... = open),
-  plot.gee_spind = case_of(plot(gee), which = "diagnostics", ... = open),
-  plot.geostat_glm = case_of(plot(latent, 1), which = "diagnostics", ... = open),
-  plot.geostat_lm = case_of(plot(kriged, "field"), which = "diagnostics", ... = open),
-  plot.smooth_glm = case_of(plot(smooth, "surface"), which = "se", ... = open),
-  plot.wmrr = case_of(plot(scaled), which = told("smooth"), ... = open),
-  plot.wrm = case_of(plot(wrm, "smooth"), which = "diagnostics", levels = 3, ... = open),
+  plot.boost_glm = case_of(plot(boosted, "effects"), which = "aic", ... = open),
+  plot.gee_spind = case_of(plot(gee, "effects"), which = "diagnostics", ... = open),
+  # Only the last page is compared, so these effects are tried in test-plot-effects.R.
+  plot.geostat_glm = case_of(
+    plot(latent, 1), which = "diagnostics", scale = told("response"), residuals = told(TRUE),
+    terms = told("depth"), ... = open
+  ),
+  plot.geostat_lm = case_of(
+    plot(kriged, "field"), which = "diagnostics", scale = told("response"), residuals = told(TRUE),
+    terms = told("depth"), ... = open
+  ),
+  plot.smooth_glm = case_of(
+    plot(smooth, "surface"), which = "se", scale = told("response"), residuals = told(TRUE),
+    terms = told("depth"), ... = open
+  ),
+  plot.wmrr = case_of(
+    plot(scaled, "effects"), which = "correlogram", terms = told("light"), ... = open
+  ),
+  plot.wrm = case_of(
+    plot(wrm, "smooth"), which = "diagnostics", levels = 3, scale = told("response"),
+    residuals = told(TRUE), terms = told("depth"), ... = open
+  ),
   plot.wrm_spind = case_of(plot(spind), ... = open),
   plot.wrm_spind_plot = case_of(plot(.subset2(gee, "plot")), ... = open),
   plot.spacreg_correlogram = case_of(plot(correlogram(wrm)), ... = open),
@@ -235,7 +251,11 @@ display_cases <- list(
   print.spacreg_varcorr = case_of(print(VarCorr(smooth)), ... = open),
   print.summary.spacreg_fit = case_of(print(summary(plain)), ... = open),
   print.wrm_spind_plot = case_of(print(.subset2(gee, "plot")), ... = open),
-  autoplot_fit = case_of(ggplot2::autoplot(smooth)$labels, which = "effects", ... = open),
+  autoplot_fit = case_of(
+    ggplot2::autoplot(smooth)$labels, which = "effects", scale = told("response"),
+    residuals = told(TRUE), terms = told("depth"), ... = open
+  ),
+  build_for_device = case_of(NULL, ... = open),
   autoplot_correlogram = case_of(ggplot2::autoplot(correlogram(wrm))$labels),
   autoplot_folds = case_of(ggplot2::autoplot(folds)$labels)
 )

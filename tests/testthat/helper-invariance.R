@@ -132,7 +132,7 @@ every_tool <- local({
       c(correlogram(fit)$moran, moran_test(fit)$statistic)
     },
     "plot plot_diagnostics" = function(fit, case) {
-      is_kriged <- inherits(fit, c("geostat_lm", "geostat_glm"))
+      is_kriged <- inherits(fit, "geostat_glm")
       maps <- drawn(if (is_kriged) plot(fit, resolution = 20) else plot(fit))
       c(length(maps) > 0, length(drawn(plot_diagnostics(fit))) > 0)
     },

@@ -1,9 +1,114 @@
-test_that("a note is drawn with its figure", {
-  chart <- new_chart(list(chart_layer("line", 1:2, 1:2)), "x", "y", note = "All is well.")
-  withr::local_pdf(NULL)
-  grDevices::dev.control("enable")
-  draw_pages(list(list(chart)))
-  expect_match(deparse1(grDevices::recordPlot()[[1]]), "All is well.", fixed = TRUE)
+cells <- withr::with_seed(1, with(meadow, data.frame(
+  count, easting = 4395000 + 250 * x, northing = 5523000 + 250 * y,
+  mean_soil_moisture_in_early_summer = moisture, grazing_pressure_of_sheep = grazing,
+  management = sample(c("mown twice a year", "grazed by cattle", "left fallow"), 900, TRUE),
+  cover_of_species = matrix(rnorm(900 * 12), 900) + moisture
+)))
+place <- ~ easting + northing
+wrm <- WRM(
+  count ~ mean_soil_moisture_in_early_summer * management, "poisson", cells, place, 1, quiet = TRUE
+) |> suppressWarnings()
+wide <- reformulate(grep("cover", names(cells), value = TRUE), "count")
+boosted <- suppressWarnings(boost_glm(wide, "poisson", cells, 100))
+smooth <- suppressWarnings(smooth_glm(count ~ 1, "poisson", cells, place, knots = 5))
+verdict <- paste(
+  "The residuals have heavier tails than the family allows (p = 0.003).",
+  "Try a negative binomial family instead."
+)
+noted <- c(fit_pages(wrm, "correlogram")[[1]], fit_pages(wrm, "residuals")[[1]][1])
+noted <- lapply(rep(noted, 2), replace, c("note", "alarm"), list(verdict, TRUE))
+pages <- list(
+  notes = noted, interaction = effects_of(wrm), twelve = effects_of(boosted),
+  paths = fit_pages(boosted, NULL)[[1]], field = fit_pages(smooth, NULL, 15)[[1]],
+  folds = list(folds_map(cross_validate(boosted, coord = place, k = 2) |> suppressWarnings()))
+)
+sizes <- list(c(7, 5), c(3.5, 2.5))
+
+test_that("base graphics overprint no label and cut none off, at either size", {
+  for (name in names(pages)) {
+    for (size in sizes) {
+      boxes <- printed_text(function() draw_pages(pages[name]), size)
+      expect_equal(spoilt_text(boxes, size), character(), label = paste(name, size[1]))
+      expect_gte(min(boxes$points), 4)
+    }
+  }
+})
+
+test_that("nor does ggplot2, whose facets keep their axis labels, levels and notes", {
   skip_if_not_installed("ggplot2")
-  expect_equal(as_ggplot(list(chart))$labels$subtitle, "All is well.")
+  size <- sizes[[2]]
+  texts <- lapply(pages[c("notes", "interaction", "paths", "field")], function(page) {
+    boxes <- expect_silent(printed_text(function() print(as_ggplot(page)), size))
+    expect_equal(spoilt_text(boxes, size), character())
+    paste(boxes$text, collapse = " ")
+  })
+  for (label in c(verdict, "Lag distance (cells)", "easting", "northing")) {
+    expect_match(texts$notes, label, fixed = TRUE)
+  }
+  expect_match(texts$interaction, "management")
+  expect_match(texts$paths, "Standardised coefficient.*AIC")
+})
+
+test_that("a note is drawn whole, under its title", {
+  boxes <- printed_text(function() draw_pages(list(noted[1])), sizes[[2]])
+  expect_match(paste(boxes$text, collapse = " "), paste(noted[[1]]$main, verdict), fixed = TRUE)
+  skip_if_not_installed("ggplot2")
+  expect_equal(as_ggplot(noted[1])$labels$subtitle, verdict)
+})
+
+test_that("par() is restored, and a single figure keeps the user's layout and coordinates", {
+  withr::local_pdf(NULL)
+  par(mfrow = c(2, 2), mar = c(1, 2, 3, 4), cex = 0.7)
+  kept <- c("mfrow", "mar", "cex", "mex", "las", "cex.axis", "xpd")
+  before <- par(kept)
+  plot(wrm, las = 2, cex.axis = 0.5, xlim = c(0, 25), xaxs = "i")
+  expect_equal(par("usr")[1:2], c(0, 25))
+  plot(wrm, main = quote(rho[k]), log = "x")
+  expect_equal(par("mfg"), c(1, 2, 2, 2))
+  plot(wrm, c("residuals", "effects"))
+  expect_equal(par(kept), before)
+})
+
+test_that("the user's labels and theme have the last word", {
+  boxes <- printed_text(function() plot(wrm, "residuals", main = c("A", "B"), sub = "C"), c(7, 5))
+  expect_equal(boxes$text[boxes$text %in% LETTERS], c("A", "C", "B", "C"))
+  skip_if_not_installed("ggplot2")
+  plot <- ggplot2::autoplot(wrm) + ggplot2::labs(x = "Mine") + ggplot2::theme_bw(10) +
+    ggplot2::theme(plot.subtitle = ggplot2::element_blank())
+  boxes <- printed_text(function() print(plot), c(3.5, 2.5))
+  expect_equal(boxes$points[boxes$text == "Mine"], 10)
+  expect_false(any(grepl("classes", boxes$text)))
+})
+
+test_that("maps that are compared share a scale, and a field and its error do not", {
+  limits <- function(page) unique(lapply(page, function(map) map_scale(map)$limits))
+  largest <- max(abs(c(wrm$resid, wrm$glm_residuals)))
+  expect_equal(limits(fit_pages(wrm, "residuals")[[1]]), list(c(-largest, largest)))
+  expect_length(limits(fit_pages(wrm, "smooth")[[1]]), 1)
+  skip_if_not_installed("ggplot2")
+  plot <- ggplot2::autoplot(smooth, resolution = 15)
+  error <- pages$field[[2]]$values
+  extremes <- ggplot2::layer_data(plot, 3)$fill[c(which.min(error), which.max(error))]
+  expect_equal(extremes, hcl.colors(2, "viridis"))
+  titles <- printed_text(function() print(plot), c(7, 5))$text
+  expect_equal(c(sum(titles == "Spatial surface"), sum(titles == "Standard error")), c(2, 2))
+})
+
+test_that("correlograms say which classes they use, drawn and printed", {
+  few <- count ~ grazing_pressure_of_sheep
+  note <- function(fit) fit_pages(fit, "correlogram")[[1]][[1]]$note
+  expect_equal(note(wrm), "Distance classes [1, 2), [2, 3), ..., [10, 11) in cells of 250 x 250")
+  gee <- GEE(few, "poisson", cells, place, moran.params = list(increment = 2))
+  expect_match(note(gee), "(0, 2], (2, 4], ..., (18, 20]", fixed = TRUE)
+  expect_output(summary(gee), note(gee), fixed = TRUE)
+  expect_output(suppressWarnings(update(wrm, plot = TRUE)), note(wrm), fixed = TRUE)
+  scaled <- scaleWMRR(few, "poisson", cells, place)
+  expect_match(note(scaled), "(0, 1], (1, 2]", fixed = TRUE)
+  own <- layers_of(fit_pages(scaled, "correlogram")[[1]][[1]], "both")[[2]]$y
+  expect_equal(own, acfft(cells[2:3], scaled$resid, 0, 1, 10))
+})
+
+test_that("figures keep their numbers", {
+  expect_equal(vapply(fit_pages(wrm, 4:5), length, 0), c(4, 2))
+  expect_equal(fit_pages(boosted, 4), fit_pages(boosted, "effects"))
 })

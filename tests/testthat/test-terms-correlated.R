@@ -199,7 +199,7 @@ test_that("the tools take correlated effects", {
   expect_equal(summary(fit)$terms[, "Ref.df"], 3)
   expect_identical(row.names(drop1(fit, ~ (a | g))), "(1 + a | g)")
   expect_equal(predict(fit, re.form = ~ (1 + a | g)), predict(fit))
-  expect_length(fit_pages(fit, "effects")[[1]], 2)
+  expect_equal(sum(names(effects_of(fit)) == "Normal quantile"), 2)
   expect_true(is.finite(cross_validate(fit, folds = data$g %in% 1:12)$scores$log_score))
   flagged <- off_bounds(update(fit, . ~ (wet | g), data = transform(data, wet = a > 0)))
   expect_refusal(predict(flagged, data.frame(wet = 1, g = 1)), "TRUE or FALSE")

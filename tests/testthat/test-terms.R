@@ -133,7 +133,7 @@ test_that("all three models take all terms, draw them, and find a varying coeffi
     expect_equal(
       rowSums(parts) + attr(parts, "constant"), predict(fit, data[1:5, ]), tolerance = 1e-6
     )
-    expect_equal(sum(drawn(plot(fit, "effects")) == "C_polygon"), 2)
+    expect_equal(sum(drawn(plot(fit, "effects")) == "C_polygon"), 3)
     expect_equal(sum(drawn(plot(fit, "varying", 20)) %in% c("C_image", "C_raster")), 2)
     expect_output(print(summary(fit)), "s\\(a\\)")
     expect_equal(formula(fit), model, ignore_attr = TRUE)
