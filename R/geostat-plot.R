@@ -42,6 +42,7 @@ geostat_pages <- function(fit, which, residuals, title, resolution, too_far, eff
   maps <- intersect(c("field", "se"), which)
   c(
     if ("variogram" %in% which) list(list(variogram_chart(fit))),
+    if ("correlation" %in% which) list(list(correlation_chart(fit))),
     if ("residuals" %in% which) {
       list(list(new_map(own_place(fit), residuals, fit_coord(fit), title)))
     },
@@ -55,7 +56,7 @@ fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, .
                                  effects = effect_options()) {
   check_no_dots(...)
   figures <- c("variogram", "residuals", "field", "se", "effects", "varying")
-  which <- check_figures(which %||% c("variogram", term_figures(fit)), figures)
+  which <- check_figures(which %||% c("variogram", term_figures(fit)), figures, "correlation")
   residuals <- fit$y - fit$linear.predictors
   geostat_pages(fit, which, residuals, "Residuals from the trend", resolution, too_far, effects)
 }
@@ -65,25 +66,41 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
                                   effects = effect_options()) {
   check_no_dots(...)
   figures <- c("field", "se", "residuals", "effects", "varying")
-  which <- check_figures(which %||% c("field", "se", term_figures(fit)), figures)
+  which <- check_figures(which %||% c("field", "se", term_figures(fit)), figures, "correlation")
   residuals <- frame_residuals(fit, "deviance")
   geostat_pages(fit, which, residuals, "Deviance residuals", resolution, too_far, effects)
 }
 
 #' Plot a geostatistical model
 #'
+#' @section The fitted correlation against the data:
+#' `"correlation"` draws the correlogram of the residuals from the trend, over those of 199 data
+#' sets that are [simulated][simulate.spacreg_fit] from the fit with a new field. The line is their
+#' median, and the band holds 95 % of them in each class of distance. It follows [set.seed()].
+#'
+#' All 200 data sets are treated alike. A row's residual is the normal score of its rank among
+#' them, which suits any family and resists outliers. The covariates are then regressed out, and
+#' the correlation is one less the semivariance over the variance. So the line lies below the
+#' field's own correlation: by the nugget, by the noise of counts and presences, and by what a trend
+#' absorbs. Of more than 1,000 rows, a random 1,000 are used.
+#'
+#' Points outside the band, above all at the shortest distances, speak against the fitted shape of
+#' the correlation. The model was fitted to these data, so a true one leaves the band in fewer than
+#' 5 % of the classes. Directions are pooled.
+#'
 #' @param x A fit of [geostat_lm()] or [geostat_glm()].
 #' @param which `"variogram"`, for `geostat_lm()`: the empirical variogram of the residuals against
 #'   the fitted one; under anisotropy, in distance along the longest range.
 #'   `"residuals"`: their map. `"field"` and `"se"`: maps of the kriged spatial field, without the
 #'   trend, and of its error. `"effects"`, `"varying"` and `"diagnostics"`: as for
-#'   [plot.smooth_glm()]. Several may be given.
+#'   [plot.smooth_glm()]. `"correlation"`: see below. Several may be given.
 #' @inheritParams plot.smooth_glm
 #' @return `x`, invisibly.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 3), ]
 #' fit <- geostat_lm(height ~ moisture, plots, ~ x + y, "exponential", nugget = FALSE)
 #' plot(fit)
+#' plot(fit, "correlation")
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
 plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...,
