@@ -1,6 +1,11 @@
 # Likelihood-ratio tests of nested fits.
 
-# The p-value of `count` parameters whose null lies on a boundary.
+# A smaller gain in deviance is the search's tolerance.
+least_gain <- 1e-6
+
+# For a null that lies on a boundary. With m parameters the reference is an even mixture of
+# chi-squared on m - 1 and m degrees of freedom: exact for one, and otherwise conservative
+# (Perlman 1969).
 boundary_p <- function(statistic, count) {
   tail <- function(df) stats::pchisq(statistic, df, lower.tail = FALSE)
   ifelse(statistic > least_gain, (tail(count) + tail(count - 1)) / 2, 1)

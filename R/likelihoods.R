@@ -177,7 +177,8 @@ refuse_comparison <- function(labels, reason) {
 need_same_data <- function(fits) {
   for (label in names(fits)) {
     check_likelihood_class(fits[[label]], label)
-    if (is.na(stats::logLik(fits[[label]]))) {
+    # What spind calls the likelihood of a filtered model is none.
+    if (is_marginal(fits[[label]]) || is.na(stats::logLik(fits[[label]]))) {
       abort(
         label, " has no likelihood, as no filtered WRM(), GEE() or quasi family has. Test its ",
         "terms with anova() of that fit alone, or compare fits with cross_validate()."

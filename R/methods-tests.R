@@ -36,11 +36,12 @@ print_tests <- function(blocks, digits, ...) {
     block <- blocks[[k]]
     has_tests <- !all(is.na(block[[ncol(block)]]))
     block <- block[colSums(!is.na(block)) > 0L]
-    with_defaults(stats::printCoefmat, list(...), list(
+    layout <- list(
       x = block, digits = digits, cs.ind = NULL, tst.ind = if (has_tests) ncol(block) - 1L,
       has.Pvalue = has_tests, P.values = has_tests, na.print = "",
       zap.ind = which(endsWith(names(block), "Df")), signif.legend = k == length(blocks)
-    ))
+    )
+    do.call(stats::printCoefmat, utils::modifyList(layout, list(...)))
   }
 }
 

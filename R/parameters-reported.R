@@ -12,13 +12,6 @@ new_reported <- function(name, estimate, quantity = NULL, convert = identity, gr
   )
 }
 
-# A list of new_reported(), for a fitted term whose variances are times `scale`.
-term_reported <- function(term, scale) UseMethod("term_reported")
-
-# The variance of a curve's coefficients is no variance of the predictor, and has no meaning alone.
-#' @export
-term_reported.spacreg_term <- function(term, scale) list()
-
 # A varying coefficient has the parameters of the spatial term, under its own name.
 of_spatial_term <- function(reported, term) {
   if (is.null(term$by)) {

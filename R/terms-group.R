@@ -103,17 +103,11 @@ level_draws <- function(term, rows, new, count, redrawn) {
   normal_draws(max(numbers), count)[numbers, , drop = FALSE] * (redrawn | rows$levels < 0L)
 }
 
-# A smaller gain in deviance is the search's tolerance.
-least_gain <- 1e-6
-
-# The null lies on the boundary. With m parameters the reference is an even mixture of chi-squared
-# on m - 1 and m degrees of freedom: exact for one, and otherwise conservative (Perlman 1969).
 #' @export
 term_test.group_term <- function(term, fit, gain) {
   count <- length(term$values)
   statistic <- if (term$present) gain() else 0
-  tails <- stats::pchisq(statistic, count - 0:1, lower.tail = FALSE)
-  c(count, statistic, if (statistic > least_gain) mean(tails) else 1)
+  c(count, statistic, boundary_p(statistic, count))
 }
 
 # A normal quantile plot of each effect.

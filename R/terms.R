@@ -109,6 +109,13 @@ prior_variance <- function(term, rows) UseMethod("prior_variance")
 
 # The remaining answers have defaults.
 
+# The parameters that users see, as a list of new_reported(). `scale` multiplies its variances.
+term_reported <- function(term, scale) UseMethod("term_reported")
+
+# The variance of a curve's coefficients is no variance of the predictor, and has no meaning alone.
+#' @export
+term_reported.spacreg_term <- function(term, scale) list()
+
 #' @export
 prior_variance.spacreg_term <- function(term, rows) term$values[["variance"]] * (rows$by %||% 1)^2
 

@@ -29,7 +29,14 @@ GEE(
 
 \method{predict}{gee_spind}(object, newdata = NULL, type = "response", ...)
 
-\method{plot}{gee_spind}(x, which = "correlogram", ...)
+\method{plot}{gee_spind}(
+  x,
+  which = "correlogram",
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 }
 \arguments{
 \item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
@@ -66,7 +73,14 @@ nearest cell. By default the size is detected, and points must lie on the lattic
 
 \item{newdata, type, ...}{See \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}. Predictions are of the response by default.}
 
-\item{which}{\code{"correlogram"} or \code{"diagnostics"}.}
+\item{which}{\code{"correlogram"}, \code{"diagnostics"} or \code{\link[=spacreg-effects]{"effects"}}.}
+
+\item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
+
+\item{residuals}{For \code{"effects"}: whether to add partial residuals.}
+
+\item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
+terms. By default all.}
 }
 \value{
 A list of class \code{"GEE"} with the \link[=spacreg-methods]{methods of every fit} and:

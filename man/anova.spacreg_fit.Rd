@@ -47,7 +47,7 @@ that. The others may also come from \code{lm()}, \code{glm()} or \code{MASS::glm
 tests the field. Fits that are not nested, or not of the same data, are refused.
 
 REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
-terms integrated out. No likelihood here has a \code{penalty}.
+terms integrated out. No likelihood here has a \code{penalty}, or the nugget that one can bring.
 
 A variance of zero lies on a boundary. Where the larger model adds one, with \eqn{m} parameters
 in all, the reference is an even mixture of chi-squared on \eqn{m} and \eqn{m - 1} degrees of

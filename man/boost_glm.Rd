@@ -23,7 +23,14 @@ boost_glm(
 
 \method{formula}{boost_glm}(x, ...)
 
-\method{plot}{boost_glm}(x, which = c("path", "aic"), ...)
+\method{plot}{boost_glm}(
+  x,
+  which = c("path", "aic"),
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 }
 \arguments{
 \item{formula}{A model formula, as for \code{\link[=glm]{glm()}}.}
@@ -51,8 +58,15 @@ columns. Not needed for sf and terra data.}
 
 \item{...}{Graphical parameters.}
 
-\item{which}{\code{"path"}, the coefficients times their columns' standard deviations, \code{"aic"}, or
-both.}
+\item{which}{\code{"path"}, the coefficients times their columns' standard deviations; \code{"aic"};
+\code{"diagnostics"}; or \code{\link[=spacreg-effects]{"effects"}}, which have no bands. Several may be given.}
+
+\item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
+
+\item{residuals}{For \code{"effects"}: whether to add partial residuals.}
+
+\item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
+terms. By default all.}
 }
 \value{
 A list of class \code{"boost_glm"} with the \link[=spacreg-methods]{methods of every fit}. \code{mstop}

@@ -102,8 +102,8 @@ twice as many nearest sites and a few more distant ones, and estimates the mean 
 afresh among them. The approximation suits rough fields best: with a large nugget or a very
 smooth field, raise \code{neighbours} until the fit settles.
 
-With many visits to each site, \code{weights}, or \link[=spacreg-terms]{smooth or random terms}, the field is
-a latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,000 counts distinct sites.
+With many visits to each site, \code{weights}, or \link[=spacreg-terms]{smooth or random terms}, the field
+is a latent one as in \code{\link[=geostat_glm]{geostat_glm()}}, and the limit of 2,000 counts distinct sites.
 }
 
 \section{geostat_lm() or a Gaussian geostat_glm()}{

@@ -5,9 +5,27 @@
 \alias{plot.geostat_glm}
 \title{Plot a geostatistical model}
 \usage{
-\method{plot}{geostat_lm}(x, which = "variogram", resolution = 150, too_far = 0.06, ...)
+\method{plot}{geostat_lm}(
+  x,
+  which = "variogram",
+  resolution = 150,
+  too_far = 0.06,
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 
-\method{plot}{geostat_glm}(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...)
+\method{plot}{geostat_glm}(
+  x,
+  which = c("field", "se"),
+  resolution = 150,
+  too_far = 0.06,
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 }
 \arguments{
 \item{x}{A fit of \code{\link[=geostat_lm]{geostat_lm()}} or \code{\link[=geostat_glm]{geostat_glm()}}.}
@@ -15,14 +33,21 @@
 \item{which}{\code{"variogram"}, for \code{geostat_lm()}: the empirical variogram of the residuals against
 the fitted one; under anisotropy, in distance along the longest range.
 \code{"residuals"}: their map. \code{"field"} and \code{"se"}: maps of the kriged spatial field, without the
-trend, and of its error. \code{"effects"} and \code{"varying"}: as for \code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. Several may
-be given.}
+trend, and of its error. \code{"effects"}, \code{"varying"} and \code{"diagnostics"}: as for
+\code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. \code{"correlation"}: see below. Several may be given.}
 
 \item{resolution}{Cells along the longer side of the map.}
 
 \item{too_far}{Cells farther than this share of that side from every site are left blank.}
 
 \item{...}{Graphical parameters.}
+
+\item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
+
+\item{residuals}{For \code{"effects"}: whether to add partial residuals.}
+
+\item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
+terms. By default all.}
 }
 \value{
 \code{x}, invisibly.
@@ -30,9 +55,27 @@ be given.}
 \description{
 Plot a geostatistical model
 }
+\section{The fitted correlation against the data}{
+
+\code{"correlation"} draws the correlogram of the residuals from the trend, over those of 199 data
+sets that are \link[=simulate.spacreg_fit]{simulated} from the fit with a new field. The line is their
+median, and the band holds 95 \% of them in each class of distance. It follows \code{\link[=set.seed]{set.seed()}}.
+
+All 200 data sets are treated alike. A row's residual is the normal score of its rank among
+them, which suits any family and resists outliers. The covariates are then regressed out, and
+the correlation is one less the semivariance over the variance. So the line lies below the
+field's own correlation: by the nugget, by the noise of counts and presences, and by what a trend
+absorbs. Of more than 1,000 rows, a random 1,000 are used.
+
+Points outside the band, above all at the shortest distances, speak against the fitted shape of
+the correlation. The model was fitted to these data, so a true one leaves the band in fewer than
+5 \% of the classes. Directions are pooled.
+}
+
 \examples{
 plots <- meadow[seq(1, nrow(meadow), by = 3), ]
 fit <- geostat_lm(height ~ moisture, plots, ~ x + y, "exponential", nugget = FALSE)
 plot(fit)
+plot(fit, "correlation")
 plot(fit, c("field", "se"), resolution = 60)
 }

@@ -4,20 +4,37 @@
 \alias{plot.smooth_glm}
 \title{Plot a penalised spatial GLM}
 \usage{
-\method{plot}{smooth_glm}(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...)
+\method{plot}{smooth_glm}(
+  x,
+  which = c("surface", "se"),
+  resolution = 150,
+  too_far = 0.06,
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 }
 \arguments{
 \item{x}{A fit of \code{\link[=smooth_glm]{smooth_glm()}}.}
 
-\item{which}{\code{"surface"}, on the link scale; its standard error \code{"se"}; \code{"effects"}, each smooth
-effect with its 95 \% band and the random effects; and \code{"varying"}, a map of each varying
-coefficient. Several may be given. By default, all that the fit has.}
+\item{which}{\code{"surface"}, on the link scale; its standard error \code{"se"}; \code{"effects"},
+\link[=spacreg-effects]{a panel for each covariate} and random effect; \code{"varying"}, a map of each
+varying coefficient; and \code{"diagnostics"}. Several may be given. By default the maps that the
+fit has, and its effects if some are smooth or random.}
 
 \item{resolution}{Cells along the longer side of the map.}
 
 \item{too_far}{Cells farther than this share of that side from every site are left blank.}
 
 \item{...}{Graphical parameters.}
+
+\item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
+
+\item{residuals}{For \code{"effects"}: whether to add partial residuals.}
+
+\item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
+terms. By default all.}
 }
 \value{
 \code{x}, invisibly.

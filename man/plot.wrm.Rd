@@ -4,18 +4,35 @@
 \alias{plot.wrm}
 \title{Plot a wavelet-revised model}
 \usage{
-\method{plot}{wrm}(x, which = "correlogram", levels = NULL, ...)
+\method{plot}{wrm}(
+  x,
+  which = "correlogram",
+  levels = NULL,
+  ...,
+  scale = c("link", "response"),
+  residuals = FALSE,
+  terms = NULL
+)
 }
 \arguments{
 \item{x}{A fit of \code{\link[=WRM]{WRM()}}.}
 
-\item{which}{\code{"correlogram"}: the autocorrelation of the GLM's and the WRM's residuals.
-\code{"residuals"}: maps of both. \code{"smooth"}: maps of the GLM's residuals and of their smooth part
-at each level. \code{"diagnostics"}: see \code{\link[=plot_diagnostics]{plot_diagnostics()}}. Several may be given.}
+\item{which}{\code{"correlogram"}: the autocorrelation of the GLM's and the WRM's residuals, in the
+distance classes that the figure names. \code{"residuals"}: maps of both. \code{"smooth"}: maps of the
+GLM's residuals and of their smooth part at each level, on one colour scale. \code{"diagnostics"}:
+see \code{\link[=plot_diagnostics]{plot_diagnostics()}}. \code{"effects"}: \link[=spacreg-effects]{a panel for each covariate}. Several
+may be given.}
 
 \item{levels}{The levels of the smooth parts; by default 1 to 3.}
 
 \item{...}{Graphical parameters such as \code{main}.}
+
+\item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
+
+\item{residuals}{For \code{"effects"}: whether to add partial residuals.}
+
+\item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
+terms. By default all.}
 }
 \value{
 \code{x}, invisibly.

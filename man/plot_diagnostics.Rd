@@ -24,7 +24,7 @@ level. For a spacreg fit, \code{plot(fit, "diagnostics")} is the same page.
 Most models claim a distribution, and quantile residuals that are independent standard normal.\tabular{lll}{
    Panel \tab The claim \tab Its test \cr
    Normal quantiles \tab The family \tab Neyman's smooth test, of order 4 \cr
-   Against the fitted trend \tab The terms and the link \tab A parabola and a cubic in the trend's ranks \cr
+   Against the fitted trend \tab The terms and the link \tab A cubic in the trend's ranks \cr
    Map and correlogram \tab Independence \tab Moran's I in the three nearest classes \cr
 }
 

@@ -12,11 +12,20 @@ A ggplot object.
 }
 \details{
 The result is always one ggplot, to which themes, labels and layers can be added. A \code{which} of
-several figures gives facets. Without \code{which}, it is the first figure that \code{plot()} draws.
+several figures gives facets, each with its own axis labels where those differ. Without \code{which},
+it is the first figure that \code{plot()} draws; a field comes with its error, and an effect with the
+others.
+
+Maps that are compared share a key, and others have their own. The first key is the scale of
+\code{fill}.
+
+When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
+it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
+the names of levels and each facet's axis labels belong to the facets: other facets lose them.
 }
 \examples{
 fit <- smooth_glm(height ~ s(moisture), "gaussian", meadow, ~ x + y, spatial = "none")
 if (requireNamespace("ggplot2", quietly = TRUE)) {
-  ggplot2::autoplot(fit, "effects") + ggplot2::theme_bw()
+  ggplot2::autoplot(fit, "effects", residuals = TRUE) + ggplot2::theme_bw()
 }
 }

@@ -155,6 +155,7 @@ scattered_cases <- list(
     cross_validate(plain, k = 2, coord = xy), folds = "random", k = 3, size = 2
   ),
   fit_criteria = case_of(fit_criteria(plain), fit = smooth, constant = FALSE),
+  compare_fits = case_of(compare_fits(plain, other = update(plain, . ~ 1)), criterion = "BIC"),
   spatial_parameters = case_of(spatial_parameters(smooth), fit = kriged),
   plot_diagnostics = case_of(plot_diagnostics(plain, xy), fit = smooth, ... = open)
 )
@@ -168,7 +169,7 @@ method_cases <- list(
   as.character.spacreg_fit = case_of(as.character(plain)),
   coef.spacreg_fit = case_of(coef(plain)),
   coef.geostat_select = case_of(coef(chosen)),
-  confint.spacreg_fit = case_of(confint(wrm), parm = "depth"),
+  confint.spacreg_fit = case_of(confint(wrm), parm = "depth", method = told("profile")),
   cooks.distance.spacreg_fit = case_of(cooks.distance(plain)),
   deviance.spacreg_fit = case_of(deviance(plain)),
   drop1.spacreg_fit = case_of(drop1(wrm), scope = "light", test = told("LRT"), k = told(2)),
@@ -185,7 +186,8 @@ method_cases <- list(
   nobs.spacreg_fit = case_of(nobs(plain)),
   predict.spacreg_fit = case_of(
     predict(latent, new, interval = "confidence"), type = "response", se.fit = TRUE,
-    interval = "none", re.form = NA, terms = told("depth"),
+    interval = "none", re.form = NA, terms = told("depth"), weights = told(2),
+    nugget = told("own", type = "field"),
     allow.new.levels = told(FALSE, newdata = transform(new, crew = 9))
   ),
   predict.gee_spind = case_of(predict(gee, new), type = "terms"),
@@ -199,10 +201,10 @@ method_cases <- list(
   sigma.spacreg_fit = case_of(sigma(plain)),
   simulate.spacreg_fit = case_of(
     simulate(smooth, newdata = new), nsim = 2, seed = 3, field = "fitted", type = "mean",
-    weights = 9, re.form = NA, use.u = FALSE,
+    weights = 9, re.form = NA, use.u = FALSE, nugget = told("own"),
     allow.new.levels = told(FALSE, newdata = transform(new, crew = 9))
   ),
-  summary.spacreg_fit = case_of(summary(wrm), correlation = TRUE),
+  summary.spacreg_fit = case_of(summary(wrm), correlation = TRUE, intervals = told("all")),
   summary.gee_spind = case_of(summary(gee), printAutoCorPars = FALSE),
   summary.wrm_spind = case_of(summary(spind)),
   update.spacreg_fit = case_of(update(plain), formula. = . ~ light, evaluate = FALSE),
@@ -245,6 +247,8 @@ display_cases <- list(
   plot.spacreg_correlogram = case_of(plot(correlogram(wrm)), ... = open),
   plot.spacreg_cv = case_of(plot(folds), ... = open),
   print.geostat_select = case_of(print(chosen), rows = 1, ... = open),
+  print.spacreg_anova = case_of(print(anova(wrm)), ... = open),
+  print.spacreg_comparison = case_of(print(compare_fits(plain, plain)), ... = open),
   print.spacreg_cv = case_of(print(folds), ... = open),
   print.spacreg_fit = case_of(print(plain), ... = open),
   print.spacreg_ranef = case_of(print(ranef(smooth, TRUE)), ... = open),

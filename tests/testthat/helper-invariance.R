@@ -91,7 +91,9 @@ every_tool <- local({
     "summary print" = function(fit, case) {
       print(fit)
       found <- summary(fit)
-      spans <- found$intervals$lower / found$intervals$upper
+      # The unit of a Tweedie dispersion depends on the power, which is uncertain too.
+      has_unit <- found$intervals$name == "dispersion" & "power" %in% found$intervals$name
+      spans <- (found$intervals$lower / found$intervals$upper)[!has_unit]
       c(of_depth(found$coefficients[, 3], case), spans, fit$converged, fit$on_bound)
     },
     "anova drop1" = function(fit, case) c(anova(fit)[[2]], drop1(fit)[[2]]),
@@ -111,7 +113,8 @@ every_tool <- local({
     as.character = function(fit, case) startsWith(as.character(fit), "spacreg::"),
     "sigma deviance" = function(fit, case) sigma(fit)^2 / deviance(fit),
     predict = function(fit, case) {
-      unlist(predict(fit, case$new, "response", TRUE, interval = "prediction")) / case$unit
+      found <- predict(fit, case$new, type = "response", se.fit = TRUE, interval = "prediction")
+      unlist(found) / case$unit
     },
     simulate = function(fit, case) simulate(fit, 1, 1, case$new, "fitted", "mean")[[1]] / case$unit,
     "hatvalues cooks.distance rstandard" = function(fit, case) {

@@ -195,7 +195,8 @@ test_that("predictions and draws of old and new levels follow the dense formulas
 test_that("the tools take correlated effects", {
   data <- sloped_groups(n = 240)
   fit <- smooth_glm(response ~ a + b + (a | g), gaussian, data, spatial = "none")
-  expect_output(print(summary(fit)), "standard deviations \\(Intercept\\) [0-9.]+, a")
+  expect_output(print(fit), "standard deviations \\(Intercept\\) [0-9.]+, a")
+  expect_output(print(summary(fit)), "cor_.Intercept..a.g +-?[0-9.]+ +-?[0-9.]+")
   expect_equal(summary(fit)$terms[, "Ref.df"], 3)
   expect_identical(row.names(drop1(fit, ~ (a | g))), "(1 + a | g)")
   expect_equal(predict(fit, re.form = ~ (1 + a | g)), predict(fit))
