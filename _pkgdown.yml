@@ -6,8 +6,7 @@ reference:
     contents: [spacreg-methods, predict.spacreg_fit, spacreg-means,
                anova.spacreg_fit, ranef.spacreg_fit,
                confint.spacreg_fit, spatial_parameters, fit_criteria, compare_fits,
-               plot.wrm, plot.wmrr, plot.smooth_glm, plot.geostat_lm,
-               spacreg-effects,
+               plot.wrm, plot.wmrr, plot.smooth_glm, plot.geostat_lm, spacreg-effects,
                spacreg-autoplot, spacreg-tidiers]
   - title: Judging a fit
     contents: [plot_diagnostics, correlogram, moran_test, cross_validate, simulate.spacreg_fit,

@@ -1,7 +1,8 @@
 #' A table of competing fits
 #'
 #' Ranks fits of the same data by an information criterion. They may come from spacreg, [lm()],
-#' [glm()], `MASS::glm.nb()`, mgcv, nlme, lme4 and glmmTMB.
+#' [glm()], `MASS::glm.nb()`, nlme, lme4 and glmmTMB. A `gam()` of mgcv can be ranked beside a GLM
+#' or a [smooth_glm()], but not beside a geostatistical model; see below.
 #'
 #' @section What is refused:
 #' Likelihoods that cannot be compared are an error, which says why. [cross_validate()] compares
@@ -20,7 +21,7 @@
 #' @return A data frame with a row for each fit, the best first. It has the [fit_criteria()], with
 #'   `df` the number of parameters that they count. `difference` is the `criterion` less the best
 #'   one, and `weight` is in proportion to `exp(-difference / 2)`. Printing shows only the chosen
-#'   criterion.
+#'   criterion. A Gamma GLM is at its maximum-likelihood shape, so a little above its `logLik()`.
 #' @seealso [anova.spacreg_fit()] for tests of nested fits.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
@@ -29,14 +30,14 @@
 #' compare_fits(plain, field)
 #' @export
 compare_fits <- function(..., criterion = c("AIC", "AICC", "BIC")) {
-  criterion <- check_choice(criterion, "criterion", c("AIC", "AICC", "BIC"))
+  criterion <- check_choice(toupper(criterion), "criterion", c("AIC", "AICC", "BIC"))
   fits <- stats::setNames(list(...), fit_labels(as.list(substitute(list(...)))[-1L]))
   if (length(fits) < 2L) {
     abort("compare_fits() needs two or more fits. For a list of them use do.call().")
   }
   need_same_data(fits)
   kinds <- vapply(fits, likelihood_kind, "")
-  opposed <- match(c("conditional", "marginal"), kinds)
+  opposed <- match(c("conditional", "integrated"), kinds)
   if (!anyNA(opposed)) {
     refuse_comparison(
       names(fits)[opposed],
@@ -44,7 +45,7 @@ compare_fits <- function(..., criterion = c("AIC", "AICC", "BIC")) {
     )
   }
   refuse_unlike_restrictions(fits)
-  table <- as.data.frame(do.call(rbind, lapply(fits, criteria_of, constant = TRUE)))
+  table <- as.data.frame(do.call(rbind, lapply(fits, criteria_of, TRUE, compared_likelihood)))
   row.names(table) <- names(fits)
   table$df <- vapply(fits, function(fit) as.double(attr(stats::logLik(fit), "df")), 0)
   if (anyNA(table[[criterion]])) {

@@ -21,8 +21,8 @@ need_nested_classes <- function(fits) {
     fit <- fits[[label]]
     if (!inherits(fit, c("spacreg_fit", "lm")) || inherits(fit, "gam")) {
       abort(
-        "anova() compares fits of spacreg, lm(), glm() and glm.nb(), and ", label, " is ",
-        describe_value(fit), ". For other packages' fits use compare_fits()."
+        "anova() compares fits of spacreg, lm(), glm() and glm.nb(), and ", label, " is of class ",
+        class(fit)[1L], ". For other packages' fits use compare_fits()."
       )
     }
     if (is_ours(fit)) {
@@ -58,27 +58,13 @@ without_gained_nugget <- function(fit) {
   fit
 }
 
-# The logLik of a fit without terms. That of a Gamma glm() has a shape that is not its maximum.
-plain_likelihood <- function(fit) {
-  loglik <- stats::logLik(fit)
-  law <- response_law(fit)
-  if (law$family == "Gamma") {
-    at_shape <- function(log_shape) {
-      shape <- exp(log_shape)
-      sum(law$weights * stats::dgamma(law$y, shape, shape / law$mean, log = TRUE))
-    }
-    loglik[] <- stats::optimize(at_shape, c(-10, 20), maximum = TRUE)$objective
-  }
-  loglik
-}
-
 # Each fit's logLik, `restricted` or not. All that have terms go by one approximation.
 nested_likelihoods <- function(fits, restricted) {
   approximations <- unlist(lapply(fits, `[[`, "approximation"))
   approximation <- if ("ep" %in% approximations) "ep" else "laplace"
   lapply(fits, function(fit) {
     is_final <- !inherits(fit, c("geostat_lm", "geostat_glm")) && likelihood_kind(fit) == "plain"
-    if (is_final) plain_likelihood(fit) else maximum_likelihood(fit, restricted, approximation)
+    if (is_final) compared_likelihood(fit) else maximum_likelihood(fit, restricted, approximation)
   })
 }
 
@@ -108,7 +94,7 @@ nested_table <- function(fits) {
   }
   gains <- pmax(gains, 0)
   df <- diff(sizes[ranks])
-  on_boundary <- diff(vapply(outlines, variance_count, 0)) > 0
+  on_boundary <- diff(vapply(outlines, outline_boundaries, 0)) > 0
   p <- ifelse(on_boundary, boundary_p(gains, df), stats::pchisq(gains, df, lower.tail = FALSE))
   criteria <- information_criteria(values, sizes[ranks], attr(likelihoods[[1L]], "nobs"))
   table <- data.frame(

@@ -4,7 +4,12 @@
 model_outline <- function(fit) {
   responses <- fitted_responses(fit)
   offset <- fit[["offset"]] %||% numeric(max(responses$used))
-  distribution <- if (is_ours(fit)) freed_input(fit)$distribution else other_distribution(fit)
+  # A family or a link that spacreg lacks lies within none of its models.
+  distribution <- if (is_ours(fit)) {
+    freed_input(fit)$distribution
+  } else {
+    attempt(other_distribution(fit), function(e) c(family = "other", link = "other"))
+  }
   if (inherits(fit, "negbin") || isTRUE(fit[["size_estimated"]])) {
     attr(distribution, "parameters")[["dispersion"]] <- NA
   }
@@ -14,34 +19,6 @@ model_outline <- function(fit) {
     terms = fit[["penalised"]] %||% list(),
     has_noise = distribution[["family"]] == "gaussian" && !is_noiseless(fit)
   )
-}
-
-# With the smoothness of a Matern field if that is held. The exponential is such a field.
-field_shape <- function(term) {
-  shape <- term$basis$field$shape
-  held <- term[["held"]][names(term[["held"]]) == "smoothness"]
-  if (shape == "exponential") "matern 0.5" else paste(c(shape, held), collapse = " ")
-}
-
-is_field_within <- function(term, other) {
-  has_shape <- field_shape(other) %in% c(field_shape(term), sub(" .*", "", field_shape(term)))
-  has_shape && term$basis$field$estimate_anisotropy <= other$basis$field$estimate_anisotropy
-}
-
-# Whether a `term` is the `other`, or that with some of its parameters held.
-is_term_within <- function(term, other) {
-  if (inherits(term, "group_term") && inherits(other, "group_term")) {
-    effects <- lapply(list(term, other), function(own) colnames(effect_covariance(own)))
-    return(setequal(term$groups, other$groups) && all(effects[[1L]] %in% effects[[2L]]))
-  }
-  if (term$label != other$label) {
-    return(FALSE)
-  }
-  if (inherits(term, "field_term")) {
-    is_field_within(term, other)
-  } else {
-    length(term$coefficients) == length(other$coefficients)
-  }
 }
 
 is_family_within <- function(small, large) {
@@ -63,23 +40,27 @@ excess_over <- function(small, large) {
   columns <- cbind(small$x, "its offset" = small$offset - large$offset[paired])
   left <- qr.resid(qr(large$x[paired, , drop = FALSE]), columns)
   outside <- colnames(columns)[colSums(left^2) > span_tolerance^2 * colSums(columns^2)]
-  is_within <- function(term) any(vapply(large$terms, is_term_within, NA, term = term))
+  is_within <- function(term) any(vapply(large$terms, lies_within, NA, term = term))
   terms <- term_names(Filter(Negate(is_within), small$terms))
-  precisions <- lapply(list(small, large), function(own) own$responses$frame[["(weights)"]])
+  frames <- list(small$responses$frame, large$responses$frame[paired, , drop = FALSE])
+  sites <- lapply(frames, `[[`, "(coord)")
+  precisions <- lapply(frames, function(frame) {
+    proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
+  })
   c(
     if (!is_family_within(small$distribution, large$distribution)) "its family",
     sub("^$", "the line of a curve", outside), sub("^(field|nugget|surface)$", "such a \\1", terms),
+    if (any(is_part(small$terms, "space")) && !agree(sites[[1L]], sites[[2L]])) "its coordinates",
     # A field of no range is noise too.
     if (small$has_noise && !large$has_noise && has_field(small)) "its nugget",
-    if (small$has_noise && !agree(precisions[[1L]], precisions[[2L]][paired])) "its weights"
+    if (small$has_noise && !agree(precisions[[1L]], precisions[[2L]])) "its weights"
   )
 }
 
 # The number of parameters whose least value, zero, leaves a smaller model.
-variance_count <- function(outline) {
-  of_term <- function(term) if (inherits(term, "group_term")) ncol(effect_covariance(term)) else 1L
+outline_boundaries <- function(outline) {
   is_negbin <- outline$distribution[["family"]] == "negbin"
-  sum(vapply(outline$terms, of_term, 0L), outline$has_noise, is_negbin, has_field(outline))
+  sum(vapply(outline$terms, boundary_count, 0L), outline$has_noise, is_negbin)
 }
 
 # `outlines` are in the order of their `sizes`.

@@ -126,17 +126,14 @@ plot.spacreg_correlogram <- function(x, ...) {
 
 distance_label <- function(lonlat) if (isTRUE(lonlat)) "Distance (km)" else "Distance"
 
-correlogram_chart <- function(classes, main = "") {
+correlogram_chart <- function(classes, main = "", band = "95 % permutation envelope") {
   filled <- classes[classes$pairs > 0, ]
   if (!nrow(filled)) {
     abort("No distance class has any pairs. Widen `breaks`.")
   }
   middle <- ifelse(is.finite(filled$upper), (filled$lower + filled$upper) / 2, filled$lower)
   envelope <- if (!is.null(filled$envelope_low)) {
-    chart_layer(
-      "band", middle, filled$envelope_low, "grey85", "95 % permutation envelope",
-      high = filled$envelope_high
-    )
+    chart_layer("band", middle, filled$envelope_low, "grey85", band, high = filled$envelope_high)
   }
   layers <- list(envelope, zero_line(), chart_layer("both", middle, filled$moran))
   new_chart(layers, distance_label(attr(classes, "lonlat")), "Moran's I", main)

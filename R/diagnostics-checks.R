@@ -4,17 +4,23 @@
 # A page has up to three tests, so a true model raises an alarm in at most 3 % of fits.
 alarm_level <- 0.01
 
-verdict <- function(p, passed, failed) {
-  if (is.na(p)) {
-    return(list(note = "Too little variation to test.", alarm = FALSE))
-  }
+# Below this a result is shown as doubtful, without an alarm.
+doubt_level <- 0.05
+
+# Of a test for some `fault`, with the `advice` for when it fails.
+verdict <- function(p, fault, advice) {
   shown <- if (p < 0.001) "p < 0.001" else paste("p =", format(signif(p, 2L)))
-  sentences <- if (p < alarm_level) failed else passed
-  list(
-    note = paste(c(sprintf("%s (%s).", sentences[1L], shown), sentences[-1L]), collapse = " "),
-    alarm = p < alarm_level
-  )
+  note <- if (p < alarm_level) {
+    sprintf("Clear %s (%s). %s", fault, shown, advice)
+  } else if (p < doubt_level) {
+    sprintf("A hint of %s (%s), which may be chance.", fault, shown)
+  } else {
+    sprintf("No sign of %s (%s).", fault, shown)
+  }
+  list(note = note, alarm = p < alarm_level)
 }
+
+untested <- function(reason) list(note = paste0("Not tested: ", reason, "."), alarm = FALSE)
 
 # Neyman's smooth test of the residuals' probabilities. Its four parts are about their centre, their
 # spread, their skewness and their tails.
@@ -31,38 +37,40 @@ family_verdict <- function(residuals, law) {
     "Try another family, and trust its intervals less."
   }
   p <- stats::pchisq(sum(parts^2), 4L, lower.tail = FALSE)
-  verdict(p, "The family fits", c("The family does not fit", advice))
+  verdict(p, "misfit of the family", advice)
 }
 
-trend_verdict <- function(p, doubt = NULL) {
-  advice <- doubt %||% "Add a curved term or an interaction."
-  verdict(p, "No curve is left", c("A curve is left", advice))
-}
+curve_advice <- "Add a curved term or an interaction."
 
-# Of a parabola and a cubic in the trend `eta`, for independent `residuals`.
-curvature_p <- function(residuals, eta) {
-  degree <- min(length(unique(signif(eta, 8L))) - 1L, 3L)
-  if (degree < 2L || length(eta) < 8L) {
-    return(NA_real_)
-  }
+# Of a parabola and a cubic in the `trend`, for independent `residuals`.
+curve_verdict <- function(residuals, trend, advice) {
   # Ranks keep a few extreme rows from deciding the test.
-  effects <- drop(crossprod(stats::poly(rank(signif(eta, 8L)), degree), residuals))
-  stats::pchisq(sum(effects[-1L]^2) / stats::var(residuals), degree - 1L, lower.tail = FALSE)
+  ranks <- rank(signif(trend, 8L))
+  degree <- min(length(unique(ranks)) - 1L, 3L)
+  if (degree < 2L) {
+    return(untested("the trend has too few values"))
+  }
+  effects <- drop(crossprod(stats::poly(ranks, degree), residuals))
+  statistic <- sum(effects[-1L]^2) / stats::var(residuals)
+  verdict(stats::pchisq(statistic, degree - 1L, lower.tail = FALSE), "curvature", advice)
 }
 
 # The same for correlated residuals. The model is refitted with the square of its own trend, and
 # tests that with its own errors.
-refitted_curvature_p <- function(fit) {
+refitted_curve_verdict <- function(fit) {
   trend <- fit$linear.predictors - (fit$offset %||% 0)
-  found <- collect_conditions({
+  p <- collect_conditions({
     specification <- specification_of(fit)
     name <- unused_name("squared_trend", specification$data)
     squares <- rep(NA_real_, nrow(specification$data))
     specification$data[[name]] <- replace(squares, fit$model[["(row)"]], (trend - mean(trend))^2)
     other <- refit(specification, stats::update(specification$formula, paste(". ~ . +", name)))
     coefficient_table(with_errors(other, inherits(other, "wrm")))[name, 4L]
-  })
-  if (is.numeric(found$value)) found$value else NA_real_
+  })$value
+  if (inherits(p, "error")) {
+    return(untested("the fit could not be made again with a curve"))
+  }
+  if (is.na(p)) untested("the trend has too few values") else verdict(p, "curvature", curve_advice)
 }
 
 # Positive autocorrelation in any of the three nearest classes of a correlogram of `count` values.
@@ -76,8 +84,8 @@ independence_verdict <- function(lags, count, fit, law) {
   } else {
     paste0("Errors are too small: use ", sub(" with .*", "", advise_field(law)), ".")
   }
-  p <- min(length(scores) * stats::pnorm(max(scores), lower.tail = FALSE), 1)
-  verdict(p, "No autocorrelation is left", c("Autocorrelation is left", advice))
+  p <- -expm1(length(scores) * stats::pnorm(max(scores), log.p = TRUE))
+  verdict(p, "autocorrelation", advice)
 }
 
 # A fixed level claims that its filter leaves what it would of independent errors.

@@ -99,6 +99,9 @@ classed_term <- function(term, fit) {
   term$present <- term$variance > 0
   term$columns <- c(term[["variable"]], term$groups, term$by$name)
   term$held <- if (identical(term$role, "held")) c(variance = term$variance)
+  if (identical(term$basis[["field"]]$shape, "matern") && !fit$estimated[["smoothness"]]) {
+    term$held <- c(term$held, term$values["smoothness"])
+  }
   term$absolute <- if (identical(term$role, "absolute")) c(variance = fit$tau2)
   structure(term, class = term_class(term$kind, if (term$kind == "random") "group"))
 }

@@ -91,11 +91,25 @@ order_of_mixed <- function(moved, staying) {
   if (length(moved) > 1L && identifies_rows(codes)) "other" else "unknown"
 }
 
+# A point is at a site if it is this many times nearer to it than to any other. The centre of a
+# polygon moves that little with the reference system.
+same_site_ratio <- 20
+
+snapped_to_sites <- function(xy, sites) {
+  sites <- sites[!duplicated(site_keys(sites)), , drop = FALSE]
+  nearest <- nearest_distance(sites, xy)
+  for (row in which(nearest > 0 & same_site_ratio * nearest < nearest_distance(sites, xy, 2L))) {
+    xy[row, ] <- sites[which.min((sites[, 1L] - xy[row, 1L])^2 + (sites[, 2L] - xy[row, 2L])^2), ]
+  }
+  xy
+}
+
 # For each row of `new`, the fitted row of positive weight at its site; NA where there is none. The
 # columns of `newdata` choose among several.
 rows_at_sites <- function(fit, new, newdata) {
   located <- which(stats::complete.cases(new$xy))
-  keys <- site_keys(rbind(used_rows(fit_coord(fit), fit$used), new$xy[located, , drop = FALSE]))
+  known <- used_rows(fit_coord(fit), fit$used)
+  keys <- site_keys(rbind(known, snapped_to_sites(new$xy[located, , drop = FALSE], known)))
   sites <- list(known = keys[seq_len(fit$n)], table = keys[-seq_len(fit$n)])
   rows <- match(sites$table, sites$known)
   shared <- which(sites$table %in% sites$known[duplicated(sites$known)])

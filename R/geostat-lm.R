@@ -78,7 +78,8 @@
 #' @param neighbours The size of Vecchia's approximation, at most 500. `Inf` forces the exact fit,
 #'   which is limited to 20,000 sites.
 #' @param weights Precisions: a row's nugget is `nugget / weights`, as for a mean of so many
-#'   measurements at its site. Rows of weight zero are not fitted.
+#'   measurements at its site. Rows of weight zero are not fitted. `deviance()` and `sigma()`
+#'   weight the whole residual, as `lm()` does, so report the `nugget` and the `variance` instead.
 #' @param offset,subset,na.action As for [lm()].
 #' @param ... Not used.
 #' @return A list of class `"geostat_lm"` with the [methods of every fit][spacreg-methods].
@@ -106,6 +107,9 @@ geostat_lm <- function(formula, data, coord,
   call <- match.call()
   if (is_dredged(call)) {
     return(fit_dredged(call))
+  }
+  if ("family" %in% ...names() || (!missing(data) && is_family_like(data))) {
+    abort("geostat_lm() is Gaussian, and takes no `family`. For a family use geostat_glm().")
   }
   check_no_dots(...)
   settings <- geostat_settings(correlation, nugget, smoothness, method, neighbours, anisotropy)

@@ -1,7 +1,7 @@
 # Plots of the geostatistical models.
 
 variogram_chart <- function(fit) {
-  sites <- fit_sites(fit)
+  sites <- used_rows(fit_sites(fit), fit$used)
   parameters <- fit$spatial_parameters
   if ("angle" %in% names(parameters)) {
     # Stretched across its longest range, the field is isotropic.
@@ -9,12 +9,12 @@ variogram_chart <- function(fit) {
     sites <- sites %*% cbind(along, c(along[2L], -along[1L]) / parameters[["ratio"]])
   }
   breaks <- default_breaks(sites, 15L)
-  empirical <- core_variogram(
-    sites, fit$y - fit$linear.predictors, list(breaks = breaks, closed_above = TRUE)
-  )
+  errors <- used_rows(fit$y - fit$linear.predictors, fit$used)
+  empirical <- core_variogram(sites, errors, list(breaks = breaks, closed_above = TRUE))
   distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
   kernel <- core_correlations(fit$correlation, unnamed_correlation(parameters[1:3], 0), distance)
-  model <- parameters[["nugget"]] + parameters[["variance"]] * (1 - kernel)
+  # Each row has its own variance under weights, and the pairs show their mean.
+  model <- mean(error_variances(fit)) - parameters[["variance"]] * kernel
   sizes <- 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1))
   new_chart(
     list(

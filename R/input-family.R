@@ -26,8 +26,9 @@
 #' [cross_validate()] follow the first two.
 #'
 #' * The trials of a binomial proportion.
-#' * Precisions, which divide the variance, as in `glm()`: for Gaussian data; and for Gamma data,
-#'   or Tweedie data of a given power, in every model but [geostat_glm()].
+#' * Precisions, which divide the family's variance as in `glm()`, and not that of a field: for
+#'   Gaussian data; and for Gamma data, or Tweedie data of a given power, in every model but
+#'   [geostat_glm()].
 #' * Otherwise they multiply each row's log-likelihood, as in glmmTMB, and so count a row that many
 #'   times. That holds for responses of 0 and 1 too. Such weights are no part of a row's
 #'   distribution, so draws and quantile residuals leave them out, with a warning.
@@ -94,7 +95,7 @@ fixed_parameter <- function(family, name) {
 # `dispersion` and the `power` as the core takes them: NA where they are still to be estimated.
 read_family <- function(family, allowed = names(supported_links)) {
   if (missing(family)) {
-    abort("`family` is missing. Give \"gaussian\", \"binomial\" or \"poisson\".")
+    abort("`family` is missing. Give one such as \"poisson\"; see ?\"spacreg-families\".")
   }
   if (is.function(family)) {
     family <- attempt(family(), function(e) {
@@ -122,6 +123,10 @@ read_family <- function(family, allowed = names(supported_links)) {
     attr(distribution, "power_limits") <- if (object) power_limits(family)
   }
   distribution
+}
+
+is_family_like <- function(value) {
+  inherits(value, "family") || (is.character(value) && isTRUE(value %in% names(supported_links)))
 }
 
 # The least and the most power of mgcv's tw(a, b), unless they are its defaults.

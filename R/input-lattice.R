@@ -45,7 +45,7 @@ snapped_origin <- function(values, step) {
 
 lattice_advice <- paste(
   "If the points are meant to lie on a grid, give its `cellsize`;",
-  "for scattered points use smooth_glm() or geostat_lm()."
+  "for scattered points use geostat_glm(), geostat_lm() or smooth_glm()."
 )
 
 refuse_huge_lattice <- function(xy, extent, rows) {

@@ -11,9 +11,11 @@
 #'   `"family"` or a grouping.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
 #' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
-#'   conf.level = 0.95)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
-#'   `.resid` to the data. Rows that the fit dropped get `NA`. For the fitted
-#'   rows of a `geostat_lm()`, `.fitted` is by default the trend. sf data give an sf object.
+#'   conf.level = 0.95, ...)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
+#'   `.resid`. Those are `predict()`, which gets the dots, and `residuals()`, with their own
+#'   defaults. Without `data` the table has the model's variables alone. Rows that the fit dropped
+#'   get `NA`, and sf data give an sf object. For the fitted rows of a `geostat_lm()`, `.fitted` is
+#'   the trend; with a prediction interval it is the kriged signal, which that lies about.
 #'
 #' @return A tibble if that package is installed, and otherwise a data frame.
 #' @examples

@@ -1,20 +1,31 @@
 # What a fit's likelihood is the likelihood of, for our fits and those of other packages. Two can be
 # compared only where that is the same.
 
-likelihood_classes <- c("spacreg_fit", "lm", "gls", "lme", "glmmTMB", "merMod")
+# With the package whose methods each class needs.
+likelihood_classes <- c(
+  spacreg_fit = "spacreg", lm = "stats", negbin = "MASS", gam = "mgcv", gls = "nlme", lme = "nlme",
+  glmmTMB = "glmmTMB", lmerMod = "lme4", glmerMod = "lme4", lmerModLmerTest = "lme4"
+)
 
+# A fit that was read from a file would get the methods of glm() if its own package were not loaded.
 check_likelihood_class <- function(fit, label) {
-  if (!inherits(fit, likelihood_classes) || inherits(fit, "mlm")) {
+  packages <- likelihood_classes[names(likelihood_classes) %in% class(fit)]
+  if (!length(packages) || inherits(fit, "mlm")) {
     abort(
       label, " must be a fit of spacreg, lm(), glm(), glm.nb(), mgcv, nlme, lme4 or glmmTMB; ",
       "it is ", describe_value(fit), "."
     )
   }
+  for (package in packages) {
+    need_package(package, paste("to read", label))
+  }
 }
 
 is_nlme <- function(fit) inherits(fit, c("gls", "lme"))
 
-# "conditional" on estimated curves and effects, "marginal" over them, or "plain" without any.
+nlme_rows <- function(fit) rownames(as.matrix(fit$fitted))
+
+# "conditional" on estimated curves and effects, "integrated" over them, or "plain" without any.
 likelihood_kind <- function(fit) {
   has_effects <- if (is_ours(fit)) {
     length(current_format(fit)$penalised) || isTRUE(fit$untested)
@@ -28,7 +39,23 @@ likelihood_kind <- function(fit) {
   if (!has_effects) {
     return("plain")
   }
-  if (inherits(fit, c("smooth_glm", "boost_glm", "gam"))) "conditional" else "marginal"
+  if (inherits(fit, c("smooth_glm", "boost_glm", "gam"))) "conditional" else "integrated"
+}
+
+# A fit's logLik, but at its best shape for a plain Gamma model, where glm() takes a rougher one.
+compared_likelihood <- function(fit) {
+  loglik <- stats::logLik(fit)
+  is_glm <- inherits(fit, c("spacreg_fit", "glm")) && likelihood_kind(fit) == "plain"
+  if (is_glm && stats::family(fit)$family == "Gamma") {
+    rows <- fitted_responses(fit)
+    mean <- stats::family(fit)$linkinv(fit$linear.predictors)[rows$used]
+    at_shape <- function(log_shape) {
+      shape <- exp(log_shape)
+      sum(rows$counts * stats::dgamma(rows$y, shape, shape / mean, log = TRUE))
+    }
+    loglik[] <- stats::optimize(at_shape, c(-10, 20), maximum = TRUE)$objective
+  }
+  loglik
 }
 
 is_restricted <- function(fit) {
@@ -44,7 +71,10 @@ fixed_columns <- function(fit) {
   if (is_nlme(fit)) {
     terms <- stats::delete.response(stats::terms(fit))
     contrasts <- fit$contrasts[names(fit$contrasts) %in% all.vars(terms)]
-    return(attempt(stats::model.matrix(terms, nlme::getData(fit), contrasts)))
+    return(attempt({
+      frame <- stats::model.frame(terms, fit_data(fit), na.action = NULL)
+      stats::model.matrix(terms, frame[nlme_rows(fit), , drop = FALSE], contrasts)
+    }))
   }
   x <- stats::model.matrix(fit)
   if (!is_ours(fit)) {
@@ -60,7 +90,7 @@ fixed_columns <- function(fit) {
 fitted_responses <- function(fit) {
   frame <- if (is_nlme(fit)) {
     y <- stats::na.omit(nlme::getResponse(fit))
-    data.frame(y = as.vector(y), row.names = rownames(as.matrix(fit$fitted)))
+    data.frame(y = as.vector(y), row.names = nlme_rows(fit))
   } else {
     fit_frame(fit)
   }
@@ -142,7 +172,8 @@ data_difference <- function(a, b) {
 }
 
 # What a restricted likelihood is the likelihood of, whatever the order of rows and columns. It is
-# NULL for any other, and NA where that cannot be told.
+# NULL for any other, and NA where that cannot be told. The sine of the response is an arbitrary
+# weight that follows its row, and that tells centred columns apart.
 restriction <- function(fit) {
   if (!is_restricted(fit)) {
     return(NULL)
@@ -158,6 +189,9 @@ have_like_restrictions <- function(fits) {
 }
 
 refuse_unlike_restrictions <- function(fits) {
+  if (all(vapply(fits, is_restricted, NA)) && anyNA(unlist(lapply(fits, restriction)))) {
+    abort("The data of an nlme fit are gone, so its REML likelihood cannot be checked. Refit it.")
+  }
   if (!have_like_restrictions(fits)) {
     abort(
       "A REML likelihood can be compared only with another of the same fixed terms. ",
@@ -178,10 +212,16 @@ need_same_data <- function(fits) {
   for (label in names(fits)) {
     check_likelihood_class(fits[[label]], label)
     # What spind calls the likelihood of a filtered model is none.
-    if (is_marginal(fits[[label]]) || is.na(stats::logLik(fits[[label]]))) {
+    if (is_marginal(fits[[label]])) {
       abort(
-        label, " has no likelihood, as no filtered WRM(), GEE() or quasi family has. Test its ",
-        "terms with anova() of that fit alone, or compare fits with cross_validate()."
+        label, " has no likelihood, since it describes the means alone. Test its terms with ",
+        "anova() of that one fit, or compare fits with cross_validate()."
+      )
+    }
+    if (is.na(stats::logLik(fits[[label]]))) {
+      abort(
+        label, " has no likelihood: its family is a quasi one, or its fit failed. ",
+        "cross_validate() compares fits by their predictions instead."
       )
     }
   }

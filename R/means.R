@@ -8,6 +8,9 @@
 #' over a grid for a total. Under the identity link it is the linear predictor. The exception is
 #' [geostat_lm()], whose `fitted()` is the trend.
 #'
+#' A filtered [WRM()] and a [GEE()] are for slopes, and not for totals. They learn mostly from
+#' differences between near cells, so their means need not sum to the responses.
+#'
 #' @section What is averaged:
 #' The coefficients, the curves of `s()` and the surface of [smooth_glm()] are held at their
 #' estimates, as in `glm()`. Their errors widen `se.fit` and the intervals, and never move the mean.

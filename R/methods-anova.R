@@ -73,8 +73,9 @@ wald_table <- function(fit, labels) {
 #'
 #' @section Nested fits:
 #' `anova(a, b)` sorts its fits by their number of parameters, and tests each against the one before
-#' it by their likelihood ratio. The first must be a fit of spacreg, since R chooses the method by
-#' that. The others may also come from `lm()`, `glm()` or `MASS::glm.nb()`, so `anova(fit, plain)`
+#' it by their likelihood ratio. **The first must be a fit of spacreg**: R chooses the method by
+#' it, and that of `glm()` drops other fits in silence.
+#' The others may also come from `lm()`, `glm()` or `MASS::glm.nb()`, so `anova(fit, plain)`
 #' tests the field. Fits that are not nested, or not of the same data, are refused.
 #'
 #' REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
@@ -94,9 +95,9 @@ wald_table <- function(fit, labels) {
 #' @param robust As for [summary()][spacreg-methods].
 #' @param ... For `anova()`, more fits. For `add1()`, as for [add1()].
 #' @return An `"anova"` table. It is printed under the name of each row's test: `F`, `Chisq`, or
-#'   `LR` for a likelihood ratio on a boundary. Its own columns go by the family alone: `Chisq` and
-#'   `Pr(>Chisq)`, or for one fit with t tests `F` and `Pr(>F)`. The attribute `denominator_df` has
-#'   those of the fixed terms.
+#'   `LR` for a likelihood ratio on a boundary. Its own columns are `Chisq` and `Pr(>Chisq)`; for
+#'   one fit whose coefficients have t tests by its family, `F` and `Pr(>F)`. The attribute
+#'   `denominator_df` has those of the fixed terms.
 #' @seealso [compare_fits()] for fits that are not nested.
 #' @examples
 #' fit <- WRM(height ~ moisture + cut(grazing, 3), "gaussian", meadow, ~ x + y, "auto")
@@ -109,6 +110,7 @@ wald_table <- function(fit, labels) {
 anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   if (...length()) {
+    do.call(check_no_dots, Filter(is.atomic, list(...)))
     unused <- c(test = !all(test %in% c("Chisq", "LRT")), robust = !isFALSE(robust))
     warn_of_unused(unused, "nested fits are tested by their likelihood ratio.")
     labels <- fit_labels(as.list(substitute(list(object, ...)))[-1L])

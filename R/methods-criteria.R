@@ -100,9 +100,9 @@ foreign_counts <- function(fit) {
   c(law[c("y", "trials", "distribution")], list(prior.weights = law$weights))
 }
 
-criteria_of <- function(fit, constant) {
+criteria_of <- function(fit, constant, likelihood = stats::logLik) {
   check_likelihood_class(fit, "`fit`")
-  loglik <- stats::logLik(fit)
+  loglik <- likelihood(fit)
   value <- as.numeric(loglik)
   if (!constant) {
     check_model(fit, "With constant = FALSE, `fit`")

@@ -185,7 +185,9 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #' @param nugget For a [geostat_glm()] with a nugget. `"new"` is for another observation at the
 #'   site, which has a nugget of its own. `"own"` keeps that of the fitted row, as the risk of a
 #'   surveyed village or district does. A row of `newdata` takes the nugget of the fitted row at
-#'   its site. Where a site has several, the columns of `newdata` must tell which.
+#'   its site, or 20 times nearer to it than any other, as a polygon's centre is in another
+#'   reference system. Where a site has several rows, the columns of `newdata` must tell which.
+#'   Rows elsewhere get a new nugget, with a warning.
 #' @return A vector in the order of `newdata`, `NA` where a value is missing there. With an
 #'   `interval`, a matrix of `fit`, `lwr` and `upr`. With `se.fit`, a list of `fit` and `se.fit`.
 #'   For a raster, a raster with those layers.
@@ -193,8 +195,8 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #' They are quantiles of the family's distribution, mixed over the error of the predictor and any
 #' nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
 #' For counts they are whole numbers, and so hold more than `level`. Binomial limits are
-#' proportions. A quasi family gets a Poisson or binomial distribution that is scaled to its
-#' variance, and so do overdispersed counts of a filtered [WRM()] or a [GEE()].
+#' proportions. A quasi family gets a binomial, negative binomial or Tweedie distribution of
+#' its own variance, and so do overdispersed counts of a filtered [WRM()] or a [GEE()].
 #' @examples
 #' fit <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y)
 #' new <- data.frame(x = c(10.5, 20), y = c(8, 15.5), moisture = 0)

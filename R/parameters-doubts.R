@@ -40,7 +40,10 @@ term_doubts <- function(term, fit) {
       sprintf(paste(
         "The range of %s is below the sites' typical spacing of %s, so the field is hard to tell",
         "from noise, and its range and variance are weakly determined."
-      ), label, format(own$least_plausible[own$name == "range"], digits = 3L))
+      ), label, paste0(
+        format(own$least_plausible[own$name == "range"], digits = 3L),
+        if (fit$coord_source$lonlat) " km"
+      ))
     },
     if (identical(range_side, "upper") && is_penalised(fit)) {
       sprintf(paste(
@@ -75,7 +78,7 @@ describe_vague_parameters <- function(intervals) {
         if (length(vague) > 1L) "are" else "is"
       )
     },
-    if (is_open) "A limit of Inf says that the data set none; see ?confint.spacreg_fit."
+    if (is_open) "A limit of 0 or Inf says that the data set none; see ?confint.spacreg_fit."
   )
   if (length(sentences)) paste(sentences, collapse = " ")
 }

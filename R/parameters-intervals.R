@@ -11,8 +11,9 @@
 #' | `practical_range` | The distance at which the field's correlation has fallen to 0.05 |
 #' | `tau2` | The variance of a surface |
 #' | `size`, `shape`, `precision`, `dispersion`, `power` | [The family's][spacreg-families] |
-#' | `sd_(Intercept)\|site`, `cor_(Intercept).x\|site` | Of the random effects of `site` |
-#' | `variance\|x`, `range\|x` | Of the varying coefficient of `x` |
+#'
+#' Those of a random effect end in its grouping, as `sd_(Intercept)|site` and
+#' `cor_(Intercept).x|site` do. Those of a varying coefficient end in its covariate, as `range|x`.
 #'
 #' `range` means something else in each correlation family. `practical_range` is in the unit of the
 #' coordinates, or in km for longitude and latitude, and can be compared among them.
@@ -20,11 +21,11 @@
 #' @section The methods:
 #' Wald's interval takes the observed curvature of the likelihood, on the logarithm of a variance or
 #' a range and on the log odds of a power or a correlation. `"auto"` uses it where the standard
-#' error on that scale is at most 0.15. Otherwise, and for an estimate on a bound, it uses the
+#' error on that scale is at most 0.15. Otherwise, and where the fit is `on_bound`, it uses the
 #' profile likelihood. **A limit of 0 or `Inf` says that the data set none.** A map that is only a
 #' few ranges wide seldom sets an upper limit to the range or the variance under REML.
 #'
-#' The likelihood is the fit's own, without any `penalty`; for `method = "pql"` it is Laplace's. A
+#' The likelihood is the fit's own, without any `penalty`; for a `smooth_glm()` it is Laplace's. A
 #' profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 #' and is somewhat too wide where that is not the maximum.
 #'
@@ -36,7 +37,7 @@
 #'   `"ran_pars"` for all of those. Where a coefficient has such a name, the coefficient is meant.
 #' @param level The confidence level.
 #' @param robust As for [summary()][spacreg-methods].
-#' @param method How the intervals of variances and other parameters are found.
+#' @param method For variances and other parameters: `"auto"`, `"wald"` or `"profile"`.
 #' @param ... Not used.
 #' @return A matrix with a row for each parameter, and its two limits.
 #' @examples
@@ -114,6 +115,9 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
   }
   if (method == "auto" && nrow(fit$parameters) > most_profiled) {
     method <- "wald"
+  } else if (method == "auto" && fit$on_bound) {
+    # Wald's interval would hold the parameter on its bound, where the others may trade with it.
+    method <- "profile"
   }
   requests <- lapply(reported[asked], function(own) {
     c(own[c("owner", "quantity")], method = if (own$has_profile) method else "wald")

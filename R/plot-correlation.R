@@ -84,11 +84,15 @@ correlation_envelope <- function(fit) {
   )
 }
 
+# Neighbouring classes leave the band together, so a true model can have a few outside.
+many_outside <- 1 / 3
+
 correlation_chart <- function(fit) {
   found <- correlation_envelope(fit)
   outside <- sum(found$observed < found$low | found$observed > found$high)
   note <- paste0(
     "Classes outside the band: ", outside, " of ", length(found$distance), ".",
+    if (outside > many_outside * length(found$distance)) " Try another correlation, or anisotropy.",
     if (found$rows < fit$n) {
       paste0(" From ", with_commas(found$rows), " of ", with_commas(fit$n), " rows.")
     }

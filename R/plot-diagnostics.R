@@ -13,7 +13,8 @@
 #'
 #' With thousands of rows a small fault fails too, so judge its size from the plot. A fault of the
 #' family matters most for prediction intervals, and autocorrelation for the coefficients' tests.
-#' Residuals of discrete data, and of models with a field or other terms, are randomised.
+#' Residuals of discrete data, and of models with a field or other terms, are randomised. A
+#' p-value near the level can then fall on either side of it, so draw such a page a few times.
 #'
 #' @section Models of the mean alone:
 #' A quasi family, a filtered [WRM()] and a [GEE()] claim no distribution, and get Pearson residuals
@@ -72,7 +73,7 @@ trend_chart <- function(eta, residuals, name) {
     residual_points(eta, residuals), zero_line(),
     chart_layer("line", course$x, course$y, line_colours[1L])
   )
-  new_chart(layers, "Linear predictor", name, "Against the fitted trend")
+  new_chart(layers, "Sum of the terms", name, "Against the fitted trend")
 }
 
 # The sites, or the lattice that they fill.
@@ -104,21 +105,20 @@ spatial_panels <- function(fit, law, residuals, used, coord) {
   place <- fit_place(fit, fit_frame(fit), coord)
   place$xy <- place$xy[used, , drop = FALSE]
   signal <- list(values = values - mean(values), xy = place$xy, lonlat = place$source$lonlat)
-  if (is_adaptive) {
-    lags <- signal_correlogram(signal, NULL, 0)
-    verdict <- adaptive_verdict(fit)
+  correlogram <- if (is_adaptive) {
+    chart <- correlogram_chart(signal_correlogram(signal, NULL, 0), "Correlogram, unfiltered")
+    with_verdict(chart, adaptive_verdict(fit))
   } else if (is_filtered && inherits(fit, "wrm")) {
     lags <- filtered_correlogram(fit, signal)
-    verdict <- filter_verdict(fit)
+    chart <- correlogram_chart(lags, "Correlogram", "95 % envelope of filtered noise")
+    with_verdict(chart, filter_verdict(fit))
   } else {
     lags <- signal_correlogram(signal, NULL, if (length(used) > 2e4) 39 else 199)
-    verdict <- independence_verdict(lags, length(used), fit, law)
+    chart <- correlogram_chart(lags, "Correlogram")
+    with_verdict(chart, independence_verdict(lags, length(used), fit, law))
   }
   title <- if (is_filtered) "Filtered residuals" else "Residuals"
-  list(
-    new_map(place, values, map_support(signal), title),
-    with_verdict(correlogram_chart(lags, "Correlogram"), verdict)
-  )
+  list(new_map(place, values, map_support(signal), title), correlogram)
 }
 
 diagnostic_page <- function(fit, coord = NULL) {
@@ -138,12 +138,15 @@ diagnostic_page <- function(fit, coord = NULL) {
   spatial <- if (has_sites) spatial_panels(fit, law, residuals, used, coord)
 
   # A latent field is fitted to the residuals, and would tilt them against the fitted values.
-  eta <- (if (is_latent(fit)) trend_predictor(fit) else law$eta)[used]
+  eta <- if (is_latent(fit)) trend_predictor(fit) else law$eta
+  # No term can mend a curve along the offset.
+  eta <- (eta - (fit[["offset"]] %||% 0))[used]
   curve <- if (is_marginal(fit)) {
-    trend_verdict(refitted_curvature_p(fit))
+    refitted_curve_verdict(fit)
+  } else if (isTRUE(spatial[[2L]]$alarm)) {
+    curve_verdict(residuals, eta, "Autocorrelation can cause that, so mend it first.")
   } else {
-    doubt <- if (isTRUE(spatial[[2L]]$alarm)) "Autocorrelation can cause that, so mend it first."
-    trend_verdict(curvature_p(residuals, eta), doubt)
+    curve_verdict(residuals, eta, curve_advice)
   }
   trend <- trend_chart(eta, residuals, if (has_family) "Quantile residual" else "Pearson residual")
   c(if (has_family) list(normal_chart(residuals, law)), list(with_verdict(trend, curve)), spatial)

@@ -24,8 +24,9 @@
 #'
 #' @section Partial residuals:
 #' A row's working residual is added to the effect at its value, on the line nearest to it. On the
-#' scale of the response it is first multiplied by the slope of the inverse link there. So the
-#' points average to the curve, but those of a probability can lie beyond 0 and 1.
+#' scale of the response it is first multiplied by the slope of the inverse link there. So
+#' the points scatter about the curve as the responses do about their fitted means, and those of a
+#' probability can lie beyond 0 and 1.
 #'
 #' The residuals of a [geostat_lm()] include its field, and those of other models do not. At most
 #' 2,000 rows are shown. The axis leaves out the few that would flatten the curve, and the panel
@@ -110,9 +111,12 @@ link_effect <- function(fit, x, terms, centre) {
   data.frame(fit = value, lwr = value - margin, upr = value + margin, slope = 1)
 }
 
-response_effect <- function(fit, rows, design) {
+# `owner` has the panel of each of the `rows`.
+response_effect <- function(fit, rows, design, owner) {
   link <- effect_link(fit, rows, design, TRUE)
-  margin <- effect_margin(fit, effect_variance(fit, design), contrast_df(fit, design$x))
+  # The df of "auto" change abruptly along a curve. The fewest give a band without cusps.
+  df <- stats::ave(rep_len(contrast_df(fit, design$x), length(owner)), owner, FUN = min)
+  margin <- effect_margin(fit, effect_variance(fit, design), df)
   layers <- prediction_layers(fit, link, TRUE, FALSE, margin)
   inverse <- stats::make.link(fit$distribution[["link"]])
   data.frame(layers, slope = inverse$mu.eta(inverse$linkfun(layers$fit)))
@@ -125,7 +129,8 @@ covariate_charts <- function(fit, covariates, panels, on_response, residuals) {
   rows <- do.call(rbind, lapply(grids, `[[`, "rows"))
   owner <- rep(seq_along(grids), lengths(lapply(grids, `[[`, "x")))
   design <- covariate_design(fit, covariates, rows, on_response)
-  means <- if (on_response) response_effect(fit, rows, design)
+  means <- if (on_response) response_effect(fit, rows, design, owner)
+  of_offset <- if (on_response && !is.null(fit$offset)) offset_note(fit, design$offset)
   is_unbounded <- on_response && fit$distribution[["link"]] == "log"
   centre <- attr(fit$terms, "intercept") * colMeans(stats::model.matrix(fit))
   lapply(seq_along(panels), function(k) {
@@ -143,7 +148,7 @@ covariate_charts <- function(fit, covariates, panels, on_response, residuals) {
     effect_chart(
       effect[is_curve, ], if (length(shown)) points, grid$axis,
       if (on_response) response_label(fit) else "Effect",
-      notes = panel_notes(fit, covariates, panel, effect), zero = !on_response,
+      notes = c(panel_notes(fit, covariates, panel, effect), of_offset), zero = !on_response,
       key = panel$modifier, labels = value_labels(grid$at),
       highest = if (is_unbounded) signif(tallest_band * max(effect$fit[is_curve]), 2L) else Inf
     )
@@ -153,4 +158,11 @@ covariate_charts <- function(fit, covariates, panels, on_response, residuals) {
 response_label <- function(fit) {
   response <- names(fit$model)[1L]
   if (NCOL(fit$model[[1L]]) > 1L) "Mean proportion" else paste("Mean of", response)
+}
+
+offset_note <- function(fit, offset) {
+  if (fit$distribution[["link"]] == "log") {
+    return(paste0("At an offset of log(", value_labels(exp(offset)), ")."))
+  }
+  paste0("At an offset of ", value_labels(offset), ".")
 }

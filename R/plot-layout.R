@@ -126,10 +126,13 @@ number_ticks <- function(limits, length, extent, overhang = c(Inf, Inf)) {
 # then fit, and otherwise stand upright within a `depth`; of too many, only some are named.
 named_ticks <- function(ticks, unit, depth, points, measure) {
   labels <- names(ticks)
+  widest_word <- function(size) {
+    max(0, measure(unlist(strsplit(labels, "(?<=[ _-])", perl = TRUE)), size))
+  }
   slot <- unit * if (length(ticks) > 1L) min(diff(ticks)) else 1
   for (size in sizes_to_try(points)) {
     room <- slot - measure("n", size)
-    if (max(0, measure(unlist(strsplit(labels, "(?<=[ _-])", perl = TRUE)), size)) <= room) {
+    if (widest_word(size) <= room) {
       flat <- wrapped(labels, room, size, measure)
       height <- max(lengths(strsplit(flat, "\n"))) * line_height(size)
       if (height <= depth) {
@@ -143,7 +146,8 @@ named_ticks <- function(ticks, unit, depth, points, measure) {
     size <- min(sizes_to_try(points))
   }
   upright <- wrapped(labels[kept], depth, size, measure)
-  if (max(lengths(strsplit(upright, "\n"))) * line_height(size) > slot) {
+  is_crowded <- max(lengths(strsplit(upright, "\n"))) * line_height(size) > slot
+  if (is_crowded || widest_word(size) > depth) {
     upright <- shortened(labels[kept], depth, size, measure)
   }
   height <- max(measure(unlist(strsplit(upright, "\n")), size))

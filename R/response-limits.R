@@ -7,6 +7,7 @@ observation_law <- function(fit, new, newdata, weights) {
   if (is_marginal(fit) && law$family %in% c("poisson", "binomial") && !law$binary) {
     law$dispersion <- max(law_dispersion(fit, law), 1)
   }
+  warn_of_counting_weights(law, "prediction intervals")
   law$least_positive <- min(law$y[law$y > 0], Inf)
   law$is_count <- all(law$y == round(law$y))
   if (new$own && is.null(weights)) {
@@ -32,28 +33,42 @@ weights_in <- function(fit, data, law) {
   NULL
 }
 
-# A quasi family has no distribution. A Poisson or binomial one in steps of its dispersion has the
-# same mean and variance, and stands in. `unit` is the step of a Poisson response.
+# A quasi family has no distribution. One of the same mean and variance in each row stands in: a
+# binomial of fewer trials, a negative binomial for counts, and otherwise a Tweedie of power 1.5.
 without_quasi <- function(law) {
   family <- sub("^quasi", "", law$family)
   if (!family %in% c("poisson", "binomial") || (!law$quasi && law$dispersion == 1)) {
-    return(c(law, unit = 1))
+    return(law)
   }
-  steps <- law_trials(law) * law_precisions(law) / law$dispersion
-  # Responses of 0 and 1 can have no other dispersion.
-  if (law$is_count && family == "binomial") {
-    steps[] <- 1
+  excess <- law$dispersion / (law_trials(law) * law_precisions(law))
+  mean <- law_mean(law, law$eta)
+  if (family == "binomial") {
+    # Responses of 0 and 1 can have no other dispersion.
+    weights <- pmax(round(1 / excess) * !law$is_count, 1)
+  } else if (law$is_count) {
+    family <- "negbin"
+    weights <- mean / pmax(excess - 1, least_excess)
+  } else {
+    family <- "tweedie"
+    weights <- sqrt(mean) / excess
   }
   law$family <- law$distribution[["family"]] <- family
-  law[c("trials", "weights")] <- list(NULL, pmax(round(steps), 1))
-  law[c("dispersion", "has_precisions", "binary")] <- list(1, FALSE, FALSE)
-  c(law, list(unit = if (family == "poisson") 1 / steps else 1))
+  attr(law$distribution, "parameters") <- c(dispersion = 1, power = 1.5)
+  law[c("trials", "weights", "has_precisions")] <- list(NULL, weights, family != "binomial")
+  replace(law, c("dispersion", "binary"), list(1, FALSE))
 }
+
+# Counts that scatter less than this over Poisson's are taken for such.
+least_excess <- 1e-3
 
 # The standard deviation of a response about some `mean`, on the scale of the link.
 link_scatter <- function(law, mean) {
   family <- as_family(law$distribution)
-  variance <- law$dispersion * family$variance(mean) / (law_trials(law) * law_precisions(law))
+  variance <- if (law$family == "negbin") {
+    mean + mean^2 * law_parameter(law, "dispersion") / law_precisions(law)
+  } else {
+    law$dispersion * family$variance(mean) / (law_trials(law) * law_precisions(law))
+  }
   sqrt(variance) / family$mu.eta(family$linkfun(mean))
 }
 
@@ -156,18 +171,11 @@ predictive_quantile <- function(law, spread, p) {
 # about `eta` with the given `variance`. They are the quantiles whose normal scores are -`critical`
 # and `critical`.
 observation_limits <- function(law, eta, variance, critical) {
-  law <- without_quasi(law)
-  law$eta <- eta - log(law$unit)
+  law <- without_quasi(replace(law, "eta", list(eta)))
   known <- which(!is.na(eta + variance))
   limit <- function(p) {
     found <- if (length(known)) predictive_quantile(law_rows(law, known), sqrt(variance[known]), p)
-    replace(eta + NA, known, as.double(found)) * law$unit / law_trials(law)
+    replace(eta + NA, known, as.double(found)) / law_trials(law)
   }
-  lower <- limit(stats::pnorm(-critical))
-  upper <- limit(stats::pnorm(critical))
-  # The steps of a stand-in are not whole counts.
-  if (law$is_count && law$family == "poisson") {
-    return(list(lwr = floor(lower), upr = ceiling(upper)))
-  }
-  list(lwr = lower, upr = upper)
+  list(lwr = limit(stats::pnorm(-critical)), upr = limit(stats::pnorm(critical)))
 }

@@ -125,7 +125,7 @@ describe_fit.wmrr <- function(fit, digits) {
 # Without `trace` the correlograms were not computed, and the GLM's needs the fit to be made again.
 wmrr_chart <- function(fit) {
   if (is.null(fit$w.ac)) {
-    specification <- specification_of(fit)
+    specification <- specification_of(fit, "This figure needs a refit, and the fit")
     specification$settings$trace <- TRUE
     fit <- suppressWarnings(refit(specification))
   }

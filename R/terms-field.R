@@ -74,6 +74,26 @@ warm_start.field_term <- function(term, own) {
 #' @export
 held_in_tests.field_term <- function(term) "smoothness"
 
+# With the smoothness of a Matern field if that is held. The exponential is such a field.
+field_shape <- function(term) {
+  shape <- term$basis$field$shape
+  held <- term[["held"]][names(term[["held"]]) == "smoothness"]
+  if (shape == "exponential") "matern 0.5" else paste(c(shape, held), collapse = " ")
+}
+
+#' @export
+lies_within.field_term <- function(term, other) {
+  if (term$label != other$label) {
+    return(FALSE)
+  }
+  has_shape <- field_shape(other) %in% c(field_shape(term), sub(" .*", "", field_shape(term)))
+  has_shape && term$basis$field$estimate_anisotropy <= other$basis$field$estimate_anisotropy
+}
+
+# Its variance, and its range: a field of no range is noise.
+#' @export
+boundary_count.field_term <- function(term) 2L
+
 #' @export
 term_reported.field_term <- function(term, scale) {
   shape <- term$basis$field$shape

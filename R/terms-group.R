@@ -104,6 +104,15 @@ level_draws <- function(term, rows, new, count, redrawn) {
 }
 
 #' @export
+lies_within.group_term <- function(term, other) {
+  effects <- function(own) colnames(effect_covariance(own))
+  setequal(term$groups, other$groups) && all(effects(term) %in% effects(other))
+}
+
+#' @export
+boundary_count.group_term <- function(term) ncol(effect_covariance(term))
+
+#' @export
 term_test.group_term <- function(term, fit, gain) {
   count <- length(term$values)
   statistic <- if (term$present) gain() else 0

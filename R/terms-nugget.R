@@ -50,6 +50,13 @@ with_kept_nugget <- function(fit) {
 with_nugget_rows <- function(fit, new, newdata) {
   used <- fit$used %||% seq_len(fit$n)
   rows <- if (new$own) match(seq_len(new$count), used) else rows_at_sites(fit, new, newdata)
+  elsewhere <- which(is.na(rows) & stats::complete.cases(new$xy) & !new$own)
+  if (length(elsewhere)) {
+    warn(
+      "`newdata` is at no fitted site in ", name_rows(new$labels[elsewhere]),
+      ". The nugget there is a new one."
+    )
+  }
   levels <- replace(rows - 1L, is.na(rows), -1L)
   new$rows[[which(is_part(fit$penalised, "noise"))]] <- core_rows(levels = levels)
   new

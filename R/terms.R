@@ -174,6 +174,22 @@ term_test <- function(term, fit, gain) UseMethod("term_test")
 #' @export
 term_test.spacreg_term <- function(term, fit, gain) rep(NA_real_, 3L)
 
+# Whether a fitted term is the `other`, or that with some of its parameters held.
+lies_within <- function(term, other) UseMethod("lies_within")
+
+#' @export
+lies_within.spacreg_term <- function(term, other) {
+  given <- lapply(list(term, other), function(own) c(own[["held"]], own[["absolute"]]))
+  has_basis <- isTRUE(all.equal(term$basis, other$basis, tolerance = 1e-6))
+  term$label == other$label && has_basis && all(given[[2L]] %in% given[[1L]])
+}
+
+# The number of its parameters whose least value, zero, leaves a smaller model.
+boundary_count <- function(term) UseMethod("boundary_count")
+
+#' @export
+boundary_count.spacreg_term <- function(term) 1L
+
 # The names of parameters that stay at their estimates when another term is tested.
 held_in_tests <- function(term) UseMethod("held_in_tests")
 

@@ -127,7 +127,7 @@ residual_chart <- function(plain, own, breaks, cellsize, name, main) {
 
 wrm_chart <- function(fit) {
   main <- paste("Residual autocorrelation, level", fit$level)
-  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, fit$cellsize, "WRM", main)
+  residual_chart(fit$ac.glm, fit$ac, fit$lag_breaks, fit$cellsize, "WRM, filtered", main)
 }
 
 # An adaptive filter also rescales the residuals, so those of the GLM are in another unit.

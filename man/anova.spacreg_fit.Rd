@@ -29,9 +29,9 @@ with this penalty. The mean of a \code{varying} coefficient cannot be dropped, a
 }
 \value{
 An \code{"anova"} table. It is printed under the name of each row's test: \code{F}, \code{Chisq}, or
-\code{LR} for a likelihood ratio on a boundary. Its own columns go by the family alone: \code{Chisq} and
-\verb{Pr(>Chisq)}, or for one fit with t tests \code{F} and \verb{Pr(>F)}. The attribute \code{denominator_df} has
-those of the fixed terms.
+\code{LR} for a likelihood ratio on a boundary. Its own columns are \code{Chisq} and \verb{Pr(>Chisq)}; for
+one fit whose coefficients have t tests by its family, \code{F} and \verb{Pr(>F)}. The attribute
+\code{denominator_df} has those of the fixed terms.
 }
 \description{
 \code{anova()} of one fit tests each term given all the others, by Wald's test and without refitting.
@@ -42,8 +42,9 @@ each term of \code{scope}, as for \code{glm()}. All refits use the rows of the f
 \section{Nested fits}{
 
 \code{anova(a, b)} sorts its fits by their number of parameters, and tests each against the one before
-it by their likelihood ratio. The first must be a fit of spacreg, since R chooses the method by
-that. The others may also come from \code{lm()}, \code{glm()} or \code{MASS::glm.nb()}, so \code{anova(fit, plain)}
+it by their likelihood ratio. \strong{The first must be a fit of spacreg}: R chooses the method by
+it, and that of \code{glm()} drops other fits in silence.
+The others may also come from \code{lm()}, \code{glm()} or \code{MASS::glm.nb()}, so \code{anova(fit, plain)}
 tests the field. Fits that are not nested, or not of the same data, are refused.
 
 REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their

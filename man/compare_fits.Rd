@@ -15,11 +15,12 @@ compare_fits(..., criterion = c("AIC", "AICC", "BIC"))
 A data frame with a row for each fit, the best first. It has the \code{\link[=fit_criteria]{fit_criteria()}}, with
 \code{df} the number of parameters that they count. \code{difference} is the \code{criterion} less the best
 one, and \code{weight} is in proportion to \code{exp(-difference / 2)}. Printing shows only the chosen
-criterion.
+criterion. A Gamma GLM is at its maximum-likelihood shape, so a little above its \code{logLik()}.
 }
 \description{
 Ranks fits of the same data by an information criterion. They may come from spacreg, \code{\link[=lm]{lm()}},
-\code{\link[=glm]{glm()}}, \code{MASS::glm.nb()}, mgcv, nlme, lme4 and glmmTMB.
+\code{\link[=glm]{glm()}}, \code{MASS::glm.nb()}, nlme, lme4 and glmmTMB. A \code{gam()} of mgcv can be ranked beside a GLM
+or a \code{\link[=smooth_glm]{smooth_glm()}}, but not beside a geostatistical model; see below.
 }
 \section{What is refused}{
 

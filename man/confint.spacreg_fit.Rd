@@ -16,7 +16,7 @@
 
 \item{robust}{As for \link[=spacreg-methods]{summary()}.}
 
-\item{method}{How the intervals of variances and other parameters are found.}
+\item{method}{For variances and other parameters: \code{"auto"}, \code{"wald"} or \code{"profile"}.}
 
 \item{...}{Not used.}
 }
@@ -35,10 +35,11 @@ which \code{summary()} and \code{tidy(effects = "ran_pars", conf.int = TRUE)} al
    \code{practical_range} \tab The distance at which the field's correlation has fallen to 0.05 \cr
    \code{tau2} \tab The variance of a surface \cr
    \code{size}, \code{shape}, \code{precision}, \code{dispersion}, \code{power} \tab \link[=spacreg-families]{The family's} \cr
-   \verb{sd_(Intercept)\|site}, \verb{cor_(Intercept).x\|site} \tab Of the random effects of \code{site} \cr
-   \verb{variance\|x}, \verb{range\|x} \tab Of the varying coefficient of \code{x} \cr
 }
 
+
+Those of a random effect end in its grouping, as \code{sd_(Intercept)|site} and
+\verb{cor_(Intercept).x|site} do. Those of a varying coefficient end in its covariate, as \code{range|x}.
 
 \code{range} means something else in each correlation family. \code{practical_range} is in the unit of the
 coordinates, or in km for longitude and latitude, and can be compared among them.
@@ -48,11 +49,11 @@ coordinates, or in km for longitude and latitude, and can be compared among them
 
 Wald's interval takes the observed curvature of the likelihood, on the logarithm of a variance or
 a range and on the log odds of a power or a correlation. \code{"auto"} uses it where the standard
-error on that scale is at most 0.15. Otherwise, and for an estimate on a bound, it uses the
+error on that scale is at most 0.15. Otherwise, and where the fit is \code{on_bound}, it uses the
 profile likelihood. \strong{A limit of 0 or \code{Inf} says that the data set none.} A map that is only a
 few ranges wide seldom sets an upper limit to the range or the variance under REML.
 
-The likelihood is the fit's own, without any \code{penalty}; for \code{method = "pql"} it is Laplace's. A
+The likelihood is the fit's own, without any \code{penalty}; for a \code{smooth_glm()} it is Laplace's. A
 profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 and is somewhat too wide where that is not the maximum.
 

@@ -51,7 +51,8 @@ which is limited to 20,000 sites.}
 \item{...}{Not used.}
 
 \item{weights}{Precisions: a row's nugget is \code{nugget / weights}, as for a mean of so many
-measurements at its site. Rows of weight zero are not fitted.}
+measurements at its site. Rows of weight zero are not fitted. \code{deviance()} and \code{sigma()}
+weight the whole residual, as \code{lm()} does, so report the \code{nugget} and the \code{variance} instead.}
 }
 \value{
 A list of class \code{"geostat_lm"} with the \link[=spacreg-methods]{methods of every fit}.

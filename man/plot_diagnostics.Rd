@@ -31,7 +31,8 @@ Most models claim a distribution, and quantile residuals that are independent st
 
 With thousands of rows a small fault fails too, so judge its size from the plot. A fault of the
 family matters most for prediction intervals, and autocorrelation for the coefficients' tests.
-Residuals of discrete data, and of models with a field or other terms, are randomised.
+Residuals of discrete data, and of models with a field or other terms, are randomised. A
+p-value near the level can then fall on either side of it, so draw such a page a few times.
 }
 \section{Models of the mean alone}{
 

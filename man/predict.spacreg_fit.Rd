@@ -67,7 +67,9 @@ columns of \code{newdata} that the fit took its own from, or else are 1.}
 \item{nugget}{For a \code{\link[=geostat_glm]{geostat_glm()}} with a nugget. \code{"new"} is for another observation at the
 site, which has a nugget of its own. \code{"own"} keeps that of the fitted row, as the risk of a
 surveyed village or district does. A row of \code{newdata} takes the nugget of the fitted row at
-its site. Where a site has several, the columns of \code{newdata} must tell which.}
+its site, or 20 times nearer to it than any other, as a polygon's centre is in another
+reference system. Where a site has several rows, the columns of \code{newdata} must tell which.
+Rows elsewhere get a new nugget, with a warning.}
 }
 \value{
 A vector in the order of \code{newdata}, \code{NA} where a value is missing there. With an
@@ -82,8 +84,8 @@ Predict from a fit
 They are quantiles of the family's distribution, mixed over the error of the predictor and any
 nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
 For counts they are whole numbers, and so hold more than \code{level}. Binomial limits are
-proportions. A quasi family gets a Poisson or binomial distribution that is scaled to its
-variance, and so do overdispersed counts of a filtered \code{\link[=WRM]{WRM()}} or a \code{\link[=GEE]{GEE()}}.
+proportions. A quasi family gets a binomial, negative binomial or Tweedie distribution of
+its own variance, and so do overdispersed counts of a filtered \code{\link[=WRM]{WRM()}} or a \code{\link[=GEE]{GEE()}}.
 }
 
 \examples{

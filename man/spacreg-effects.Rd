@@ -41,8 +41,9 @@ include the other's own effect. Any further covariate in those terms is held, as
 \section{Partial residuals}{
 
 A row's working residual is added to the effect at its value, on the line nearest to it. On the
-scale of the response it is first multiplied by the slope of the inverse link there. So the
-points average to the curve, but those of a probability can lie beyond 0 and 1.
+scale of the response it is first multiplied by the slope of the inverse link there. So
+the points scatter about the curve as the responses do about their fitted means, and those of a
+probability can lie beyond 0 and 1.
 
 The residuals of a \code{\link[=geostat_lm]{geostat_lm()}} include its field, and those of other models do not. At most
 2,000 rows are shown. The axis leaves out the few that would flatten the curve, and the panel

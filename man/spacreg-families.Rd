@@ -34,8 +34,9 @@ Prior weights are one of three things. Draws, quantile residuals and the scores 
 \code{\link[=cross_validate]{cross_validate()}} follow the first two.
 \itemize{
 \item The trials of a binomial proportion.
-\item Precisions, which divide the variance, as in \code{glm()}: for Gaussian data; and for Gamma data,
-or Tweedie data of a given power, in every model but \code{\link[=geostat_glm]{geostat_glm()}}.
+\item Precisions, which divide the family's variance as in \code{glm()}, and not that of a field: for
+Gaussian data; and for Gamma data, or Tweedie data of a given power, in every model but
+\code{\link[=geostat_glm]{geostat_glm()}}.
 \item Otherwise they multiply each row's log-likelihood, as in glmmTMB, and so count a row that many
 times. That holds for responses of 0 and 1 too. Such weights are no part of a row's
 distribution, so draws and quantile residuals leave them out, with a warning.

@@ -9,6 +9,10 @@ of \code{\link[=cross_validate]{cross_validate()}} are one and the same mean: th
 over a grid for a total. Under the identity link it is the linear predictor. The exception is
 \code{\link[=geostat_lm]{geostat_lm()}}, whose \code{fitted()} is the trend.
 }
+\details{
+A filtered \code{\link[=WRM]{WRM()}} and a \code{\link[=GEE]{GEE()}} are for slopes, and not for totals. They learn mostly from
+differences between near cells, so their means need not sum to the responses.
+}
 \section{What is averaged}{
 
 The coefficients, the curves of \code{s()} and the surface of \code{\link[=smooth_glm]{smooth_glm()}} are held at their

@@ -18,9 +18,11 @@ re-exports. They are registered when that package is loaded. emmeans works on ev
 \link[=confint.spacreg_fit]{the variances and other parameters}, by \code{group}: \code{"spatial"},
 \code{"family"} or a grouping.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
-\item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
-\code{.resid} to the data. Rows that the fit dropped get \code{NA}. For the fitted
-rows of a \code{geostat_lm()}, \code{.fitted} is by default the trend. sf data give an sf object.
+\item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95, ...)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
+\code{.resid}. Those are \code{predict()}, which gets the dots, and \code{residuals()}, with their own
+defaults. Without \code{data} the table has the model's variables alone. Rows that the fit dropped
+get \code{NA}, and sf data give an sf object. For the fitted rows of a \code{geostat_lm()}, \code{.fitted} is
+the trend; with a prediction interval it is the kriged signal, which that lies about.
 }
 }
 \examples{

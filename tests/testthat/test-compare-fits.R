@@ -58,14 +58,37 @@ test_that("a Gamma glm() is tested at its best shape, and a gained nugget is lef
   expect_equal(anova(fit, gained)$Df[2], 1)
 })
 
+test_that("a surface of no variance has the likelihood of the GLM, whatever its knots", {
+  cells <- expand.grid(x = 1:8, y = 1:8)
+  cells$count <- 2 + (cells$x + cells$y) %% 2
+  for (knots in c(4, 12)) {
+    surface <- unadvised(smooth_glm(count ~ 1, "poisson", cells, ~ x + y, knots = knots))
+    expect_near(diff(anova(surface, glm(count ~ 1, poisson, cells))$logLik), 0, 1e-4)
+  }
+  surface <- unadvised(smooth_glm(height ~ moisture, "gaussian", meadow, ~ x + y, knots = 6))
+  expect_gt(anova(surface, lm(height ~ moisture, meadow))$Chisq[2], 100)
+  expect_refusal(anova(surface, unadvised(update(surface, . ~ . + x, knots = 5))), "such a surface")
+})
+
+test_that("fits that were saved by other packages are read with their own methods", {
+  skip_if_not_installed("callr")
+  skip_if_not_installed("mgcv")
+  skip_on_cran()
+  fits <- list(mgcv::gam(poisson ~ s(x), poisson, survey), MASS::glm.nb(poisson ~ x1, survey))
+  found <- callr::r(function(fits) do.call(spacreg::compare_fits, fits)$AIC, list(fits))
+  expect_equal(found, sort(vapply(fits, AIC, 0)))
+})
+
 test_that("fits that are not nested are refused, and rows may be in any order", {
-  refuses <- function(other, pattern) expect_refusal(anova(field, off_bounds(other)), pattern)
+  refuses <- function(other, pattern) expect_refusal(anova(field, suppressWarnings(other)), pattern)
   refuses(update(field, . ~ x2 + x), "lacks x1")
   refuses(update(field, . ~ . + x2 + offset(x)), "lacks its offset")
   refuses(update(field, . ~ . + x2, correlation = "spherical"), "lacks such a field")
   refuses(update(field, . ~ . + x2 + x, nugget = FALSE), "lacks its nugget")
   refuses(update(field, . ~ . + x2, weights = w), "lacks its weights")
-  refuses(update(field, method = "ML"), "same model")
+  refuses(update(field, . ~ . + x2, data = transform(survey, x = rev(x))), "its coordinates")
+  refuses(update(field, method = "ML", weights = 0 * w + 3), "same model")
+  expect_refusal(anova(field, type = "III"), "Unknown argument: type")
   refuses(peer_gls(gaussian ~ x1, "ML"), "compare_fits")
   expect_refusal(anova(quiet_wrm(), quiet_wrm(response ~ x1)), "no likelihood")
   shuffled <- unnamed_rows(survey[70:1, ])

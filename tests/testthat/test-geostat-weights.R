@@ -28,6 +28,9 @@ test_that("weights divide the nugget, in the fit, its residuals and its kriging"
   kriged <- coef(weighted)[[1]] + c(of_field(new, sites) %*% precision %*% errors)
   expect_equal(unname(predict(weighted, new)), kriged, tolerance = 1e-6)
 
+  curve <- spacreg:::variogram_chart(weighted)$layers[[2]]
+  expect_equal(curve$y[1], mean(values[["nugget"]] / sites$w), tolerance = 1e-4)
+
   # So many neighbours make Vecchia's approximation close.
   near <- update(weighted, neighbours = 50)
   expect_near(residuals(near, "normalised"), residuals(weighted, "normalised"), 0.02)
@@ -47,6 +50,7 @@ test_that("a row of weight zero is not fitted, and weights need a nugget", {
   }
   expect_equal(logLik(fit), logLik(lm(gaussian ~ x1, sites, weights = w)), ignore_attr = TRUE)
   expect_refusal(update(weighted, nugget = FALSE), "divide the nugget")
+  expect_refusal(geostat_lm(gaussian ~ x1, "Gamma", sites, ~ x + y), "geostat_glm")
 })
 
 test_that("the settings that the help gives turn each Gaussian model into the other", {

@@ -91,6 +91,9 @@ test_that("the practical range is where each correlation function is 0.05", {
 
 test_that("every model's intervals hold its estimates, also on a bound and in old formats", {
   points <- transform(point_data(60), group = gl(6, 10))
+  saved <- lapply(test_path("fixtures", c("format-1.rds", "format-2.rds")), readRDS)
+  saved <- Filter(spacreg:::has_intervals, c(saved[[1]]$fits, saved[[2]]$fits))
+  expect_gt(length(saved), 6)
   fits <- c(
     off_bounds(list(
       geostat_lm(gaussian ~ x1, points, ~ x + y, anisotropy = TRUE),
@@ -100,21 +103,35 @@ test_that("every model's intervals hold its estimates, also on a bound and in ol
       geostat_glm(poisson ~ x1, "poisson", points, ~ x + y, varying = ~x1, neighbours = 8),
       unadvised(smooth_glm(poisson ~ (x1 | group), "quasipoisson", points, ~ x + y, knots = 4))
     )),
-    Filter(spacreg:::has_intervals, unlist(recursive = FALSE, lapply(
-      test_path("fixtures", c("format-1.rds", "format-2.rds")), readRDS
-    )))
+    saved
   )
   for (fit in fits) {
     table <- summary(fit)$intervals
     known <- table[!is.na(table$method), ]
-    expect_gt(nrow(known), 0)
+    # A tau2 that was given has no interval, and is all that those fits have.
+    expect_equal(nrow(known) == 0, fit$method == "fixed")
     slack <- 1e-6 * abs(known$estimate) + 1e-9
     expect_true(all(known$lower - slack <= known$estimate & known$estimate <= known$upper + slack))
     expect_true(all(known$lower < known$upper))
   }
   # Noise has no field, and so any range.
   expect_equal(confint(fits[[3]], c("variance", "range"))[, 1], c(variance = 0, range = 0))
-  expect_output(print(summary(fits[[3]])), "A limit of Inf")
+  expect_output(print(summary(fits[[3]])), "A limit of 0 or Inf")
+})
+
+test_that("a parameter on its bound can leave it, and widens the intervals of its rivals", {
+  plots <- meadow[seq(1, 900, by = 8), ]
+  plots$noise <- withr::with_seed(3, rnorm(113))
+  fit <- off_bounds(geostat_lm(noise ~ 1, plots, ~ x + y, "exponential"))
+  expect_equal(confint(fit, c("variance", "nugget"))[, 1], c(variance = 0, nugget = 0))
+
+  # The field takes all the scatter, so the shape has no upper limit. It is about one over the
+  # nugget of the logarithms.
+  fit <- off_bounds(geostat_glm(exp(height / 2) ~ moisture, "Gamma", plots, ~ x + y, method = "ML"))
+  logged <- off_bounds(geostat_lm(height / 2 ~ moisture, plots, ~ x + y, "exponential"))
+  limits <- confint(fit, "shape")
+  expect_equal(limits[2], Inf)
+  expect_near(limits[1] * confint(logged, "nugget")[2], 1, 0.15)
 })
 
 test_that("confint() mixes coefficients and parameters, and says what it has", {

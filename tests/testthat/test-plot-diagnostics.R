@@ -38,3 +38,10 @@ test_that("each fault raises its own alarm, which says what to do", {
   bent <- quiet_wrm(I(response + x1^2) ~ x1, "gaussian", cells, level = "auto")
   expect_named(alarms(bent), "Against the fitted trend")
 })
+
+test_that("saved fits have their page, which says where it needs data that are gone", {
+  saved <- readRDS(test_path("fixtures", "format-2.rds"))$fits
+  for (fit in Filter(spacreg:::is_marginal, saved)) {
+    expect_match(spacreg:::diagnostic_page(fit)[[1]]$note, "could not be made again")
+  }
+})

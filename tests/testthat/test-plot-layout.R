@@ -109,6 +109,6 @@ test_that("correlograms say which classes they use, drawn and printed", {
 })
 
 test_that("figures keep their numbers", {
-  expect_equal(vapply(fit_pages(wrm, 4:5), length, 0), c(4, 2))
+  expect_equal(vapply(fit_pages(wrm, 4:5), length, 0), c(3, 2))
   expect_equal(fit_pages(boosted, 4), fit_pages(boosted, "effects"))
 })

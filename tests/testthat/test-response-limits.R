@@ -66,6 +66,7 @@ test_that("new responses lie within the intervals of quasi families and of WRM()
   fits <- list(
     smooth_glm(count ~ x1, "quasipoisson", cells, spatial = "none"),
     smooth_glm(cbind(cases, trials - cases) ~ x1, "quasibinomial", cells, spatial = "none"),
+    smooth_glm(I(count / 7.3) ~ x1, "quasipoisson", cells, spatial = "none"),
     quiet_wrm(count ~ x1, "poisson", cells, level = "auto"),
     quiet_wrm(response ~ x1, "gaussian", cells, level = "auto")
   )

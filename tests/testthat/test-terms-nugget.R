@@ -25,7 +25,7 @@ test_that("new rows find their nugget by their site, and by their columns at a s
   own <- predict(risk, nugget = "own")
   expect_near(predict(risk, villages[c(9, 2, 1), ], nugget = "own"), own[c(9, 2, 1)], 1e-6)
   elsewhere <- data.frame(x = 5, y = 5, x1 = 0)
-  kept <- predict(risk, elsewhere, nugget = "own", se.fit = TRUE)
+  expect_warning(kept <- predict(risk, elsewhere, nugget = "own", se.fit = TRUE), "no fitted site")
   usual <- predict(risk, elsewhere, se.fit = TRUE)
   expect_equal(kept$fit, usual$fit)
   expect_equal(kept$se.fit^2, usual$se.fit^2 + spatial_parameters(risk)[["nugget"]])
@@ -34,4 +34,13 @@ test_that("new rows find their nugget by their site, and by their columns at a s
   expect_refusal(simulate(risk, field = "new", nugget = "own"), "new one")
   expect_warning(predict(risk, type = "field", nugget = "own"), "ignored")
   expect_warning(predict(quiet_wrm(), nugget = "own"), "no nugget")
+})
+
+test_that("a district keeps its nugget in another reference system", {
+  skip_if_not_installed("sf")
+  counties <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
+  fit <- geostat_glm(SID74 ~ I(NWBIR74 / BIR74) + offset(log(BIR74)), "poisson", counties)
+  projected <- sf::st_transform(counties, 32119)
+  expect_gt(max(predict(fit, nugget = "own") - predict(fit)), 0.1)
+  expect_near(predict(fit, projected, nugget = "own"), predict(fit, nugget = "own"), 0.01)
 })

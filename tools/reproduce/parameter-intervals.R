@@ -6,13 +6,15 @@ runs <- runs_argument(1000)
 wanted <- c(commandArgs(trailingOnly = TRUE)[-1], ".")[1]
 sites <- 200
 
-# "skewed" data are Gaussian but for their noise, which is exponential.
+# "skewed" data are Gaussian but for their noise, which is exponential. "faint" ones are Gaussian,
+# with a field of variance 0.04.
 draw_survey <- function(data, range) {
   survey <- data.frame(x = runif(sites), y = runif(sites))
   fields <- simulate_field(survey, 1, range, correlation = "exponential", nsim = 2)
   eta <- 1 + 0.5 * fields[, 1] + fields[, 2]
   response <- switch(data,
     gaussian = eta + rnorm(sites, sd = 0.5),
+    faint = eta - 0.8 * fields[, 2] + rnorm(sites, sd = 0.5),
     skewed = eta + rexp(sites, 2),
     poisson = rpois(sites, exp(eta + rnorm(sites, sd = 0.5))),
     negbin = rnbinom(sites, size = 2, mu = exp(eta)),
@@ -25,6 +27,7 @@ true_values <- function(data, range) {
   switch(data,
     negbin = c(size = 2),
     tweedie = c(power = 1.5),
+    faint = c(variance = 0.04, range = range, nugget = 0.25),
     c(variance = 1, range = range, nugget = 0.25)
   )
 }
@@ -34,7 +37,7 @@ one_run <- function(model, data, range) {
   fit <- suppressWarnings(if (model == "geostat_lm") {
     geostat_lm(response ~ x1, survey, ~ x + y, "exponential")
   } else {
-    geostat_glm(response ~ x1, sub("skewed", "gaussian", data), survey, ~ x + y)
+    geostat_glm(response ~ x1, data, survey, ~ x + y)
   })
   truth <- true_values(data, range)
   limits <- confint(fit, names(truth))
@@ -45,9 +48,10 @@ one_run <- function(model, data, range) {
 
 cases <- expand.grid(
   range = c(0.05, 0.15), model = c("geostat_glm", "geostat_lm"),
-  data = c("poisson", "tweedie", "negbin", "gaussian", "skewed"), stringsAsFactors = FALSE
+  data = c("poisson", "tweedie", "negbin", "gaussian", "skewed", "faint"), stringsAsFactors = FALSE
 )
-cases <- subset(cases, data == "gaussian" | (data == "skewed") == (model == "geostat_lm"))
+for_lm <- cases$data %in% c("skewed", "faint")
+cases <- subset(cases, data == "gaussian" | for_lm == (model == "geostat_lm"))
 cases <- subset(cases, grepl(wanted, paste(model, data)))
 rows <- over_cases(cases, function(range, model, data) {
   shares <- Reduce(`+`, replicate(runs, one_run(model, data, range), simplify = FALSE)) / runs

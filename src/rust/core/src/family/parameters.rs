@@ -16,8 +16,14 @@ impl Family {
     /// They start where this family stands. `y` has the responses.
     pub fn parameters(&self, y: &[f64]) -> Vec<Parameter> {
         let start = self.dispersion;
-        let dispersion =
-            Parameter::new(DISPERSION, Transform::LOG, (1e-6 * start, 1e4 * start), start);
+        // At this dispersion a response scatters by about its mean. An earlier fit can give a start
+        // that is far below it, and the search must be able to leave that.
+        let wide = match self.distribution {
+            Distribution::Tweedie => mean(y).powf(2.0 - self.power),
+            _ => 1.0,
+        };
+        let bounds = (1e-6 * start, 1e4 * start.max(wide));
+        let dispersion = Parameter::new(DISPERSION, Transform::LOG, bounds, start);
         match self.distribution {
             Distribution::Gaussian | Distribution::Binomial | Distribution::Poisson => Vec::new(),
             Distribution::Gamma | Distribution::Beta => vec![dispersion],

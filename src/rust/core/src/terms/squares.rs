@@ -12,12 +12,14 @@ pub(super) struct Squares {
     pub groups: Lists,
     /// The values in those columns.
     pub weights: Vec<f64>,
+    /// Of the covariance, where this is a term's whole `Structure`.
+    pub log_determinant: f64,
 }
 
 impl Squares {
     pub fn ridge(size: usize) -> Self {
         let groups = Lists { starts: (0..=size).collect(), items: (0..size as u32).collect() };
-        Self { size, groups, weights: vec![1.0; size] }
+        Self { size, groups, weights: vec![1.0; size], log_determinant: 0.0 }
     }
 
     /// M `vector`, for a matrix M on the pattern of R.
@@ -77,6 +79,10 @@ impl Structure for Squares {
 
     fn rank(&self) -> usize {
         self.size
+    }
+
+    fn log_determinant(&self) -> f64 {
+        self.log_determinant
     }
 
     fn add_precision(&self, scale: f64, places: &Lists, out: &mut [f64]) {

@@ -13,6 +13,7 @@ use crate::sites::{bounding_box, distance, max_min_order, Site, Ties};
 use crate::valleys::Promising;
 use crate::{monitor, Error, Result};
 use faer::{Mat, MatMut, RowRef};
+use std::f64::consts::PI;
 
 /// At this many ranges the correlation of the random field is 1e-4.
 pub const RANGES_TO_INDEPENDENCE: f64 = 11.756_371_22;
@@ -33,6 +34,14 @@ fn correlation(a: &Site, b: &Site, range: f64) -> f64 {
     } else {
         (1.0 + u) * (-u).exp()
     }
+}
+
+/// Of a square grid with so many nodes a `side`. By Kirchhoff's theorem that is the determinant of
+/// the penalty on its first differences, with a prior on one node.
+fn log_spanning_trees(side: u32) -> f64 {
+    let eigenvalue = |k: u32| 2.0 - 2.0 * (PI * f64::from(k) / f64::from(side)).cos();
+    let logs = (1..side * side).map(|k| (eigenvalue(k % side) + eigenvalue(k / side)).ln());
+    logs.sum::<f64>() - f64::from(side * side).ln()
 }
 
 impl Surface {
@@ -101,9 +110,10 @@ impl Surface {
     fn penalty(&self) -> Squares {
         let Self::Spline { knots, .. } = self else { return Squares::ridge(self.size()) };
         // First differences leave the constant free, and the intercept has it already. A prior
-        // on one coefficient makes the penalty definite and changes nothing else.
+        // on one coefficient makes the penalty definite, and changes nothing else under REML.
         let side = *knots as u32 + 2;
-        let mut penalty = Squares { size: self.size(), ..Squares::ridge(1) };
+        let log_determinant = -log_spanning_trees(side);
+        let mut penalty = Squares { size: self.size(), log_determinant, ..Squares::ridge(1) };
         for j in 0..side * side {
             let neighbours = [(j % side + 1 < side, j + 1), (j / side + 1 < side, j + side)];
             for (_, i) in neighbours.into_iter().filter(|neighbour| neighbour.0) {

@@ -53,7 +53,7 @@ impl<'a> VecchiaPrior<'a> {
             (conditioning_sets(&ordered, neighbours, usize::MAX)?, vec![0; size]);
         (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
         groups.items.iter_mut().for_each(|item| *item = ranked[*item as usize] as u32);
-        let root = Squares { size, groups, weights: Vec::new() };
+        let root = Squares { size, groups, weights: Vec::new(), log_determinant: 0.0 };
         let (falls, logs) = (Vec::new(), Vec::new());
         Ok(Self { sites, shape, neighbours, iterative, root, order, falls, logs })
     }
