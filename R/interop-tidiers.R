@@ -120,12 +120,18 @@ prediction_columns <- function(prediction, se_fit) {
   )
 }
 
+# The `given` rows, or else the fit's own variables.
+augmented_table <- function(fit, given) {
+  if (!is.null(given)) {
+    return(if (is.data.frame(given)) given else plain_data(given))
+  }
+  table <- as_tidy(fit$model[setdiff(names(fit$model), c("(coord)", "(row)"))])
+  with_sf_geometry(table, attr(fitted_table(fit), "spacreg_geometry"))
+}
+
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
                         se_fit = FALSE, interval = "none", conf.level = 0.95, ...) {
-  table <- newdata %||% data %||% x$model[setdiff(names(x$model), c("(coord)", "(row)"))]
-  if (!is.data.frame(table)) {
-    table <- plain_data(table)
-  }
+  table <- augmented_table(x, newdata %||% data)
   own <- is.null(newdata)
   x <- current_format(x)
   x$na.action <- NULL
@@ -146,6 +152,5 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
     table[[name]] <- unname(columns[[name]])[positions]
   }
   attr(table, "terms") <- attr(table, "data_rows") <- NULL
-  geometry <- if (own && is.null(data)) attr(fitted_table(x), "spacreg_geometry")
-  with_sf_geometry(as_tidy(table), geometry)
+  as_tidy(table)
 }

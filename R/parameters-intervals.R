@@ -25,6 +25,9 @@
 #' profile likelihood. **A limit of 0 or `Inf` says that the data set none.** A map that is only a
 #' few ranges wide seldom sets an upper limit to the range or the variance under REML.
 #'
+#' The likelihood of a spherical range has many valleys. It is always profiled, and its interval
+#' spans all that are deep enough.
+#'
 #' The likelihood is the fit's own, without any `penalty`; for a `smooth_glm()` it is Laplace's. A
 #' profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 #' and is somewhat too wide where that is not the maximum.
@@ -113,30 +116,41 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
   if (!length(asked) || isTRUE(fit$separated)) {
     return(table)
   }
-  if (method == "auto" && nrow(fit$parameters) > most_profiled) {
-    method <- "wald"
-  } else if (method == "auto" && fit$on_bound) {
-    # Wald's interval would hold the parameter on its bound, where the others may trade with it.
-    method <- "profile"
+  found <- reported_limits(fit, reported[asked], level, interval_method(fit, method))
+  table[asked, names(found)] <- found
+  table
+}
+
+interval_method <- function(fit, method) {
+  if (method != "auto") {
+    return(method)
   }
-  requests <- lapply(reported[asked], function(own) {
+  if (nrow(fit$parameters) > most_profiled) {
+    return("wald")
+  }
+  # Wald's interval would hold a parameter on its bound, where the others may trade with it.
+  if (fit$on_bound) "profile" else "auto"
+}
+
+# The columns `lower`, `upper` and `method`, for `reported` parameters that were all estimated.
+reported_limits <- function(fit, reported, level, method) {
+  requests <- lapply(reported, function(own) {
     c(own[c("owner", "quantity")], method = if (own$has_profile) method else "wald")
   })
   # A range and a multiple of it share their work.
   distinct <- unique(requests)
+  answers <- vapply(requests, function(own) Position(function(r) identical(r, own), distinct), 0L)
   found <- tryCatch(
     core_intervals(fit, distinct, stats::qnorm((1 + check_number(level, "level", 0, 1)) / 2)),
-    spacreg_error_singular = function(e) NULL
+    spacreg_error_singular = function(e) list(lower = NA, upper = NA, profiled = NA)
   )
-  for (k in if (length(found)) seq_along(asked)) {
-    answer <- Position(function(request) identical(request, requests[[k]]), distinct)
-    limits <- reported[[asked[k]]]$convert(c(found$lower[answer], found$upper[answer]))
-    if (!anyNA(limits)) {
-      table[asked[k], c("lower", "upper")] <- range(limits)
-      table$method[asked[k]] <- if (found$profiled[answer]) "profile" else "Wald"
-    }
-  }
-  table
+  limits <- mapply(function(own, k) {
+    range(own$convert(c(found$lower[k], found$upper[k])))
+  }, reported, answers)
+  limits[is.na(limits)] <- NA_real_
+  methods <- c("Wald", "profile")[found$profiled[answers] + 1L]
+  methods[is.na(limits[1L, ])] <- NA
+  list(lower = limits[1L, ], upper = limits[2L, ], method = methods)
 }
 
 core_intervals <- function(fit, requests, quantile) {

@@ -53,6 +53,9 @@ error on that scale is at most 0.15. Otherwise, and where the fit is \code{on_bo
 profile likelihood. \strong{A limit of 0 or \code{Inf} says that the data set none.} A map that is only a
 few ranges wide seldom sets an upper limit to the range or the variance under REML.
 
+The likelihood of a spherical range has many valleys. It is always profiled, and its interval
+spans all that are deep enough.
+
 The likelihood is the fit's own, without any \code{penalty}; for a \code{smooth_glm()} it is Laplace's. A
 profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 and is somewhat too wide where that is not the maximum.

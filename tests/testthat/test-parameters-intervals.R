@@ -35,6 +35,26 @@ test_that("at a profile's limits a dense likelihood has fallen by the quantile",
   }
 })
 
+test_that("the interval of a spherical range spans every valley that is deep enough", {
+  skip_if_not_installed("sp")
+  meuse <- meuse_data()
+  fit <- geostat_lm(log(zinc) ~ elev, meuse, ~ x + y, "spherical")
+  ranges <- exp(seq(log(500), log(15000), by = 0.04))
+  deviance_at <- function(range) {
+    share <- pmin(as.matrix(dist(meuse[c("x", "y")])) / range, 1)
+    at_nugget <- function(nugget) {
+      root <- chol(1 - 1.5 * share + 0.5 * share^3 + diag(nugget, 155))
+      white <- backsolve(root, cbind(1, meuse$elev, log(meuse$zinc)), transpose = TRUE)
+      variance <- mean(qr.resid(qr(white[, 1:2]), white[, 3])^2)
+      2 * sum(log(diag(root))) + 155 * (log(2 * pi * variance) + 1)
+    }
+    optimize(at_nugget, c(0, 3), tol = 0.01)$objective
+  }
+  is_inside <- vapply(ranges, deviance_at, 0) + 2 * c(logLik(fit)) < qchisq(0.95, 1)
+  expect_gt(sum(diff(is_inside) == 1), 1)
+  expect_near(log(confint(fit, "range") / range(ranges[is_inside])), c(0, 0), 0.04)
+})
+
 test_that("on meuse, Wald's limits are nlme's and the profile's are near them", {
   skip_if_not_installed("sp")
   for (method in c("ML", "REML")) {
@@ -108,8 +128,8 @@ test_that("every model's intervals hold its estimates, also on a bound and in ol
   for (fit in fits) {
     table <- summary(fit)$intervals
     known <- table[!is.na(table$method), ]
-    # A tau2 that was given has no interval, and is all that those fits have.
-    expect_equal(nrow(known) == 0, fit$method == "fixed")
+    # A tau2 that was given has no interval, and can be all that a fit has.
+    expect_true(nrow(known) > 0 || fit$method == "fixed")
     slack <- 1e-6 * abs(known$estimate) + 1e-9
     expect_true(all(known$lower - slack <= known$estimate & known$estimate <= known$upper + slack))
     expect_true(all(known$lower < known$upper))

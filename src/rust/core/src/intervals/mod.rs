@@ -61,7 +61,7 @@ pub fn intervals(
         let measure = Measure::new(request.owner, &request.quantity, &likelihood);
         let error = covariance.error(&likelihood, &measure);
         let is_profiled = match request.method {
-            Method::Auto => error.is_nan() || error > LARGEST_WALD_ERROR,
+            Method::Auto => measure.is_rugged || error.is_nan() || error > LARGEST_WALD_ERROR,
             method => method == Method::Profile,
         };
         let [lower, upper] = if is_profiled {

@@ -27,6 +27,12 @@ const AT_END: f64 = 2e-3;
 /// A limit that would follow a bound of the search at this rate is set by that, not by the data.
 const LEANING: f64 = 0.25;
 const MOST_ROUNDS: usize = 30;
+/// The first step of a walk over a rugged profile, which is narrower than its valleys.
+const WALKING_STEP: f64 = 0.05;
+/// Each step is longer than the last by this factor, since far valleys are wider.
+const QUICKENING: f64 = 1.06;
+/// So far above the level of the limit, a rugged profile does not come down to it again.
+const HIGHEST_RIDGE: f64 = 8.0;
 
 struct Spring<'a> {
     measure: &'a Measure<'a>,
@@ -94,6 +100,31 @@ impl Spring<'_> {
     }
 }
 
+/// A rugged profile can rise past the limit and come down again. This walks on over such ridges,
+/// and gives the farthest point that lies within the limit.
+fn farthest_valley(
+    likelihood: &mut Likelihood<'_>,
+    measure: &Measure<'_>,
+    direction: f64,
+    quantile: f64,
+) -> Result<Point<Scale>> {
+    let level = likelihood.estimate.value + quantile * quantile;
+    let (mut point, mut farthest) = (likelihood.estimate.clone(), likelihood.estimate.clone());
+    let mut spring = Spring { measure, anchor: 0.0, stiffness: STIFFNESS / WALKING_STEP.powi(2) };
+    let (mut step, mut has_advanced) = (WALKING_STEP, true);
+    while has_advanced && point.value < level + HIGHEST_RIDGE {
+        let from = spring.place(likelihood, &point);
+        spring.anchor = from + direction * step;
+        point = spring.rest(likelihood, point)?;
+        has_advanced = direction * (spring.place(likelihood, &point) - from) > 0.1 * step;
+        if point.value < level {
+            farthest = point.clone();
+        }
+        step *= QUICKENING;
+    }
+    Ok(farthest)
+}
+
 /// The upper limit for a `direction` of 1 and the lower for -1; `None` if the data set none.
 /// `width` is about one standard error on the `profile_scale`.
 fn limit(
@@ -104,7 +135,11 @@ fn limit(
     quantile: f64,
 ) -> Result<Option<f64>> {
     likelihood.come_back()?;
-    let mut point = likelihood.estimate.clone();
+    let mut point = if measure.is_rugged {
+        farthest_valley(likelihood, measure, direction, quantile)?
+    } else {
+        likelihood.estimate.clone()
+    };
     let mut spring = Spring { measure, anchor: 0.0, stiffness: STIFFNESS / (width * width) };
     let origin = spring.place(likelihood, &point);
     let at = |distance: f64| measure.profile_scale.to_value(origin + direction * distance);
@@ -113,7 +148,7 @@ fn limit(
     if room < AT_END {
         return Ok(None);
     }
-    // Distances are from the estimate. The limit lies between these two.
+    // Distances are from that first point. The limit lies between these two.
     let (mut inside, mut outside) = (0.0, f64::INFINITY);
     let mut reach = quantile * width;
     for _ in 0..MOST_ROUNDS {
@@ -163,7 +198,7 @@ pub fn limits(
     let estimate = measure.value(likelihood, &likelihood.estimate);
     let rate = measure.wald_scale.slope(estimate) / measure.profile_scale.slope(estimate);
     // Where `error` is NaN, so is the product, and the least of the two is 1.
-    let width = (error * rate).min(1.0);
+    let width = if measure.is_rugged { WALKING_STEP } else { (error * rate).min(1.0) };
     let lower = limit(likelihood, measure, -1.0, width, quantile)?;
     let upper = limit(likelihood, measure, 1.0, width, quantile)?;
     Ok([lower.unwrap_or(least).max(least), upper.unwrap_or(most).min(most)])

@@ -2,6 +2,7 @@
 
 use super::deviance::{Likelihood, Scale};
 use crate::correlation::kernel::{Parameters, Shape};
+use crate::correlation::parameters::RANGE;
 use crate::linalg::{apply, dot};
 use crate::optimise::Point;
 use crate::parameters::{Owner, Parameter, Transform, Values};
@@ -59,6 +60,8 @@ pub struct Measure<'a> {
     estimates: Values,
     /// Whether a profiled scale is a factor of it.
     pub is_variance: bool,
+    /// Whether the likelihood has many narrow valleys along it.
+    pub is_rugged: bool,
     /// The least and the most that it can be.
     pub ends: [f64; 2],
     /// On this scale its estimate is about normal.
@@ -110,8 +113,9 @@ impl<'a> Measure<'a> {
             Quantity::EffectCorrelation(..) => Transform::Logit { from: -1.0, to: 1.0 },
             _ => profile_scale.unshifted(),
         };
+        let is_rugged = matches!(quantity, Quantity::Range) && declared(RANGE).is_rugged();
         let estimates = table.values(owner, &estimate.position);
-        Self { owner, quantity, estimates, is_variance, ends, wald_scale, profile_scale }
+        Self { owner, quantity, estimates, is_variance, is_rugged, ends, wald_scale, profile_scale }
     }
 
     fn at(&self, likelihood: &Likelihood<'_>, position: &[f64], scale: f64) -> f64 {

@@ -3,6 +3,8 @@
 /// The name of a term's variance, where it has just one.
 pub const VARIANCE: &str = "variance";
 
+const USUAL_VALLEY_WIDTH: f64 = 0.25;
+
 /// From a parameter's value to the axis on which it is searched.
 ///
 /// Derivatives in a parameter are taken on this scale, but without the shift of a logarithm.
@@ -117,7 +119,7 @@ impl Parameter {
             plausible: (f64::NEG_INFINITY, f64::INFINITY),
             is_variance: false,
             row_variance: 0.0,
-            valley_width: 0.25,
+            valley_width: USUAL_VALLEY_WIDTH,
         }
     }
 
@@ -128,6 +130,10 @@ impl Parameter {
             is_variance: true,
             ..Self::new(name, Transform::Log { shift }, (least, most), start)
         }
+    }
+
+    pub fn is_rugged(&self) -> bool {
+        self.valley_width < USUAL_VALLEY_WIDTH
     }
 
     pub fn bound(&self, end: End) -> Bound {
