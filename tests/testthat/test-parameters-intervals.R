@@ -42,13 +42,13 @@ test_that("the interval of a spherical range spans every valley that is deep eno
   ranges <- exp(seq(log(500), log(15000), by = 0.04))
   deviance_at <- function(range) {
     share <- pmin(as.matrix(dist(meuse[c("x", "y")])) / range, 1)
-    at_nugget <- function(nugget) {
-      root <- chol(1 - 1.5 * share + 0.5 * share^3 + diag(nugget, 155))
+    at_nugget <- function(log_nugget) {
+      root <- chol(1 - 1.5 * share + 0.5 * share^3 + diag(exp(log_nugget), 155))
       white <- backsolve(root, cbind(1, meuse$elev, log(meuse$zinc)), transpose = TRUE)
       variance <- mean(qr.resid(qr(white[, 1:2]), white[, 3])^2)
       2 * sum(log(diag(root))) + 155 * (log(2 * pi * variance) + 1)
     }
-    optimize(at_nugget, c(0, 3), tol = 0.01)$objective
+    optimize(at_nugget, c(-8, 2), tol = 0.01)$objective
   }
   is_inside <- vapply(ranges, deviance_at, 0) + 2 * c(logLik(fit)) < qchisq(0.95, 1)
   expect_gt(sum(diff(is_inside) == 1), 1)
