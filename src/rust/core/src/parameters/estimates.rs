@@ -70,6 +70,10 @@ fn rows(
 pub fn pseudo_inverse(information: &Mat<f64>) -> (Mat<f64>, Vec<bool>) {
     let size = information.nrows();
     let (mut inverse, mut is_flat) = (Mat::zeros(size, size), vec![false; size]);
+    // faer does not take an empty matrix.
+    if size == 0 {
+        return (inverse, is_flat);
+    }
     let Ok(eigen) = information.self_adjoint_eigen(Side::Lower) else {
         return (inverse, vec![true; size]);
     };
