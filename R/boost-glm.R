@@ -186,7 +186,9 @@ path_chart <- function(fit) {
   x <- stats::model.matrix(fit)
   moved <- intersect(colnames(x)[-1L], fit$path$column)
   path <- function(label) {
-    stats::sd(x[, label]) * cumsum(c(0, fit$path$change * (fit$path$column == label)))
+    # The steps of a curve or a surface have no single change.
+    changes <- ifelse(fit$path$column == label, fit$path$change, 0)
+    stats::sd(x[, label]) * cumsum(c(0, changes))
   }
   steps <- nrow(fit$path)
   paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)

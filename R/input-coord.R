@@ -139,7 +139,7 @@ metric_sites <- function(xy, lonlat) {
   if (!lonlat) {
     return(xy)
   }
-  if (any(abs(xy[, 2L]) > 90)) {
+  if (any(abs(xy[, 2L]) > 90, na.rm = TRUE)) {
     abort("A latitude lies beyond 90 degrees. Check the axis order and the reference system.")
   }
   turns <- xy / 180

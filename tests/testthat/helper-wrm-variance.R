@@ -228,7 +228,8 @@ wrm_model <- function(fit, contrasts) {
   twice <- match(paste(2 * h[1, once], 2 * h[2, once]), paste(h[1, ], h[2, ]))
   list(
     E = function(theta) {
-      R <- lapply(parts[c("inside", "across")], crossprod, x = rho(theta))
+      at_lags <- rho(theta)
+      R <- lapply(parts[c("inside", "across")], function(shares) crossprod(at_lags, shares))
       exp(theta[1]) * pmax(O + colSums(parts$I * R$inside - 2 * parts$P * R$across), 1e-9 * O)
     },
     E0 = function(theta) exp(theta[1]) * (sum(box * rho(theta)[, 1]) + 1 / fit$ne),

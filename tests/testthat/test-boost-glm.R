@@ -55,3 +55,10 @@ test_that("large counts and more columns than rows are fitted", {
   expect_identical(names(which.max(coef(fit))), "X7")
   expect_refusal(boost_glm(poisson ~ x1, "quasipoisson", points), "AIC")
 })
+
+test_that("a covariate's path goes on past the steps of a surface", {
+  fit <- off_bounds(boost_glm(height ~ moisture, "gaussian", meadow, 40, coord = ~ x + y))
+  expect_true("surface" %in% fit$path$column)
+  path <- spacreg:::path_chart(fit)$layers[[1]]$y
+  expect_equal(path[fit$mstop + 1], sd(meadow$moisture) * coef(fit)[["moisture"]])
+})

@@ -74,8 +74,10 @@ test_that("profiles of correlated effects are lme4's, and those of a family glmm
   fit <- geostat_lm(Reaction ~ Days + (Days | Subject), sleep, ~ x + y, "independent")
   peer <- lme4::lmer(Reaction ~ Days + (Days | Subject), sleep, REML = FALSE)
   theirs <- unname(confint(peer, "theta_", quiet = TRUE))
+  # Versions of lme4 list these in different orders.
+  theirs <- theirs[order(theirs[, 1]), ]
   ours <- unname(confint(fit, "ran_pars", method = "profile"))
-  expect_equal(rbind(ours[c(2, 4, 3), ], sqrt(ours[1, ])), theirs, tolerance = 2e-3)
+  expect_equal(rbind(ours[4:2, ], sqrt(ours[1, ])), theirs, tolerance = 2e-3)
 
   points <- paired_data()
   fit <- smooth_glm(poisson ~ x1, "negbin", points, spatial = "none")

@@ -39,8 +39,12 @@ test_that("new rows find their nugget by their site, and by their columns at a s
 test_that("a district keeps its nugget in another reference system", {
   skip_if_not_installed("sf")
   counties <- sf::st_read(system.file("shape/nc.shp", package = "sf"), quiet = TRUE)
+  # On one datum, the projection needs no grid of shifts.
+  counties <- sf::st_set_crs(sf::st_set_crs(counties, NA), 4326)
   fit <- geostat_glm(SID74 ~ I(NWBIR74 / BIR74) + offset(log(BIR74)), "poisson", counties)
-  projected <- sf::st_transform(counties, 32119)
+  projected <- sf::st_transform(counties, 32617)
   expect_gt(max(predict(fit, nugget = "own") - predict(fit)), 0.1)
   expect_near(predict(fit, projected, nugget = "own"), predict(fit, nugget = "own"), 0.01)
+  sf::st_geometry(counties)[1] <- sf::st_multipolygon()
+  expect_equal(unname(is.na(predict(fit, counties[1:2, ], nugget = "own"))), c(TRUE, FALSE))
 })

@@ -13,24 +13,26 @@ draw_survey <- function(family, field) {
   cbind(survey, x1 = fields[, 1], x2 = fields[, 2], response)
 }
 
-# With their defaults, so by REML, from which a test of a slope has to refit.
-fit_survey <- function(formula, family, survey) geostat_glm(formula, family, survey, ~ x + y)
+# The test of a slope or of a field is by ML, and that of a random effect by REML without a penalty.
+# Fits that are made so need no refit.
+fit_survey <- function(formula, family, survey, method = "ML") {
+  geostat_glm(formula, family, survey, ~ x + y, method = method, penalty = FALSE)
+}
 
 p_value <- function(a, b) anova(a, b)[2, "Pr(>Chisq)"]
 
 tests <- list(
-  "A slope, a random effect" = function(family) {
-    survey <- draw_survey(family, 0.7)
-    null <- fit_survey(response ~ x1, family, survey)
-    c(
-      "A spatial covariate's slope" = p_value(null, fit_survey(response ~ x1 + x2, family, survey)),
-      "A random effect" = p_value(null, fit_survey(response ~ x1 + (1 | group), family, survey))
-    )
+  "A random effect" = function(family) {
+    formulas <- c(response ~ x1, response ~ x1 + (1 | group))
+    do.call(p_value, lapply(formulas, fit_survey, family, draw_survey(family, 0.7), "REML"))
+  },
+  "A spatial covariate's slope" = function(family) {
+    formulas <- c(response ~ x1, response ~ x1 + x2)
+    do.call(p_value, lapply(formulas, fit_survey, family, draw_survey(family, 0.7)))
   },
   "The field" = function(family) {
     survey <- draw_survey(family, 0)
-    plain <- glm(response ~ x1, family, survey)
-    c("The field" = p_value(fit_survey(response ~ x1, family, survey), plain))
+    p_value(fit_survey(response ~ x1, family, survey), glm(response ~ x1, family, survey))
   }
 )
 
@@ -38,10 +40,9 @@ cases <- expand.grid(
   family = c("poisson", "gaussian"), test = names(tests), stringsAsFactors = FALSE
 )
 rows <- over_cases(cases, function(family, test) {
-  rejections <- Reduce(`+`, replicate(runs, suppressWarnings(tests[[test]](family)) < 0.05, FALSE))
+  p <- replicate(runs, suppressWarnings(tests[[test]](family)))
   data.frame(
-    Family = family, Tested = names(rejections), "Type I, %" = percent(rejections / runs),
-    check.names = FALSE
+    Family = family, Tested = test, "Type I, %" = percent(mean(p < 0.05)), check.names = FALSE
   )
 })
 print_table("Likelihood-ratio tests at the 5 % level", do.call(rbind, rows))
