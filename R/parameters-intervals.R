@@ -28,7 +28,8 @@
 #' The likelihood of a spherical range has many valleys. It is always profiled, and its interval
 #' spans all that are deep enough.
 #'
-#' The likelihood is the fit's own, without any `penalty`; for a `smooth_glm()` it is Laplace's. A
+#' The likelihood is the fit's own, without any `penalty`; for a `smooth_glm()` it is Laplace's.
+#' Under REML a `size` goes by expectation propagation, whose intervals hold it more often. A
 #' profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 #' and is somewhat too wide where that is not the maximum.
 #'
@@ -116,9 +117,21 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
   if (!length(asked) || isTRUE(fit$separated)) {
     return(table)
   }
-  found <- reported_limits(fit, reported[asked], level, interval_method(fit, method))
-  table[asked, names(found)] <- found
+  method <- interval_method(fit, method)
+  approximations <- vapply(reported[asked], interval_approximation, "", fit)
+  for (approximation in unique(approximations)) {
+    rows <- asked[approximations == approximation]
+    found <- reported_limits(fit, reported[rows], level, method, approximation)
+    table[rows, names(found)] <- found
+  }
   table
+}
+
+# Under a short range, Laplace's approximation misjudges how a negative binomial's scatter trades
+# with the field's. ML keeps to it, as glmmTMB does.
+interval_approximation <- function(reported, fit) {
+  is_size <- reported$name == "size" && identical(fit[["method"]], "REML")
+  if (is_size) "ep" else marginal_settings(fit)$method
 }
 
 interval_method <- function(fit, method) {
@@ -133,15 +146,16 @@ interval_method <- function(fit, method) {
 }
 
 # The columns `lower`, `upper` and `method`, for `reported` parameters that were all estimated.
-reported_limits <- function(fit, reported, level, method) {
+reported_limits <- function(fit, reported, level, method, approximation) {
   requests <- lapply(reported, function(own) {
     c(own[c("owner", "quantity")], method = if (own$has_profile) method else "wald")
   })
   # A range and a multiple of it share their work.
   distinct <- unique(requests)
   answers <- vapply(requests, function(own) Position(function(r) identical(r, own), distinct), 0L)
+  quantile <- stats::qnorm((1 + check_number(level, "level", 0, 1)) / 2)
   found <- tryCatch(
-    core_intervals(fit, distinct, stats::qnorm((1 + check_number(level, "level", 0, 1)) / 2)),
+    core_intervals(fit, distinct, quantile, approximation),
     spacreg_error_singular = function(e) list(lower = NA, upper = NA, profiled = NA)
   )
   limits <- mapply(function(own, k) {
@@ -153,7 +167,7 @@ reported_limits <- function(fit, reported, level, method) {
   list(lower = limits[1L, ], upper = limits[2L, ], method = methods)
 }
 
-core_intervals <- function(fit, requests, quantile) {
+core_intervals <- function(fit, requests, quantile, approximation) {
   if (isTRUE(fit$correlated_errors)) {
     fitted <- list(
       field = fit$penalised[[1L]]$values, family = c(dispersion = fit_correlation(fit)$nugget),
@@ -167,7 +181,7 @@ core_intervals <- function(fit, requests, quantile) {
     given <- names(c(term[["held"]], term[["absolute"]]))
     replace(term, c("start", "held", "absolute"), list(term$values, term$values[given], NULL))
   })
-  model <- latent_model(input, terms, marginal_settings(fit))
+  model <- latent_model(input, terms, replace(marginal_settings(fit), "method", approximation))
   found <- core_latent_intervals(
     model$data, model$terms, model$settings, fit$ridge %||% 0, requests, quantile
   )

@@ -56,7 +56,8 @@ few ranges wide seldom sets an upper limit to the range or the variance under RE
 The likelihood of a spherical range has many valleys. It is always profiled, and its interval
 spans all that are deep enough.
 
-The likelihood is the fit's own, without any \code{penalty}; for a \code{smooth_glm()} it is Laplace's. A
+The likelihood is the fit's own, without any \code{penalty}; for a \code{smooth_glm()} it is Laplace's.
+Under REML a \code{size} goes by expectation propagation, whose intervals hold it more often. A
 profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 and is somewhat too wide where that is not the maximum.
 
