@@ -43,7 +43,7 @@
 #' @param complete Whether to keep the aliased coefficients.
 #' @param correlation Whether to add the correlations of the coefficients.
 #' @param intervals Whether to add [the intervals][confint.spacreg_fit] of the variances, ranges and
-#'   other parameters, as the table `intervals`. They can take a few times as long as the fit.
+#'   other parameters, as the table `intervals`. They can take several times as long as the fit.
 #' @param data Other rows, read as `newdata` is.
 #' @param formula.,evaluate As for [update()].
 #' @param digits Significant digits to print.

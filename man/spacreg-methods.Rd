@@ -90,7 +90,7 @@ as for \code{glm()}, and \code{"quantile"} is below. \code{\link[=WRM]{WRM()}} f
 which allow for the autocorrelation that is left. The estimates stay as they are.}
 
 \item{intervals}{Whether to add \link[=confint.spacreg_fit]{the intervals} of the variances, ranges and
-other parameters, as the table \code{intervals}. They can take a few times as long as the fit.}
+other parameters, as the table \code{intervals}. They can take several times as long as the fit.}
 
 \item{formula., evaluate}{As for \code{\link[=update]{update()}}.}
 }
