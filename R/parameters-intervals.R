@@ -33,8 +33,8 @@
 #' profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 #' and is somewhat too wide where that is not the maximum.
 #'
-#' Profiles cost several fits. `"auto"` makes none for a model of more than 15 parameters, and `angle`
-#' and `ratio` never have one. Wald's interval is `NA` on a bound.
+#' Profiles cost several fits. `"auto"` makes none for a model of more than 15 parameters, and
+#' `angle` and `ratio` never have one. Wald's interval is `NA` on a bound.
 #'
 #' @param object A fit.
 #' @param parm Names or numbers of coefficients; all of them by default. Also the names below, or

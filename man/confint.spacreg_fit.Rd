@@ -61,8 +61,8 @@ Under REML a \code{size} goes by expectation propagation, whose intervals hold i
 profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 and is somewhat too wide where that is not the maximum.
 
-Profiles cost several fits. \code{"auto"} makes none for a model of more than 15 parameters, and \code{angle}
-and \code{ratio} never have one. Wald's interval is \code{NA} on a bound.
+Profiles cost several fits. \code{"auto"} makes none for a model of more than 15 parameters, and
+\code{angle} and \code{ratio} never have one. Wald's interval is \code{NA} on a bound.
 }
 
 \examples{
