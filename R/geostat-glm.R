@@ -287,12 +287,14 @@ describe_fit.geostat_glm <- function(fit, digits) {
   approximation <- c(laplace = "Laplace's approximation", ep = "expectation propagation")
   is_gaussian <- fit$distribution[["family"]] == "gaussian"
   likelihood <- if (is_gaussian) "exact" else approximation[[fit$approximation]]
+  estimates <- describe_covariance(fit, digits)
   list(
     title = sprintf(
       "Geostatistical generalised linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
+    estimates = estimates,
     details = c(
-      describe_family(fit, digits), describe_covariance(fit, digits),
+      describe_family(fit, digits), estimates,
       describe_settings(fit, list(
         penalty = is_penalised(fit), nugget = if (!is_gaussian) fit$estimated[["nugget"]]
       )),

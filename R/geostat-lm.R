@@ -288,13 +288,14 @@ fit_problems.geostat_lm <- function(fit) c(NextMethod(), bound_problems(fit))
 #' @export
 describe_fit.geostat_lm <- function(fit, digits) {
   has_field <- fit$correlation != "independent"
+  estimates <- describe_covariance(fit, digits)
   list(
     title = sprintf(
       "Geostatistical linear model: %s correlation, by %s", fit$correlation, fit$method
     ),
+    estimates = estimates,
     details = c(
-      describe_covariance(fit, digits),
-      describe_settings(fit, list(nugget = if (has_field) !is_noiseless(fit))),
+      estimates, describe_settings(fit, list(nugget = if (has_field) !is_noiseless(fit))),
       paste("Likelihood:", describe_likelihood(fit$neighbours))
     )
   )

@@ -163,10 +163,9 @@ describe_likelihood <- function(neighbours) {
   }
 }
 
-# A summary that has the table of intervals leaves out the line of this name.
 describe_covariance <- function(fit, digits) {
-  c(estimates = paste0(
+  paste0(
     "Covariance: ", format_named(fit$spatial_parameters, digits),
     if (fit$coord_source$lonlat) " (distances in km)"
-  ))
+  )
 }

@@ -1,6 +1,7 @@
 # print() and summary(). Each model supplies its own lines through describe_fit().
 
-# A list of `title`, and optionally `details` (lines), `table` and `notes` (paragraphs).
+# A list of `title`, and optionally `details` (lines), `table` and `notes` (paragraphs). `estimates`
+# is the line of the details that a table of intervals takes the place of.
 describe_fit <- function(fit, digits) UseMethod("describe_fit")
 
 coefficient_table <- function(fit) {
@@ -26,6 +27,13 @@ print_coefficients <- function(table, df, ...) {
   colnames(table)[3:4] <- c("t value", "Pr(>|t|)")
   table <- cbind(table[, 1:2, drop = FALSE], df = round(df), table[, 3:4, drop = FALSE])
   stats::printCoefmat(table, cs.ind = 1:2, tst.ind = 4L, ...)
+}
+
+# A summary that version 0.2.0 saved has no `references`. Its table is printed as it stands.
+print_term_tests <- function(table, references, digits) {
+  cat("\nSmooth, random and varying terms:\n")
+  blocks <- if (length(references)) test_blocks(table, references, "Ref.df", "Chisq")
+  print_tests(blocks %||% list(table), digits)
 }
 
 # Each row has its own unit, and so its own number of decimals.
@@ -126,15 +134,14 @@ print.summary.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 
     print_coefficients(x$coefficients, x$coefficient_df, digits = digits, ...)
   }
   if (!is.null(x$terms)) {
-    cat("\nSmooth, random and varying terms:\n")
-    print_tests(test_blocks(as.data.frame(x$terms), x$term_references, "Ref.df", "Chisq"), digits)
+    print_term_tests(as.data.frame(x$terms), x$term_references, digits)
   }
   details <- x$description$details
   if (is.null(x$intervals)) {
     writeLines(x$term_details %||% character())
   } else {
     print_intervals(x$intervals, x$lonlat, digits)
-    details <- details[setdiff(seq_along(details), which(names(details) == "estimates"))]
+    details <- setdiff(details, x$description$estimates)
   }
   if (!is.null(x$correlation)) {
     cat("\nCorrelation of the coefficients:\n")

@@ -50,6 +50,21 @@ test_that("saved fits summarise and simulate as their release did", {
   }
 })
 
+# The fixture has the summary of each fit of format 2, an anova table, a correlogram, folds and a
+# selection, as version 0.2.0 made them and as it printed them.
+test_that("results that a release saved print as they did there", {
+  saved <- readRDS(test_path("fixtures", "format-2-results.rds"))
+  without_legend <- function(lines) lines[lines != "---" & !startsWith(lines, "Signif. codes")]
+  for (name in names(saved$results)) {
+    printed <- utils::capture.output(print(saved$results[[name]]))
+    expect_equal(without_legend(printed), without_legend(saved$printed[[name]]), label = name)
+  }
+  expect_match(saved$printed$terms, "^s.x1. ", all = FALSE)
+  for (result in saved$results[c("correlogram", "folds")]) {
+    expect_true("C_plot_new" %in% drawn(plot(result)))
+  }
+})
+
 # The fixture has three Vecchia fits of version 0.2.0, on cells of 0.1, and what they gave there.
 test_that("saved fits keep the order of their sites, on a lattice whose coordinates round", {
   saved <- readRDS(test_path("fixtures", "format-2-decimal-cells.rds"))
