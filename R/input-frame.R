@@ -192,6 +192,7 @@ read_model <- function(arguments, distribution, wide) {
   if (!ncol(x)) {
     abort("`formula` has neither an intercept nor a predictor.")
   }
+  warn_of_shared_names(colnames(x))
   offset <- stats::model.offset(frame)
   input <- c(response, list(
     frame = frame,
@@ -210,6 +211,16 @@ read_model <- function(arguments, distribution, wide) {
   check_categories(c(input$xlevels, grouping_levels(input$penalised)))
   check_fittable(used_rows(input$y, input$used), if (wide) 1L else ncol(x), names(frame)[1L])
   input
+}
+
+# The level 2 of a factor `soil` is called soil2, and so may a column be.
+warn_of_shared_names <- function(labels) {
+  if (anyDuplicated(labels)) {
+    warn(
+      "Several coefficients are named ", first_few(unique(labels[duplicated(labels)])),
+      ", and what looks one up by its name finds the first. Rename a column or a level."
+    )
+  }
 }
 
 used_rows <- function(values, used) {

@@ -4,10 +4,13 @@
 fit_coeftest <- function(x, vcov. = NULL, df = NULL, ...) {
   table <- lmtest::coeftest.default(x, vcov., df %||% x$test_df, ...)
   if (is.null(df) && has_own_df(x)) {
-    table[, 4L] <- 2 * stats::pt(-abs(table[, 3L]), coefficient_df(x)[rownames(table)])
+    # The table may lack some coefficients, and two may have one name.
+    rows <- match(make.unique(rownames(table)), make.unique(names(x$coefficients)))
+    own_df <- coefficient_df(x)[rows]
+    table[, 4L] <- 2 * stats::pt(-abs(table[, 3L]), own_df)
     colnames(table)[3:4] <- c("t value", "Pr(>|t|)")
     attr(table, "method") <- "t test of coefficients"
-    attr(table, "df") <- coefficient_df(x)[rownames(table)]
+    attr(table, "df") <- own_df
   }
   if (isTRUE(x$untested)) {
     warn_untested()

@@ -56,7 +56,7 @@ confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, meth
   margin <- critical_value(fit, level, coefficient_df(fit)) * sqrt(diag(fit$covariance))
   limits <- cbind(fit$coefficients - margin, fit$coefficients + margin)
   colnames(limits) <- limit_names(level)
-  parm <- if (missing(parm)) rownames(limits) else parm
+  parm <- if (missing(parm)) seq_len(nrow(limits)) else parm
   if (!is.character(parm) || all(parm %in% rownames(limits))) {
     unused <- c(method = !tolower(method)[1L] %in% c("auto", "wald"))
     warn_of_unused(unused, "coefficients have Wald intervals.")

@@ -47,7 +47,10 @@ with_spatial_term <- function(terms, spatial) {
 
 # The combination of a fit's coefficients that is the mean of the coefficient of `by`.
 mean_coefficient <- function(fit, by) {
-  column <- match(gsub("`", "", by_label(by)), gsub("`", "", names(fit$coefficients)))
+  is_named <- function(labels, name) gsub("`", "", labels) == gsub("`", "", name)
+  own_term <- which(is_named(attr(fit$terms, "term.labels"), by$name))
+  namesakes <- which(is_named(names(fit$coefficients), by_label(by)))
+  column <- c(namesakes[fit$assign[namesakes] %in% own_term], namesakes)[1L]
   if (is.na(column)) {
     abort("The fit has no coefficient ", by_label(by), ". Fit it with treatment contrasts.")
   }

@@ -115,3 +115,22 @@ test_that("REML fits with different fixed terms are not compared", {
     expect_equal(nrow(compare(small, off_bounds(update(small, correlation = "spherical")))), 2)
   }
 })
+
+test_that("two coefficients of one name draw a warning, and each keeps its own figures", {
+  cells <- transform(lattice_data(), soil = gl(2, 1, length(x)), soil2 = x1)
+  expect_warning(twins <- quiet_wrm(response ~ soil + soil2, data = cells, level = "auto"), "soil2")
+  apart <- quiet_wrm(response ~ soil + x1, data = cells, level = "auto")
+  expect_equal(unname(confint(twins)), unname(confint(apart)))
+
+  slopes <- lapply(c("soil2", "x1"), function(name) {
+    fit <- suppressWarnings(smooth_glm(
+      reformulate(c("soil", name), "response"), "poisson", cells, ~ x + y, knots = 3,
+      varying = reformulate(name)
+    ))
+    c(predict(fit, type = "varying"))
+  })
+  expect_equal(slopes[[1]], slopes[[2]])
+
+  skip_if_not_installed("lmtest")
+  expect_equal(c(lmtest::coeftest(twins)), c(lmtest::coeftest(apart)))
+})
