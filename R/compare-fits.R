@@ -21,7 +21,8 @@
 #' @return A data frame with a row for each fit, the best first. It has the [fit_criteria()], with
 #'   `df` the number of parameters that they count. `difference` is the `criterion` less the best
 #'   one, and `weight` is in proportion to `exp(-difference / 2)`. Printing shows only the chosen
-#'   criterion. A Gamma GLM is at its maximum-likelihood shape, so a little above its `logLik()`.
+#'   criterion. A Gamma model without a field or integrated effects is taken at the shape that suits
+#'   its means best. That can lie well above its `logLik()`, which has the rough shape of `glm()`.
 #' @seealso [anova.spacreg_fit()] for tests of nested fits.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
@@ -35,7 +36,7 @@ compare_fits <- function(..., criterion = c("AIC", "AICC", "BIC")) {
   if (length(fits) < 2L) {
     abort("compare_fits() needs two or more fits. For a list of them use do.call().")
   }
-  need_same_data(fits)
+  comparable_responses(fits)
   kinds <- vapply(fits, likelihood_kind, "")
   opposed <- match(c("conditional", "integrated"), kinds)
   if (!anyNA(opposed)) {

@@ -51,8 +51,7 @@ warn_of_unlike_fields <- function(fits) {
 
 # A penalised fit can gain a nugget that was not asked for, and that its rival may lack.
 without_gained_nugget <- function(fit) {
-  is_default <- inherits(fit, "geostat_glm") && !isTRUE(fit$asked_for_nugget)
-  if (is_default && !fit$distribution[["family"]] %in% classical_families) {
+  if (isTRUE(fit[["gained_nugget"]])) {
     fit$penalised <- fit$penalised[!is_part(fit$penalised, "noise")]
   }
   fit
@@ -73,18 +72,17 @@ missed_maximum <- 0.1
 
 nested_table <- function(fits) {
   need_nested_classes(fits)
-  need_same_data(fits)
-  fits <- lapply(fits, function(fit) if (is_ours(fit)) current_format(fit) else fit)
-  fits <- lapply(fits, without_gained_nugget)
+  responses <- comparable_responses(fits)
+  fits <- lapply(lapply(fits, current_format), without_gained_nugget)
+  outlines <- Map(model_outline, fits, responses)
+  ranks <- nesting_order(outlines)
+  fits <- fits[ranks]
   warn_of_unlike_fields(fits)
   restricted <- is_restricted(fits[[1L]]) && have_like_restrictions(fits)
   likelihoods <- nested_likelihoods(fits, restricted)
   sizes <- vapply(likelihoods, function(own) as.double(attr(own, "df")), 0)
-  ranks <- order(sizes)
-  outlines <- lapply(fits[ranks], model_outline)
-  check_nesting(outlines, sizes[ranks])
+  values <- vapply(likelihoods, as.double, 0)
 
-  values <- vapply(likelihoods, as.double, 0)[ranks]
   gains <- 2 * diff(values)
   if (any(gains < -missed_maximum)) {
     warn(
@@ -93,15 +91,15 @@ nested_table <- function(fits) {
     )
   }
   gains <- pmax(gains, 0)
-  df <- diff(sizes[ranks])
-  on_boundary <- diff(vapply(outlines, outline_boundaries, 0)) > 0
+  df <- diff(sizes)
+  on_boundary <- diff(vapply(outlines[ranks], outline_boundaries, 0)) > 0
   p <- ifelse(on_boundary, boundary_p(gains, df), stats::pchisq(gains, df, lower.tail = FALSE))
-  criteria <- information_criteria(values, sizes[ranks], attr(likelihoods[[1L]], "nobs"))
+  criteria <- information_criteria(values, sizes, attr(likelihoods[[1L]], "nobs"))
   table <- data.frame(
-    npar = sizes[ranks], criteria[c("AIC", "BIC")], logLik = values, deviance = -2 * values,
+    npar = sizes, criteria[c("AIC", "BIC")], logLik = values, deviance = -2 * values,
     Chisq = c(NA, gains), Df = c(NA, df), "Pr(>Chisq)" = c(NA, p), check.names = FALSE
   )
-  heading <- nested_heading(fits[ranks], restricted, names(which(on_boundary)))
+  heading <- nested_heading(fits, restricted, names(which(on_boundary)))
   table <- structure(table, heading = heading, class = c("anova", "data.frame"))
   # The rows are printed together, under a heading that says which are on a boundary.
   with_references(table, rep(if (any(on_boundary)) NA else Inf, nrow(table)))

@@ -1,12 +1,11 @@
 # Whether one model lies within another.
 
-# What that depends on. The rows of `x` and `offset` are those of the `responses`.
-model_outline <- function(fit) {
-  responses <- fitted_responses(fit)
+# What that depends on. The rows of `x` and `offset` are those of the fit's `responses`.
+model_outline <- function(fit, responses) {
   offset <- fit[["offset"]] %||% numeric(max(responses$used))
   # A family or a link that spacreg lacks lies within none of its models.
   distribution <- if (is_ours(fit)) {
-    freed_input(fit)$distribution
+    freed_distribution(fit)
   } else {
     attempt(other_distribution(fit), function(e) c(family = "other", link = "other"))
   }
@@ -34,26 +33,47 @@ span_tolerance <- 1e-6
 
 has_field <- function(outline) "field" %in% term_names(outline$terms)
 
-# What the `small` model has that the `large` one lacks, as a phrase; NULL if it lies within that.
-excess_over <- function(small, large) {
-  paired <- paired_responses(small$responses, large$responses)
+# The fixed columns and the offset of the `small` model that the `large` one cannot make up.
+excess_columns <- function(small, large, paired) {
   columns <- cbind(small$x, "its offset" = small$offset - large$offset[paired])
   left <- qr.resid(qr(large$x[paired, , drop = FALSE]), columns)
   outside <- colnames(columns)[colSums(left^2) > span_tolerance^2 * colSums(columns^2)]
-  is_within <- function(term) any(vapply(large$terms, lies_within, NA, term = term))
-  terms <- term_names(Filter(Negate(is_within), small$terms))
+  sub("^$", "the line of a curve", outside)
+}
+
+# The same of penalised terms. One whose variance was given cannot vanish from the large model.
+excess_terms <- function(small, large) {
+  is_matched <- function(term) any(vapply(large$terms, lies_within, NA, term = term))
+  is_forced <- function(other) {
+    length(other[["absolute"]]) > 0L && !any(vapply(small$terms, lies_within, NA, other = other))
+  }
+  outside <- term_names(Filter(Negate(is_matched), small$terms))
+  forced <- setdiff(term_names(Filter(is_forced, large$terms)), outside)
+  c(
+    sub("^(field|nugget|surface)$", "such a \\1", outside),
+    sprintf("the freedom to drop its %s", forced)
+  )
+}
+
+# The same for the same sites, whatever the origin, the unit and the direction of the axes.
+site_pattern <- function(xy) proportions(sqrt(rowSums(scale(xy, scale = FALSE)^2)))
+
+# What the `small` model has that the `large` one lacks, as phrases; none if it lies within that.
+excess_over <- function(small, large) {
+  paired <- paired_responses(small$responses, large$responses)
   frames <- list(small$responses$frame, large$responses$frame[paired, , drop = FALSE])
-  sites <- lapply(frames, `[[`, "(coord)")
-  precisions <- lapply(frames, function(frame) {
-    proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
-  })
+  agree_in <- function(feature) agree(feature(frames[[1L]]), feature(frames[[2L]]))
+  sites <- function(frame) site_pattern(frame[["(coord)"]])
+  precisions <- function(frame) proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
+  are_spatial <- any(is_part(small$terms, "space")) && any(is_part(large$terms, "space"))
   c(
     if (!is_family_within(small$distribution, large$distribution)) "its family",
-    sub("^$", "the line of a curve", outside), sub("^(field|nugget|surface)$", "such a \\1", terms),
-    if (any(is_part(small$terms, "space")) && !agree(sites[[1L]], sites[[2L]])) "its coordinates",
+    excess_columns(small, large, paired),
+    excess_terms(small, large),
+    if (are_spatial && !agree_in(sites)) "its coordinates",
     # A field of no range is noise too.
     if (small$has_noise && !large$has_noise && has_field(small)) "its nugget",
-    if (small$has_noise && !agree(precisions[[1L]], precisions[[2L]])) "its weights"
+    if (small$has_noise && !agree_in(precisions)) "its weights"
   )
 }
 
@@ -63,19 +83,24 @@ outline_boundaries <- function(outline) {
   sum(vapply(outline$terms, boundary_count, 0L), outline$has_noise, is_negbin)
 }
 
-# `outlines` are in the order of their `sizes`.
-check_nesting <- function(outlines, sizes) {
-  for (k in seq_along(outlines)[-1L]) {
-    labels <- names(outlines)[k - 1:0]
-    excess <- excess_over(outlines[[k - 1L]], outlines[[k]])
-    if (length(excess)) {
+# The order in which each of the `outlines` lies within the next. Stops if there is none.
+nesting_order <- function(outlines) {
+  # Element [[i]][[j]] is what model i has and model j lacks.
+  excess <- lapply(outlines, function(small) lapply(outlines, excess_over, small = small))
+  rivals_exceeded <- vapply(excess, function(own) sum(lengths(own) > 0L), 0L)
+  ranks <- order(rivals_exceeded, lengths(lapply(excess, unlist)))
+  for (k in seq_along(ranks)[-1L]) {
+    small <- names(outlines)[ranks[k - 1L]]
+    large <- names(outlines)[ranks[k]]
+    if (length(excess[[small]][[large]])) {
       abort(
-        labels[1L], " is not nested in ", labels[2L], ", which lacks ", first_few(excess),
+        small, " is not nested in ", large, ", which lacks ", first_few(excess[[small]][[large]]),
         ". Rank such fits with compare_fits()."
       )
     }
-    if (sizes[k] == sizes[k - 1L]) {
-      abort(labels[1L], " and ", labels[2L], " are the same model, so there is nothing to test.")
+    if (!length(excess[[large]][[small]])) {
+      abort(small, " and ", large, " are the same model, so there is nothing to test.")
     }
   }
+  ranks
 }

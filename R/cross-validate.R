@@ -71,7 +71,7 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   }
   names(fits) <- fit_labels(as.list(substitute(list(...)))[-1L])
   Map(check_model, fits, paste0("`", names(fits), "`"))
-  fits <- lapply(fits, function(fit) if (is_ours(fit)) current_format(fit) else fit)
+  fits <- lapply(fits, current_format)
   # A family that cannot be scored is refused before anything is refitted.
   lapply(Filter(Negate(is_ours), fits), response_law)
   specifications <- Map(specification_of, fits, paste0("`", names(fits), "`"), list(parent.frame()))

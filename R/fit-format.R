@@ -2,8 +2,12 @@
 
 fit_format_version <- 3L
 
-# A fit of any released format, with the fields that today's methods read.
+# A fit of any released format, with the fields that today's methods read. Another package's fit
+# stays as it is.
 current_format <- function(fit) {
+  if (!is_ours(fit)) {
+    return(fit)
+  }
   if (fit$format_version > fit_format_version) {
     abort(
       "This fit was saved by a newer spacreg (format ", fit$format_version, "). Update spacreg."

@@ -203,7 +203,7 @@ fit_geostat_glm <- function(call, input, settings) {
     other <- fit_field_and_nugget(input, replace(settings, "nugget", TRUE), field)
     if (parameter(other$parameters, "nugget", "variance") > 0) {
       reply <- other
-      settings$nugget <- settings$free[["nugget"]] <- TRUE
+      settings$nugget <- settings$free[["nugget"]] <- settings$gained_nugget <- TRUE
     }
   }
   fields <- glm_fields(input, settings, reply)
@@ -254,6 +254,7 @@ glm_fields <- function(input, settings, reply) {
     fields,
     list(
       approximation = settings$approximation, asked_for_nugget = settings$asked_for_nugget,
+      gained_nugget = isTRUE(settings$gained_nugget),
       dispersion = if (has_dispersion(input$distribution)) {
         reply$profiled_scale * reply$dispersion
       } else {

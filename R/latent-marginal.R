@@ -5,20 +5,24 @@ is_noiseless <- function(fit) {
   inherits(fit, "geostat_lm") && fit$correlation != "independent" && !fit$estimated[["nugget"]]
 }
 
-# The input of a fit, with what it estimated set free again.
-freed_input <- function(fit) {
+# The distribution of a fit, with what it estimated set free again.
+freed_distribution <- function(fit) {
   distribution <- fit$distribution
   free <- free_in_family(fit$latent_settings)
   if (length(free)) {
     attr(distribution, "parameters")[free] <- NA
   }
+  distribution
+}
+
+freed_input <- function(fit) {
   weights <- fit_weights(fit)
   if (is_noiseless(fit)) {
     weights <- weights / trace_of_noise
   } else if (isTRUE(fit$held_dispersion)) {
     weights <- weights / fit$dispersion
   }
-  replace(fit_input(fit), c("weights", "distribution"), list(weights, distribution))
+  replace(fit_input(fit), c("weights", "distribution"), list(weights, freed_distribution(fit)))
 }
 
 # A fit's own settings, with Laplace's approximation in place of PQL, which has no likelihood.

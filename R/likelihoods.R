@@ -42,10 +42,11 @@ likelihood_kind <- function(fit) {
   if (inherits(fit, c("smooth_glm", "boost_glm", "gam"))) "conditional" else "integrated"
 }
 
-# A fit's logLik, but at its best shape for a plain Gamma model, where glm() takes a rougher one.
+# A fit's logLik, but for a Gamma model at the best shape, where glm() and gam() take a rough one.
+# An integrated likelihood is at its best already.
 compared_likelihood <- function(fit) {
   loglik <- stats::logLik(fit)
-  is_glm <- inherits(fit, c("spacreg_fit", "glm")) && likelihood_kind(fit) == "plain"
+  is_glm <- inherits(fit, c("spacreg_fit", "glm")) && likelihood_kind(fit) != "integrated"
   if (is_glm && stats::family(fit)$family == "Gamma") {
     rows <- fitted_responses(fit)
     mean <- stats::family(fit)$linkinv(fit$linear.predictors)[rows$used]
@@ -126,7 +127,8 @@ likelihood_measure <- function(responses) {
 
 agree <- function(a, b) isTRUE(all.equal(a, b, check.attributes = FALSE))
 
-# For each row of the responses `a`, its row in `b`; NULL unless they have the same ones.
+# For each row of the responses `a`, its row in `b`; NULL unless they have the same ones. This is
+# stricter than match_rows(), which passes over a column that differs.
 paired_responses <- function(a, b) {
   frames <- list(a$frame, b$frame)
   rows <- seq_along(a$y)
@@ -171,28 +173,31 @@ data_difference <- function(a, b) {
   }
 }
 
-# What a restricted likelihood is the likelihood of, whatever the order of rows and columns. It is
-# NULL for any other, and NA where that cannot be told. The sine of the response is an arbitrary
-# weight that follows its row, and that tells centred columns apart.
+# What a restricted likelihood is the likelihood of, whatever the order of rows and columns; NA
+# where that cannot be told. The sine of the response is an arbitrary weight that follows its row,
+# and that tells centred columns apart.
 restriction <- function(fit) {
-  if (!is_restricted(fit)) {
-    return(NULL)
-  }
   responses <- fitted_responses(fit)
   x <- fixed_columns(fit)
   if (is.null(x)) NA else sort(colMeans(x[responses$used, , drop = FALSE] * sin(responses$y)))
 }
 
+# Whether the `fits` are all by ML, or all by REML with the same fixed terms; NA if that is unknown.
 have_like_restrictions <- function(fits) {
+  restricted <- vapply(fits, is_restricted, NA)
+  if (length(fits) < 2L || !all(restricted)) {
+    return(length(unique(restricted)) < 2L)
+  }
   restrictions <- lapply(fits, restriction)
-  !anyNA(unlist(restrictions)) && all(vapply(restrictions, agree, NA, restrictions[[1L]]))
+  if (anyNA(unlist(restrictions))) NA else all(vapply(restrictions, agree, NA, restrictions[[1L]]))
 }
 
 refuse_unlike_restrictions <- function(fits) {
-  if (all(vapply(fits, is_restricted, NA)) && anyNA(unlist(lapply(fits, restriction)))) {
+  are_alike <- have_like_restrictions(fits)
+  if (is.na(are_alike)) {
     abort("The data of an nlme fit are gone, so its REML likelihood cannot be checked. Refit it.")
   }
-  if (!have_like_restrictions(fits)) {
+  if (!are_alike) {
     abort(
       "A REML likelihood can be compared only with another of the same fixed terms. ",
       "Refit with method = \"ML\", or use cross_validate()."
@@ -207,8 +212,8 @@ refuse_comparison <- function(labels, reason) {
   )
 }
 
-# Stops unless the named `fits` all have likelihoods, and of the same data.
-need_same_data <- function(fits) {
+# The fitted_responses() of the named `fits`. Stops unless all have likelihoods of the same data.
+comparable_responses <- function(fits) {
   for (label in names(fits)) {
     check_likelihood_class(fits[[label]], label)
     # What spind calls the likelihood of a filtered model is none.
@@ -232,4 +237,5 @@ need_same_data <- function(fits) {
       refuse_comparison(names(fits)[c(1L, k)], difference)
     }
   }
+  responses
 }

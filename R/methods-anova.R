@@ -72,11 +72,11 @@ wald_table <- function(fit, labels) {
 #' each term of `scope`, as for `glm()`. All refits use the rows of the fit.
 #'
 #' @section Nested fits:
-#' `anova(a, b)` sorts its fits by their number of parameters, and tests each against the one before
-#' it by their likelihood ratio. **The first must be a fit of spacreg**: R chooses the method by
-#' it, and that of `glm()` drops other fits in silence.
-#' The others may also come from `lm()`, `glm()` or `MASS::glm.nb()`, so `anova(fit, plain)`
-#' tests the field. Fits that are not nested, or not of the same data, are refused.
+#' `anova(a, b)` sorts its fits from the smallest to the largest, and tests each against the one
+#' before it by their likelihood ratio. **The first must be a fit of spacreg**: R chooses the
+#' method by it, and that of `glm()` drops other fits in silence. The others may also come from
+#' `lm()`, `glm()` or `MASS::glm.nb()`, so `anova(fit, plain)` tests the field. Fits that are not
+#' nested, or not of the same data, are refused.
 #'
 #' REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
 #' terms integrated out. No likelihood here has a `penalty`, or the nugget that one can bring.

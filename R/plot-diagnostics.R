@@ -122,7 +122,7 @@ spatial_panels <- function(fit, law, residuals, used, coord) {
 }
 
 diagnostic_page <- function(fit, coord = NULL) {
-  fit <- if (is_ours(fit)) current_format(fit) else fit
+  fit <- current_format(fit)
   law <- response_law(fit)
   used <- which(law$weights > 0)
   has_family <- !law$quasi && !is_marginal(fit)

@@ -52,10 +52,19 @@ test_that("a Gamma glm() is tested at its best shape, and a gained nugget is lef
   best <- sum(dgamma(survey$mass, shape, shape / fitted(peer), log = TRUE))
   fit <- off_bounds(geostat_glm(mass ~ x1, "Gamma", survey, ~ x + y))
   expect_near(anova(fit, peer)$logLik[1], best, 1e-5)
+  flat <- unadvised(smooth_glm(mass ~ x1, "Gamma", survey, ~ x + y, tau2 = 1e-9))
+  expect_near(compare_fits(peer, flat)$logLik, c(best, best), 1e-4)
 
   gained <- off_bounds(update(fit, . ~ . + x2, nugget = TRUE))
-  gained$asked_for_nugget <- FALSE
+  gained$gained_nugget <- TRUE
   expect_equal(anova(fit, gained)$Df[2], 1)
+})
+
+test_that("a surface of a given variance holds no model that lacks it", {
+  given <- unadvised(smooth_glm(poisson ~ x1, "poisson", survey, ~ x + y, knots = 4, tau2 = 0.2))
+  wider <- unadvised(update(given, . ~ . + x2))
+  expect_refusal(anova(wider, glm(poisson ~ x1, poisson, survey)), "freedom to drop its surface")
+  expect_equal(anova(unadvised(update(wider, tau2 = NULL)), given, wider)$Df, c(NA, 1, 1))
 })
 
 test_that("a surface of no variance has the likelihood of the GLM, whatever its knots", {
@@ -93,6 +102,8 @@ test_that("fits that are not nested are refused, and rows may be in any order", 
   expect_refusal(anova(quiet_wrm(), quiet_wrm(response ~ x1)), "no likelihood")
   shuffled <- unnamed_rows(survey[70:1, ])
   expect_equal(anova(field, update(plain, data = shuffled))$Chisq, anova(field, plain)$Chisq)
+  turned <- update(field, . ~ . + x2, coord = ~ I(5e5 + 1000 * y) + I(1000 * x))
+  expect_near(anova(field, turned)$Chisq[2], anova(field, update(field, . ~ . + x2))$Chisq[2], 1e-4)
   wider <- off_bounds(update(field, correlation = "matern"))
   expect_equal(anova(field, wider)$Df[2], 1)
   expect_equal(anova(field, off_bounds(update(field, anisotropy = TRUE)))$Df[2], 2)

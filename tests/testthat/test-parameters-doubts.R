@@ -67,7 +67,7 @@ test_that("a field that would be a nugget gets one, unless that is ruled out", {
   data$response <- draw_response("tweedie", 1 + field + rnorm(600, sd = 1.8))
   fit <- off_bounds(geostat_glm(response ~ 1, "tweedie", data, ~ x + y))
   expect_same_fit(fit, off_bounds(update(fit, nugget = TRUE)))
-  expect_true(fit$estimated[["nugget"]])
+  expect_true(fit$estimated[["nugget"]] && fit$gained_nugget)
   expect_gt(spatial_parameters(fit)[["range"]], 0.05)
   expect_warning(update(fit, nugget = FALSE), "below the sites' typical spacing")
   expect_warning(plain <- update(fit, method = "ML"), "range")
