@@ -30,9 +30,9 @@ core_moran_sums <- function(sites, values, radius, row_standardised, permutation
   })
 }
 
-core_nearest_distance <- function(sites, targets, rank) {
+core_nearest_sites <- function(sites, targets, rank) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__nearest_distance, sites, targets, rank, runner)
+    .Call(wrap__nearest_sites, sites, targets, rank, runner)
   })
 }
 

@@ -97,10 +97,9 @@ same_site_ratio <- 20
 
 snapped_to_sites <- function(xy, sites) {
   sites <- sites[!duplicated(site_keys(sites)), , drop = FALSE]
-  nearest <- nearest_distance(sites, xy)
-  for (row in which(nearest > 0 & same_site_ratio * nearest < nearest_distance(sites, xy, 2L))) {
-    xy[row, ] <- sites[which.min((sites[, 1L] - xy[row, 1L])^2 + (sites[, 2L] - xy[row, 2L])^2), ]
-  }
+  nearest <- core_nearest_sites(sites, xy, 1L)
+  is_at_site <- same_site_ratio * nearest$distance < nearest_distance(sites, xy, 2L)
+  xy[is_at_site, ] <- sites[nearest$site[is_at_site] + 1L, ]
   xy
 }
 

@@ -169,7 +169,7 @@ check_spread <- function(sites) {
 
 # The distance from each target to its `rank`-th nearest site.
 nearest_distance <- function(sites, targets, rank = 1L) {
-  core_nearest_distance(sites, targets, rank)
+  core_nearest_sites(sites, targets, rank)$distance
 }
 
 # A number for each row that is the same for rows at one site.

@@ -95,15 +95,23 @@ fn moran_sums(
         .run(move || moran::moran(&sites.sites()?, values, radius, row_standardised, *permutations))
 }
 
-/// The distance from each target to the site that is `rank`-th nearest to it.
+returns! {
+    /// For each target, the number of a site, from 0, and the distance to it.
+    struct Nearest { distance: Vec<f64>, site: Vec<i32> }
+}
+
+/// The site that is `rank`-th nearest to each target.
 #[extendr]
-fn nearest_distance(
+fn nearest_sites(
     sites: Arg<Matrix>,
     targets: Arg<Matrix>,
     rank: usize,
     runner: Runner,
-) -> Outcome<Vec<f64>> {
-    runner.run(move || Tree::ranked_distances(&sites.sites()?, &targets.sites()?, rank))
+) -> Outcome<Nearest> {
+    runner.run(move || {
+        let (distance, indices) = Tree::ranked(&sites.sites()?, &targets.sites()?, rank)?;
+        Ok(Nearest { distance, site: indices.into_iter().map(|index| index as i32).collect() })
+    })
 }
 
 extendr_module! {
@@ -112,5 +120,5 @@ extendr_module! {
     fn pair_sums;
     fn variogram;
     fn moran_sums;
-    fn nearest_distance;
+    fn nearest_sites;
 }

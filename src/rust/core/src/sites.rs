@@ -137,15 +137,16 @@ impl Tree {
         }
     }
 
-    /// The distance from each target to the site that is `rank`-th nearest to it.
-    pub fn ranked_distances(sites: &[Site], targets: &[Site], rank: usize) -> Result<Vec<f64>> {
-        memory::require(Self::size(sites.len()) + vectors(3, targets.len()))?;
+    /// For each target, the distance and the index of the site that is `rank`-th nearest to it.
+    pub fn ranked(sites: &[Site], targets: &[Site], rank: usize) -> Result<(Vec<f64>, Vec<usize>)> {
+        memory::require(Self::size(sites.len()) + vectors(6, targets.len()))?;
         let tree = Self::new(sites);
-        let distances = targets.par_iter().map_init(Vec::new, |found, target| {
+        let ranked = targets.par_iter().map_init(Vec::new, |found, target| {
             tree.nearest(target, rank, usize::MAX, found);
-            monitor::checkpoint().map(|()| found.last().map_or(f64::INFINITY, |far| far.0.sqrt()))
+            let (squared, index) = found.last().copied().unwrap_or((f64::INFINITY, 0));
+            monitor::checkpoint().map(|()| (squared.sqrt(), index))
         });
-        distances.collect()
+        ranked.collect()
     }
 
     /// The largest distance between two sites.
