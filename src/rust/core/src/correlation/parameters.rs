@@ -89,6 +89,7 @@ pub fn declare(
     range.plausible = plausible_ranges(shape, distances);
     if shape == Shape::Spherical {
         range.valley_width = 0.02;
+        range.is_rugged = true;
     }
     let mut parameters = vec![range];
     if shape == Shape::Matern {

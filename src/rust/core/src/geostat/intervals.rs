@@ -40,15 +40,15 @@ pub fn intervals(
     let likelihood = &*layout.likelihood(settings)?;
     memory::require(likelihood.peak(trend.data.ncols(), layout.table.estimated.len()))?;
 
-    let mut table = layout.table.clone();
-    table.start_at(FIELD, &fitted.field);
-    table.start_at(Owner::Family, &fitted.family);
+    let table = &layout.table;
+    let with_field = table.moved(&table.start(), FIELD, &fitted.field);
     let degrees = y.len() - if settings.restricted { trend.design.rank() } else { 0 };
     let model = Model {
+        table: table.clone(),
+        estimates: table.moved(&with_field, Owner::Family, &fitted.family),
         search: table.search(settings.tolerance(), 0.0),
-        table,
         profiled: Some(Profiled { owner: FIELD, name: VARIANCE, degrees: degrees as f64 }),
     };
-    let mut objective = Objective { likelihood, data: &trend.data, table: &layout.table, settings };
+    let mut objective = Objective { likelihood, data: &trend.data, table, settings };
     intervals::intervals(&mut objective, model, requests, quantile)?.ok_or_else(singular)
 }

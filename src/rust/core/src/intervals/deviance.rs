@@ -33,8 +33,9 @@ pub struct Profiled {
 }
 
 pub struct Model {
-    /// Each parameter starts at its estimate.
     pub table: Table,
+    /// The position of the fit.
+    pub estimates: Vec<f64>,
     pub search: Search,
     pub profiled: Option<Profiled>,
 }
@@ -69,12 +70,12 @@ fn visit_with_scale(
 
 impl<'a> Likelihood<'a> {
     pub fn new(deviance: &'a mut dyn Deviance, model: Model) -> Result<Option<Self>> {
-        let Model { table, mut search, profiled } = model;
+        let Model { table, estimates, mut search, profiled } = model;
         let degrees = profiled.as_ref().map_or(0.0, |scale| scale.degrees);
         let reach = if profiled.is_some() { f64::INFINITY } else { 0.0 };
         search.low.push(-reach);
         search.high.push(reach);
-        let start = [table.start(), vec![0.0]].concat();
+        let start = [estimates, vec![0.0]].concat();
 
         // Only the axes of the fixed coefficients do not start at their estimates.
         let mut of_fixed = Search { low: start.clone(), high: start.clone(), ..search.clone() };

@@ -116,7 +116,8 @@ mod tests {
         let variance = Parameter::variance("variance", 1e-3, (1e-6, 400.0), estimate);
         let mut table = Table::default();
         table.add(Owner::Term(0), variance.clone(), None);
-        let model = Model { search: table.search(1e-9, 0.0), table, profiled: None };
+        let (estimates, search) = (table.start(), table.search(1e-9, 0.0));
+        let model = Model { table, estimates, search, profiled: None };
         let quantity = Quantity::Parameter("variance".into());
         let mut excess = Excess { count, mean_square, variance };
         let requests = [Request { owner: Owner::Term(0), quantity, method }];

@@ -27,8 +27,10 @@ const AT_END: f64 = 2e-3;
 /// A limit that would follow a bound of the search at this rate is set by that, not by the data.
 const LEANING: f64 = 0.25;
 const MOST_ROUNDS: usize = 30;
-/// The first step of a walk over a rugged profile, which is narrower than its valleys.
+/// The first step of a walk over a rugged profile. A valley that is narrower can be stepped over.
 const WALKING_STEP: f64 = 0.05;
+/// A walk that gains less than this share of a step has met a bound.
+const LEAST_ADVANCE: f64 = 0.1;
 /// Each step is longer than the last by this factor, since far valleys are wider.
 const QUICKENING: f64 = 1.06;
 /// So far above the level of the limit, a rugged profile does not come down to it again.
@@ -116,7 +118,7 @@ fn farthest_valley(
         let from = spring.place(likelihood, &point);
         spring.anchor = from + direction * step;
         point = spring.rest(likelihood, point)?;
-        has_advanced = direction * (spring.place(likelihood, &point) - from) > 0.1 * step;
+        has_advanced = direction * (spring.place(likelihood, &point) - from) > LEAST_ADVANCE * step;
         if point.value < level {
             farthest = point.clone();
         }

@@ -113,7 +113,7 @@ impl<'a> Measure<'a> {
             Quantity::EffectCorrelation(..) => Transform::Logit { from: -1.0, to: 1.0 },
             _ => profile_scale.unshifted(),
         };
-        let is_rugged = matches!(quantity, Quantity::Range) && declared(RANGE).is_rugged();
+        let is_rugged = matches!(quantity, Quantity::Range) && declared(RANGE).is_rugged;
         let estimates = table.values(owner, &estimate.position);
         Self { owner, quantity, estimates, is_variance, is_rugged, ends, wald_scale, profile_scale }
     }

@@ -202,7 +202,9 @@ impl Fitter<'_> {
         for (own, movement) in axes.iter().zip(movements.collect::<Result<Vec<_>>>()?) {
             let k = own.axis;
             out.gradient[k] = own.trace - own.pull_on(mode) / scale + own.pull_on(adjoint);
-            out.scale_slopes[k] = -own.pull_on(mode) / posterior.misfit;
+            if self.settings.profile_scale {
+                out.scale_slopes[k] = -own.pull_on(mode) / posterior.misfit;
+            }
             out.sensitivity
                 .col_as_slice_mut(k)
                 .copy_from_slice(&movement[self.model.matrix.fixed()]);
@@ -211,9 +213,7 @@ impl Fitter<'_> {
                 if other.span == own.span {
                     information += dot(&own.response.pull, &other.response.shift);
                 }
-                if self.settings.profile_scale {
-                    information += out.scale_slopes[k] * other.pull_on(mode);
-                }
+                information += out.scale_slopes[k] * other.pull_on(mode);
                 out.curvature[(k, other.axis)] = information / scale;
             }
         }

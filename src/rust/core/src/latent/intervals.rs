@@ -34,9 +34,7 @@ impl Deviance for Marginal<'_> {
         if self.mode.is_empty() {
             self.mode = state.mode;
         }
-        let is_profiled = self.fitter.settings.profile_scale;
-        let slopes = if is_profiled { state.scale_slopes } else { vec![0.0; position.len()] };
-        let state = Scale { value: state.scale, slopes };
+        let state = Scale { value: state.scale, slopes: state.scale_slopes };
         Ok(Some(Point { position, value, gradient, curvature, state }))
     }
 
@@ -59,6 +57,7 @@ pub fn intervals(
         let scale = Profiled { owner: Owner::Family, name: DISPERSION, degrees: fitter.degrees() };
         let model = Model {
             table: fitter.table.clone(),
+            estimates: fitter.table.start(),
             search: fitter.search(),
             profiled: settings.profile_scale.then_some(scale),
         };

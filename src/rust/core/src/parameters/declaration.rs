@@ -63,6 +63,8 @@ pub struct Parameter {
     pub row_variance: f64,
     /// Two optima that lie closer than this on the parameter's axis are taken for the same.
     pub valley_width: f64,
+    /// Whether the likelihood has many valleys along it, all of which an interval must span.
+    pub is_rugged: bool,
 }
 
 impl Transform {
@@ -120,6 +122,7 @@ impl Parameter {
             is_variance: false,
             row_variance: 0.0,
             valley_width: USUAL_VALLEY_WIDTH,
+            is_rugged: false,
         }
     }
 
@@ -130,10 +133,6 @@ impl Parameter {
             is_variance: true,
             ..Self::new(name, Transform::Log { shift }, (least, most), start)
         }
-    }
-
-    pub fn is_rugged(&self) -> bool {
-        self.valley_width < USUAL_VALLEY_WIDTH
     }
 
     pub fn bound(&self, end: End) -> Bound {

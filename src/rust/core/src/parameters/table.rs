@@ -51,13 +51,6 @@ impl Table {
         &found.unwrap_or_else(|| panic!("{owner:?} has no parameter named {name}")).parameter
     }
 
-    /// Gives those of the owner's estimated parameters that have `values` a start there.
-    pub fn start_at(&mut self, owner: Owner, values: &Values) {
-        for Entry { parameter, .. } in self.estimated.iter_mut().filter(|own| own.owner == owner) {
-            parameter.start = values.get(&parameter.name).unwrap_or(parameter.start);
-        }
-    }
-
     /// The names of the owner's estimated parameters.
     pub fn names(&self, owner: Owner) -> Vec<&str> {
         self.axes(owner).map(|(_, parameter)| parameter.name.as_str()).collect()
