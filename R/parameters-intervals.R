@@ -29,9 +29,12 @@
 #' spans all that are deep enough.
 #'
 #' The likelihood is the fit's own, without any `penalty`; for a `smooth_glm()` it is Laplace's.
-#' Under REML a `size` goes by expectation propagation, whose intervals hold it more often. A
-#' profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
+#' A profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 #' and is somewhat too wide where that is not the maximum.
+#'
+#' Under REML a `size` goes by expectation propagation, whose intervals hold it more often, unless
+#' the fit was given an `approximation`. Its upper limit is often `Inf`: Poisson counts about a
+#' rougher field would then explain the data too.
 #'
 #' Profiles cost several fits. `"auto"` makes none for a model of more than 15 parameters, and
 #' `angle` and `ratio` never have one. Wald's interval is `NA` on a bound.
@@ -118,7 +121,8 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
     return(table)
   }
   method <- interval_method(fit, method)
-  approximations <- vapply(reported[asked], interval_approximation, "", fit)
+  usual <- marginal_settings(fit)$method
+  approximations <- vapply(reported[asked], function(own) own$approximation %||% usual, "")
   for (approximation in unique(approximations)) {
     rows <- asked[approximations == approximation]
     found <- reported_limits(fit, reported[rows], level, method, approximation)
@@ -127,13 +131,7 @@ parameter_intervals <- function(fit, reported, level, method = "auto") {
   table
 }
 
-# Under a short range, Laplace's approximation misjudges how a negative binomial's scatter trades
-# with the field's. ML keeps to it, as glmmTMB does.
-interval_approximation <- function(reported, fit) {
-  is_size <- reported$name == "size" && identical(fit[["method"]], "REML")
-  if (is_size) "ep" else marginal_settings(fit)$method
-}
-
+# What the whole fit decides of "auto". The core then chooses for each parameter, by its error.
 interval_method <- function(fit, method) {
   if (method != "auto") {
     return(method)

@@ -3,12 +3,12 @@
 
 # One parameter. `name` is unique in a fit; `group` and `term` are tidy()'s. The core sets limits to
 # its `quantity`, and `convert` is the monotone function from that to the `estimate`. Without a
-# quantity the parameter was not estimated.
+# quantity the parameter was not estimated. A NULL `approximation` of the likelihood is the fit's.
 new_reported <- function(name, estimate, quantity = NULL, convert = identity, group = "spatial",
-                         term = name, has_profile = TRUE) {
+                         term = name, has_profile = TRUE, approximation = NULL) {
   list(
     name = name, group = group, term = term, estimate = unname(estimate), quantity = quantity,
-    convert = convert, has_profile = has_profile
+    convert = convert, has_profile = has_profile, approximation = approximation
   )
 }
 
@@ -49,8 +49,16 @@ family_reported <- function(fit) {
     core_name <- if (name == "power") "power" else "dispersion"
     convert <- if (name == core_name) identity else function(dispersion) 1 / dispersion
     quantity <- if (core_name %in% free) own(core_name)
-    new_reported(name, values[[name]], quantity, convert, "family")
+    approximation <- if (name == "size") size_approximation(fit)
+    new_reported(name, values[[name]], quantity, convert, "family", approximation = approximation)
   })
+}
+
+# Under a short range, Laplace's approximation misjudges how a negative binomial's scatter trades
+# with the field's. ML keeps to it, as glmmTMB does, and so does a fit that asked for it.
+size_approximation <- function(fit) {
+  is_default <- is.null(fit$specification$settings$approximation)
+  if (identical(fit[["method"]], "REML") && is_default) "ep"
 }
 
 has_intervals <- function(fit) inherits(fit, c("smooth_glm", "geostat_lm", "geostat_glm"))

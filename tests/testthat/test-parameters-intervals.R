@@ -173,3 +173,14 @@ test_that("confint() mixes coefficients and parameters, and says what it has", {
   table <- generics::tidy(fit, TRUE, effects = "ran_pars")
   expect_equal(cbind(table$conf.low, table$conf.high), unname(all))
 })
+
+test_that("under REML a size's interval goes by expectation propagation, unless asked otherwise", {
+  points <- paired_data(60)
+  points$count <- withr::with_seed(1, rnbinom(120, 1, mu = exp(1 + points$field)))
+  limits <- lapply(list(NULL, "ep", "laplace"), function(approximation) {
+    fit <- geostat_glm(count ~ 1, "negbin", points, ~ x + y, approximation = approximation)
+    log(confint(fit, "size", method = "profile"))
+  })
+  gaps <- c(max(abs(limits[[1]] - limits[[2]])), max(abs(limits[[1]] - limits[[3]])))
+  expect_lt(gaps[1], gaps[2] / 3)
+})
