@@ -182,7 +182,7 @@ frame_residuals.spacreg_fit <- function(fit, type) {
   error <- fit$y - mean
   switch(check_choice(type %||% "deviance", "type", glm_residual_types),
     deviance = sign(error) * sqrt(pmax(family$dev.resids(fit$y, mean, fit_weights(fit)), 0)),
-    pearson = error * sqrt(fit_weights(fit) / family$variance(mean)),
+    pearson = pearson_residuals(fit$y, mean, fit_weights(fit), family),
     response = fit$y - fitted_mean(fit),
     quantile = law_residuals(response_law(fit), predictor_sample(fit)),
     working = error / family$mu.eta(fit$linear.predictors)

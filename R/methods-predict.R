@@ -196,7 +196,8 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #' nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
 #' For counts they are whole numbers, and so hold more than `level`. Binomial limits are
 #' proportions. A quasi family gets a binomial, negative binomial or Tweedie distribution of
-#' its own variance, and so do overdispersed counts of a filtered [WRM()] or a [GEE()].
+#' its own variance, and so do overdispersed counts of a filtered [WRM()] or a [GEE()]. Counts
+#' that scatter less than Poisson counts get the intervals of those, which are too wide.
 #' @examples
 #' fit <- smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y)
 #' new <- data.frame(x = c(10.5, 20), y = c(8, 15.5), moisture = 0)

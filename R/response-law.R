@@ -61,8 +61,15 @@ law_dispersion <- function(fit, law) {
   if (inherits(fit, c("geostat_glm", "smooth_glm"))) {
     return(fit$dispersion)
   }
-  pearson <- law$weights * (law$y - law$mean)^2 / as_family(law$distribution)$variance(law$mean)
-  fit[["sig2"]] %||% (sum(pearson) / fit$df.residual)
+  fit[["sig2"]] %||% (sum(law_pearson(law)^2) / fit$df.residual)
+}
+
+pearson_residuals <- function(y, mean, weights, family) {
+  (y - mean) * sqrt(weights / family$variance(mean))
+}
+
+law_pearson <- function(law) {
+  pearson_residuals(law$y, law$mean, law$weights, as_family(law$distribution))
 }
 
 is_binary <- function(law) endsWith(law$family, "binomial") && all(law$y %in% 0:1, law$trials <= 1)
@@ -122,17 +129,19 @@ draw_responses <- function(law, eta) {
   )
 }
 
-# With more jumps than this on average, a shifted gamma of the same three moments has a Tweedie
-# probability to within 2e-4.
+# A shifted gamma of the same three moments has a Tweedie probability to within 0.002, if there are
+# so many jumps on average and its shape is so large. A smaller shape piles it up below zero.
 many_jumps <- 20
+large_shape <- 4
 
-# As below, to about four decimals, at a cost that does not grow with the mean.
+# As below, but roughly, at a cost that does not grow with the mean.
 rough_tweedie_probability <- function(y, mean, dispersion, power, lower) {
   dispersion <- rep_len(dispersion, length(y))
   scale <- power * dispersion * mean^(power - 1) / 2
   shape <- 4 * mean^(2 - power) / (power^2 * dispersion)
   found <- stats::pgamma(y - mean + shape * scale, shape, scale = scale, lower.tail = lower)
-  few <- which(mean^(2 - power) < many_jumps * dispersion * (2 - power))
+  jumps <- mean^(2 - power) / (dispersion * (2 - power))
+  few <- which(jumps < many_jumps | shape < large_shape)
   replace(found, few, tweedie_probability(y[few], mean[few], dispersion[few], power, lower, 1e-5))
 }
 

@@ -40,18 +40,23 @@ without_quasi <- function(law) {
   if (!family %in% c("poisson", "binomial") || (!law$quasi && law$dispersion == 1)) {
     return(law)
   }
-  excess <- law$dispersion / (law_trials(law) * law_precisions(law))
+  # The variance of each row over that of one trial, or over its mean.
+  ratio <- law$dispersion / (law_trials(law) * law_precisions(law))
   mean <- law_mean(law, law$eta)
   if (family == "binomial") {
     # Responses of 0 and 1 can have no other dispersion.
-    weights <- pmax(round(1 / excess) * !law$is_count, 1)
+    trials <- if (law$is_count) rep(1, length(ratio)) else pmax(round(1 / ratio), 1)
+    stand_in(law, "binomial", trials)
   } else if (law$is_count) {
-    family <- "negbin"
-    weights <- mean / pmax(excess - 1, least_excess)
+    stand_in(law, "negbin", mean / pmax(ratio - 1, least_excess))
   } else {
-    family <- "tweedie"
-    weights <- sqrt(mean) / excess
+    stand_in(law, "tweedie", sqrt(mean) / ratio)
   }
+}
+
+# The `law` with another `family`, whose `weights` alone set the scatter of each row: they are its
+# trials, its size or its precision.
+stand_in <- function(law, family, weights) {
   law$family <- law$distribution[["family"]] <- family
   attr(law$distribution, "parameters") <- c(dispersion = 1, power = 1.5)
   law[c("trials", "weights", "has_precisions")] <- list(NULL, weights, family != "binomial")

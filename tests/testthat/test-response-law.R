@@ -74,3 +74,15 @@ test_that("weights that only count rows are left out of draws and residuals, wit
   trials <- unadvised(smooth_glm(cbind(poisson, 2) ~ x1, binomial, data, spatial = "none"))
   expect_silent(residuals(trials, "quantile"))
 })
+
+test_that("rough Tweedie probabilities are within 0.002 of the series, at any power", {
+  for (power in c(1.01, 1.1, 1.5, 1.8, 1.9, 1.99)) {
+    for (jumps in 20.1 * 2^(0:5)) {
+      dispersion <- 1 / (jumps * (2 - power))
+      y <- pmax(1 + sqrt(dispersion) * seq(-5, 6, by = 0.05), 0)
+      given <- list(y, rep(1, length(y)), dispersion, power, TRUE)
+      exact <- do.call(spacreg:::tweedie_probability, given)
+      expect_near(do.call(spacreg:::rough_tweedie_probability, given), exact, 0.002)
+    }
+  }
+})
