@@ -42,10 +42,16 @@ family_verdict <- function(residuals, law) {
 
 curve_advice <- "Add a curved term or an interaction."
 
+# No term can mend a curve along the offset. What rounding leaves of it must not pass for a trend.
+less_offset <- function(eta, fit) {
+  offset <- fit[["offset"]] %||% 0
+  round(eta - offset, 10 - ceiling(log10(max(abs(c(eta, offset)), .Machine$double.xmin))))
+}
+
 # Of a parabola and a cubic in the `trend`, for independent `residuals`.
 curve_verdict <- function(residuals, trend, advice) {
   # Ranks keep a few extreme rows from deciding the test.
-  ranks <- rank(signif(trend, 8L))
+  ranks <- rank(trend)
   degree <- min(length(unique(ranks)) - 1L, 3L)
   if (degree < 2L) {
     return(untested("the trend has too few values"))
@@ -58,7 +64,7 @@ curve_verdict <- function(residuals, trend, advice) {
 # The same for correlated residuals. The model is refitted with the square of its own trend, and
 # tests that with its own errors.
 refitted_curve_verdict <- function(fit) {
-  trend <- fit$linear.predictors - (fit$offset %||% 0)
+  trend <- less_offset(fit$linear.predictors, fit)
   p <- collect_conditions({
     specification <- specification_of(fit)
     name <- unused_name("squared_trend", specification$data)

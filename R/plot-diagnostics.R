@@ -38,16 +38,10 @@ plot_diagnostics <- function(fit, coord = NULL, ...) {
   invisible(fit)
 }
 
-scaled_pearson <- function(law) {
-  variance <- law$dispersion * as_family(law$distribution)$variance(law$mean)
-  (law$y - law$mean) * sqrt(law$weights / variance)
-}
-
 # No more points than a screen can show, and always the extremes.
 thinned <- function(values, most = 5000L) {
-  ranks <- round(seq(1, length(values), length.out = min(length(values), most)))
-  ends <- seq_len(min(100L, length(values)))
-  order(values)[unique(c(ends, ranks, length(values) + 1L - ends))]
+  sorted <- order(values)
+  unique(c(utils::head(sorted, 100L), evenly(sorted, most), utils::tail(sorted, 100L)))
 }
 
 residual_points <- function(x, residuals) {
@@ -127,7 +121,7 @@ diagnostic_page <- function(fit, coord = NULL) {
   used <- which(law$weights > 0)
   has_family <- !law$quasi && !is_marginal(fit)
   residuals <- if (!has_family) {
-    scaled_pearson(law)
+    law_pearson(law) / sqrt(law$dispersion)
   } else if (is_ours(fit)) {
     frame_residuals(fit, "quantile")
   } else {
@@ -139,8 +133,7 @@ diagnostic_page <- function(fit, coord = NULL) {
 
   # A latent field is fitted to the residuals, and would tilt them against the fitted values.
   eta <- if (is_latent(fit)) trend_predictor(fit) else law$eta
-  # No term can mend a curve along the offset.
-  eta <- (eta - (fit[["offset"]] %||% 0))[used]
+  eta <- less_offset(eta, fit)[used]
   curve <- if (is_marginal(fit)) {
     refitted_curve_verdict(fit)
   } else if (isTRUE(spatial[[2L]]$alarm)) {

@@ -45,3 +45,10 @@ test_that("saved fits have their page, which says where it needs data that are g
     expect_match(spacreg:::diagnostic_page(fit)[[1]]$note, "could not be made again")
   }
 })
+
+test_that("an offset alone leaves no trend to test, however it rounds", {
+  points <- transform(point_data(100), expected = exp(x1))
+  points$expected <- points$expected * sum(points$poisson) / sum(points$expected)
+  page <- spacreg:::diagnostic_page(glm(poisson ~ offset(log(expected)), poisson, points), ~ x + y)
+  expect_match(page[[2]]$note, "too few values")
+})
