@@ -7,7 +7,7 @@ reference:
                anova.spacreg_fit, ranef.spacreg_fit,
                confint.spacreg_fit, spatial_parameters, fit_criteria, compare_fits,
                plot.wrm, plot.wmrr, plot.smooth_glm, plot.geostat_lm, spacreg-effects,
-               spacreg-autoplot, spacreg-tidiers]
+               spacreg-figures, spacreg-autoplot, spacreg-tidiers]
   - title: Judging a fit
     contents: [plot_diagnostics, correlogram, moran_test, cross_validate, simulate.spacreg_fit,
                spacreg-influence]

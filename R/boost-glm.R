@@ -31,7 +31,7 @@
 #' @param which `"path"`, the coefficients times their columns' standard deviations; `"aic"`;
 #'   `"diagnostics"`; or [`"effects"`][spacreg-effects], which have no bands. Several may be given.
 #' @inheritParams spacreg-effects
-#' @param ... Graphical parameters.
+#' @param ... [Graphical parameters][spacreg-figures].
 #' @return A list of class `"boost_glm"` with the [methods of every fit][spacreg-methods]. `mstop`
 #'   is the chosen step, `selected` the labels of the selected terms, and `path` a data frame with
 #'   the `column`, `change`, `df` and `AIC` of each step. `coef()` has a zero for each column not
@@ -192,16 +192,13 @@ path_chart <- function(fit) {
   }
   steps <- nrow(fit$path)
   paths <- if (length(moved)) vapply(moved, path, numeric(steps + 1L)) else matrix(0, steps + 1L)
-  styles <- lapply(seq_len(ncol(paths)), series_style)
-  lines <- lapply(seq_along(styles), function(k) {
-    chart_layer("line", 0:steps, paths[, k], styles[[k]]$col, lty = styles[[k]]$lty)
+  lines <- lapply(seq_len(ncol(paths)), function(k) {
+    style <- series_style(k)
+    chart_layer("line", 0:steps, paths[, k], style$col, lty = style$lty)
   })
-  labels <- if (length(moved)) {
-    colours <- vapply(styles, `[[`, "", "col")
-    chart_layer("labels", y = unname(paths[steps + 1L, ]), col = colours, label = moved)
-  }
   new_chart(
-    c(lines, list(labels, stop_line(fit))), "Step", "Standardised coefficient", "Boosting path"
+    c(lines, list(stop_line(fit))), "Step", "Standardised coefficient", "Boosting path",
+    line_labels = moved
   )
 }
 

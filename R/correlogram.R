@@ -73,7 +73,7 @@ permutation_columns <- function(moran, permuted) {
 #' @param permutations The number of random permutations for the envelope and the p-values.
 #' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], the
 #'   `"normalised"` ones of a [geostat_lm()], and otherwise Pearson's.
-#' @param ... Graphical parameters.
+#' @param ... [Graphical parameters][spacreg-figures].
 #' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
 #'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With
 #'   permutations also `envelope_low` and `envelope_high`, their pointwise 95 % range, and a

@@ -93,7 +93,9 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #'   the fitted one; under anisotropy, in distance along the longest range.
 #'   `"residuals"`: their map. `"field"` and `"se"`: maps of the kriged spatial field, without the
 #'   trend, and of its error. `"effects"`, `"varying"` and `"diagnostics"`: as for
-#'   [plot.smooth_glm()]. `"correlation"`: see below. Several may be given.
+#'   [plot.smooth_glm()]. `"correlation"`: see below. Several may be given. By default the variogram
+#'   of a `geostat_lm()` or the two maps of a `geostat_glm()`, and the figures of any smooth, random
+#'   or varying terms.
 #' @inheritParams plot.smooth_glm
 #' @return `x`, invisibly.
 #' @examples
@@ -103,9 +105,8 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' plot(fit, "correlation")
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
-plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 0.06, ...,
+plot.geostat_lm <- function(x, which = NULL, resolution = 150, too_far = 0.06, ...,
                             scale = c("link", "response"), residuals = FALSE, terms = NULL) {
-  which <- if (!missing(which)) which
   effects <- effect_options(scale, residuals, terms)
   draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
   invisible(x)
@@ -113,10 +114,4 @@ plot.geostat_lm <- function(x, which = "variogram", resolution = 150, too_far = 
 
 #' @rdname plot.geostat_lm
 #' @export
-plot.geostat_glm <- function(x, which = c("field", "se"), resolution = 150, too_far = 0.06, ...,
-                             scale = c("link", "response"), residuals = FALSE, terms = NULL) {
-  which <- if (!missing(which)) which
-  effects <- effect_options(scale, residuals, terms)
-  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
-  invisible(x)
-}
+plot.geostat_glm <- plot.geostat_lm

@@ -6,27 +6,31 @@ figure_outline <- function(figure) {
   outline <- figure[intersect(
     c("main", "note", "alarm", "xlab", "ylab", "xlim", "ylim", "ticks", "asp"), names(figure)
   )]
-  outline$labels <- labels_layer(figure)
+  outline$labels <- if (length(figure$line_labels)) line_ends(figure)
   outline$map <- is_map(figure)
-  if (outline$map) c(outline, map_limits(figure), shape = map_shape(figure)) else outline
+  outline$shape <- figure_shapes(list(figure))
+  if (outline$map) c(outline, map_limits(figure)) else outline
 }
 
-figure_facet <- function(figures) outlined_facet(lapply(figures, figure_outline), c(7, 5), 11)
+# In inches. A plot has this size until it is drawn.
+usual_size <- c(7, 5)
+
+figure_facet <- function(figures) {
+  outlined_facet(lapply(figures, figure_outline), usual_size, usual_points)
+}
 
 is_map_outline <- function(outlines) vapply(outlines, `[[`, NA, "map")
 
-outline_grid <- function(outlines, size) {
-  if (all(is_map_outline(outlines))) {
-    return(panel_grid(length(outlines), size, outlines[[1L]]$shape))
-  }
-  panel_grid(length(outlines), size)
-}
+outline_shapes <- function(outlines) vapply(outlines, `[[`, 0, "shape")
+
+# The height of each block of text; zero where there is none.
+block_heights <- function(blocks) vapply(blocks, function(block) block$height %||% 0, 0)
 
 # The text of facets that have some `size` in all, at a theme of so many `points`. Titles alone go
 # in the `strips`. With notes they are `headings`, which take the strips' place and are wider. An
 # axis label is here only if each facet has its own. `panel` is about the size that all this leaves.
 facet_text <- function(outlines, size, points) {
-  grid <- outline_grid(outlines, size)
+  grid <- page_grid(outline_shapes(outlines), size)
   cell <- size / rev(grid)
   small <- 0.8 * points
   line <- line_height(small)
@@ -34,7 +38,6 @@ facet_text <- function(outlines, size, points) {
     lapply(outlines, function(outline) text_block(outline[[name]], width, points, measure, Inf))
   }
   own <- function(name, width) if (is.null(common_label(outlines, name))) blocks(name, width)
-  heights <- function(blocks) vapply(blocks, `[[`, 0, "height")
   has <- function(name) any(nzchar(unlist(lapply(outlines, function(outline) outline[[name]][1L]))))
   only_maps <- all(is_map_outline(outlines))
   width <- cell[1L] - if (only_maps) 3 * line / grid[2L] else 3.5 * line
@@ -44,21 +47,33 @@ facet_text <- function(outlines, size, points) {
     bold <- function(text, points) bold_widening * guessed_width(text, points)
     text$headings <- blocks("main", cell[1L] - line, measure = bold)
     text$notes <- blocks("note", cell[1L] - line, max(0.9 * small, 0.9 * smallest_points))
-    top <- max(heights(text$headings) + heights(text$notes))
+    top <- max(block_heights(text$headings) + block_heights(text$notes))
   } else if (length(outlines) > 1L && has("main")) {
     map_width <- if (only_maps) (cell[2L] - 3 * line) / outlines[[1L]]$shape
     titles <- blocks("main", min(width, map_width) - line)
     text$strips <- vapply(titles, `[[`, "", "text")
-    top <- max(heights(titles)) + 0.5 * line
+    top <- max(block_heights(titles)) + 0.5 * line
   }
-  height <- cell[2L] - top - max(0, heights(text$xlab)) - 1.5 * line
+  height <- cell[2L] - top - max(0, block_heights(text$xlab)) - 1.5 * line
   text$ylab <- own("ylab", height + 2 * line)
   labelled <- any(lengths(lapply(outlines, `[[`, "labels")) > 0L)
-  width <- width - max(0, heights(text$ylab)) - labelled * widest_label * cell[1L] / grid[2L]
+  for_labels <- labelled * widest_label * cell[1L] / grid[2L]
+  width <- width - max(0, block_heights(text$ylab)) - for_labels
   c(text, list(panel = pmax(c(width, height), least_panel_share * cell)))
 }
 
-outlined_facet <- function(outlines, size, points, is_flipped = FALSE) {
+# Turned on its side, a figure has its axis labels exchanged, and its lines end at the top.
+flipped_outline <- function(outline) {
+  outline[c("xlab", "ylab", "labels")] <- list(outline$ylab, outline$xlab, NULL)
+  outline
+}
+
+# `coord` is the plot's system of coordinates. That of sf makes its own ticks.
+outlined_facet <- function(outlines, size, points, coord = NULL) {
+  is_flipped <- inherits(coord, "CoordFlip")
+  if (is_flipped) {
+    outlines <- lapply(outlines, flipped_outline)
+  }
   text <- facet_text(outlines, size, points)
   only_maps <- all(is_map_outline(outlines))
   parent <- ggplot2::facet_null()
@@ -73,7 +88,7 @@ outlined_facet <- function(outlines, size, points, is_flipped = FALSE) {
     NULL, parent, outlines = outlines, text = text,
     init_scales = function(self, layout, x_scale = NULL, y_scale = NULL, params) {
       scales <- ggplot2::ggproto_parent(parent, self)$init_scales(layout, x_scale, y_scale, params)
-      for (axis in names(scales)) {
+      for (axis in if (!inherits(coord, "CoordSf")) names(scales)) {
         for (k in seq_along(scales[[axis]])) {
           fit_scale(scales[[axis]][[k]], axis, outlines[[k]], ticks[[k]], text, only_maps)
         }
@@ -90,6 +105,10 @@ outlined_facet <- function(outlines, size, points, is_flipped = FALSE) {
   )
 }
 
+has_own_ticks <- function(scale) {
+  !inherits(scale$breaks, "waiver") || !inherits(scale$labels, "waiver") || !is.null(scale$n.breaks)
+}
+
 # Gives one facet's `scale`, which is an environment, its limits and ticks. Those of the user stay.
 fit_scale <- function(scale, axis, outline, ticks, text, only_maps) {
   if (scale$is_discrete() || !identical(scale$trans$name, "identity")) {
@@ -104,7 +123,7 @@ fit_scale <- function(scale, axis, outline, ticks, text, only_maps) {
     widened <- mean(limits) + c(-0.5, 0.5) * diff(limits) * max(length / filled, 1)
     scale$limits <- scale$limits %||% widened
   }
-  if (inherits(scale$breaks, "waiver") && inherits(scale$labels, "waiver")) {
+  if (!has_own_ticks(scale)) {
     fit_ticks(scale, side == 1L, if (only_maps) filled else length, ticks, text$points, only_maps)
   }
 }
@@ -134,6 +153,6 @@ facet_ticks <- function(outline, text, is_flipped) {
     return(list(at = unname(ticks), labels = names(ticks), is_native = TRUE))
   }
   unit <- text$panel[1L] / (1.1 * diff(outline$xlim))
-  ticks <- named_ticks(ticks, unit, 0.28 * text$cell[2L], text$points, guessed_width)
+  ticks <- named_ticks(ticks, unit, deepest_names * text$cell[2L], text$points, guessed_width)
   c(ticks, is_native = ticks$angle == 0 && ticks$points == text$points)
 }

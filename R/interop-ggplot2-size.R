@@ -2,15 +2,16 @@
 
 # Text is not measured before it is drawn. These are the widths of characters, as shares of their
 # size, in DejaVu Sans, which is the widest of the usual fonts.
-character_widths <- c(narrow = 0.34, usual = 0.6, wide = 0.74)
+character_widths <- c(narrow = 0.34, usual = 0.62, wide = 0.72, widest = 0.95)
 bold_widening <- 1.13
 
 guessed_width <- function(text, points) {
   text <- if (is.language(text)) deparse1(text) else text
   count <- function(others) nchar(gsub(others, "", text))
   narrow <- count("[^][ .,:;()fijlrt-]")
-  wide <- count("[^[:upper:]mw%=]")
-  counts <- cbind(narrow, nchar(text, "width") - narrow - wide, wide)
+  widest <- count("[^mwMW%=]")
+  wide <- count("[^[:upper:]]|[MW]")
+  counts <- cbind(narrow, nchar(text, "width") - narrow - wide - widest, wide, widest)
   c(counts %*% character_widths) * points / 72
 }
 
@@ -21,8 +22,9 @@ usual_points <- 11
 build_for_device <- function(plot, ...) {
   class(plot) <- setdiff(class(plot), "spacreg_ggplot")
   # Facets that the user has added take the place of ours, and of all this.
-  if (grDevices::dev.cur() > 1L && !is.null(plot$facet$outlines)) {
-    plot <- sized_plot(plot, plot$facet$outlines, grDevices::dev.size())
+  if (!is.null(plot$facet$outlines)) {
+    size <- if (grDevices::dev.cur() > 1L) grDevices::dev.size() else usual_size
+    plot <- sized_plot(plot, plot$facet$outlines, size)
   }
   ggplot2::ggplot_build(plot, ...)
 }
@@ -32,7 +34,7 @@ sized_plot <- function(plot, outlines, size) {
   points <- given <- setting(function(theme) theme$text$size)
   if (given == usual_points) {
     # Strips and axes are at 0.8 of the theme's size.
-    cell <- size / rev(outline_grid(outlines, size))
+    cell <- size / rev(page_grid(outline_shapes(outlines), size))
     points <- min(given, max(panel_points(cell), smallest_points / 0.8))
   }
   plot$layers <- lapply(plot$layers, shrunken_layer, points / given)
@@ -51,19 +53,28 @@ sized_plot <- function(plot, outlines, size) {
   ))
   room[2L] <- room[2L] - sum(vapply(labels, function(label) label$height + 0.3 * line, 0))
   labels$y <- wrap("y", room[2L] - line, points)
-  facet <- outlined_facet(outlines, room, points, inherits(plot$coordinates, "CoordFlip"))
+  x_scale <- plot$scales$get_scales("x")
+  if (!is.null(x_scale) && has_own_ticks(x_scale)) {
+    outlines <- lapply(outlines, replace, "ticks", list(NULL))
+  }
+  facet <- outlined_facet(outlines, room, points, plot$coordinates)
   wanted <- c(
     fitted_elements(outlines, facet$text, points), if (points < given) shrunken_elements(points)
   )
-  is_free <- vapply(names(wanted), function(name) !is_chosen(plot$theme[[name]], name), NA)
+  is_free <- !vapply(names(wanted), is_chosen, NA, plot$theme)
   plot + facet + do.call(ggplot2::labs, lapply(labels, `[[`, "text")) +
     do.call(ggplot2::theme, wanted[is_free])
 }
 
-# Whether the user has taken an `element` out of the theme, or set what the usual themes leave open.
-is_chosen <- function(element, name) {
+# Whether the user has taken an element out of the `theme`, or set it otherwise than the usual
+# themes do.
+is_chosen <- function(name, theme) {
+  element <- theme[[name]]
   if (inherits(element, c("element_blank", "ggplot2::element_blank"))) {
     return(TRUE)
+  }
+  if (is.character(element) || inherits(element, "unit")) {
+    return(!isTRUE(attr(theme, "complete")) || !identical(element, ggplot2::theme_grey()[[name]]))
   }
   switch(name,
     aspect.ratio = ,
@@ -131,24 +142,24 @@ fit_legends <- function(scales, size, points, position) {
   if (!length(scales) || !position[1L] %in% c("left", "right", "top", "bottom")) {
     return(c(0, 0))
   }
-  is_flat <- position %in% c("top", "bottom")
+  is_horizontal <- position %in% c("top", "bottom")
   is_bar <- vapply(scales, function(scale) is.null(scale$entries), NA)
   # The scales of one legend have the same entries.
   count <- sum(is_bar) + length(unique(lapply(scales[!is_bar], function(scale) scale$entries)))
-  room <- if (is_flat) c(0.9 / count, 0.25) * size else c(0.3, 0.75 / count) * size
+  room <- if (is_horizontal) c(0.9 / count, 0.25) * size else c(0.3, 0.75 / count) * size
   taken <- vapply(seq_along(scales), function(k) {
     scale <- scales[[k]]
     title <- text_block(scale$name, room[1L], 0.8 * points, guessed_width, Inf)
     scale$name <- if (title$lines) title$text
     left <- room - c(0, title$height)
     body <- if (is_bar[k]) {
-      fit_bar(scale, left, 0.8 * points, is_flat, k)
+      fit_bar(scale, left, 0.8 * points, is_horizontal, k)
     } else {
-      fit_entries(scale, left, 0.8 * points, is_flat)
+      fit_entries(scale, left, 0.8 * points, is_horizontal)
     }
     c(max(title$width, body[1L]), title$height + body[2L]) + line_height(points)
   }, numeric(2L))
-  apply(taken, 1L, max) * c(!is_flat, is_flat)
+  apply(taken, 1L, max) * c(!is_horizontal, is_horizontal)
 }
 
 # A `guide` with its title on top, keys of some `size`, and text of so many `points`: the title's
@@ -171,21 +182,21 @@ sized_guide <- function(guide, size, points, ...) {
   do.call(guide, c(list(...), sides, style))
 }
 
-fit_bar <- function(scale, room, points, is_flat, order) {
+fit_bar <- function(scale, room, points, is_horizontal, order) {
   line <- line_height(points)
-  length <- min(if (is_flat) 0.8 * room[1L] else room[2L], 12 * line)
-  extent <- function(labels) if (is_flat) guessed_width(labels, points) else line
+  length <- min(if (is_horizontal) 0.8 * room[1L] else room[2L], 12 * line)
+  extent <- function(labels) if (is_horizontal) guessed_width(labels, points) else line
   scale$breaks <- function(limits) unname(number_ticks(limits, length, extent))
-  sides <- if (is_flat) c(length, 0.8 * line) else c(0.8 * line, length)
+  sides <- if (is_horizontal) c(length, 0.8 * line) else c(0.8 * line, length)
   scale$guide <- sized_guide(
     ggplot2::guide_colourbar, sides, c(points, points), order = order,
     available_aes = scale$aesthetics
   )
-  sides + if (is_flat) c(0, 1.5 * line) else c(2.5 * line, 0)
+  sides + if (is_horizontal) c(0, 1.5 * line) else c(2.5 * line, 0)
 }
 
 # Entries that are too many are set smaller, and then shortened.
-fit_entries <- function(scale, room, points, is_flat) {
+fit_entries <- function(scale, room, points, is_horizontal) {
   count <- length(scale$entries)
   for (size in sizes_to_try(points)) {
     line <- line_height(size)
@@ -196,7 +207,7 @@ fit_entries <- function(scale, room, points, is_flat) {
       break
     }
   }
-  columns <- min(max(fewest, is_flat * most), count)
+  columns <- min(max(fewest, is_horizontal * most), count)
   labels <- shortened(scale$entries, room[1L] / columns - symbol, size, guessed_width)
   scale$labels <- make.unique(labels, " ")
   keys <- c(1.5, 1) * line

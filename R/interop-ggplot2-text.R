@@ -30,7 +30,7 @@ annotated_panels <- function(table, layout, ranges, theme, outlines, ticks, text
   rows <- sort(unique(cells$t))[layout$ROW]
   columns <- sort(unique(cells$l))[layout$COL]
   line <- line_height(text$points)
-  heights <- function(blocks) vapply(seq_along(outlines), function(k) blocks[[k]]$height %||% 0, 0)
+  heights <- function(blocks) block_heights(blocks %||% vector("list", length(outlines)))
   padded <- function(heights) heights + (heights > 0) * 0.25 * line
   # The axis has a line for its numbers already, and all the room for names that are its own.
   names_depth <- pmax(heights(ticks) - 0.7 * line, 0)

@@ -9,11 +9,13 @@
 #' others.
 #'
 #' Maps that are compared share a key, and others have their own. The first key is the scale of
-#' `fill`.
+#' `fill`. A legend of series is that of `colour`, and of `linetype` and `shape` where those differ
+#' too. To restyle it, replace each of them.
 #'
 #' When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
 #' it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
-#' the names of levels and each facet's axis labels belong to the facets: other facets lose them.
+#' the names of levels and each facet's axis labels belong to the facets, so adding a `facet_*()`
+#' removes them.
 #'
 #' @return A ggplot object.
 #' @examples
@@ -64,13 +66,31 @@ mapped_layer <- function(geom, data, panel, ..., more = NULL) {
   )
 }
 
-# Named series share one legend, for their colours, lines and symbols. A named band has its own.
-ggplot_layer <- function(layer, panel) {
+# What a series has for each aesthetic of the legend. ggplot2 would show every symbol on every line
+# there, so a line has no symbol, and points have no line.
+legend_styles <- function(layer) {
+  list(
+    colour = layer$col[1L],
+    linetype = if (layer$geom == "points") 0L else layer$lty,
+    shape = if (layer$geom == "line") NA_integer_ else layer$pch[1L]
+  )
+}
+
+is_band <- function(layers) vapply(layers, `[[`, "", "geom") == "band"
+
+# The colour, and whatever else tells some named `layers` apart.
+legend_aesthetics <- function(layers) {
+  styles <- lapply(layers[!is_band(layers)], legend_styles)
+  differs <- function(aesthetic) length(unique(unlist(lapply(styles, `[[`, aesthetic)))) > 1L
+  c(if (length(styles)) "colour", Filter(differs, c("linetype", "shape")))
+}
+
+# Named series share one legend, of the `mapped` aesthetics. A named band has its own.
+ggplot_layer <- function(layer, panel, mapped) {
   styled <- function(geom, data, styles, ...) {
-    if (length(layer$name)) {
-      data[names(styles)] <- layer$name
-    }
-    do.call(mapped_layer, c(list(geom, data, panel, ...), if (!length(layer$name)) styles))
+    is_mapped <- names(styles) %in% mapped & length(layer$name) > 0L
+    data[names(styles)[is_mapped]] <- list(layer$name)
+    do.call(mapped_layer, c(list(geom, data, panel, ...), styles[!is_mapped]))
   }
   stroke <- list(colour = layer$col, linetype = layer$lty)
   line <- function() styled("path", layer[c("x", "y")], stroke)
@@ -91,36 +111,29 @@ ggplot_layer <- function(layer, panel) {
     intervals = styled("linerange", span, stroke),
     horizontal = styled("hline", list(yintercept = layer$y), stroke),
     vertical = styled("vline", list(xintercept = layer$x), stroke),
-    rug = mapped_layer("rug", layer["x"], panel, alpha = 0.5),
-    labels = NULL
+    rug = mapped_layer("rug", layer["x"], panel, alpha = 0.5)
   )
 }
 
 series_scales <- function(layers) {
-  is_band <- vapply(layers, `[[`, "", "geom") == "band"
-  manual <- function(aesthetic, layers, field, title = NULL, blank = NULL) {
+  manual <- function(aesthetic, layers, values, title = NULL) {
     names <- vapply(layers, `[[`, "", "name")
-    values <- stats::setNames(unlist(lapply(layers, function(layer) field(layer)[1L])), names)
     # A name may stand for a line in one facet and for points in another.
-    values <- values[order(values %in% blank)]
+    values <- stats::setNames(values, names)[order(values %in% c(0L, NA))]
     fitted_legend(entries = unique(names), ggplot2::scale_discrete_manual(
       aesthetic, name = title, values = values[unique(names)], limits = unique(names)
     ))
   }
-  series <- layers[!is_band]
-  titles <- unique(unlist(lapply(series, `[[`, "key")))
-  # ggplot2 would show every symbol on every line of the legend.
-  symbol <- function(layer) if (layer$geom == "line") NA_integer_ else layer$pch
-  stroke <- function(layer) if (layer$geom == "points") 0L else layer$lty
-  c(
-    if (length(series)) {
-      list(
-        manual("colour", series, function(layer) layer$col, titles),
-        manual("linetype", series, stroke, titles, 0L), manual("shape", series, symbol, titles, NA)
-      )
-    },
-    if (any(is_band)) list(manual("alpha", layers[is_band], function(layer) 1))
-  )
+  series <- layers[!is_band(layers)]
+  bands <- layers[is_band(layers)]
+  title <- unique(unlist(lapply(series, `[[`, "key")))
+  of_series <- lapply(legend_aesthetics(layers), function(aesthetic) {
+    values <- lapply(series, function(layer) legend_styles(layer)[[aesthetic]])
+    manual(aesthetic, series, unlist(values), title)
+  })
+  of_bands <- if (length(bands)) list(manual("alpha", bands, rep(1, length(bands))))
+  # Legends merge if their titles agree, so the user's own colours get this one too.
+  c(of_series, of_bands, if (length(series)) list(ggplot2::labs(colour = title)))
 }
 
 # The legend has one title. Different ones go into the names, and each note says which is its own.
@@ -173,7 +186,9 @@ ggplot_map <- function(map, panel, key) {
       x = where$corner[1L] + where$column * where$cellsize[1L],
       y = where$corner[2L] + where$row * where$cellsize[2L]
     )
-    filled(ggplot2::GeomTile, cells, width = where$cellsize[1L], height = where$cellsize[2L])
+    # Tiles that only just touch can leave a line of pixels between them.
+    sides <- 1.01 * where$cellsize
+    filled(ggplot2::GeomTile, cells, width = sides[1L], height = sides[2L])
   }
   list(shown, if (length(map$sites)) {
     mapped_layer(
@@ -206,12 +221,13 @@ as_ggplot <- function(figures, theme = NULL) {
   key_of <- vapply(scales, function(own) Position(function(key) identical(key, own), keys), 0L)
   titles <- vapply(figures, `[[`, "", "main")
   panels <- make.unique(titles, " ")
+  named <- named_layers(unlist(lapply(figures, `[[`, "layers"), recursive = FALSE))
   parts <- lapply(seq_along(figures), function(k) {
     panel <- factor(panels[k], panels)
     if (maps[k]) {
       ggplot_map(figures[[k]], panel, key_of[k])
     } else {
-      lapply(figures[[k]]$layers, ggplot_layer, panel)
+      lapply(figures[[k]]$layers, ggplot_layer, panel, legend_aesthetics(named))
     }
   })
   # These come last, so that the layers that are seen keep the numbers of the figure's own.
@@ -223,7 +239,6 @@ as_ggplot <- function(figures, theme = NULL) {
   key_titles <- lapply(seq_along(keys), function(key) {
     if (length(keys) > 1L) first_few(titles[key_of %in% key], 1L)
   })
-  named <- named_layers(unlist(lapply(figures, `[[`, "layers"), recursive = FALSE))
   single <- if (length(figures) == 1L) figures[[1L]]
   plot <- ggplot2::ggplot() + unlist(c(parts, limits), use.names = FALSE) +
     series_scales(named) + Map(key_scale, keys, seq_along(keys), key_titles) +

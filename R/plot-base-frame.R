@@ -4,8 +4,16 @@
 user_x <- function(inches) graphics::grconvertX(inches / graphics::par("fin")[1L], "nfc")
 user_y <- function(inches) graphics::grconvertY(inches / graphics::par("fin")[2L], "nfc")
 
-# The left, right, lower and upper edge of the panel.
-panel_edges <- function() graphics::par("plt") * rep(graphics::par("fin"), each = 2L)
+panel_edges <- function() {
+  edges <- graphics::par("plt") * rep(graphics::par("fin"), each = 2L)
+  as.list(stats::setNames(edges, c("left", "right", "bottom", "top")))
+}
+
+# The height that lies some `share` of the way up the panel.
+panel_height <- function(share) {
+  edges <- panel_edges()
+  edges$bottom + share * (edges$top - edges$bottom)
+}
 
 draw_text <- function(x, y, text, points, adj, ...) {
   if (length(text)) {
@@ -15,29 +23,16 @@ draw_text <- function(x, y, text, points, adj, ...) {
   }
 }
 
-draw_frame <- function(figure, frame, las) {
-  edges <- panel_edges()
-  gap <- frame$sizes$gap
-  draw_heading(figure, frame$heading, edges[1L], edges[4L] + gap, frame$top, gap)
-  if (figure$axes %||% TRUE) {
-    draw_axes(figure, frame, las)
+draw_frame <- function(figure, frame, page) {
+  draw_heading(figure, frame, page$given[["adj"]] %||% 0)
+  has_axes <- figure$axes %||% TRUE
+  if (page$by_hand) {
+    if (has_axes) draw_plain_axes(figure, page$given)
+    graphics::title(sub = figure[["sub"]], xlab = figure$xlab, ylab = figure$ylab)
+  } else {
+    if (has_axes) draw_axes(figure, frame)
+    draw_labels(frame)
   }
-  # A label is centred on the panel, as far as the figure's edge and the heading let it.
-  centre <- function(block, side) {
-    end <- c(graphics::par("fin")[1L] - gap, edges[4L])[side]
-    max(block$width / 2 + gap, min(mean(edges[2L * side - 1:0]), end - block$width / 2))
-  }
-  label <- function(x, y, block, ...) {
-    draw_text(
-      x, y, block$text, block$points, c(0.5, 0.5), col = graphics::par("col.lab"),
-      font = graphics::par("font.lab"), ...
-    )
-  }
-  below <- edges[3L] - frame$x$height - 1.8 * gap
-  beside <- edges[1L] - frame$y_width - 2.5 * gap
-  label(centre(frame$xlab, 1L), below - frame$xlab$height / 2, frame$xlab)
-  label(centre(frame$sub, 1L), below - frame$xlab$height - frame$sub$height / 2, frame$sub)
-  label(beside - frame$ylab$height / 2, centre(frame$ylab, 2L), frame$ylab, srt = 90)
   if (is_map(figure)) {
     draw_colour_key(figure$scale, frame$right, frame$sizes)
   } else if (length(frame$right)) {
@@ -45,14 +40,44 @@ draw_frame <- function(figure, frame, las) {
   }
 }
 
-# The heading starts over the panel's `left` edge, or as much before it as it needs.
-draw_heading <- function(figure, heading, left, bottom, height, gap) {
+draw_labels <- function(frame) {
+  edges <- panel_edges()
+  gap <- frame$sizes$gap
+  # A label is centred on the panel, as far as the figure's edge and the heading let it.
+  centre <- function(block, middle, end) {
+    max(block$width / 2 + gap, min(middle, end - block$width / 2))
+  }
+  across <- function(block) {
+    centre(block, (edges$left + edges$right) / 2, graphics::par("fin")[1L] - gap)
+  }
+  label <- function(x, y, block, kind, ...) {
+    draw_text(
+      x, y, block$text, block$points, c(0.5, 0.5), col = graphics::par(paste0("col.", kind)),
+      font = graphics::par(paste0("font.", kind)), ...
+    )
+  }
+  below <- edges$bottom - frame$x$height - 1.8 * gap
+  beside <- edges$left - frame$y_width - 2.5 * gap
+  label(across(frame$xlab), below - frame$xlab$height / 2, frame$xlab, "lab")
+  label(across(frame$sub), below - frame$xlab$height - frame$sub$height / 2, frame$sub, "sub")
+  up <- centre(frame$ylab, panel_height(0.5), edges$top)
+  label(beside - frame$ylab$height / 2, up, frame$ylab, "lab", srt = 90)
+}
+
+# The heading lies over the panel, from its left edge for an `adj` of 0 and up to its right one for
+# 1. It moves as far as it must to stay in the figure.
+draw_heading <- function(figure, frame, adj) {
+  edges <- panel_edges()
+  gap <- frame$sizes$gap
+  heading <- frame$heading
+  left <- edges$left + adj * (edges$right - edges$left - heading$width)
   left <- max(gap, min(left, graphics::par("fin")[1L] - gap - heading$width))
+  bottom <- edges$top + gap
   main <- heading$main
   note <- heading$note
-  top <- bottom + height
+  top <- bottom + frame$top
   draw_text(
-    left, top - main$height / 2, main$text, main$points, c(0, 0.5),
+    left + adj * heading$width, top - main$height / 2, main$text, main$points, c(adj, 0.5),
     font = graphics::par("font.main"), col = graphics::par("col.main")
   )
   draw_text(
@@ -86,7 +111,14 @@ draw_legend <- function(legend, left, top) {
   }
 }
 
-draw_axes <- function(figure, frame, las) {
+# As R draws them, by all of par().
+draw_plain_axes <- function(figure, given) {
+  las <- given[["las"]] %||% if (is_map(figure)) 0L else 1L
+  graphics::axis(1L, figure$ticks, names(figure$ticks) %||% TRUE, las = las, xaxp = given$xaxp)
+  graphics::axis(2L, las = las, yaxp = given$yaxp)
+}
+
+draw_axes <- function(figure, frame) {
   x <- frame$x
   axis <- function(side, at, labels, las, line) {
     if (graphics::par(c("xlog", "ylog")[side])) {
@@ -98,35 +130,37 @@ draw_axes <- function(figure, frame, las) {
       lwd.ticks = line_scale(), cex.axis = frame$sizes$tick / current_points(), gap.axis = 0.25
     )
   }
-  axis(1L, x$at, if (length(figure$ticks)) FALSE else x$labels, las %||% 1L, 0.05)
-  axis(2L, frame$y, names(frame$y), las %||% if (is_map(figure)) 0L else 1L, 0.4)
+  axis(1L, x$at, if (length(figure$ticks)) FALSE else x$labels, 1L, 0.05)
+  axis(2L, frame$y, names(frame$y), if (is_map(figure)) 0L else 1L, 0.4)
   if (length(figure$ticks) && graphics::par("xaxt") != "n") {
     draw_text(
       graphics::grconvertX(x$at, to = "nfc") * graphics::par("fin")[1L],
-      panel_edges()[3L] - 1.3 * frame$sizes$gap, x$labels, x$points,
+      panel_edges()$bottom - 1.3 * frame$sizes$gap, x$labels, x$points,
       if (x$angle == 0) c(0.5, 1) else c(1, 0.5), srt = x$angle, col = graphics::par("col.axis")
     )
   }
 }
 
 draw_colour_key <- function(scale, key, sizes) {
-  edges <- panel_edges()
-  left <- edges[2L] + sizes$gap
-  steps <- user_y(seq(edges[3L], edges[4L], length.out = length(scale$colours) + 1L))
+  left <- panel_edges()$right + sizes$gap
+  height_of <- function(values) panel_height((values - scale$limits[1L]) / diff(scale$limits))
+  steps <- user_y(height_of(colour_breaks(scale)))
   graphics::rect(
     user_x(left), steps[-length(steps)], user_x(left + key$bar), steps[-1L], col = scale$colours,
     border = scale$colours, lwd = 0.25, xpd = NA
   )
-  heights <- edges[3L] + (key$ticks - scale$limits[1L]) / diff(scale$limits) * diff(edges[3:4])
-  draw_text(left + key$bar + sizes$gap, heights, names(key$ticks), sizes$tick, c(0, 0.5))
+  draw_text(
+    left + key$bar + sizes$gap, height_of(key$ticks), names(key$ticks), sizes$tick, c(0, 0.5)
+  )
 }
 
 draw_margin_labels <- function(labels) {
-  edges <- panel_edges()
-  height <- function(share) edges[3L] + share * diff(edges[3:4])
+  right <- panel_edges()$right
+  from <- panel_height(labels$from)
+  to <- panel_height(labels$to)
   graphics::segments(
-    user_x(edges[2L]), user_y(height(labels$from)), user_x(edges[2L] + 0.85 * labels$leader),
-    user_y(height(labels$to)), col = labels$col, lwd = line_scale(), xpd = NA
+    user_x(right), user_y(from), user_x(right + 0.85 * labels$leader), user_y(to),
+    col = labels$col, lwd = line_scale(), xpd = NA
   )
-  draw_text(edges[2L] + labels$leader, height(labels$to), labels$labels, labels$points, c(0, 0.5))
+  draw_text(right + labels$leader, to, labels$labels, labels$points, c(0, 0.5))
 }

@@ -1,6 +1,15 @@
 # Measures what base graphics will draw around a panel, and so its margins. Lengths are in inches,
 # and sizes of text in points.
 
+# In the order of par("mai").
+margin_sides <- c("bottom", "left", "top", "right")
+no_margins <- stats::setNames(numeric(4L), margin_sides)
+
+# What some `margins` take of a figure's width and of its height.
+margin_sums <- function(margins) {
+  c(margins[["left"]] + margins[["right"]], margins[["bottom"]] + margins[["top"]])
+}
+
 current_points <- function() graphics::par("ps") * graphics::par("cex")
 
 base_measure <- function(text, points, font = 1L) {
@@ -14,7 +23,7 @@ text_sizes <- function() {
   list(
     main = points * graphics::par("cex.main") / 1.2, note = small(0.8),
     label = small(0.95) * graphics::par("cex.lab"), tick = small(0.8) * graphics::par("cex.axis"),
-    gap = 0.3 * line_height(points)
+    sub = small(0.8) * graphics::par("cex.sub"), gap = 0.3 * line_height(points)
   )
 }
 
@@ -87,7 +96,7 @@ measured_sides <- function(figure, panel, size, top, sizes) {
   ylim <- shown_limits(figure, figure$ylim)
   x <- if (length(figure$ticks)) {
     unit <- panel[1L] / abs(diff(xlim))
-    named_ticks(figure$ticks, unit, 0.28 * size[2L], sizes$tick, base_measure)
+    named_ticks(figure$ticks, unit, deepest_names * size[2L], sizes$tick, base_measure)
   } else {
     at <- number_ticks(xlim, panel[1L], widths)
     list(at = at, labels = names(at), points = sizes$tick, angle = 0, height = line)
@@ -97,19 +106,20 @@ measured_sides <- function(figure, panel, size, top, sizes) {
   } else {
     number_ticks(ylim, panel[2L], function(labels) line)
   }
-  beyond <- base_measure(x$labels, x$points) / 2 - (1 - (x$at - xlim[1L]) / diff(xlim)) * panel[1L]
+  to_right_edge <- panel[1L] * (xlim[2L] - x$at) / diff(xlim)
+  overhang <- base_measure(x$labels, x$points) / 2 - to_right_edge
   right <- if (is_map(figure)) {
     measured_key(figure$scale, panel[2L], sizes)
-  } else if (length(labels_layer(figure))) {
-    margin_labels(labels_layer(figure), ylim, c(size[1L], panel[2L]), sizes$tick, base_measure)
+  } else if (length(figure$line_labels)) {
+    margin_labels(line_ends(figure), ylim, c(size[1L], panel[2L]), sizes$tick, base_measure)
   }
   room <- size - 3 * sizes$gap - c(0, top)
   list(
     x = x, y = y, y_width = if (is_map(figure)) line else max(0, widths(names(y))), right = right,
-    right_width = max(right$width, if (x$angle == 0) beyond, sizes$gap),
+    right_width = max(right$width, if (x$angle == 0) overhang, sizes$gap),
     xlab = text_block(figure$xlab, room[1L], sizes$label, base_measure),
     ylab = text_block(figure$ylab, room[2L], sizes$label, base_measure),
-    sub = text_block(figure[["sub"]], room[1L], sizes$note, base_measure)
+    sub = text_block(figure[["sub"]], room[1L], sizes$sub, base_measure)
   )
 }
 
@@ -117,28 +127,33 @@ measured_sides <- function(figure, panel, size, top, sizes) {
 least_panel_share <- 0.2
 
 # The `margins` of a figure of some `size`, with what they hold. They are those that are `needed`,
-# or the `least`, and what a map's shape leaves over.
-measured_frame <- function(figure, size, least = numeric(4L)) {
+# or the `least`, and what a map's shape leaves over. A heading that lines up with others fills
+# their `shared_top` margin.
+measured_frame <- function(figure, size, least = no_margins, shared_top = NULL) {
   sizes <- text_sizes()
   gap <- sizes$gap
   heading <- measured_heading(figure, size, sizes)
-  top <- max(heading$height, least[3L] - 2 * gap)
+  top <- max(heading$height, shared_top - 2 * gap)
   panel <- 0.7 * size
   # The ticks depend on the size of the panel, and that on their labels. Three rounds settle it.
   for (round in 1:3) {
     sides <- measured_sides(figure, panel, size, top, sizes)
     needed <- pmax(least, gap + c(
-      sides$x$height + sides$xlab$height + sides$sub$height + 2 * gap,
-      sides$y_width + sides$ylab$height + 2.5 * gap, top + gap, sides$right_width
+      bottom = sides$x$height + sides$xlab$height + sides$sub$height + 2 * gap,
+      left = sides$y_width + sides$ylab$height + 2.5 * gap,
+      top = top + gap,
+      right = sides$right_width
     ))
-    taken <- c(sum(needed[c(2L, 4L)]), sum(needed[c(1L, 3L)]))
-    panel <- room <- pmax(size - taken, least_panel_share * size)
+    panel <- room <- pmax(size - margin_sums(needed), least_panel_share * size)
     if (is_map(figure) && is.finite(figure$asp)) {
       shape <- figure$asp * abs(diff(figure$ylim) / diff(figure$xlim))
       panel <- c(1, shape) * min(room[1L], room[2L] / shape)
     }
   }
-  by_side <- c(2L, 1L, 2L, 1L)
-  margins <- needed * ((size - room) / taken)[by_side] + ((room - panel) / 2)[by_side]
+  # Each margin is part of the width, 1, or of the height, 2.
+  along <- c(bottom = 2L, left = 1L, top = 2L, right = 1L)
+  squeeze <- (size - room) / margin_sums(needed)
+  spare <- (room - panel) / 2
+  margins <- needed * squeeze[along] + spare[along]
   c(sides, list(margins = margins, needed = needed, sizes = sizes, heading = heading, top = top))
 }

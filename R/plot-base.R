@@ -2,10 +2,11 @@
 # `given` are the user's graphical parameters.
 
 draw_pages <- function(pages, ...) {
-  # An error in describing a figure must not leave an empty device open.
-  force(pages)
+  given <- list(...)
+  # An error in describing a figure must not leave an empty device open, so the pages come first.
+  warn_of_unused_on_charts(pages, given)
   for (figures in pages) {
-    draw_page(figures, list(...))
+    draw_page(with_given(figures, given), given)
   }
   invisible()
 }
@@ -16,18 +17,14 @@ most_panels <- 16L
 
 # A page of one figure leaves the user's layout as it is. Too many figures go on to further sheets.
 draw_page <- function(figures, given) {
+  force(figures)
   count <- length(figures)
-  titles <- given[["main"]]
-  for (k in seq_len(count)) {
-    given$main <- if (is.call(titles)) titles else if (length(titles)) rep_len(titles, k)[k]
-    figures[[k]] <- with_given(figures[[k]], given)
-  }
   old <- graphics::par(c(if (count > 1L) "mfrow", "cex", "mex", "mar"))
   on.exit(graphics::par(old))
   size <- grDevices::dev.size()
   sheets <- ceiling(count / min(prod(pmax(size %/% smallest_panel, 1)), most_panels))
   if (count > 1L) {
-    grid <- page_grid(figures[seq_len(ceiling(count / sheets))], size)
+    grid <- page_grid(figure_shapes(figures)[seq_len(ceiling(count / sheets))], size)
     graphics::par(mfrow = grid)
     graphics::par(cex = min(1, panel_points(size / rev(grid)) / graphics::par("ps")))
   }
@@ -35,77 +32,85 @@ draw_page <- function(figures, given) {
     asked <- grDevices::devAskNewPage(TRUE)
     on.exit(grDevices::devAskNewPage(asked), add = TRUE)
   }
-  settings <- given[setdiff(names(given), c(frame_arguments, style_arguments))]
-  if (length(settings)) {
-    old <- c(Filter(length, graphics::par(settings)), old)
+  if (length(par_settings(given))) {
+    old <- c(Filter(length, graphics::par(par_settings(given))), old)
   }
-  least <- if (count > 1L) aligned_margins(figures, size / rev(grid), grid) else matrix(0, 4L)
-  own_margins <- if (any(c("mar", "mai") %in% names(given))) graphics::par("mai")
+  page <- list(
+    given = given, by_hand = is_placed_by_hand(given),
+    margins = stats::setNames(graphics::par("mai"), margin_sides)
+  )
+  aligned <- if (count > 1L) aligned_margins(figures, size / rev(grid), grid)
   for (k in seq_len(count)) {
-    draw_figure(figures[[k]], given$las, least[, k], own_margins)
+    begin_figure(figures[[k]], page, aligned[, k])
   }
+  if (count == 1L) {
+    on.exit(clip_to_panel(), add = TRUE)
+  }
+}
+
+# Restoring the margins moves the region that R clips to. What the user adds belongs in the panel.
+clip_to_panel <- function() {
+  ends <- graphics::par("usr")
+  is_log <- rep(unlist(graphics::par(c("xlog", "ylog"))), each = 2L)
+  do.call(graphics::clip, as.list(ifelse(unname(is_log), 10^ends, ends)))
 }
 
 # The least margins of each figure, in a column, that line up the charts of a `grid`. Maps get the
 # same all round, and so one size.
 aligned_margins <- function(figures, size, grid) {
-  margins <- vapply(figures, function(figure) measured_frame(figure, size)$needed, numeric(4L))
+  margins <- vapply(figures, function(figure) measured_frame(figure, size)$needed, no_margins)
   place <- seq_along(figures) - 1L
   maps <- vapply(figures, is_map, NA)
-  for (side in 1:4) {
-    neighbours <- if (side %in% c(1L, 3L)) place %/% grid[2L] else place %% grid[2L]
+  for (side in margin_sides) {
+    neighbours <- if (side %in% c("bottom", "top")) place %/% grid[2L] else place %% grid[2L]
     margins[side, ] <- stats::ave(margins[side, ], replace(neighbours, maps, -1L), FUN = max)
   }
   margins
 }
 
-# The arguments of plot() that a figure takes over. All others are for par().
-frame_arguments <- c(
-  "main", "sub", "xlab", "ylab", "xlim", "ylim", "asp", "log", "axes", "ann", "frame.plot"
-)
-style_arguments <- c("col", "bg", "pch", "lty", "lwd", "cex", "type", "zlim")
-
-series_types <- c(line = "l", points = "p", both = "b")
-
-# Styles go to a chart's series, one value each if there are several, as in matplot().
-with_given <- function(figure, given) {
-  given <- Filter(Negate(is.null), given)
-  styles <- given[intersect(names(given), style_arguments)]
-  if (is_map(figure)) {
-    figure <- styled_map(figure, styles)
-  }
-  series <- which(vapply(figure$layers, `[[`, "", "geom") %in% names(series_types))
-  for (k in seq_along(series)) {
-    own <- function(values) if (length(series) > 1L) rep_len(values, k)[k] else values
-    figure$layers[[series[k]]][names(styles)] <- lapply(styles, own)
-  }
-  taken <- intersect(names(given), frame_arguments)
-  figure[taken] <- given[taken]
-  if (isFALSE(figure$ann)) {
-    figure[c("main", "note", "xlab", "ylab")] <- NULL
-  }
-  figure
+begin_figure <- function(figure, page, aligned) {
+  # The size of the next figure in the user's layout is known only once it is begun.
+  graphics::par(mar = no_margins)
+  graphics::plot.new()
+  # A device that is resized or copied runs this again, and so measures anew.
+  grDevices::recordGraphics(
+    draw_figure(figure, page, aligned), list(figure = figure, page = page, aligned = aligned),
+    topenv()
+  )
 }
 
-draw_figure <- function(figure, las, least_margins, own_margins) {
-  # The size of the next figure in the user's layout is known only once it is begun.
-  graphics::par(mar = numeric(4L))
-  graphics::plot.new()
+# The margins of par() stand for a lone chart, so that what the user adds to them is in its place.
+# They give way where they would take more than this share of its width or height.
+most_margin_share <- 0.5
+
+least_margins <- function(figure, page, aligned, size) {
+  is_lone_chart <- is.null(aligned) && !is_map(figure)
+  are_modest <- all(margin_sums(page$margins) <= most_margin_share * size)
+  are_kept <- page$by_hand || (is_lone_chart && are_modest)
+  pmax(if (are_kept) page$margins else no_margins, aligned %||% 0)
+}
+
+# `page` has the `margins` of par(), what was `given`, and whether axes are placed `by_hand`.
+# `aligned` are the margins that line the figure up with others, if it has any.
+draw_figure <- function(figure, page, aligned) {
   size <- graphics::par("fin")
   graphics::par(cex = min(graphics::par("cex"), panel_points(size) / graphics::par("ps")))
-  frame <- measured_frame(figure, size, least_margins)
-  graphics::par(mai = own_margins %||% frame$margins)
+  frame <- measured_frame(figure, size, least_margins(figure, page, aligned, size), aligned["top"])
+  has_margins <- any(c("mar", "mai") %in% names(page$given))
+  graphics::par(mai = if (has_margins) page$margins else frame$margins)
   style <- function(name) if (is_map(figure)) "i" else graphics::par(name)
   graphics::plot.window(
     figure$xlim, figure$ylim, figure[["log"]] %||% "", figure$asp %||% NA, xaxs = style("xaxs"),
     yaxs = style("yaxs")
   )
-  draw_frame(figure, frame, las)
+  draw_frame(figure, frame, page)
   if (is_map(figure)) draw_map(figure) else lapply(figure$layers, draw_layer)
   if (figure$frame.plot %||% figure$axes %||% TRUE) {
     graphics::box(lwd = line_scale())
   }
 }
+
+series_types <- c(line = "l", points = "p", both = "b")
 
 # Lines thin with the text, though not so far that they vanish in print.
 line_scale <- function() max(graphics::par("cex"), 0.6)
@@ -123,7 +128,6 @@ draw_layer <- function(layer) {
     horizontal = graphics::abline(h = layer$y, col = layer$col, lty = layer$lty, lwd = lwd),
     vertical = graphics::abline(v = layer$x, col = layer$col, lty = layer$lty, lwd = lwd),
     rug = graphics::rug(layer$x, quiet = TRUE),
-    labels = NULL,
     graphics::lines(
       layer$x, layer$y, type = layer$type %||% sub("b", "o", series_types[[layer$geom]]),
       col = layer$col, bg = layer$bg %||% NA, lty = layer$lty, lwd = lwd, pch = layer$pch,
@@ -132,13 +136,15 @@ draw_layer <- function(layer) {
   )
 }
 
-styled_map <- function(map, styles) {
-  map$scale <- map_scale(map)
-  map$scale$limits <- styles$zlim %||% map$scale$limits
-  if (!is.matrix(map$where)) {
-    map$scale$colours <- styles$col %||% map$scale$colours
-  }
-  c(map, map_limits(map), list(styles = styles))
+# The values at which the colours of a `scale` change, from its lower limit to its upper one.
+colour_breaks <- function(scale) {
+  scale[["breaks"]] %||%
+    seq(scale$limits[1L], scale$limits[2L], length.out = length(scale$colours) + 1L)
+}
+
+# The number of each value's colour. Those beyond the user's limits get the colour at that end.
+colour_numbers <- function(map) {
+  findInterval(as.double(map$values), colour_breaks(map$scale), all.inside = TRUE)
 }
 
 draw_map <- function(map) {
@@ -152,9 +158,7 @@ draw_map <- function(map) {
 roomy_map <- 3
 
 draw_sites <- function(map) {
-  scale <- map$scale
-  steps <- seq(scale$limits[1L], scale$limits[2L], length.out = length(scale$colours) + 1L)
-  colours <- scale$colours[findInterval(as.double(map$values), steps, all.inside = TRUE)]
+  colours <- map$scale$colours[colour_numbers(map)]
   crowding <- min(1, sqrt(max(graphics::par("pin")) / graphics::par("cex") / roomy_map))
   size <- crowding * marker_size(length(colours))
   style <- utils::modifyList(
@@ -172,7 +176,7 @@ draw_cells <- function(map) {
   merged <- ceiling(max(where$extent) / 2000)
   sides <- ceiling(where$extent / merged)
   grid <- matrix(NA_real_, sides[1L], sides[2L])
-  grid[cbind(where$column, where$row) %/% merged + 1] <- as.double(map$values)
+  grid[cbind(where$column, where$row) %/% merged + 1] <- colour_numbers(map)
   edges <- lapply(
     1:2, function(k) where$corner[k] + (0:sides[k] * merged - 0.5) * where$cellsize[k]
   )
@@ -180,8 +184,9 @@ draw_cells <- function(map) {
   is_even <- function(at) isTRUE(all.equal(diff(at), rep(at[2L] - at[1L], length(at) - 1L)))
   raster <- all(vapply(edges, is_even, NA)) &&
     identical(grDevices::dev.capabilities("rasterImage")$rasterImage, "yes")
+  colours <- map$scale$colours
   graphics::image(
-    edges[[1L]], edges[[2L]], grid, zlim = map$scale$limits, col = map$scale$colours, add = TRUE,
-    useRaster = raster
+    edges[[1L]], edges[[2L]], grid, col = colours, breaks = 0:length(colours) + 0.5, add = TRUE,
+    useRaster = map$styles$useRaster %||% raster
   )
 }

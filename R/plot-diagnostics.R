@@ -26,7 +26,7 @@
 #'
 #' @param fit A fit of spacreg, [lm()], [glm()] or mgcv.
 #' @param coord The coordinates, as for [correlogram()]. A spacreg fit brings its own.
-#' @param ... Graphical parameters.
+#' @param ... [Graphical parameters][spacreg-figures].
 #' @return `fit`, invisibly. The page follows [set.seed()].
 #' @seealso [residuals.spacreg_fit()], [cross_validate()].
 #' @examples

@@ -4,7 +4,7 @@
 covariate_axis <- function(name, values, by_level = FALSE) {
   if (by_level) {
     levels <- sort(unique(values))
-    ticks <- stats::setNames(seq_along(levels), as.character(levels))
+    ticks <- stats::setNames(seq_along(levels), level_names(levels))
     return(list(name = name, x = match(values, levels), levels = levels, ticks = ticks))
   }
   axis <- list(name = name, x = as.double(values))
@@ -54,8 +54,9 @@ effect_view <- function(curves, points, count, highest, zero) {
     notes <- sprintf("%d levels, so without errors.", count)
   }
   if (any(curves$upr > highest, na.rm = TRUE)) {
+    advice <- if (all(curves$upr > highest, na.rm = TRUE)) " The link's scale shows more."
+    notes <- c(notes, paste0("Upper limits are cut at ", value_labels(highest), ".", advice))
     curves$upr <- pmin(curves$upr, highest)
-    notes <- c(notes, paste0("Upper limits are cut at ", value_labels(highest), "."))
   }
   if (length(points)) {
     ylim <- range(residual_limits(curves, points$y), if (zero) 0)

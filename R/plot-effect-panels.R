@@ -107,9 +107,12 @@ panel_rows <- function(panel, covariates, shown) {
   list(rows = rows, x = x, line = line, axis = axis, at = lines$at)
 }
 
+# A level without a name would have no place in a legend.
+level_names <- function(levels) sub("^$", "(empty)", paste(levels))
+
 value_labels <- function(values) {
   if (!is.numeric(values)) {
-    return(as.character(values))
+    return(level_names(values))
   }
   for (digits in 3:15) {
     labels <- vapply(as.double(values), format, "", digits = digits, scientific = 4L)

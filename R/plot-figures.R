@@ -35,7 +35,6 @@ check_figures <- function(which, choices, later = NULL) {
 # `geom` is one of:
 # * "line", "points" or "both";
 # * "band" or "intervals", from `y` to `high`;
-# * "labels", a `label` for each height `y`, in the right margin;
 # * "rug", or a "horizontal" or "vertical" rule.
 # A layer with a `name` has a place in the legend, which lies outside the panel.
 chart_layer <- function(geom, x = NULL, y = NULL, col = line_colours[2L], name = NULL, ...) {
@@ -51,13 +50,15 @@ zero_line <- function() chart_layer("horizontal", y = 0, col = "black", lty = 3L
 
 # A `note` is a sentence under the title, which an `alarm` makes stand out. `ticks` are named
 # positions that take the place of the numbers on the x axis. `key` is the title of the legend.
+# `line_labels` name the "line" layers in the right margin.
 new_chart <- function(layers, xlab, ylab, main = "", xlim = NULL, ylim = NULL, note = NULL,
-                      alarm = FALSE, ticks = NULL, key = NULL) {
+                      alarm = FALSE, ticks = NULL, key = NULL, line_labels = NULL) {
   layers <- Filter(length, layers)
   span <- function(fields) range(unlist(lapply(layers, `[`, fields)), finite = TRUE)
   list(
     layers = layers, xlab = xlab, ylab = ylab, main = main, xlim = xlim %||% span("x"),
-    ylim = ylim %||% span(c("y", "high")), note = note, alarm = alarm, ticks = ticks, key = key
+    ylim = ylim %||% span(c("y", "high")), note = note, alarm = alarm, ticks = ticks, key = key,
+    line_labels = line_labels
   )
 }
 
@@ -65,4 +66,14 @@ is_map <- function(figure) is.null(figure$layers)
 
 named_layers <- function(layers) Filter(function(layer) length(layer$name) > 0L, layers)
 
-labels_layer <- function(figure) Find(function(layer) layer$geom == "labels", figure$layers)
+# The `label`, the height `y` and the colour `col` of each line at the right edge of a `chart`. One
+# that has left the chart by then is named at the end of the axis that it passed.
+line_ends <- function(chart) {
+  lines <- Filter(function(layer) layer$geom == "line", chart$layers)
+  at_edge <- function(line) stats::approx(line$x, line$y, chart$xlim[2L], rule = 2L)$y
+  list(
+    label = chart$line_labels,
+    y = pmin(pmax(vapply(lines, at_edge, 0), min(chart$ylim)), max(chart$ylim)),
+    col = unlist(lapply(lines, function(line) line$col[1L]))
+  )
+}

@@ -9,29 +9,33 @@ smallest_points <- 5
 # Text shrinks more slowly than its panel: from 12 points at 7 x 5 inches to 9 at half that.
 panel_points <- function(size) max(smallest_points, 5.2 * prod(size)^0.25)
 
-# The rows and columns that give `count` panels of a `shape`, height over width, the most room.
-panel_grid <- function(count, size, shape = 0.8) {
+# Height over width: a map's own, and NA for a chart.
+figure_shapes <- function(figures) {
+  vapply(figures, function(figure) if (is_map(figure)) map_shape(figure) else NA_real_, 0)
+}
+
+chart_shape <- 0.8
+
+# The rows and columns that give figures of these `shapes` the most room. Maps that have a page to
+# themselves keep their own shape.
+page_grid <- function(shapes, size) {
+  shape <- if (anyNA(shapes)) chart_shape else shapes[[1L]]
+  count <- length(shapes)
   columns <- rev(seq_len(count))
   rows <- ceiling(count / columns)
   best <- which.max(pmin(size[1L] / columns, size[2L] / rows / shape))
   c(rows[best], ceiling(count / rows[best]))
 }
 
-# Maps that have a page to themselves keep their own shape.
-page_grid <- function(figures, size) {
-  if (all(vapply(figures, is_map, NA))) {
-    return(panel_grid(length(figures), size, map_shape(figures[[1L]])))
-  }
-  panel_grid(length(figures), size)
-}
+# The pieces into which text is broken, each only if the one before is too long for a line.
+line_pieces <- c(word = "[^ ]+ *", part_of_name = "[^_.:(-]*[_.:(-]+ *|[^_.:(-]+", letter = ".")
 
-# Breaks at spaces. A name that is too long for a line breaks after its punctuation, or anywhere.
 wrap_lines <- function(text, fits) {
   split_long <- function(pieces, pattern) {
     split <- function(piece) regmatches(piece, gregexpr(pattern, piece))[[1L]]
     unlist(lapply(pieces, function(piece) if (fits(trimws(piece))) piece else split(piece)))
   }
-  pieces <- Reduce(split_long, c("[^ ]+ *", "[^_.:(-]*[_.:(-]+ *|[^_.:(-]+", "."), text)
+  pieces <- Reduce(split_long, line_pieces, text)
   lines <- ""
   for (piece in pieces) {
     last <- length(lines)
@@ -60,7 +64,7 @@ text_block <- function(text, width, points, measure, most_lines = 2L) {
       text = text, points = points, lines = 1L, width = measure(text, points), height = height
     ))
   }
-  paragraphs <- unlist(strsplit(as.character(text), "\n", fixed = TRUE))
+  paragraphs <- unlist(strsplit(as.character(text[!is.na(text)]), "\n", fixed = TRUE))
   for (size in sizes_to_try(points)) {
     lines <- unlist(lapply(paragraphs, wrap_lines, function(line) measure(line, size) <= width))
     if (length(lines) <= most_lines) {
@@ -122,6 +126,9 @@ number_ticks <- function(limits, length, extent, overhang = c(Inf, Inf)) {
   finest[ceiling(length(finest) / 2)]
 }
 
+# The share of a figure's height that the names of its ticks may take.
+deepest_names <- 1 / 3
+
 # Named `ticks` on an axis with so many inches to the `unit`. Their names lie flat if whole words
 # then fit, and otherwise stand upright within a `depth`; of too many, only some are named.
 named_ticks <- function(ticks, unit, depth, points, measure) {
@@ -157,28 +164,28 @@ named_ticks <- function(ticks, unit, depth, points, measure) {
 # The share of a figure's width that a label in its margin may take.
 widest_label <- 0.42
 
-# The "labels" `layer` of a panel of some `size` whose y axis has these `limits`. Each label moves
-# `from` its own height `to` the nearest free one, both as shares of the panel's. If there is no
-# room for all, those nearest zero go unnamed.
-margin_labels <- function(layer, limits, size, points, measure) {
+# The labels of line_ends(), beside a panel of some `size` whose y axis has these `limits`. Each
+# moves `from` its own height `to` the nearest free one, both as shares of the panel's. If there is
+# no room for all, those nearest zero go unnamed.
+margin_labels <- function(ends, limits, size, points, measure) {
   widest <- widest_label * size[1L]
   for (points in sizes_to_try(points)) {
     room <- max(floor(size[2L] / line_height(points)), 1)
-    if (room >= length(layer$y) && max(measure(layer$label, points)) <= widest) {
+    if (room >= length(ends$y) && max(measure(ends$label, points)) <= widest) {
       break
     }
   }
-  kept <- utils::head(order(-abs(layer$y)), room)
-  kept <- kept[order(layer$y[kept])]
-  from <- (layer$y[kept] - limits[1L]) / diff(limits)
+  kept <- utils::head(order(-abs(ends$y)), room)
+  kept <- kept[order(ends$y[kept])]
+  from <- (ends$y[kept] - limits[1L]) / diff(limits)
   gap <- line_height(points) / size[2L]
   stacked <- (seq_along(kept) - 0.5) * gap
   # Less the heights of a stack, labels that keep their distance are an increasing sequence.
   free <- pmin(pmax(stats::isoreg(from - stacked)$yf, 0), 1 - length(kept) * gap)
-  labels <- shortened(layer$label[kept], widest, points, measure)
+  labels <- shortened(ends$label[kept], widest, points, measure)
   leader <- 1.5 * line_height(points)
   list(
-    labels = labels, col = rep_len(layer$col, length(layer$y))[kept], from = from,
+    labels = labels, col = ends$col[kept], from = from,
     to = free + stacked, points = points, leader = leader,
     width = leader + max(measure(labels, points))
   )

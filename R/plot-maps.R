@@ -33,16 +33,14 @@ class_colours <- function(count) {
 scattered <- function(count) (seq_len(count) * (sqrt(5) - 1) / 2) %% 1
 
 # `where` is a lattice with the `corner` of its first cell, or a matrix of sites. Thousands of
-# `sites` would hide a surface, whose outline then shows where they are. `note` and `alarm` are as
-# for new_chart().
-new_map <- function(place, values, where, main, signed = TRUE, sites = NULL, note = NULL,
-                    alarm = FALSE) {
+# `sites` would hide a surface, whose outline then shows where they are.
+new_map <- function(place, values, where, main, signed = TRUE, sites = NULL) {
   lonlat <- place$source$lonlat
   labels <- place$source$names %||% if (lonlat) c("Longitude", "Latitude") else c("x", "y")
   list(
     values = values, where = where, main = main, signed = signed, xlab = labels[1L],
     ylab = labels[2L], asp = if (lonlat) 1 / cospi(mean(range(place$xy[, 2L])) / 180) else 1,
-    sites = if (NROW(sites) <= 1000L) sites, note = note, alarm = alarm
+    sites = if (NROW(sites) <= 1000L) sites
   )
 }
 

@@ -235,19 +235,13 @@ describe_fit.smooth_glm <- function(fit, digits) {
 #'   fit has, and its effects if some are smooth or random.
 #' @param resolution Cells along the longer side of the map.
 #' @param too_far Cells farther than this share of that side from every site are left blank.
-#' @param ... Graphical parameters.
+#' @param ... [Graphical parameters][spacreg-figures].
 #' @inheritParams spacreg-effects
 #' @return `x`, invisibly.
 #' @examples
 #' plot(smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y), "surface")
 #' @export
-plot.smooth_glm <- function(x, which = c("surface", "se"), resolution = 150, too_far = 0.06, ...,
-                            scale = c("link", "response"), residuals = FALSE, terms = NULL) {
-  which <- if (!missing(which)) which
-  effects <- effect_options(scale, residuals, terms)
-  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
-  invisible(x)
-}
+plot.smooth_glm <- plot.geostat_lm
 
 #' @export
 fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...,

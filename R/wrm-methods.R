@@ -176,7 +176,7 @@ fit_pages.wrm <- function(fit, which, levels = NULL, ..., effects = effect_optio
 #'   see [plot_diagnostics()]. `"effects"`: [a panel for each covariate][spacreg-effects]. Several
 #'   may be given.
 #' @param levels The levels of the smooth parts; by default 1 to 3.
-#' @param ... Graphical parameters such as `main`.
+#' @param ... [Graphical parameters][spacreg-figures], such as `main`.
 #' @inheritParams spacreg-effects
 #' @return `x`, invisibly.
 #' @examples

@@ -56,7 +56,7 @@ columns. Not needed for sf and terra data.}
 
 \item{x}{A fit of \code{boost_glm()}.}
 
-\item{...}{Graphical parameters.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 
 \item{which}{\code{"path"}, the coefficients times their columns' standard deviations; \code{"aic"};
 \code{"diagnostics"}; or \code{\link[=spacreg-effects]{"effects"}}, which have no bands. Several may be given.}

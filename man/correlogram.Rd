@@ -25,7 +25,7 @@ sites, or less if a site would have more than about 3,000 neighbours.}
 \item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
 \code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
 
-\item{...}{Graphical parameters.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 }
 \value{
 A data frame of class \code{"spacreg_correlogram"} with a row for each class: \code{lower},

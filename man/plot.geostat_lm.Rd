@@ -7,7 +7,7 @@
 \usage{
 \method{plot}{geostat_lm}(
   x,
-  which = "variogram",
+  which = NULL,
   resolution = 150,
   too_far = 0.06,
   ...,
@@ -18,7 +18,7 @@
 
 \method{plot}{geostat_glm}(
   x,
-  which = c("field", "se"),
+  which = NULL,
   resolution = 150,
   too_far = 0.06,
   ...,
@@ -34,13 +34,15 @@
 the fitted one; under anisotropy, in distance along the longest range.
 \code{"residuals"}: their map. \code{"field"} and \code{"se"}: maps of the kriged spatial field, without the
 trend, and of its error. \code{"effects"}, \code{"varying"} and \code{"diagnostics"}: as for
-\code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. \code{"correlation"}: see below. Several may be given.}
+\code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. \code{"correlation"}: see below. Several may be given. By default the variogram
+of a \code{geostat_lm()} or the two maps of a \code{geostat_glm()}, and the figures of any smooth, random
+or varying terms.}
 
 \item{resolution}{Cells along the longer side of the map.}
 
 \item{too_far}{Cells farther than this share of that side from every site are left blank.}
 
-\item{...}{Graphical parameters.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 
 \item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
 

@@ -6,7 +6,7 @@
 \usage{
 \method{plot}{smooth_glm}(
   x,
-  which = c("surface", "se"),
+  which = NULL,
   resolution = 150,
   too_far = 0.06,
   ...,
@@ -27,7 +27,7 @@ fit has, and its effects if some are smooth or random.}
 
 \item{too_far}{Cells farther than this share of that side from every site are left blank.}
 
-\item{...}{Graphical parameters.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 
 \item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
 

@@ -18,7 +18,7 @@
 
 \item{which}{\code{"diagnostics"}, \code{"correlogram"} or \code{"effects"}, as for \code{\link[=plot.wrm]{plot.wrm()}}.}
 
-\item{...}{Graphical parameters such as \code{main}.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}, such as \code{main}.}
 
 \item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
 

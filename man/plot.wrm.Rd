@@ -25,7 +25,7 @@ may be given.}
 
 \item{levels}{The levels of the smooth parts; by default 1 to 3.}
 
-\item{...}{Graphical parameters such as \code{main}.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}, such as \code{main}.}
 
 \item{scale}{For \code{"effects"}: \code{"link"} or \code{"response"}.}
 

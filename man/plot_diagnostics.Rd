@@ -11,7 +11,7 @@ plot_diagnostics(fit, coord = NULL, ...)
 
 \item{coord}{The coordinates, as for \code{\link[=correlogram]{correlogram()}}. A spacreg fit brings its own.}
 
-\item{...}{Graphical parameters.}
+\item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 }
 \value{
 \code{fit}, invisibly. The page follows \code{\link[=set.seed]{set.seed()}}.

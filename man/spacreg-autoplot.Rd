@@ -17,11 +17,13 @@ it is the first figure that \code{plot()} draws; a field comes with its error, a
 others.
 
 Maps that are compared share a key, and others have their own. The first key is the scale of
-\code{fill}.
+\code{fill}. A legend of series is that of \code{colour}, and of \code{linetype} and \code{shape} where those differ
+too. To restyle it, replace each of them.
 
 When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
 it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
-the names of levels and each facet's axis labels belong to the facets: other facets lose them.
+the names of levels and each facet's axis labels belong to the facets, so adding a \verb{facet_*()}
+removes them.
 }
 \examples{
 fit <- smooth_glm(height ~ s(moisture), "gaussian", meadow, ~ x + y, spatial = "none")

@@ -123,7 +123,18 @@ drawn <- function(code) {
   withr::local_pdf(NULL)
   grDevices::dev.control("enable")
   force(code)
-  vapply(grDevices::recordPlot()[[1]], function(step) c(step[[2]][[1]]$name, "")[1], "")
+  operations <- lapply(grDevices::recordPlot()[[1]], function(step) {
+    given <- step[[2]]
+    if (!is.call(given[[1]])) {
+      return(c(given[[1]]$name, "")[1])
+    }
+    # A figure is recorded as the call that draws it.
+    if (identical(given[[1]][[1]], quote(draw_figure))) {
+      inner <- drawn(c(graphics::plot.new(), eval(given[[1]], given[[2]], given[[3]])))
+      inner[inner != "C_plot_new"]
+    }
+  })
+  unlist(operations)
 }
 
 # As a table is after a sort that numbers its rows anew.

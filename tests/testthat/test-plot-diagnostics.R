@@ -1,7 +1,7 @@
 # The notes of a page's alarms, named by their panels.
 alarms <- function(fit, coord = NULL) {
   page <- withr::with_seed(1, spacreg:::diagnostic_page(fit, coord))
-  raised <- Filter(function(figure) figure$alarm, page)
+  raised <- Filter(function(figure) isTRUE(figure$alarm), page)
   setNames(vapply(raised, `[[`, "", "note"), vapply(raised, `[[`, "", "main"))
 }
 

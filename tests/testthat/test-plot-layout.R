@@ -69,6 +69,99 @@ test_that("par() is restored, and a single figure keeps the user's layout and co
   expect_equal(par(kept), before)
 })
 
+test_that("what is added to a figure lies in its panel", {
+  withr::local_pdf(NULL, 7, 5)
+  plot(wrm)
+  corners <- c(grconvertX(par("usr")[1:2], to = "nfc"), grconvertY(par("usr")[3:4], to = "nfc"))
+  expect_equal(corners, par("plt"))
+
+  # A map has margins of its own. The last rectangle that the file clips to must be its panel.
+  file <- withr::local_tempfile(fileext = ".pdf")
+  withr::with_pdf(file, compress = FALSE, {
+    plot(smooth, "surface", 15)
+    points(cells$easting, cells$northing)
+    corner <- c(grconvertX(par("usr")[1], to = "device"), grconvertY(par("usr")[3], to = "device"))
+  })
+  clips <- grep("re W n$", readLines(file, warn = FALSE), value = TRUE, useBytes = TRUE)
+  expect_near(as.double(strsplit(rev(clips)[1], " ")[[1]][3:4]), corner, 0.01)
+})
+
+test_that("a figure that is copied to another size is measured anew", {
+  for (page in pages[c("field", "paths")]) {
+    recorded <- withr::with_pdf(NULL, width = 5, height = 4, {
+      dev.control("enable")
+      draw_pages(list(page[1]))
+      recordPlot()
+    })
+    boxes <- printed_text(function() replayPlot(recorded), c(10, 7.5))
+    expect_equal(spoilt_text(boxes, c(10, 7.5)), character())
+  }
+})
+
+test_that("each graphical parameter changes the figure, or draws a warning", {
+  file_of <- function(fit, ...) {
+    file <- withr::local_tempfile(fileext = ".pdf")
+    withr::with_pdf(file, plot(fit, ...), compress = FALSE)
+    grep("Date", readLines(file, warn = FALSE), invert = TRUE, value = TRUE, useBytes = TRUE)
+  }
+  values <- list(
+    mgp = list(c(2, 0.5, 0), c(2.5, 0.7, 0)), tcl = 1:2, tck = 1:2 / 50, adj = 0:1, las = 1:2,
+    xaxp = list(c(2, 8, 2), c(2, 8, 3)), lab = list(c(2, 2, 7), c(9, 9, 7)), cex.sub = 1:2,
+    col.sub = 1:2, font.sub = 1:2, main = list(quote(rho), NA)
+  )
+  for (name in names(values)) {
+    files <- lapply(values[[name]], function(value) {
+      do.call(file_of, c(list(wrm, sub = "A"), setNames(list(value), name)), quote = TRUE)
+    })
+    expect_false(identical(files[[1]], files[[2]]), label = name)
+  }
+  expect_false("NA" %in% printed_text(function() plot(wrm, xlab = NA), c(7, 5))$text)
+  expect_warning(file_of(wrm, zlim = 0:1), "zlim")
+  map <- function(...) file_of(smooth, "surface", 15, ...)
+  expect_false(identical(map(breaks = c(-9, 0, 9)), map(breaks = c(-9, 0.1, 9))))
+  expect_false(identical(map(useRaster = FALSE), map()))
+})
+
+test_that("the names of lines follow their colours, and end where the axis does", {
+  chart <- with_given(pages$paths[1], list(col = 1:12, xlim = c(0, 10)))[[1]]
+  lines <- layers_of(chart, "line")
+  expect_equal(line_ends(chart)$col, seq_along(lines))
+  expect_equal(line_ends(chart)$y, vapply(lines, function(line) line$y[11], 0))
+})
+
+test_that("levels that are empty or NA get names", {
+  odd <- transform(meadow, kind = factor(c("", "b", NA)[1 + x %% 3], exclude = NULL))
+  fit <- suppressWarnings(smooth_glm(height ~ moisture * kind, "gaussian", odd, spatial = "none"))
+  named <- function(draw) all(c("(empty)", "NA") %in% printed_text(draw, c(7, 5))$text)
+  expect_true(named(function() plot(fit, "effects", terms = "moisture")))
+  skip_if_not_installed("ggplot2")
+  expect_true(named(function() print(ggplot2::autoplot(fit, "effects", terms = "kind"))))
+})
+
+test_that("a ggplot takes other coordinates, scales and spaces", {
+  skip_if_not_installed("ggplot2")
+  texts <- function(plot, size = c(7, 5)) printed_text(function() print(plot), size)
+  chart <- ggplot2::autoplot(wrm)
+  recoloured <- suppressMessages(chart + ggplot2::scale_colour_manual(values = 1:2))
+  expect_equal(sum(texts(recoloured)$text == "WRM, filtered"), 1)
+  expect_gt(nrow(texts(chart + ggplot2::scale_x_continuous(n.breaks = 20))), nrow(texts(chart)) + 5)
+  spaced <- chart + ggplot2::theme(plot.margin = ggplot2::margin(l = 60))
+  expect_gt(min(texts(spaced, sizes[[2]])$left), 50)
+
+  effects <- as_ggplot(pages$interaction)
+  flipped <- texts(effects + ggplot2::coord_flip())
+  covariate <- flipped[flipped$text == "management", ]
+  expect_gt(covariate$top - covariate$bottom, covariate$right - covariate$left)
+  renamed <- as_ggplot(pages$interaction[2]) + ggplot2::scale_x_continuous(breaks = 1:3)
+  expect_false(any(grepl("fallow", texts(renamed, c(2, 3))$text)))
+
+  skip_if_not_installed("sf")
+  sites <- sf::st_as_sf(cells[1:9, ], coords = c("easting", "northing"))
+  map <- ggplot2::autoplot(smooth, "surface", resolution = 15)
+  with_sites <- suppressMessages(map + ggplot2::geom_sf(data = sites))
+  expect_true("Spatial surface" %in% texts(with_sites)$text)
+})
+
 test_that("the user's labels and theme have the last word", {
   boxes <- printed_text(function() plot(wrm, "residuals", main = c("A", "B"), sub = "C"), c(7, 5))
   expect_equal(boxes$text[boxes$text %in% LETTERS], c("A", "C", "B", "C"))
