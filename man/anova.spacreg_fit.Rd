@@ -41,11 +41,11 @@ each term of \code{scope}, as for \code{glm()}. All refits use the rows of the f
 }
 \section{Nested fits}{
 
-\code{anova(a, b)} sorts its fits by their number of parameters, and tests each against the one before
-it by their likelihood ratio. \strong{The first must be a fit of spacreg}: R chooses the method by
-it, and that of \code{glm()} drops other fits in silence.
-The others may also come from \code{lm()}, \code{glm()} or \code{MASS::glm.nb()}, so \code{anova(fit, plain)}
-tests the field. Fits that are not nested, or not of the same data, are refused.
+\code{anova(a, b)} sorts its fits from the smallest to the largest, and tests each against the one
+before it by their likelihood ratio. \strong{The first must be a fit of spacreg}: R chooses the
+method by it, and that of \code{glm()} drops other fits in silence. The others may also come from
+\code{lm()}, \code{glm()} or \code{MASS::glm.nb()}, so \code{anova(fit, plain)} tests the field. Fits that are not
+nested, or not of the same data, are refused.
 
 REML fits with the same fixed terms are tested by REML. All others are refitted by ML, with their
 terms integrated out. No likelihood here has a \code{penalty}, or the nugget that one can bring.

@@ -15,7 +15,8 @@ compare_fits(..., criterion = c("AIC", "AICC", "BIC"))
 A data frame with a row for each fit, the best first. It has the \code{\link[=fit_criteria]{fit_criteria()}}, with
 \code{df} the number of parameters that they count. \code{difference} is the \code{criterion} less the best
 one, and \code{weight} is in proportion to \code{exp(-difference / 2)}. Printing shows only the chosen
-criterion. A Gamma GLM is at its maximum-likelihood shape, so a little above its \code{logLik()}.
+criterion. A Gamma model without a field or integrated effects is taken at the shape that suits
+its means best. That can lie well above its \code{logLik()}, which has the rough shape of \code{glm()}.
 }
 \description{
 Ranks fits of the same data by an information criterion. They may come from spacreg, \code{\link[=lm]{lm()}},

@@ -57,9 +57,12 @@ The likelihood of a spherical range has many valleys. It is always profiled, and
 spans all that are deep enough.
 
 The likelihood is the fit's own, without any \code{penalty}; for a \code{smooth_glm()} it is Laplace's.
-Under REML a \code{size} goes by expectation propagation, whose intervals hold it more often. A
-profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
+A profile's rise is measured from the fit's estimates, so an interval always holds its estimate,
 and is somewhat too wide where that is not the maximum.
+
+Under REML a \code{size} goes by expectation propagation, whose intervals hold it more often, unless
+the fit was given an \code{approximation}. Its upper limit is often \code{Inf}: Poisson counts about a
+rougher field would then explain the data too.
 
 Profiles cost several fits. \code{"auto"} makes none for a model of more than 15 parameters, and
 \code{angle} and \code{ratio} never have one. Wald's interval is \code{NA} on a bound.

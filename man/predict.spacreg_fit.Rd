@@ -85,7 +85,8 @@ They are quantiles of the family's distribution, mixed over the error of the pre
 nugget. Where a dispersion or a nugget was estimated, they are widened as a t interval is.
 For counts they are whole numbers, and so hold more than \code{level}. Binomial limits are
 proportions. A quasi family gets a binomial, negative binomial or Tweedie distribution of
-its own variance, and so do overdispersed counts of a filtered \code{\link[=WRM]{WRM()}} or a \code{\link[=GEE]{GEE()}}.
+its own variance, and so do overdispersed counts of a filtered \code{\link[=WRM]{WRM()}} or a \code{\link[=GEE]{GEE()}}. Counts
+that scatter less than Poisson counts get the intervals of those, which are too wide.
 }
 
 \examples{
