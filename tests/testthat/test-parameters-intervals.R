@@ -184,3 +184,24 @@ test_that("under REML a size's interval goes by expectation propagation, unless 
   gaps <- c(max(abs(limits[[1]] - limits[[2]])), max(abs(limits[[1]] - limits[[3]])))
   expect_lt(gaps[1], gaps[2] / 3)
 })
+
+test_that("a power that presses on its bound leaves the others' limits, and has its own", {
+  skip_if_not_installed("mgcv")
+  skip_if_not_installed("gstat")
+  # These densities are counts over areas of nearly one size, which is a power of 1.
+  birds <- get(utils::data("fulmar", package = "gstat", envir = environment()))
+  birds <- birds[birds$year == 1999, ][c(TRUE, FALSE), ]
+  fit_at <- function(family) {
+    off_bounds(geostat_glm(fulmar ~ depth, family, birds, ~ x + y, method = "ML"))
+  }
+  with_power <- function(power) fit_at(mgcv::Tweedie(power))
+  fit <- fit_at("tweedie")
+  expect_equal(spacreg:::parameter(fit$parameters, "family", "power", "bound"), "lower")
+  held <- with_power(fit$family_parameters[["power"]])
+  others <- c("variance", "range", "dispersion")
+  expect_equal(confint(fit, others), confint(held, others, method = "profile"), tolerance = 0.01)
+  for (level in c(0.5, 0.95)) {
+    at_limit <- with_power(confint(fit, "power", level)[2])
+    expect_near(2 * c(logLik(fit) - logLik(at_limit)) / qchisq(level, 1), 1, 0.1)
+  }
+})

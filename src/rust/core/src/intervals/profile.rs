@@ -9,6 +9,7 @@ use super::deviance::{Likelihood, Scale};
 use super::quantity::Measure;
 use crate::linalg::moved;
 use crate::optimise::{Point, Search};
+use crate::parameters::Transform;
 use crate::Result;
 use faer::Mat;
 
@@ -89,16 +90,25 @@ impl Spring<'_> {
     /// Whether a bound of the search bears much of the spring's `force`, at a `point` of rest.
     fn leans(&self, likelihood: &Likelihood<'_>, point: &Point<Scale>, force: f64) -> bool {
         let (pull, _) = self.slopes(likelihood, point);
+        let Likelihood { table, search, estimate, .. } = likelihood;
         let is_leant_on = |k: usize| {
+            // Such a parameter has nowhere to go beyond its bounds, so they hide no far limit.
+            if matches!(table.estimated[k].parameter.transform, Transform::Logit { .. }) {
+                return false;
+            }
             let outwards = match point.position[k] {
-                at if at <= likelihood.search.low[k] => 1.0,
-                at if at >= likelihood.search.high[k] => -1.0,
+                at if at <= search.low[k] => 1.0,
+                at if at >= search.high[k] => -1.0,
                 _ => return false,
             };
+            // What the estimate itself puts on a bound is not the spring's doing.
+            let was_there = estimate.position[k] == point.position[k];
+            let own_load = if was_there { estimate.gradient[k] } else { 0.0 };
+            let load = outwards * (point.gradient[k] + pull[k] - own_load);
             // The spring may also be pulling an estimate off its bound.
-            outwards * pull[k] >= 0.0 && outwards * (point.gradient[k] + pull[k]) > LEANING * force
+            outwards * pull[k] >= 0.0 && load > LEANING * force
         };
-        force > 0.0 && (0..likelihood.table.estimated.len()).any(is_leant_on)
+        force > 0.0 && (0..table.estimated.len()).any(is_leant_on)
     }
 }
 
@@ -152,6 +162,8 @@ fn limit(
     }
     // Distances are from that first point. The limit lies between these two.
     let (mut inside, mut outside) = (0.0, f64::INFINITY);
+    // So does its anchor between these. A steep profile leaves a bound only under a far one.
+    let (mut short, mut long) = (0.0, f64::INFINITY);
     let mut reach = quantile * width;
     for _ in 0..MOST_ROUNDS {
         spring.anchor = origin + direction * reach;
@@ -171,8 +183,12 @@ fn limit(
         if has_slope && (quantile - root).abs() < NEAR {
             return Ok(Some(at((distance + step.clamp(-width, width)).min(room))));
         }
-        *(if root < quantile { &mut inside } else { &mut outside }) = distance;
-        if outside - inside < NEAR * width {
+        if root < quantile {
+            (inside, short) = (distance, reach);
+        } else {
+            (outside, long) = (distance, reach);
+        }
+        if outside - inside < NEAR * width.min(outside) {
             break;
         }
         let mut next = distance + step.min(LONGEST_STRIDE * width);
@@ -180,6 +196,9 @@ fn limit(
             next = 0.5 * (inside + outside);
         }
         reach = next + if has_slope { stretch * (quantile / root).min(2.0) } else { 0.0 };
+        if reach <= short || reach >= long {
+            reach = (0.5 * (short + long)).min(short + LONGEST_STRIDE * width);
+        }
     }
     Ok(outside.is_finite().then(|| at(0.5 * (inside + outside))))
 }
