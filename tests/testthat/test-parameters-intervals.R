@@ -177,10 +177,11 @@ test_that("confint() mixes coefficients and parameters, and says what it has", {
 test_that("under REML a size's interval goes by expectation propagation, unless asked otherwise", {
   points <- paired_data(60)
   points$count <- withr::with_seed(1, rnbinom(120, 1, mu = exp(1 + points$field)))
-  limits <- lapply(list(NULL, "ep", "laplace"), function(approximation) {
-    fit <- geostat_glm(count ~ 1, "negbin", points, ~ x + y, approximation = approximation)
-    log(confint(fit, "size", method = "profile"))
+  fits <- lapply(list(NULL, "ep", "laplace"), function(approximation) {
+    geostat_glm(count ~ 1, "negbin", points, ~ x + y, approximation = approximation)
   })
+  expect_equal(fits[[1]]$family_parameters, fits[[3]]$family_parameters)
+  limits <- lapply(fits, function(fit) log(confint(fit, "size", method = "profile")))
   gaps <- c(max(abs(limits[[1]] - limits[[2]])), max(abs(limits[[1]] - limits[[3]])))
   expect_lt(gaps[1], gaps[2] / 3)
 })

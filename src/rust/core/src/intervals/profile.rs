@@ -137,6 +137,14 @@ fn farthest_valley(
     Ok(farthest)
 }
 
+/// A point of the profile. Its `distance` and the `reach` of its anchor are from where the search
+/// for a limit began, and the `rise` in deviance is from the estimate.
+struct Probe {
+    reach: f64,
+    distance: f64,
+    rise: f64,
+}
+
 /// The upper limit for a `direction` of 1 and the lower for -1; `None` if the data set none.
 /// `width` is about one standard error on the `profile_scale`.
 fn limit(
@@ -147,6 +155,7 @@ fn limit(
     quantile: f64,
 ) -> Result<Option<f64>> {
     likelihood.come_back()?;
+    let least_deviance = likelihood.estimate.value;
     let mut point = if measure.is_rugged {
         farthest_valley(likelihood, measure, direction, quantile)?
     } else {
@@ -160,10 +169,9 @@ fn limit(
     if room < AT_END {
         return Ok(None);
     }
-    // Distances are from that first point. The limit lies between these two.
-    let (mut inside, mut outside) = (0.0, f64::INFINITY);
-    // So does its anchor between these. A steep profile leaves a bound only under a far one.
-    let (mut short, mut long) = (0.0, f64::INFINITY);
+    // The limit lies between these two.
+    let mut inside = Probe { reach: 0.0, distance: 0.0, rise: point.value - least_deviance };
+    let mut outside = Probe { reach: f64::INFINITY, distance: f64::INFINITY, rise: f64::INFINITY };
     let mut reach = quantile * width;
     for _ in 0..MOST_ROUNDS {
         spring.anchor = origin + direction * reach;
@@ -171,7 +179,7 @@ fn limit(
         let distance = direction * (spring.place(likelihood, &point) - origin);
         let stretch = reach - distance;
         let force = 2.0 * spring.stiffness * stretch;
-        let root = (point.value - likelihood.estimate.value).max(0.0).sqrt();
+        let root = (point.value - least_deviance).max(0.0).sqrt();
         let is_open = room - distance < AT_END
             || (root > FLAT || stretch > FLAT * width) && spring.leans(likelihood, &point, force);
         if is_open && root < quantile + NEAR {
@@ -183,24 +191,25 @@ fn limit(
         if has_slope && (quantile - root).abs() < NEAR {
             return Ok(Some(at((distance + step.clamp(-width, width)).min(room))));
         }
-        if root < quantile {
-            (inside, short) = (distance, reach);
-        } else {
-            (outside, long) = (distance, reach);
-        }
-        if outside - inside < NEAR * width.min(outside) {
+        let probe = Probe { reach, distance, rise: root * root };
+        *(if root < quantile { &mut inside } else { &mut outside }) = probe;
+        if outside.distance - inside.distance < NEAR * width.min(outside.distance) {
             break;
         }
         let mut next = distance + step.min(LONGEST_STRIDE * width);
-        if next <= inside || next >= outside {
-            next = 0.5 * (inside + outside);
+        if next <= inside.distance || next >= outside.distance {
+            next = 0.5 * (inside.distance + outside.distance);
         }
         reach = next + if has_slope { stretch * (quantile / root).min(2.0) } else { 0.0 };
-        if reach <= short || reach >= long {
-            reach = (0.5 * (short + long)).min(short + LONGEST_STRIDE * width);
+        // A steep profile leaves a bound only under a far anchor.
+        if reach <= inside.reach || reach >= outside.reach {
+            let farther = inside.reach + LONGEST_STRIDE * width;
+            reach = (0.5 * (inside.reach + outside.reach)).min(farther);
         }
     }
-    Ok(outside.is_finite().then(|| at(0.5 * (inside + outside))))
+    let share = (quantile * quantile - inside.rise) / (outside.rise - inside.rise);
+    let distance = inside.distance + share * (outside.distance - inside.distance);
+    Ok(outside.distance.is_finite().then(|| at(distance)))
 }
 
 /// `error` is Wald's, and may be NaN.
