@@ -2,7 +2,8 @@
 #'
 #' Ranks fits of the same data by an information criterion. They may come from spacreg, [lm()],
 #' [glm()], `MASS::glm.nb()`, nlme, lme4 and glmmTMB. A `gam()` of mgcv can be ranked beside a GLM
-#' or a [smooth_glm()], but not beside a geostatistical model; see below.
+#' or a [smooth_glm()], but not beside a geostatistical model; see below. A Tweedie or beta model
+#' without a field is `smooth_glm(spatial = "none")`.
 #'
 #' @section What is refused:
 #' Likelihoods that cannot be compared are an error, which says why. [cross_validate()] compares

@@ -16,6 +16,17 @@ has_unequal_precisions <- function(fit) {
   law$family %in% c("Gamma", "tweedie") && !all(law_precisions(law) %in% 0:1)
 }
 
+# (a | g) + (b | g) has two variances of the intercept, of which the data tell only the sum.
+refuse_repeated_effects <- function(fit, label) {
+  names <- reported_column(reported_parameters(fit), "name")
+  if (anyDuplicated(names)) {
+    abort(
+      label, " has ", names[anyDuplicated(names)], " in two terms, so its parameters cannot be ",
+      "counted. Keep it in one, as in (a | g) + (0 + b | g)."
+    )
+  }
+}
+
 need_nested_classes <- function(fits) {
   for (label in names(fits)) {
     fit <- fits[[label]]
@@ -27,6 +38,7 @@ need_nested_classes <- function(fits) {
     }
     if (is_ours(fit)) {
       refuse_untested(fit)
+      refuse_repeated_effects(current_format(fit), label)
     }
     # A refit would count such rows as often as their weights say.
     if (likelihood_kind(fit) == "conditional" && has_unequal_precisions(fit)) {
@@ -81,8 +93,15 @@ nested_table <- function(fits) {
   restricted <- is_restricted(fits[[1L]]) && have_like_restrictions(fits)
   likelihoods <- nested_likelihoods(fits, restricted)
   sizes <- vapply(likelihoods, function(own) as.double(attr(own, "df")), 0)
-  values <- vapply(likelihoods, as.double, 0)
+  df <- diff(sizes)
+  if (any(df <= 0)) {
+    abort(
+      names(df)[df <= 0][1L], " has no more parameters than a model within it, so some of those ",
+      "are redundant. Take them out."
+    )
+  }
 
+  values <- vapply(likelihoods, as.double, 0)
   gains <- 2 * diff(values)
   if (any(gains < -missed_maximum)) {
     warn(
@@ -91,7 +110,6 @@ nested_table <- function(fits) {
     )
   }
   gains <- pmax(gains, 0)
-  df <- diff(sizes)
   on_boundary <- diff(vapply(outlines[ranks], outline_boundaries, 0)) > 0
   p <- ifelse(on_boundary, boundary_p(gains, df), stats::pchisq(gains, df, lower.tail = FALSE))
   criteria <- information_criteria(values, sizes, attr(likelihoods[[1L]], "nobs"))

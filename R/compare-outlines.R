@@ -15,7 +15,7 @@ model_outline <- function(fit, responses) {
   list(
     responses = responses, x = fixed_columns(fit)[responses$used, , drop = FALSE],
     offset = offset[responses$used], distribution = distribution,
-    terms = fit[["penalised"]] %||% list(),
+    terms = fit[["penalised"]] %||% list(), lonlat = isTRUE(fit[["coord_source"]]$lonlat),
     has_noise = distribution[["family"]] == "gaussian" && !is_noiseless(fit)
   )
 }
@@ -55,8 +55,9 @@ excess_terms <- function(small, large) {
   )
 }
 
-# The same for the same sites, whatever the origin, the unit and the direction of the axes.
-site_pattern <- function(xy) proportions(sqrt(rowSums(scale(xy, scale = FALSE)^2)))
+# The same for the same sites, whatever the origin, the unit and the order of the axes. Axes at
+# another angle would give another order to Vecchia's approximation.
+site_pattern <- function(xy) proportions(rowSums(abs(scale(xy, scale = FALSE))))
 
 # What the `small` model has that the `large` one lacks, as phrases; none if it lies within that.
 excess_over <- function(small, large) {
@@ -70,7 +71,7 @@ excess_over <- function(small, large) {
     if (!is_family_within(small$distribution, large$distribution)) "its family",
     excess_columns(small, large, paired),
     excess_terms(small, large),
-    if (are_spatial && !agree_in(sites)) "its coordinates",
+    if (are_spatial && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
     # A field of no range is noise too.
     if (small$has_noise && !large$has_noise && has_field(small)) "its nugget",
     if (small$has_noise && !agree_in(precisions)) "its weights"
@@ -88,6 +89,7 @@ nesting_order <- function(outlines) {
   # Element [[i]][[j]] is what model i has and model j lacks.
   excess <- lapply(outlines, function(small) lapply(outlines, excess_over, small = small))
   rivals_exceeded <- vapply(excess, function(own) sum(lengths(own) > 0L), 0L)
+  # Of two that are not nested, the error is to name what the less different one has.
   ranks <- order(rivals_exceeded, lengths(lapply(excess, unlist)))
   for (k in seq_along(ranks)[-1L]) {
     small <- names(outlines)[ranks[k - 1L]]

@@ -70,7 +70,8 @@
 #' @return A list of class `"geostat_glm"` with the [methods of every fit][spacreg-methods].
 #'   [spatial_parameters()] gives the field's parameters, and `family_parameters` the family's.
 #'   `neighbours` is `Inf` for an exact prior. `on_bound` flags any parameter on a bound, and
-#'   `bounds` names them. A range beyond the extent of the sites counts as on its bound.
+#'   `bounds` names those of the field and the nugget. A range beyond the extent of the sites counts
+#'   as on its bound. `gained_nugget` says whether the fit took a nugget that was not asked for.
 #' @references Kass, R. E. and Steffey, D. (1989). Approximate Bayesian inference in conditionally
 #'   independent hierarchical models. *Journal of the American Statistical Association* 84, 717-726.
 #'
@@ -131,6 +132,9 @@ glm_settings <- function(input, given) {
       "A latent field needs a likelihood, which a quasi `family` lacks. Use ",
       quoted(sub("quasi", "", family)), ", whose nugget allows for overdispersion."
     )
+  }
+  if (identical(given$correlation, "independent")) {
+    abort("geostat_glm() always has a field. For none use smooth_glm(spatial = \"none\").")
   }
   correlation <- check_choice(
     given$correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")

@@ -185,8 +185,11 @@ restriction <- function(fit) {
 # Whether the `fits` are all by ML, or all by REML with the same fixed terms; NA if that is unknown.
 have_like_restrictions <- function(fits) {
   restricted <- vapply(fits, is_restricted, NA)
-  if (length(fits) < 2L || !all(restricted)) {
-    return(length(unique(restricted)) < 2L)
+  if (length(fits) < 2L || !any(restricted)) {
+    return(TRUE)
+  }
+  if (!all(restricted)) {
+    return(FALSE)
   }
   restrictions <- lapply(fits, restriction)
   if (anyNA(unlist(restrictions))) NA else all(vapply(restrictions, agree, NA, restrictions[[1L]]))
@@ -225,7 +228,8 @@ comparable_responses <- function(fits) {
     }
     if (is.na(stats::logLik(fits[[label]]))) {
       abort(
-        label, " has no likelihood: its family is a quasi one, or its fit failed. ",
+        label, " has no likelihood: its family is a quasi one, or its fit failed. For a Tweedie ",
+        "GLM with a likelihood use smooth_glm(spatial = \"none\"). ",
         "cross_validate() compares fits by their predictions instead."
       )
     }

@@ -84,7 +84,9 @@ wald_table <- function(fit, labels) {
 #' A variance of zero lies on a boundary. Where the larger model adds one, with \eqn{m} parameters
 #' in all, the reference is an even mixture of chi-squared on \eqn{m} and \eqn{m - 1} degrees of
 #' freedom. For one variance that halves the p-value of nlme and glmmTMB. For a whole field it is
-#' conservative.
+#' conservative. Intervals of a REML fit go by REML, so a variance's can exclude zero where the ML
+#' test of the field finds none. A P-spline's prior is pinned at one corner, so its test can move by
+#' a few tenths with the direction of the axes.
 #'
 #' @param object A fit.
 #' @param scope Term labels or a formula: the terms to test, or to add.

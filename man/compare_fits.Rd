@@ -21,7 +21,8 @@ its means best. That can lie well above its \code{logLik()}, which has the rough
 \description{
 Ranks fits of the same data by an information criterion. They may come from spacreg, \code{\link[=lm]{lm()}},
 \code{\link[=glm]{glm()}}, \code{MASS::glm.nb()}, nlme, lme4 and glmmTMB. A \code{gam()} of mgcv can be ranked beside a GLM
-or a \code{\link[=smooth_glm]{smooth_glm()}}, but not beside a geostatistical model; see below.
+or a \code{\link[=smooth_glm]{smooth_glm()}}, but not beside a geostatistical model; see below. A Tweedie or beta model
+without a field is \code{smooth_glm(spatial = "none")}.
 }
 \section{What is refused}{
 

@@ -69,7 +69,8 @@ which is limited to 20,000 sites.}
 A list of class \code{"geostat_glm"} with the \link[=spacreg-methods]{methods of every fit}.
 \code{\link[=spatial_parameters]{spatial_parameters()}} gives the field's parameters, and \code{family_parameters} the family's.
 \code{neighbours} is \code{Inf} for an exact prior. \code{on_bound} flags any parameter on a bound, and
-\code{bounds} names them. A range beyond the extent of the sites counts as on its bound.
+\code{bounds} names those of the field and the nugget. A range beyond the extent of the sites counts
+as on its bound. \code{gained_nugget} says whether the fit took a nugget that was not asked for.
 }
 \description{
 Fits \eqn{g(\mu) = X\beta + w(s) + e} at any sites, where \eqn{w} is a Gaussian field whose

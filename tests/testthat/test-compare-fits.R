@@ -45,7 +45,7 @@ test_that("tests of counts are glmmTMB's, with half its p-value for a variance",
   expect_near(anova(mixed, glm(poisson ~ x1, poisson, data))$logLik[2], theirs, 1e-3)
 })
 
-test_that("a Gamma glm() is tested at its best shape, and a gained nugget is left out", {
+test_that("a Gamma glm() is tested and ranked at its best shape", {
   survey$mass <- withr::with_seed(1, rgamma(70, 0.5, exp(-survey$field)))
   peer <- converged_glm(mass ~ x1, Gamma("log"), survey)
   shape <- MASS::gamma.shape(peer)$alpha
@@ -54,10 +54,16 @@ test_that("a Gamma glm() is tested at its best shape, and a gained nugget is lef
   expect_near(anova(fit, peer)$logLik[1], best, 1e-5)
   flat <- unadvised(smooth_glm(mass ~ x1, "Gamma", survey, ~ x + y, tau2 = 1e-9))
   expect_near(compare_fits(peer, flat)$logLik, c(best, best), 1e-4)
+})
 
-  gained <- off_bounds(update(fit, . ~ . + x2, nugget = TRUE))
-  gained$gained_nugget <- TRUE
-  expect_equal(anova(fit, gained)$Df[2], 1)
+test_that("fits with an effect in two terms, or with other distances, are not tested", {
+  mixed <- function(formula) suppressWarnings(geostat_lm(formula, survey, ~ x + y, "independent"))
+  twice <- mixed(gaussian ~ x1 + x2 + (x1 | group) + (x2 | group))
+  expect_refusal(anova(twice, mixed(gaussian ~ x1 + x2 + (x1 + x2 | group))), "in two terms")
+  skip_if_not_installed("sf")
+  on_sphere <- sf::st_as_sf(survey, coords = c("x", "y"), crs = 4326)
+  wider <- geostat_lm(gaussian ~ x1 + x2, on_sphere, correlation = "exponential")
+  expect_refusal(anova(field, wider), "its coordinates")
 })
 
 test_that("a surface of a given variance holds no model that lacks it", {

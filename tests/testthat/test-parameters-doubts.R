@@ -72,6 +72,9 @@ test_that("a field that would be a nugget gets one, unless that is ruled out", {
   expect_warning(update(fit, nugget = FALSE), "below the sites' typical spacing")
   expect_warning(plain <- update(fit, method = "ML"), "range")
   expect_equal(spatial_parameters(plain)[["nugget"]], 0)
+  # A test is of the model as it was written.
+  tested <- anova(fit, smooth_glm(response ~ 1, "tweedie", data, spatial = "none"))
+  expect_near(unlist(tested[2, c("Df", "logLik")]), c(2, logLik(plain)), 0.01)
 })
 
 test_that("a vague field is noted, and a kriging range beyond the sites is told", {
