@@ -37,6 +37,17 @@ term_rows.field_term <- function(term, frame, xy, own = FALSE) {
 }
 
 #' @export
+check_new_rows.field_term <- function(term, rows, frame, allow_new_levels) {
+  if (!is_nearby(rows$sites, term$basis$field$sites)) {
+    warn(
+      "All new sites lie more than a map's width from the fitted ones, where the field says ",
+      "nothing. Check the unit and the order of their coordinates.",
+      kind = "extrapolation"
+    )
+  }
+}
+
+#' @export
 core_basis.field_term <- function(term, purpose) {
   field <- term$basis$field
   # The iterative solver cannot draw. Its covariances of distant sites are rough too, but only the

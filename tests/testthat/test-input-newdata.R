@@ -128,3 +128,15 @@ test_that("a coordinate does not stand in for another covariate of its name", {
   fit <- off_bounds(geostat_lm(gaussian ~ x, transform(data, x = x1), sites, "exponential"))
   expect_refusal(predict(fit, data[1:3, "x2", drop = FALSE], newcoord = sites[1:3, ]), "'x'")
 })
+
+test_that("new sites in another unit draw a warning from a field", {
+  points <- transform(paired_data(), x = 5e5 + 1000 * x, y = 6e6 + 1000 * y)
+  fits <- list(
+    geostat_lm(gaussian ~ x1, points, ~ x + y, "exponential"),
+    geostat_glm(poisson ~ x1, "poisson", points, ~ x + y)
+  )
+  for (fit in fits) {
+    expect_warning(predict(fit, transform(points, x = x / 1000, y = y / 1000)), "map's width")
+    expect_silent(predict(fit, transform(points, x = x + 12000)))
+  }
+})
