@@ -21,6 +21,9 @@ fit_coeftest <- function(x, vcov. = NULL, df = NULL, ...) {
 
 #' @rawNamespace S3method(lmtest::coefci, spacreg_fit, fit_coefci)
 fit_coefci <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = NULL, ...) {
+  # lmtest pairs estimates and errors by their names.
+  labels <- make.unique(names(x$coefficients))
+  names(x$coefficients) <- rownames(x$covariance) <- colnames(x$covariance) <- labels
   limits <- lmtest::coefci.default(x, parm, level, vcov., df %||% x$test_df, ...)
   if (is.null(df) && has_own_df(x)) {
     widening <- critical_value(x, level, coefficient_df(x)) / critical_value(x, level)

@@ -8,14 +8,15 @@
 #'   effects = "fixed")` has a row for each coefficient: `term`, `estimate`, `std.error`,
 #'   `statistic` and `p.value`. With `"ran_pars"` among its `effects` it has
 #'   [the variances and other parameters][confint.spacreg_fit], by `group`: `"spatial"`,
-#'   `"family"` or a grouping.
+#'   `"family"` or a grouping. For the tests of smooth terms use `tidy(anova(x))`.
 #' * `glance(x)` has one row: the [fit_criteria()], `nobs` and `converged`.
 #' * `augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none",
 #'   conf.level = 0.95, ...)` adds `.fitted`, any `.lower` and `.upper` and, for the fitted rows,
 #'   `.resid`. Those are `predict()`, which gets the dots, and `residuals()`, with their own
 #'   defaults. Without `data` the table has the model's variables alone. Rows that the fit dropped
 #'   get `NA`, and sf data give an sf object. For the fitted rows of a `geostat_lm()`, `.fitted` is
-#'   the trend; with a prediction interval it is the kriged signal, which that lies about.
+#'   the trend, and a confidence interval is the trend's; `type.predict = "signal"` kriges instead.
+#'   With a prediction interval, `.fitted` is the mean response of any model, or the kriged signal.
 #'
 #' @return A tibble if that package is installed, and otherwise a data frame.
 #' @examples
@@ -130,13 +131,17 @@ augmented_table <- function(fit, given) {
 }
 
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
-                        se_fit = FALSE, interval = "none", conf.level = 0.95, ...) {
+                        se_fit = FALSE, interval = "none", conf.level = 0.95, ..., type = NULL) {
+  refuse_arguments(
+    c(...names(), if (!is.null(type)) "type"), c("type", "se.fit", "level"),
+    "augment() calls these `type.predict`, `se_fit` and `conf.level`."
+  )
   table <- augmented_table(x, newdata %||% data)
   own <- is.null(newdata)
   x <- current_format(x)
   x$na.action <- NULL
-  type <- type.predict %||%
-    if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
+  is_kriged <- own && inherits(x, "geostat_lm")
+  type <- type.predict %||% if (is_kriged && interval != "prediction") "trend"
   has_interval <- interval != "none"
   warn_of_unused(c(conf.level = !has_interval & conf.level != 0.95), "there is no `interval`.")
   prediction <- predict.spacreg_fit(
@@ -147,6 +152,9 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
     prediction_columns(prediction, se_fit),
     if (own) list(.resid = frame_residuals(x, type.residuals))
   )
+  if (is_kriged && interval == "prediction" && is.null(type.residuals)) {
+    columns$.resid <- x$y - columns$.fitted
+  }
   positions <- if (own && !is.null(data)) frame_positions(x, plain_data(data)) else TRUE
   for (name in names(columns)) {
     table[[name]] <- unname(columns[[name]])[positions]

@@ -155,7 +155,8 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #' @param newdata A data frame, an sf object or a raster; by default the fitted rows.
 #'   Spatial data in another reference system are transformed to the fit's.
 #' @param type `"link"` (the default, as for `glm()`) or `"response"`. The response is
-#'   [a mean over the random parts][spacreg-means], and so not the inverse link of `"link"`.
+#'   [a mean over the random parts][spacreg-means], and so not the inverse link of `"link"`. It is
+#'   the default with a prediction interval.
 #'
 #'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
 #'   alone, which needs no covariates.

@@ -27,7 +27,8 @@
 Spatial data in another reference system are transformed to the fit's.}
 
 \item{type}{\code{"link"} (the default, as for \code{glm()}) or \code{"response"}. The response is
-\link[=spacreg-means]{a mean over the random parts}, and so not the inverse link of \code{"link"}.
+\link[=spacreg-means]{a mean over the random parts}, and so not the inverse link of \code{"link"}. It is
+the default with a prediction interval.
 
 \code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical models are the spatial part
 alone, which needs no covariates.

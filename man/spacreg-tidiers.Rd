@@ -16,13 +16,14 @@ re-exports. They are registered when that package is loaded. emmeans works on ev
 \item \code{tidy(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, robust = FALSE, effects = "fixed")} has a row for each coefficient: \code{term}, \code{estimate}, \code{std.error},
 \code{statistic} and \code{p.value}. With \code{"ran_pars"} among its \code{effects} it has
 \link[=confint.spacreg_fit]{the variances and other parameters}, by \code{group}: \code{"spatial"},
-\code{"family"} or a grouping.
+\code{"family"} or a grouping. For the tests of smooth terms use \code{tidy(anova(x))}.
 \item \code{glance(x)} has one row: the \code{\link[=fit_criteria]{fit_criteria()}}, \code{nobs} and \code{converged}.
 \item \code{augment(x, data, newdata, type.predict, type.residuals, se_fit = FALSE, interval = "none", conf.level = 0.95, ...)} adds \code{.fitted}, any \code{.lower} and \code{.upper} and, for the fitted rows,
 \code{.resid}. Those are \code{predict()}, which gets the dots, and \code{residuals()}, with their own
 defaults. Without \code{data} the table has the model's variables alone. Rows that the fit dropped
 get \code{NA}, and sf data give an sf object. For the fitted rows of a \code{geostat_lm()}, \code{.fitted} is
-the trend; with a prediction interval it is the kriged signal, which that lies about.
+the trend, and a confidence interval is the trend's; \code{type.predict = "signal"} kriges instead.
+With a prediction interval, \code{.fitted} is the mean response of any model, or the kriged signal.
 }
 }
 \examples{

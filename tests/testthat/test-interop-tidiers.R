@@ -55,3 +55,13 @@ test_that("augment() of sf data is sf, with the geometry of each fitted row", {
     expect_s3_class(generics::augment(fit, newdata = data), "sf")
   }
 })
+
+test_that("augment() names its own arguments, and kriged residuals go with the kriged signal", {
+  skip_if_not_installed("generics")
+  fit <- geostat_lm(gaussian ~ x1, paired_data(), ~ x + y, "exponential")
+  for (given in list(list(type = "link"), list(se.fit = TRUE), list(level = 0.5))) {
+    expect_refusal(do.call(generics::augment, c(list(fit), given)), "type.predict")
+  }
+  table <- generics::augment(fit, interval = "prediction")
+  expect_equal(table$.fitted + table$.resid, fit$y)
+})

@@ -133,4 +133,5 @@ test_that("two coefficients of one name draw a warning, and each keeps its own f
 
   skip_if_not_installed("lmtest")
   expect_equal(c(lmtest::coeftest(twins)), c(lmtest::coeftest(apart)))
+  expect_equal(c(lmtest::coefci(twins)), c(lmtest::coefci(apart)))
 })
