@@ -42,10 +42,14 @@ family_verdict <- function(residuals, law) {
 
 curve_advice <- "Add a curved term or an interaction."
 
+# A predictor is sure to so many digits.
+predictor_digits <- 10
+
 # No term can mend a curve along the offset. What rounding leaves of it must not pass for a trend.
 less_offset <- function(eta, fit) {
   offset <- fit[["offset"]] %||% 0
-  round(eta - offset, 10 - ceiling(log10(max(abs(c(eta, offset)), .Machine$double.xmin))))
+  largest <- max(abs(c(eta, offset)), .Machine$double.xmin)
+  round(eta - offset, predictor_digits - ceiling(log10(largest)))
 }
 
 # Of a parabola and a cubic in the `trend`, for independent `residuals`.

@@ -34,7 +34,19 @@ kriged_maps <- function(fit, which, resolution, too_far) {
     abort("A model with correlation = \"independent\" has no field to map.")
   }
   titles <- c(field = "Kriged spatial field", se = "Standard error")[which]
-  spatial_term_maps(fit, titles, resolution, too_far)
+  maps <- spatial_term_maps(fit, titles, resolution, too_far)
+  maps[which == "se"] <- lapply(maps[which == "se"], with_level_note, fit)
+  maps
+}
+
+# The data tell only the sum of the intercept and the field's level. Under a long range the error of
+# that level is most of the field's, and hides where the sites are dense.
+with_level_note <- function(map, fit) {
+  of_level <- linear_variance(fit, t(colMeans(stats::model.matrix(fit))))
+  if (isTRUE(of_level > stats::median(map$values)^2 / 2)) {
+    map$note <- "Mostly that of the field's level."
+  }
+  map
 }
 
 # `residuals` are mapped under the `title`.
@@ -73,6 +85,13 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 
 #' Plot a geostatistical model
 #'
+#' Each of `which` has a page of its own, but for the field and its error, which share one. So give
+#' one at a time to a file such as a PNG.
+#'
+#' The error is that of the field alone, whose level the data hardly tell from the intercept. Under
+#' a long range that hides the pattern of the sites, and the map says so. The error of a prediction,
+#' from `predict(se.fit = TRUE)`, does not have this part.
+#'
 #' @section The fitted correlation against the data:
 #' `"correlation"` draws the correlogram of the residuals from the trend, over those of 199 data
 #' sets that are [simulated][simulate.spacreg_fit] from the fit with a new field. The line is their
@@ -82,7 +101,9 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' them, which suits any family and resists outliers. The covariates are then regressed out, and
 #' the correlation is one less the semivariance over the variance. So the line lies below the
 #' field's own correlation: by the nugget, by the noise of counts and presences, and by what a trend
-#' absorbs. Of more than 1,000 rows, a random 1,000 are used.
+#' absorbs. It is uneven where the classes differ in their means, as for a patchy species: the
+#' field's own correlation is [a smooth curve][geostat_lm]. Of more than 1,000 rows, a random 1,000
+#' are used.
 #'
 #' Points outside the band, above all at the shortest distances, speak against the fitted shape of
 #' the correlation. The model was fitted to these data, so a true one leaves the band in fewer than
@@ -105,13 +126,8 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' plot(fit, "correlation")
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
-plot.geostat_lm <- function(x, which = NULL, resolution = 150, too_far = 0.06, ...,
-                            scale = c("link", "response"), residuals = FALSE, terms = NULL) {
-  effects <- effect_options(scale, residuals, terms)
-  draw_pages(fit_pages(current_format(x), which, resolution, too_far, effects = effects), ...)
-  invisible(x)
-}
+plot.geostat_lm <- plot_mapped_fit
 
 #' @rdname plot.geostat_lm
 #' @export
-plot.geostat_glm <- plot.geostat_lm
+plot.geostat_glm <- plot_mapped_fit

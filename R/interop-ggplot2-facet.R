@@ -4,9 +4,11 @@
 # A figure without its data.
 figure_outline <- function(figure) {
   outline <- figure[intersect(
-    c("main", "note", "alarm", "xlab", "ylab", "xlim", "ylim", "ticks", "asp"), names(figure)
+    c("main", "note", "alarm", "xlab", "ylab", "xlim", "ylim", "ticks", "asp", "crs"),
+    names(figure)
   )]
   outline$labels <- if (length(figure$line_labels)) line_ends(figure)
+  outline$is_cut <- any(unlist(lapply(figure$layers, `[[`, "high")) > figure$ylim[2L], na.rm = TRUE)
   outline$map <- is_map(figure)
   outline$shape <- figure_shapes(list(figure))
   if (outline$map) c(outline, map_limits(figure)) else outline
@@ -122,6 +124,11 @@ fit_scale <- function(scale, axis, outline, ticks, text, only_maps) {
     limits <- outline[[paste0(axis, "lim")]]
     widened <- mean(limits) + c(-0.5, 0.5) * diff(limits) * max(length / filled, 1)
     scale$limits <- scale$limits %||% widened
+  }
+  if (outline$is_cut && axis == "y" && is.null(scale$limits)) {
+    # A band goes on beyond the axis, where coord_cartesian() can still show it.
+    scale$limits <- outline$ylim
+    scale$oob <- function(values, limits) values
   }
   if (!has_own_ticks(scale)) {
     fit_ticks(scale, side == 1L, if (only_maps) filled else length, ticks, text$points, only_maps)

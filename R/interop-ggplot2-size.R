@@ -21,12 +21,30 @@ usual_points <- 11
 #' @rawNamespace S3method(ggplot2::ggplot_build, spacreg_ggplot, build_for_device)
 build_for_device <- function(plot, ...) {
   class(plot) <- setdiff(class(plot), "spacreg_ggplot")
+  plot$coordinates <- with_map_system(plot$coordinates, plot$facet$outlines[[1L]]$crs)
   # Facets that the user has added take the place of ours, and of all this.
   if (!is.null(plot$facet$outlines)) {
     size <- if (grDevices::dev.cur() > 1L) grDevices::dev.size() else usual_size
     plot <- sized_plot(plot, plot$facet$outlines, size)
   }
   ggplot2::ggplot_build(plot, ...)
+}
+
+# sf's `coord` would take the system of the user's first layer for that of our map too.
+with_map_system <- function(coord, crs) {
+  if (is.null(crs) || !inherits(coord, "CoordSf") || !is.null(coord$default_crs)) {
+    return(coord)
+  }
+  crs <- sf::st_crs(crs)
+  if (is.null(coord$crs) || sf::st_crs(coord$crs) == crs) {
+    return(ggplot2::ggproto(NULL, coord, crs = crs))
+  }
+  # A default system would change what the user's limits mean.
+  if (length(unlist(coord$limits))) {
+    warn("The map is not moved to this `crs`. Give coord_sf() the map's own as `default_crs`.")
+    return(coord)
+  }
+  ggplot2::ggproto(NULL, coord, default_crs = crs)
 }
 
 sized_plot <- function(plot, outlines, size) {
@@ -41,7 +59,7 @@ sized_plot <- function(plot, outlines, size) {
   plot$scales <- plot$scales$clone()
   line <- line_height(points)
   position <- setting(function(theme) theme$legend.position)
-  room <- size - c(2, 1) * line - fit_legends(plot$scales$scales, size, points, position)
+  room <- size - c(2, 1) * line - fit_legends(plot, size, points, position)
   wrap <- function(name, width, points) {
     label <- plot$labels[[name]]
     if (is.character(label)) text_block(label, width, points, guessed_width, Inf)
@@ -135,10 +153,10 @@ fitted_legend <- function(scale, entries = NULL) {
   scale
 }
 
-# Wraps and arranges the legends of `scales`, which are environments. The result is the width and
-# height that they take from a plot of this `size`.
-fit_legends <- function(scales, size, points, position) {
-  scales <- Filter(function(scale) isTRUE(scale$has_fitted_legend), scales)
+# Wraps and arranges the legends of a `plot`, whose scales are environments. The result is the width
+# and height that they take from its `size`.
+fit_legends <- function(plot, size, points, position) {
+  scales <- Filter(function(scale) isTRUE(scale$has_fitted_legend), plot$scales$scales)
   if (!length(scales) || !position[1L] %in% c("left", "right", "top", "bottom")) {
     return(c(0, 0))
   }
@@ -149,7 +167,8 @@ fit_legends <- function(scales, size, points, position) {
   room <- if (is_horizontal) c(0.9 / count, 0.25) * size else c(0.3, 0.75 / count) * size
   taken <- vapply(seq_along(scales), function(k) {
     scale <- scales[[k]]
-    title <- text_block(scale$name, room[1L], 0.8 * points, guessed_width, Inf)
+    name <- if (inherits(scale$name, "waiver")) plot$labels[[scale$aesthetics[1L]]] else scale$name
+    title <- text_block(name, room[1L], 0.8 * points, guessed_width, Inf)
     scale$name <- if (title$lines) title$text
     left <- room - c(0, title$height)
     body <- if (is_bar[k]) {

@@ -12,6 +12,9 @@
 #' `fill`. A legend of series is that of `colour`, and of `linetype` and `shape` where those differ
 #' too. To restyle it, replace each of them.
 #'
+#' A map of sf or raster data keeps their reference system, so `geom_sf()` and `coord_sf()` can be
+#' in any other. `labs()` cannot rename the axis of one facet: draw that panel alone, by `terms`.
+#'
 #' When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
 #' it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
 #' the names of levels and each facet's axis labels belong to the facets, so adding a `facet_*()`
@@ -31,6 +34,10 @@ NULL
 
 autoplot_fit <- function(object, which = NULL, ..., scale = c("link", "response"),
                          residuals = FALSE, terms = NULL) {
+  styles <- intersect(...names(), c(frame_arguments, series_arguments, map_arguments))
+  if (length(styles)) {
+    abort("`", styles[1L], "` belongs to plot(). To a ggplot, add labs(), a scale or a theme.")
+  }
   effects <- effect_options(scale, residuals, terms)
   pages <- fit_pages(current_format(object), which, ..., effects = effects)
   if (!is.null(which)) {
@@ -115,25 +122,32 @@ ggplot_layer <- function(layer, panel, mapped) {
   )
 }
 
+# The line type and the symbol that draw nothing.
+blank_styles <- list(linetype = 0L, shape = NA)
+
 series_scales <- function(layers) {
-  manual <- function(aesthetic, layers, values, title = NULL) {
+  manual <- function(aesthetic, layers, values) {
     names <- vapply(layers, `[[`, "", "name")
-    # A name may stand for a line in one facet and for points in another.
-    values <- stats::setNames(values, names)[order(values %in% c(0L, NA))]
+    # A name may stand for a line in one facet and for points in another. It then has both.
+    values <- stats::setNames(values, names)[order(values %in% blank_styles[[aesthetic]])]
     fitted_legend(entries = unique(names), ggplot2::scale_discrete_manual(
-      aesthetic, name = title, values = values[unique(names)], limits = unique(names)
+      aesthetic, values = values[unique(names)], limits = unique(names)
     ))
   }
   series <- layers[!is_band(layers)]
   bands <- layers[is_band(layers)]
-  title <- unique(unlist(lapply(series, `[[`, "key")))
-  of_series <- lapply(legend_aesthetics(layers), function(aesthetic) {
+  aesthetics <- legend_aesthetics(layers)
+  of_series <- lapply(aesthetics, function(aesthetic) {
     values <- lapply(series, function(layer) legend_styles(layer)[[aesthetic]])
-    manual(aesthetic, series, unlist(values), title)
+    manual(aesthetic, series, unlist(values))
   })
-  of_bands <- if (length(bands)) list(manual("alpha", bands, rep(1, length(bands))))
-  # Legends merge if their titles agree, so the user's own colours get this one too.
-  c(of_series, of_bands, if (length(series)) list(ggplot2::labs(colour = title)))
+  of_bands <- if (length(bands)) {
+    list(manual("alpha", bands, rep(1, length(bands))), ggplot2::labs(alpha = NULL))
+  }
+  # As labels, the titles can be replaced by labs(), and a scale that the user adds gets them too.
+  title <- unique(unlist(lapply(series, `[[`, "key")))
+  titles <- lapply(stats::setNames(nm = aesthetics), function(aesthetic) title)
+  c(of_series, of_bands, if (length(titles)) list(do.call(ggplot2::labs, titles)))
 }
 
 # The legend has one title. Different ones go into the names, and each note says which is its own.
@@ -212,10 +226,16 @@ key_scale <- function(scale, key, title) {
   })
 }
 
+# A facet that is narrower than this share of its height has no room for its title.
+width_for_strip <- 0.6
+
 # A legend of series lies below the panels, where long names have room. `theme` is a complete one.
 as_ggplot <- function(figures, theme = NULL) {
   figures <- with_legend_names(unname(figures))
   maps <- vapply(figures, is_map, NA)
+  if (all(maps) && length(figures) > 1L) {
+    figures <- lapply(figures, replace, "least_width", width_for_strip)
+  }
   scales <- lapply(figures, function(figure) if (is_map(figure)) map_scale(figure))
   keys <- unique(scales[maps])
   key_of <- vapply(scales, function(own) Position(function(key) identical(key, own), keys), 0L)
@@ -231,8 +251,9 @@ as_ggplot <- function(figures, theme = NULL) {
     }
   })
   # These come last, so that the layers that are seen keep the numbers of the figure's own.
-  limits <- lapply(which(!maps), function(k) {
-    corners <- list(x = figures[[k]]$xlim, y = figures[[k]]$ylim)
+  limits <- lapply(which(!maps | all(maps) & length(maps) > 1L), function(k) {
+    ends <- if (maps[k]) map_limits(figures[[k]]) else figures[[k]]
+    corners <- list(x = ends$xlim, y = ends$ylim)
     ggplot2::geom_blank(own_names(corners), data.frame(corners, panel = factor(panels[k], panels)))
   })
   # A key is named after its map, unless it is the only one.

@@ -23,15 +23,19 @@ draw_text <- function(x, y, text, points, adj, ...) {
   }
 }
 
-draw_frame <- function(figure, frame, page) {
-  draw_heading(figure, frame, page$given[["adj"]] %||% 0)
-  has_axes <- figure$axes %||% TRUE
-  if (page$by_hand) {
-    if (has_axes) draw_plain_axes(figure, page$given)
-    graphics::title(sub = figure[["sub"]], xlab = figure$xlab, ylab = figure$ylab)
+draw_frame <- function(figure, frame, given) {
+  draw_heading(figure, frame, given[["adj"]] %||% 0)
+  by_hand <- is_placed_by_hand(figure, given)
+  # R would leave out the names of levels that it has no room for.
+  if (by_hand && !length(figure$ticks)) {
+    draw_plain_axis(figure, 1L, given, sub = figure[["sub"]], xlab = figure$xlab)
   } else {
-    if (has_axes) draw_axes(figure, frame)
-    draw_labels(frame)
+    draw_x_axis(figure, frame)
+  }
+  if (by_hand) {
+    draw_plain_axis(figure, 2L, given, ylab = figure$ylab)
+  } else {
+    draw_y_axis(figure, frame)
   }
   if (is_map(figure)) {
     draw_colour_key(figure$scale, frame$right, frame$sizes)
@@ -40,28 +44,68 @@ draw_frame <- function(figure, frame, page) {
   }
 }
 
-draw_labels <- function(frame) {
+has_axes <- function(figure) figure$axes %||% TRUE
+
+# As R draws it, by all of par(). The dots are its labels.
+draw_plain_axis <- function(figure, side, given, ...) {
+  if (has_axes(figure)) {
+    las <- chosen_las(given) %||% usual_las(figure)
+    graphics::axis(side, las = las, xaxp = given$xaxp, yaxp = given$yaxp)
+  }
+  graphics::title(...)
+}
+
+draw_ticks <- function(side, at, labels, las, line, sizes) {
+  graphics::axis(
+    side, at, labels, las = las, tcl = -0.25, mgp = c(0, line, 0), lwd = 0,
+    lwd.ticks = line_scale(), cex.axis = sizes$tick / current_points(), gap.axis = 0.25
+  )
+}
+
+# The centre of a `block` of text: the `middle` of the panel, as far as a `gap` from the figure's
+# edge and the `end` of the room let it.
+label_centre <- function(block, middle, gap, end) {
+  max(block$width / 2 + gap, min(middle, end - block$width / 2))
+}
+
+# `kind` is "lab" or "sub", as in par().
+draw_label <- function(x, y, block, kind, ...) {
+  draw_text(
+    x, y, block$text, block$points, c(0.5, 0.5), col = graphics::par(paste0("col.", kind)),
+    font = graphics::par(paste0("font.", kind)), ...
+  )
+}
+
+draw_x_axis <- function(figure, frame) {
   edges <- panel_edges()
   gap <- frame$sizes$gap
-  # A label is centred on the panel, as far as the figure's edge and the heading let it.
-  centre <- function(block, middle, end) {
-    max(block$width / 2 + gap, min(middle, end - block$width / 2))
+  width <- graphics::par("fin")[1L]
+  x <- frame$x
+  is_named <- length(figure$ticks) > 0L
+  if (has_axes(figure)) {
+    draw_ticks(1L, x$at, if (is_named) FALSE else x$labels, 1L, 0.05, frame$sizes)
   }
-  across <- function(block) {
-    centre(block, (edges$left + edges$right) / 2, graphics::par("fin")[1L] - gap)
-  }
-  label <- function(x, y, block, kind, ...) {
+  if (has_axes(figure) && is_named && graphics::par("xaxt") != "n") {
     draw_text(
-      x, y, block$text, block$points, c(0.5, 0.5), col = graphics::par(paste0("col.", kind)),
-      font = graphics::par(paste0("font.", kind)), ...
+      graphics::grconvertX(x$at, to = "nfc") * width, edges$bottom - 1.3 * gap, x$labels, x$points,
+      if (x$angle == 0) c(0.5, 1) else c(1, 0.5), srt = x$angle, col = graphics::par("col.axis")
     )
   }
-  below <- edges$bottom - frame$x$height - 1.8 * gap
-  beside <- edges$left - frame$y_width - 2.5 * gap
-  label(across(frame$xlab), below - frame$xlab$height / 2, frame$xlab, "lab")
-  label(across(frame$sub), below - frame$xlab$height - frame$sub$height / 2, frame$sub, "sub")
-  up <- centre(frame$ylab, panel_height(0.5), edges$top)
-  label(beside - frame$ylab$height / 2, up, frame$ylab, "lab", srt = 90)
+  centre <- function(block) label_centre(block, (edges$left + edges$right) / 2, gap, width - gap)
+  top <- edges$bottom - x$height - 1.8 * gap
+  draw_label(centre(frame$xlab), top - frame$xlab$height / 2, frame$xlab, "lab")
+  draw_label(centre(frame$sub), top - frame$xlab$height - frame$sub$height / 2, frame$sub, "sub")
+}
+
+draw_y_axis <- function(figure, frame) {
+  edges <- panel_edges()
+  gap <- frame$sizes$gap
+  if (has_axes(figure)) {
+    draw_ticks(2L, frame$y, names(frame$y), usual_las(figure), 0.4, frame$sizes)
+  }
+  x <- edges$left - frame$y_width - 2.5 * gap - frame$ylab$height / 2
+  y <- label_centre(frame$ylab, panel_height(0.5), gap, edges$top)
+  draw_label(x, y, frame$ylab, "lab", srt = 90)
 }
 
 # The heading lies over the panel, from its left edge for an `adj` of 0 and up to its right one for
@@ -108,36 +152,6 @@ draw_legend <- function(legend, left, top) {
         cex = (1 + is_band) * legend$points / current_points(), xpd = NA
       )
     }
-  }
-}
-
-# As R draws them, by all of par().
-draw_plain_axes <- function(figure, given) {
-  las <- given[["las"]] %||% if (is_map(figure)) 0L else 1L
-  graphics::axis(1L, figure$ticks, names(figure$ticks) %||% TRUE, las = las, xaxp = given$xaxp)
-  graphics::axis(2L, las = las, yaxp = given$yaxp)
-}
-
-draw_axes <- function(figure, frame) {
-  x <- frame$x
-  axis <- function(side, at, labels, las, line) {
-    if (graphics::par(c("xlog", "ylog")[side])) {
-      at <- graphics::axTicks(side)
-      labels <- TRUE
-    }
-    graphics::axis(
-      side, at, labels, las = las, tcl = -0.25, mgp = c(0, line, 0), lwd = 0,
-      lwd.ticks = line_scale(), cex.axis = frame$sizes$tick / current_points(), gap.axis = 0.25
-    )
-  }
-  axis(1L, x$at, if (length(figure$ticks)) FALSE else x$labels, 1L, 0.05)
-  axis(2L, frame$y, names(frame$y), if (is_map(figure)) 0L else 1L, 0.4)
-  if (length(figure$ticks) && graphics::par("xaxt") != "n") {
-    draw_text(
-      graphics::grconvertX(x$at, to = "nfc") * graphics::par("fin")[1L],
-      panel_edges()$bottom - 1.3 * frame$sizes$gap, x$labels, x$points,
-      if (x$angle == 0) c(0.5, 1) else c(1, 0.5), srt = x$angle, col = graphics::par("col.axis")
-    )
   }
 }
 

@@ -79,6 +79,11 @@ measured_key <- function(scale, height, sizes) {
   list(ticks = ticks, bar = 0.8 * line, width = 0.8 * line + 3 * sizes$gap + labels)
 }
 
+log_ticks <- function(limits) {
+  at <- grDevices::axisTicks(log10(sort(limits)), log = TRUE)
+  stats::setNames(at, vapply(at, tick_labels, ""))
+}
+
 # R widens the limits of a chart by 4 % at each end.
 shown_limits <- function(figure, limits) {
   if (limits[1L] == limits[2L]) {
@@ -87,8 +92,7 @@ shown_limits <- function(figure, limits) {
   if (is_map(figure)) limits else grDevices::extendrange(r = limits, f = 0.04)
 }
 
-# What lies around a `panel` of some size, below a heading of the height `top`. A map's numbers run
-# along its sides: they are long.
+# What lies around a `panel` of some size, below a heading of the height `top`.
 measured_sides <- function(figure, panel, size, top, sizes) {
   line <- line_height(sizes$tick)
   widths <- function(labels) base_measure(labels, sizes$tick)
@@ -98,10 +102,12 @@ measured_sides <- function(figure, panel, size, top, sizes) {
     unit <- panel[1L] / abs(diff(xlim))
     named_ticks(figure$ticks, unit, deepest_names * size[2L], sizes$tick, base_measure)
   } else {
-    at <- number_ticks(xlim, panel[1L], widths)
+    at <- if (is_log(figure, "x")) log_ticks(figure$xlim) else number_ticks(xlim, panel[1L], widths)
     list(at = at, labels = names(at), points = sizes$tick, angle = 0, height = line)
   }
-  y <- if (is_map(figure)) {
+  y <- if (is_log(figure, "y")) {
+    log_ticks(figure$ylim)
+  } else if (is_map(figure)) {
     number_ticks(ylim, panel[2L], widths, rep(sizes$gap, 2L))
   } else {
     number_ticks(ylim, panel[2L], function(labels) line)

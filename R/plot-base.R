@@ -2,11 +2,12 @@
 # `given` are the user's graphical parameters.
 
 draw_pages <- function(pages, ...) {
-  given <- list(...)
-  # An error in describing a figure must not leave an empty device open, so the pages come first.
-  warn_of_unused_on_charts(pages, given)
+  given <- Filter(length, list(...))
+  # An error in describing a figure must not leave an empty device open.
+  check_given(given, unlist(pages, recursive = FALSE))
+  pages <- lapply(pages, with_given, given)
   for (figures in pages) {
-    draw_page(with_given(figures, given), given)
+    draw_page(figures, given)
   }
   invisible()
 }
@@ -17,7 +18,6 @@ most_panels <- 16L
 
 # A page of one figure leaves the user's layout as it is. Too many figures go on to further sheets.
 draw_page <- function(figures, given) {
-  force(figures)
   count <- length(figures)
   old <- graphics::par(c(if (count > 1L) "mfrow", "cex", "mex", "mar"))
   on.exit(graphics::par(old))
@@ -35,15 +35,12 @@ draw_page <- function(figures, given) {
   if (length(par_settings(given))) {
     old <- c(Filter(length, graphics::par(par_settings(given))), old)
   }
-  page <- list(
-    given = given, by_hand = is_placed_by_hand(given),
-    margins = stats::setNames(graphics::par("mai"), margin_sides)
-  )
+  page <- list(given = given, margins = stats::setNames(graphics::par("mai"), margin_sides))
   aligned <- if (count > 1L) aligned_margins(figures, size / rev(grid), grid)
   for (k in seq_len(count)) {
     begin_figure(figures[[k]], page, aligned[, k])
   }
-  if (count == 1L) {
+  if (count == 1L && isFALSE(graphics::par("xpd"))) {
     on.exit(clip_to_panel(), add = TRUE)
   }
 }
@@ -51,8 +48,8 @@ draw_page <- function(figures, given) {
 # Restoring the margins moves the region that R clips to. What the user adds belongs in the panel.
 clip_to_panel <- function() {
   ends <- graphics::par("usr")
-  is_log <- rep(unlist(graphics::par(c("xlog", "ylog"))), each = 2L)
-  do.call(graphics::clip, as.list(ifelse(unname(is_log), 10^ends, ends)))
+  are_logs <- rep(c(graphics::par("xlog"), graphics::par("ylog")), each = 2L)
+  do.call(graphics::clip, as.list(ifelse(are_logs, 10^ends, ends)))
 }
 
 # The least margins of each figure, in a column, that line up the charts of a `grid`. Maps get the
@@ -86,26 +83,26 @@ most_margin_share <- 0.5
 least_margins <- function(figure, page, aligned, size) {
   is_lone_chart <- is.null(aligned) && !is_map(figure)
   are_modest <- all(margin_sums(page$margins) <= most_margin_share * size)
-  are_kept <- page$by_hand || (is_lone_chart && are_modest)
+  are_kept <- is_placed_by_hand(figure, page$given) || (is_lone_chart && are_modest)
   pmax(if (are_kept) page$margins else no_margins, aligned %||% 0)
 }
 
-# `page` has the `margins` of par(), what was `given`, and whether axes are placed `by_hand`.
-# `aligned` are the margins that line the figure up with others, if it has any.
+# `page` has the `margins` of par(), and what was `given`. `aligned` are the margins that line the
+# figure up with others, if it has any.
 draw_figure <- function(figure, page, aligned) {
   size <- graphics::par("fin")
   graphics::par(cex = min(graphics::par("cex"), panel_points(size) / graphics::par("ps")))
   frame <- measured_frame(figure, size, least_margins(figure, page, aligned, size), aligned["top"])
-  has_margins <- any(c("mar", "mai") %in% names(page$given))
+  has_margins <- any(c("mar", "mai", "plt", "pin") %in% names(page$given))
   graphics::par(mai = if (has_margins) page$margins else frame$margins)
   style <- function(name) if (is_map(figure)) "i" else graphics::par(name)
   graphics::plot.window(
     figure$xlim, figure$ylim, figure[["log"]] %||% "", figure$asp %||% NA, xaxs = style("xaxs"),
     yaxs = style("yaxs")
   )
-  draw_frame(figure, frame, page)
+  draw_frame(figure, frame, page$given)
   if (is_map(figure)) draw_map(figure) else lapply(figure$layers, draw_layer)
-  if (figure$frame.plot %||% figure$axes %||% TRUE) {
+  if (figure$frame.plot %||% has_axes(figure)) {
     graphics::box(lwd = line_scale())
   }
 }

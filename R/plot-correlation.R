@@ -101,7 +101,9 @@ correlation_chart <- function(fit) {
     list(
       chart_layer("band", found$distance, found$low, "grey80", "95 % band", high = found$high),
       zero_line(),
-      chart_layer("line", found$distance, found$median, line_colours[1L], "Fitted", lwd = 2),
+      chart_layer(
+        "line", found$distance, found$median, line_colours[1L], "Fitted, at these sites", lwd = 2
+      ),
       chart_layer("points", found$distance, found$observed, name = "Empirical")
     ),
     distance_label(fit$coord_source$lonlat), "Correlation", "Residuals from the trend",

@@ -46,6 +46,9 @@ residual_limits <- function(curves, y) {
   range(curves[c("fit", "lwr", "upr")], y[y >= fences[1L] & y <= fences[2L]], finite = TRUE)
 }
 
+# Devices cannot place a point that lies more than so many panels away.
+farthest_drawn <- 1e4
+
 # What is shown of the `curves` and `points` of so many lines, with `notes` on what is not.
 effect_view <- function(curves, points, count, highest, zero) {
   notes <- ylim <- NULL
@@ -53,13 +56,17 @@ effect_view <- function(curves, points, count, highest, zero) {
     curves$lwr <- curves$upr <- NA_real_
     notes <- sprintf("%d levels, so without errors.", count)
   }
+  on_axis <- curves
   if (any(curves$upr > highest, na.rm = TRUE)) {
+    reach <- value_labels(signif(max(curves$upr, na.rm = TRUE), 2L))
     advice <- if (all(curves$upr > highest, na.rm = TRUE)) " The link's scale shows more."
-    notes <- c(notes, paste0("Upper limits are cut at ", value_labels(highest), ".", advice))
-    curves$upr <- pmin(curves$upr, highest)
+    notes <- c(notes, paste0("Upper limits reach ", reach, ".", advice))
+    on_axis$upr <- pmin(curves$upr, highest)
+    ylim <- range(on_axis[c("fit", "lwr", "upr")], finite = TRUE)
+    curves$upr <- pmin(curves$upr, farthest_drawn * highest)
   }
   if (length(points)) {
-    ylim <- range(residual_limits(curves, points$y), if (zero) 0)
+    ylim <- range(residual_limits(on_axis, points$y), if (zero) 0)
     is_shown <- is.finite(points$y) & points$y >= ylim[1L] & points$y <= ylim[2L]
     notes <- c(notes, if (!all(is_shown)) sprintf("Residuals beyond the axis: %d.", sum(!is_shown)))
     points <- points[is_shown, ]
@@ -69,7 +76,7 @@ effect_view <- function(curves, points, count, highest, zero) {
 
 # `curves` has `x`, `fit`, `lwr` and `upr`, and any `points` have `x` and `y`. Both may have a
 # `line`, which numbers the `labels` of the modifier `key`.
-# Errors are cut off above the `highest` value.
+# The axis does not follow errors above the `highest` value.
 effect_chart <- function(curves, points, axis, ylab, main = "", notes = NULL, zero = TRUE,
                          key = NULL, labels = NULL, highest = Inf) {
   styles <- line_styles(labels)

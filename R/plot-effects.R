@@ -12,8 +12,8 @@
 #' On the scale of the response, a panel has the mean of a row without a place or a level, which
 #' ggeffects also gives: see [Effects][spacreg-means]. The other numbers are at their means, the
 #' other factors at their most common levels, and the offset at its mean. The band includes the
-#' error of the intercept, and so is wider. Under a log link it is cut at three times the highest
-#' mean, and the panel says so.
+#' error of the intercept, and so is wider. Under a log link the axis ends at three times the
+#' highest mean, and the panel says how far the band goes on. `ylim` shows more of it.
 #'
 #' Random effects are normal quantile plots, always on the scale of the link.
 #'
@@ -67,8 +67,8 @@ curve_grid <- function(values) seq(min(values), max(values), length.out = curve_
 # More would only make the file large.
 most_residuals <- 2000L
 
-# Under a log link, the band of a mean near zero can reach to millions. It is drawn up to this
-# multiple of the highest mean.
+# Under a log link, the band of a mean near zero can reach to millions. The axis follows it up to
+# this multiple of the highest mean.
 tallest_band <- 3
 
 effect_page <- function(fit, effects) {

@@ -40,7 +40,9 @@ new_map <- function(place, values, where, main, signed = TRUE, sites = NULL) {
   list(
     values = values, where = where, main = main, signed = signed, xlab = labels[1L],
     ylab = labels[2L], asp = if (lonlat) 1 / cospi(mean(range(place$xy[, 2L])) / 180) else 1,
-    sites = if (NROW(sites) <= 1000L) sites
+    sites = if (NROW(sites) <= 1000L) sites,
+    # Degrees that were converted from another unit are no longer those of their system.
+    crs = if (isTRUE(place$source$degrees == 1)) place$source$crs
   )
 }
 
@@ -57,7 +59,8 @@ on_one_scale <- function(maps, colours = NULL) {
 # other.
 narrowest_map <- 0.15
 
-# The `xlim` and `ylim` that hold all cells, or all sites with their markers.
+# The `xlim` and `ylim` that hold all cells, or all sites with their markers. A map can have its own
+# `least_width`.
 map_limits <- function(map) {
   where <- map$where
   if (is.matrix(where)) {
@@ -68,7 +71,8 @@ map_limits <- function(map) {
       rep(where$corner, each = 2L)
   }
   spans <- ends[2L, ] - ends[1L, ]
-  ends <- unname(ends + outer(c(-0.5, 0.5), pmax(narrowest_map * max(spans) - spans, 0)))
+  least <- c(map[["least_width"]] %||% narrowest_map, narrowest_map) * max(spans)
+  ends <- unname(ends + outer(c(-0.5, 0.5), pmax(least - spans, 0)))
   list(xlim = ends[, 1L], ylim = ends[, 2L])
 }
 

@@ -241,7 +241,7 @@ describe_fit.smooth_glm <- function(fit, digits) {
 #' @examples
 #' plot(smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y), "surface")
 #' @export
-plot.smooth_glm <- plot.geostat_lm
+plot.smooth_glm <- plot_mapped_fit
 
 #' @export
 fit_pages.smooth_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...,

@@ -55,7 +55,13 @@ terms. By default all.}
 \code{x}, invisibly.
 }
 \description{
-Plot a geostatistical model
+Each of \code{which} has a page of its own, but for the field and its error, which share one. So give
+one at a time to a file such as a PNG.
+}
+\details{
+The error is that of the field alone, whose level the data hardly tell from the intercept. Under
+a long range that hides the pattern of the sites, and the map says so. The error of a prediction,
+from \code{predict(se.fit = TRUE)}, does not have this part.
 }
 \section{The fitted correlation against the data}{
 
@@ -67,7 +73,9 @@ All 200 data sets are treated alike. A row's residual is the normal score of its
 them, which suits any family and resists outliers. The covariates are then regressed out, and
 the correlation is one less the semivariance over the variance. So the line lies below the
 field's own correlation: by the nugget, by the noise of counts and presences, and by what a trend
-absorbs. Of more than 1,000 rows, a random 1,000 are used.
+absorbs. It is uneven where the classes differ in their means, as for a patchy species: the
+field's own correlation is \link[=geostat_lm]{a smooth curve}. Of more than 1,000 rows, a random 1,000
+are used.
 
 Points outside the band, above all at the shortest distances, speak against the fitted shape of
 the correlation. The model was fitted to these data, so a true one leaves the band in fewer than

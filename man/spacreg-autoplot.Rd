@@ -20,6 +20,9 @@ Maps that are compared share a key, and others have their own. The first key is 
 \code{fill}. A legend of series is that of \code{colour}, and of \code{linetype} and \code{shape} where those differ
 too. To restyle it, replace each of them.
 
+A map of sf or raster data keeps their reference system, so \code{geom_sf()} and \code{coord_sf()} can be
+in any other. \code{labs()} cannot rename the axis of one facet: draw that panel alone, by \code{terms}.
+
 When the plot is drawn or saved, its text is wrapped to the size of the device. On a small one
 it also shrinks, unless the theme has another size of text than ggplot2's 11 points. The notes,
 the names of levels and each facet's axis labels belong to the facets, so adding a \verb{facet_*()}

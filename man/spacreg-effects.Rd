@@ -25,8 +25,8 @@ On the scale of the link, a panel has the sum of the covariate's terms, centred 
 On the scale of the response, a panel has the mean of a row without a place or a level, which
 ggeffects also gives: see \link[=spacreg-means]{Effects}. The other numbers are at their means, the
 other factors at their most common levels, and the offset at its mean. The band includes the
-error of the intercept, and so is wider. Under a log link it is cut at three times the highest
-mean, and the panel says so.
+error of the intercept, and so is wider. Under a log link the axis ends at three times the
+highest mean, and the panel says how far the band goes on. \code{ylim} shows more of it.
 
 Random effects are normal quantile plots, always on the scale of the link.
 }

@@ -10,17 +10,19 @@ chart keeps the margins of \code{\link[=par]{par()}} where they hold its text an
 \details{
 \tabular{ll}{
    Arguments \tab What they do \cr
-   \code{main}, \code{sub}, \code{xlab}, \code{ylab}, \code{xlim}, \code{ylim}, \code{asp}, \code{log}, \code{axes}, \code{ann} \tab As in \code{\link[=plot]{plot()}} \cr
+   \code{main}, \code{xlab}, \code{ylab}, \code{note} \tab Text, for a page's panels in turn; \code{""} for none \cr
+   \code{sub}, \code{xlim}, \code{ylim}, \code{asp}, \code{log}, \code{axes}, \code{ann} \tab As in \code{\link[=plot]{plot()}} \cr
    \code{col}, \code{bg}, \code{pch}, \code{lty}, \code{lwd}, \code{cex}, \code{type} \tab Style the series, as in \code{\link[=matplot]{matplot()}} \cr
    \code{zlim}, \code{breaks} \tab Set a map's colour scale. Values beyond it get the colour at that end \cr
    \code{col}, \code{useRaster} \tab For a map of cells, as in \code{\link[=image]{image()}} \cr
    \code{mar}, \code{mai} \tab Fix the margins \cr
-   \code{mgp}, \code{tcl}, \code{tck}, \code{las}, \code{lab}, \code{adj}, \code{xaxp}, \code{yaxp} \tab Leave the axes' layout to R \cr
+   \code{mgp}, \code{tcl}, \code{tck}, \code{las}, \code{lab}, \code{adj}, \code{xaxp}, \code{yaxp} \tab Leave the axes of numbers to R \cr
 }
 
 
-Any other goes to \code{par()} for this call. The panels of a page take the titles in \code{main} in turn.
-After a figure of one panel, \code{points()}, \code{lines()} and \code{legend()} add to it.
+Any other goes to \code{par()} for this call. After a figure of one panel, \code{points()}, \code{lines()} and
+\code{legend()} add to it. To add to a map's margins, as \code{title()} and \code{mtext()} do, or to line up
+figures in a layout of your own, set \code{par(mar =)} and give \code{plot()} the same \code{mar}.
 }
 \examples{
 fit <- smooth_glm(present ~ moisture, "binomial", meadow, ~ x + y)

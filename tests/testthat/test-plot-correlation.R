@@ -63,3 +63,13 @@ test_that("many rows are subsampled, and too few are refused", {
   expect_match(correlation_chart(fit)$note, "From 1,000 of 1,100 rows")
   expect_refusal(plot(update(fit, data = sites[1:10, ]), "correlation"), "too few pairs")
 })
+
+test_that("a map of errors says where those are mostly the level's", {
+  note <- function(formula) {
+    points <- transform(paired_data(), sloping = gaussian + x)
+    fit <- off_bounds(geostat_lm(formula, points, ~ x + y, "exponential"))
+    fit_pages(fit, "se", 15)[[1]][[1]]$note
+  }
+  expect_match(note(sloping ~ x1), "level")
+  expect_null(note(gaussian ~ x1))
+})

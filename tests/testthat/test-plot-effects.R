@@ -144,3 +144,18 @@ test_that("an argument that cannot take effect says so", {
   skip_if_not_installed("ggplot2")
   expect_ignored(ggplot2::autoplot(fit, resolution = 10, residuals = TRUE), "residuals")
 })
+
+test_that("a band that outgrows the axis keeps its limits, and the panel gives the highest", {
+  few <- data.frame(a = 1:12, count = c(0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 1))
+  fit <- smooth_glm(count ~ a, "poisson", few, spatial = "none")
+  chart <- effects_of(fit, "response")[[1]]
+  band <- layers_of(chart, "band")[[1]]
+  link <- predict(glm(count ~ a, poisson, few), data.frame(a = band$x), se.fit = TRUE)
+  expect_equal(band$high, unname(exp(link$fit + qnorm(0.975) * link$se.fit)), tolerance = 1e-3)
+  expect_lt(chart$ylim[2], max(band$high))
+  expect_match(chart$note, paste("reach", signif(max(band$high), 2)))
+  skip_if_not_installed("ggplot2")
+  built <- ggplot2::ggplot_build(as_ggplot(list(chart)))
+  expect_equal(built$data[[1]]$ymax, band$high)
+  expect_lt(built$layout$panel_params[[1]]$y.range[2], 1.1 * chart$ylim[2])
+})

@@ -120,6 +120,41 @@ test_that("each graphical parameter changes the figure, or draws a warning", {
   map <- function(...) file_of(smooth, "surface", 15, ...)
   expect_false(identical(map(breaks = c(-9, 0, 9)), map(breaks = c(-9, 0.1, 9))))
   expect_false(identical(map(useRaster = FALSE), map()))
+  expect_false(identical(map(plt = c(0.3, 0.7, 0.3, 0.7)), map()))
+  expect_identical(map(las = NULL), map())
+  expect_warning(map(pch = 2), "pch")
+  expect_refusal(map(zlim = c(1, -1)), "increasing")
+  expect_refusal(map(breaks = 5), "two or more")
+  expect_refusal(map(breaks = -2:2, col = 1:2), "one more")
+  expect_refusal(file_of(wrm, "effects", type = "response"), "scale")
+  open <- with_given(pages$field[1], list(breaks = c(-Inf, -0.1, 0.1, Inf)))[[1]]$scale
+  expect_true(all(is.finite(open$breaks)))
+  expect_equal(open$colours[2], hcl.colors(63, "Blue-Red 3")[32])
+})
+
+test_that("axes that are turned or logarithmic keep every name, and overprint none", {
+  size <- sizes[[1]]
+  for (given in list(list(las = 1), list(las = 2), list(adj = 0), list(mgp = c(2.5, 0.6, 0)))) {
+    draw <- function() do.call(draw_pages, c(list(list(pages$interaction[2])), given))
+    boxes <- printed_text(draw, size)
+    expect_true(all(unique(cells$management) %in% boxes$text))
+    expect_equal(spoilt_text(boxes, size), character())
+  }
+  means <- list(effects_of(wrm, "response")[1])
+  boxes <- printed_text(function() draw_pages(means, log = "y", ylim = c(1e-4, 1e5)), sizes[[2]])
+  expect_equal(spoilt_text(boxes, sizes[[2]]), character())
+})
+
+test_that("panels take their texts in turn, and a legend can lie in the margin", {
+  draw <- function() draw_pages(list(noted[1:2]), xlab = c("A", "B"), note = "")
+  texts <- printed_text(draw, c(7, 5))$text
+  expect_equal(texts[texts %in% LETTERS], c("A", "B"))
+  expect_false(any(grepl("tails", texts)))
+  operations <- drawn({
+    par(xpd = NA)
+    plot(wrm)
+  })
+  expect_false("C_clip" %in% operations)
 })
 
 test_that("the names of lines follow their colours, and end where the axis does", {
@@ -144,6 +179,8 @@ test_that("a ggplot takes other coordinates, scales and spaces", {
   chart <- ggplot2::autoplot(wrm)
   recoloured <- suppressMessages(chart + ggplot2::scale_colour_manual(values = 1:2))
   expect_equal(sum(texts(recoloured)$text == "WRM, filtered"), 1)
+  expect_true("Model" %in% texts(chart + ggplot2::labs(colour = "Model", shape = "Model"))$text)
+  expect_refusal(ggplot2::autoplot(wrm, main = "A"), "labs")
   expect_gt(nrow(texts(chart + ggplot2::scale_x_continuous(n.breaks = 20))), nrow(texts(chart)) + 5)
   spaced <- chart + ggplot2::theme(plot.margin = ggplot2::margin(l = 60))
   expect_gt(min(texts(spaced, sizes[[2]])$left), 50)
@@ -156,10 +193,16 @@ test_that("a ggplot takes other coordinates, scales and spaces", {
   expect_false(any(grepl("fallow", texts(renamed, c(2, 3))$text)))
 
   skip_if_not_installed("sf")
-  sites <- sf::st_as_sf(cells[1:9, ], coords = c("easting", "northing"))
-  map <- ggplot2::autoplot(smooth, "surface", resolution = 15)
-  with_sites <- suppressMessages(map + ggplot2::geom_sf(data = sites))
-  expect_true("Spatial surface" %in% texts(with_sites)$text)
+  sites <- sf::st_as_sf(cells, coords = c("easting", "northing"), crs = 31468)
+  fit <- suppressWarnings(smooth_glm(count ~ 1, "poisson", sites, knots = 5))
+  map <- ggplot2::autoplot(fit, "surface", resolution = 15)
+  degrees <- sf::st_transform(sites, 4326)
+  shown <- function(added) {
+    withr::local_pdf(NULL)
+    ggplot2::ggplot_build(suppressMessages(map + added))$layout$panel_params[[1]]$x_range
+  }
+  expect_near(shown(ggplot2::geom_sf(data = degrees)), range(cells$easting), 2000)
+  expect_near(shown(ggplot2::coord_sf(crs = 4326)), sf::st_bbox(degrees)[c(1, 3)], 0.03)
 })
 
 test_that("the user's labels and theme have the last word", {
