@@ -59,22 +59,29 @@ excess_terms <- function(small, large) {
 # another angle would give another order to Vecchia's approximation.
 site_pattern <- function(xy) proportions(rowSums(abs(scale(xy, scale = FALSE))))
 
-# What the `small` model has that the `large` one lacks, as phrases; none if it lies within that.
-excess_over <- function(small, large) {
-  paired <- paired_responses(small$responses, large$responses)
+# The sites and the weights of the `small` model, where they matter and the `large` one has others.
+excess_design <- function(small, large, paired) {
   frames <- list(small$responses$frame, large$responses$frame[paired, , drop = FALSE])
   agree_in <- function(feature) agree(feature(frames[[1L]]), feature(frames[[2L]]))
   sites <- function(frame) site_pattern(frame[["(coord)"]])
   precisions <- function(frame) proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
   are_spatial <- any(is_part(small$terms, "space")) && any(is_part(large$terms, "space"))
   c(
+    if (are_spatial && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
+    if (small$has_noise && !agree_in(precisions)) "its weights"
+  )
+}
+
+# What the `small` model has that the `large` one lacks, as phrases; none if it lies within that.
+excess_over <- function(small, large) {
+  paired <- paired_responses(small$responses, large$responses)
+  c(
     if (!is_family_within(small$distribution, large$distribution)) "its family",
     excess_columns(small, large, paired),
     excess_terms(small, large),
-    if (are_spatial && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
     # A field of no range is noise too.
     if (small$has_noise && !large$has_noise && has_field(small)) "its nugget",
-    if (small$has_noise && !agree_in(precisions)) "its weights"
+    excess_design(small, large, paired)
   )
 }
 

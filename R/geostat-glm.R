@@ -24,7 +24,8 @@
 #' counts that uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not
 #' need it. And with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a
 #' t distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows.
-#' Errors of predictions take the parameters as known.
+#' Errors of predictions take the parameters as known. In a small survey the errors under ML can
+#' differ from glmmTMB's by several per cent, at the same estimates.
 #'
 #' @section Weakly determined parameters:
 #' Where the data hardly tell the variance, the range and the nugget apart, the likelihood has a

@@ -125,13 +125,19 @@ fit_scale <- function(scale, axis, outline, ticks, text, only_maps) {
     widened <- mean(limits) + c(-0.5, 0.5) * diff(limits) * max(length / filled, 1)
     scale$limits <- scale$limits %||% widened
   }
-  if (outline$is_cut && axis == "y" && is.null(scale$limits)) {
-    # A band goes on beyond the axis, where coord_cartesian() can still show it.
-    scale$limits <- outline$ylim
-    scale$oob <- function(values, limits) values
+  if (axis == "y") {
+    cut_scale(scale, outline)
   }
   if (!has_own_ticks(scale)) {
     fit_ticks(scale, side == 1L, if (only_maps) filled else length, ticks, text$points, only_maps)
+  }
+}
+
+# A band goes on beyond such an axis, where coord_cartesian() can still show it.
+cut_scale <- function(scale, outline) {
+  if (outline$is_cut && is.null(scale$limits)) {
+    scale$limits <- outline$ylim
+    scale$oob <- function(values, limits) values
   }
 }
 

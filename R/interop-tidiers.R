@@ -130,6 +130,12 @@ augmented_table <- function(fit, given) {
   with_sf_geometry(table, attr(fitted_table(fit), "spacreg_geometry"))
 }
 
+# A prediction interval of a geostat_lm() lies about the kriged signal, and not about the trend.
+augmented_residuals <- function(fit, type, interval, fitted) {
+  is_kriged <- inherits(fit, "geostat_lm") && interval == "prediction"
+  if (is_kriged && is.null(type)) fit$y - fitted else frame_residuals(fit, type)
+}
+
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
                         se_fit = FALSE, interval = "none", conf.level = 0.95, ..., type = NULL) {
   refuse_arguments(
@@ -140,21 +146,16 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   own <- is.null(newdata)
   x <- current_format(x)
   x$na.action <- NULL
-  is_kriged <- own && inherits(x, "geostat_lm")
-  type <- type.predict %||% if (is_kriged && interval != "prediction") "trend"
+  type <- type.predict %||%
+    if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
   has_interval <- interval != "none"
   warn_of_unused(c(conf.level = !has_interval & conf.level != 0.95), "there is no `interval`.")
   prediction <- predict.spacreg_fit(
     x, plain_data(newdata), type, se_fit,
     interval = interval, level = if (has_interval) conf.level else 0.95, ...
   )
-  columns <- c(
-    prediction_columns(prediction, se_fit),
-    if (own) list(.resid = frame_residuals(x, type.residuals))
-  )
-  if (is_kriged && interval == "prediction" && is.null(type.residuals)) {
-    columns$.resid <- x$y - columns$.fitted
-  }
+  columns <- prediction_columns(prediction, se_fit)
+  columns$.resid <- if (own) augmented_residuals(x, type.residuals, interval, columns$.fitted)
   positions <- if (own && !is.null(data)) frame_positions(x, plain_data(data)) else TRUE
   for (name in names(columns)) {
     table[[name]] <- unname(columns[[name]])[positions]

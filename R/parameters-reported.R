@@ -32,10 +32,9 @@ effect_reported <- function(term, kind, effects, ...) {
 }
 
 family_reported <- function(fit) {
-  own <- function(name) list(parameter = name)
   if (inherits(fit, c("geostat_lm", "geostat_glm")) && fit$distribution[["family"]] == "gaussian") {
     name <- if (fit$correlation == "independent") "variance" else "nugget"
-    noise <- new_reported(name, fit$spatial_parameters[[name]], own("dispersion"))
+    noise <- new_reported(name, fit$spatial_parameters[[name]], list(parameter = "dispersion"))
     return(if (!is_noiseless(fit)) list(noise))
   }
   settings <- marginal_settings(fit)
@@ -44,14 +43,17 @@ family_reported <- function(fit) {
   if (has_dispersion(fit$distribution) && is.na(values["shape"] %||% NA)) {
     values <- c(dispersion = fit$dispersion, values[names(values) != "dispersion"])
   }
-  lapply(names(values), function(name) {
-    # A size, a shape and a precision are each one over the core's dispersion.
-    core_name <- if (name == "power") "power" else "dispersion"
-    convert <- if (name == core_name) identity else function(dispersion) 1 / dispersion
-    quantity <- if (core_name %in% free) own(core_name)
-    approximation <- if (name == "size") size_approximation(fit)
-    new_reported(name, values[[name]], quantity, convert, "family", approximation = approximation)
-  })
+  lapply(names(values), function(name) family_parameter_reported(name, values[[name]], free, fit))
+}
+
+# `free` has the core's names of those that were estimated.
+family_parameter_reported <- function(name, estimate, free, fit) {
+  # A size, a shape and a precision are each one over the core's dispersion.
+  core_name <- if (name == "power") "power" else "dispersion"
+  convert <- if (name == core_name) identity else function(dispersion) 1 / dispersion
+  quantity <- if (core_name %in% free) list(parameter = core_name)
+  approximation <- if (name == "size") size_approximation(fit)
+  new_reported(name, estimate, quantity, convert, "family", approximation = approximation)
 }
 
 # Under a short range, Laplace's approximation misjudges how a negative binomial's scatter trades

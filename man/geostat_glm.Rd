@@ -99,7 +99,8 @@ their tests are t tests. For the other families they include the uncertainty of 
 counts that uncertainty twice (Kenward and Roger 1997), except for binomial data, which do not
 need it. And with a nugget or a dispersion, the variances have the factor \eqn{d / (d - 2)} of a
 t distribution, for \eqn{d} residual degrees of freedom but at least a quarter of the rows.
-Errors of predictions take the parameters as known.
+Errors of predictions take the parameters as known. In a small survey the errors under ML can
+differ from glmmTMB's by several per cent, at the same estimates.
 }
 
 \section{Weakly determined parameters}{
