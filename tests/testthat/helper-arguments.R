@@ -273,7 +273,8 @@ foreign_cases <- list(
   glance_fit = case_of(glance_fit(wrm)),
   augment_fit = case_of(
     augment_fit(plain, interval = "confidence"), data = cells, type.predict = "response",
-    type.residuals = "pearson", se_fit = TRUE, interval = "none", conf.level = 0.5
+    type.residuals = "pearson", se_fit = TRUE, interval = "none", conf.level = 0.5,
+    type = told("link")
   ),
   car_anova = case_of(car_anova(wrm), type = "III", test.statistic = told("LR"), ... = open),
   car_hypothesis = case_of(

@@ -13,12 +13,14 @@ test_that("means sum to the responses at the sites, between them and far from th
     known <- data[1:500, ]
     fit <- unadvised(geostat_glm(response ~ x1, family, known, ~ x + y))
     share <- function(rows) sum(predict(fit, rows, "response")) / sum(rows$response)
-    expect_near(c(share(known), share(transform(known, x = x + 9))), c(1, 1), 0.01)
+    far <- transform(known, x = x + 9)
+    expect_warning(far_share <- share(far), class = "spacreg_warning_extrapolation")
+    expect_near(c(share(known), far_share), c(1, 1), 0.01)
     # Two errors of the ratio of two sample means.
     error <- 2 * sd(data$response) / mean(data$response) * sqrt(1 / 500 + 1 / 1000)
     expect_near(share(data[-(1:500), ]), 1, error)
     # The normal formula fails on these data.
-    link <- predict(fit, transform(known, x = x + 9), se.fit = TRUE)
+    link <- suppressWarnings(predict(fit, far, se.fit = TRUE))
     expect_gt(sum(exp(link$fit + link$se.fit^2 / 2)) / sum(known$response), 1.1)
   }
 })

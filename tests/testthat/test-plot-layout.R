@@ -193,7 +193,9 @@ test_that("a ggplot takes other coordinates, scales and spaces", {
   expect_false(any(grepl("fallow", texts(renamed, c(2, 3))$text)))
 
   skip_if_not_installed("sf")
-  sites <- sf::st_as_sf(cells, coords = c("easting", "northing"), crs = 31468)
+  # On one datum, the projection needs no grid of shifts.
+  cells$easting <- cells$easting - 3.9e6
+  sites <- sf::st_as_sf(cells, coords = c("easting", "northing"), crs = 32632)
   fit <- suppressWarnings(smooth_glm(count ~ 1, "poisson", sites, knots = 5))
   map <- ggplot2::autoplot(fit, "surface", resolution = 15)
   degrees <- sf::st_transform(sites, 4326)
