@@ -114,6 +114,18 @@ core_latent_deviations <- function(data, penalised, ridge, new, count, seed) {
   })
 }
 
+core_latent_prior_draws <- function(penalised, rows, count, seed) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_prior_draws, penalised, rows, count, seed, runner)
+  })
+}
+
+core_latent_sum_variances <- function(data, penalised, ridge, new, sums) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__latent_sum_variances, data, penalised, ridge, new, sums, runner)
+  })
+}
+
 core_latent_response <- function(data, penalised, ridge) {
   enter_core(environment(), function(runner) {
     .Call(wrap__latent_response, data, penalised, ridge, runner)
@@ -165,6 +177,12 @@ core_matching_centres <- function(link, eta, variance, other) {
 core_calibrating_shifts <- function(survey, effect, variance) {
   enter_core(environment(), function(runner) {
     .Call(wrap__calibrating_shifts, survey, effect, variance, runner)
+  })
+}
+
+core_left_out_predictors <- function(survey) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__left_out_predictors, survey, runner)
   })
 }
 

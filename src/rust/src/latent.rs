@@ -1,6 +1,6 @@
 //! Entry points of the models with penalised terms, and of the families.
 
-use crate::convert::{Arg, Matrix, Reals};
+use crate::convert::{Arg, Integers, Matrix, Reals};
 use crate::results::{Draws, IntoR};
 use crate::runner::{Outcome, Runner};
 use crate::terms::{terms, Rows, TermFields};
@@ -9,15 +9,18 @@ use rayon::prelude::*;
 use spacreg_core::family::Family;
 use spacreg_core::glm::Observations;
 use spacreg_core::intervals::{Intervals, Request};
-use spacreg_core::latent::draws::{deviations, response};
+use spacreg_core::latent::draws::{deviations, prior_draws, response};
 use spacreg_core::latent::fit;
 use spacreg_core::latent::intervals::intervals;
 use spacreg_core::latent::predict::{self, Targets, Variances, Wanted};
 use spacreg_core::latent::report::{Fit, TermFit};
 use spacreg_core::latent::specification::{Method, Settings};
+use spacreg_core::latent::sums::variances_of_sums;
 use spacreg_core::linalg::design::Estimates;
+use spacreg_core::lists::Lists;
 use spacreg_core::memory::{self, vectors};
 use spacreg_core::parameters::{self, Values};
+use spacreg_core::terms::component::Sums;
 use spacreg_core::{Mat, Result as CoreResult};
 
 choice!(Method { "pql" => Pql, "laplace" => Laplace, "fisher" => Fisher, "ep" => Propagation });
@@ -152,6 +155,52 @@ fn latent_deviations(
     })
 }
 
+/// Draws of the first term from its prior, at scale 1. A column for each.
+#[extendr]
+fn latent_prior_draws(
+    penalised: Arg<Vec<TermFields>>,
+    rows: usize,
+    count: usize,
+    seed: u64,
+    runner: Runner,
+) -> Outcome<Draws> {
+    runner.run(move || {
+        Ok(Draws { rows, columns: prior_draws(&terms(&penalised, rows)?[0], count, seed)? })
+    })
+}
+
+accepts! {
+    /// Each row's group, numbered from zero, and its weights.
+    struct SumFields { groups: Integers, weights: Matrix }
+}
+
+impl SumFields {
+    fn sums(&self) -> CoreResult<Sums> {
+        let (Matrix { rows, values }, sets) = (self.weights, self.weights.columns());
+        memory::require(vectors(sets + 3, rows))?;
+        let count = self.groups.iter().max().map_or(0, |&last| last as usize + 1);
+        Ok(Sums {
+            groups: Lists::grouped(count, self.groups.iter().map(|&group| group as u32).zip(0..)),
+            weights: Mat::from_fn(rows, sets, |i, k| values[k * rows + i]),
+        })
+    }
+}
+
+#[extendr]
+fn latent_sum_variances(
+    data: Arg<Observations<'static>>,
+    penalised: Arg<Vec<TermFields>>,
+    ridge: f64,
+    new: Arg<NewRows>,
+    sums: Arg<SumFields>,
+    runner: Runner,
+) -> Outcome<Mat<f64>> {
+    runner.run(move || {
+        let terms = terms(&penalised, data.y.len())?;
+        variances_of_sums(&data, &terms, ridge, &new.targets()?, &sums.sums()?)
+    })
+}
+
 #[extendr]
 fn latent_response(
     data: Arg<Observations<'static>>,
@@ -197,6 +246,8 @@ extendr_module! {
     fn latent_values;
     fn latent_variances;
     fn latent_deviations;
+    fn latent_prior_draws;
+    fn latent_sum_variances;
     fn latent_response;
     fn log_predictives;
     fn log_densities;

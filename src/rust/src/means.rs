@@ -73,9 +73,25 @@ fn calibrating_shifts(
     })
 }
 
+/// The calibrated predictor of each fitted row, as the other rows alone would give it.
+#[extendr]
+fn left_out_predictors(survey: Arg<FittedRows>, runner: Runner) -> Outcome<Moments> {
+    runner.run(move || {
+        let calibration = Calibration::new(&survey)?;
+        memory::require(vectors(2, survey.y.len()))?;
+        let of_row = |row: usize| {
+            let known = survey.given_others(row);
+            (survey.trend[row] + known.effect + calibration.shift(known), known.variance)
+        };
+        let (mean, variance) = (0..survey.y.len()).map(of_row).unzip();
+        Ok(Moments { mean, variance })
+    })
+}
+
 extendr_module! {
     mod means;
     fn response_moments;
     fn matching_centres;
     fn calibrating_shifts;
+    fn left_out_predictors;
 }

@@ -16,6 +16,9 @@ choice!(Distribution {
     "Gamma" => Gamma,
     "tweedie" => Tweedie,
     "beta" => Beta,
+    "lognormal" => Lognormal,
+    "truncated_poisson" => TruncatedPoisson,
+    "truncated_negbin" => TruncatedNegativeBinomial,
 });
 
 choice!(Link {

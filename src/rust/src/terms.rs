@@ -12,9 +12,11 @@ use spacreg_core::terms::correlated::Correlated;
 use spacreg_core::terms::curve::Curve;
 use spacreg_core::terms::field::{self, Field};
 use spacreg_core::terms::levels::Levels;
+use spacreg_core::terms::space_time::component::SpaceTime;
+use spacreg_core::terms::space_time::dynamics::Dynamics;
 use spacreg_core::terms::spectral::Spectral;
 use spacreg_core::terms::surface::{Surface, RANGES_TO_INDEPENDENCE};
-use spacreg_core::{Mat, Result as CoreResult};
+use spacreg_core::{memory, Mat, Result as CoreResult};
 
 /// A kind of term as R defines it. To build it can be costly, so that is left to a worker.
 pub trait Definition: Send + Sync {
@@ -32,6 +34,7 @@ impl FromR for Box<dyn Definition> {
             "levels" => Box::new(LevelCount(usize::from_r(&fields)?)),
             "correlated" => Box::new(Correlated::from_r(&fields)?),
             "field" => Box::new(FieldFields::from_r(&fields)?),
+            "space_time" => Box::new(SpaceTimeFields::from_r(&fields)?),
             other => return Err(format!("{other:?} is no kind of term").into()),
         })
     }
@@ -102,11 +105,32 @@ accepts! {
     }
 }
 
-impl Definition for FieldFields {
-    fn component(&self) -> CoreResult<Box<dyn Component>> {
+impl FieldFields {
+    fn field(&self) -> CoreResult<Field> {
         let Self { sites, shape, anisotropic, neighbours, ties, iterative } = *self;
         let settings = field::Settings { shape, anisotropic, neighbours, ties, iterative };
-        Ok(Box::new(Field::new(sites.sites()?, settings)))
+        Ok(Field::new(sites.sites()?, settings))
+    }
+}
+
+impl Definition for FieldFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        Ok(Box::new(self.field()?))
+    }
+}
+
+choice!(Dynamics { "independent" => Independent, "ar1" => Autoregressive, "walk" => Walk });
+
+accepts! {
+    /// Each visit has the number of one of the field's `sites`, from zero, and one of the `times`.
+    struct SpaceTimeFields { field: FieldFields, dynamics: Dynamics, sites: Integers, times: Reals }
+}
+
+impl Definition for SpaceTimeFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        let sites = memory::collect(self.sites.iter().map(|&site| site as u32))?;
+        let times = memory::collect(self.times.iter().copied())?;
+        Ok(Box::new(SpaceTime::new(self.field.field()?, self.dynamics, sites, times)?))
     }
 }
 

@@ -49,7 +49,7 @@ impl Survey<'_> {
     }
 
     /// The row's own normal factor is divided out of its posterior, which needs no refit.
-    fn given_others(&self, row: usize) -> Knowledge {
+    pub fn given_others(&self, row: usize) -> Knowledge {
         let precision = 1.0 / self.variance[row] - self.information[row];
         let variance = 1.0 / precision.max(1.0 / self.prior_variance[row]);
         Knowledge {

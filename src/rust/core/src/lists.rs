@@ -66,6 +66,13 @@ impl Lists {
         self.items.extend(other.items.iter().map(|item| item + offset as u32));
     }
 
+    /// A copy of the lists of these `numbers`.
+    pub fn part(&self, numbers: Range<usize>) -> Self {
+        let (first, end) = (self.starts[numbers.start], self.starts[numbers.end]);
+        let starts = self.starts[numbers.start..=numbers.end].iter().map(|start| start - first);
+        Self { starts: starts.collect(), items: self.items[first..end].to_vec() }
+    }
+
     pub fn push(&mut self, list: impl IntoIterator<Item = u32>) {
         self.items.extend(list);
         self.starts.push(self.items.len());

@@ -192,11 +192,24 @@ impl Tree {
         for (other, index) in self.entries[node.members.clone()].iter().filter(|e| e.1 < before) {
             let candidate = (squared_distance(site, other), *index);
             if found.len() < count || candidate < found[count - 1] {
-                found.truncate(count - 1);
-                found.insert(found.partition_point(|held| *held < candidate), candidate);
+                insert_in_order(found, count, candidate);
             }
         }
     }
+}
+
+/// Keeps the least `count`. The lists are short, and most candidates belong near their end.
+#[inline]
+fn insert_in_order(found: &mut Vec<(f64, usize)>, count: usize, candidate: (f64, usize)) {
+    if found.len() < count {
+        found.push(candidate);
+    }
+    let mut place = found.len() - 1;
+    while place > 0 && candidate < found[place - 1] {
+        found[place] = found[place - 1];
+        place -= 1;
+    }
+    found[place] = candidate;
 }
 
 /// Which distances count as equal in the max-min order.

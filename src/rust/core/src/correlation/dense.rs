@@ -1,10 +1,10 @@
 //! The whole correlation matrix of some sites: its factor, and products with its derivatives.
 
 use super::kernel::{Derivative, Kernel};
+use super::place::Place;
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::{axpy_inline, dot_inline, pieces, vectorised};
 use crate::memory::{self, per_thread, vectors, Bytes};
-use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::Mat;
 use rayon::prelude::*;
@@ -14,13 +14,13 @@ use std::ops::Range;
 pub const STRIP: usize = 128;
 
 /// `None` if the matrix is singular.
-pub fn correlation_factor(sites: &[Site], kernel: &Kernel) -> Result<Option<Cholesky>> {
+pub fn correlation_factor<P: Place>(sites: &[P], kernel: &Kernel) -> Result<Option<Cholesky>> {
     factor_with_nuggets(sites, kernel, |_| kernel.nugget)
 }
 
 /// The same, where each site has its own `nugget`.
-pub fn factor_with_nuggets(
-    sites: &[Site],
+pub fn factor_with_nuggets<P: Place>(
+    sites: &[P],
     kernel: &Kernel,
     nugget: impl Fn(usize) -> f64,
 ) -> Result<Option<Cholesky>> {
@@ -50,8 +50,8 @@ pub fn traces_peak(sites: usize, free: usize) -> Bytes {
 
 /// For the derivative D of K in each `free` parameter: trace(P D), and D `weights` as a column.
 /// `strip` gives some columns of the symmetric P, from their diagonal down.
-pub fn traces_and_products(
-    sites: &[Site],
+pub fn traces_and_products<P: Place>(
+    sites: &[P],
     kernel: &Kernel,
     free: &[Derivative],
     strip: impl Fn(Range<usize>) -> Mat<f64> + Sync,
@@ -66,7 +66,8 @@ pub fn traces_and_products(
         for j in columns {
             let below = &strip.col_as_slice(j - start)[j - start..];
             for i in j + 1..n {
-                values[i] = kernel.with_slopes(kernel.distance(&sites[i], &sites[j]));
+                let distance = kernel.distance(sites[i].site(), sites[j].site());
+                values[i] = kernel.with_slopes_after(distance, sites[i].lag(&sites[j]));
             }
             vectorised(
                 #[inline(always)]

@@ -1,7 +1,11 @@
 //! Correlation functions of distance, with their derivatives.
 
 use super::matern::Matern;
+use super::place::Place;
 use crate::sites::{distance, Site};
+
+/// Cutting the tails off at exp(-this) keeps subnormal numbers, which are slow, out of the factors.
+const TAIL: f64 = 45.0;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
@@ -28,6 +32,7 @@ pub enum Derivative {
     Nugget,
     /// One of its two parts.
     Anisotropy(usize),
+    LogTimeRange,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -76,8 +81,10 @@ impl Parameters {
 
 /// A correlation function at given parameters.
 pub struct Kernel {
-    shape: Shape,
+    pub shape: Shape,
     scale: f64,
+    /// The correlation in time is exp(-`decay` lag).
+    pub decay: f64,
     table: Option<Matern>,
     pub nugget: f64,
     /// The squared distance at a lag (x, y), and its two derivatives, as coefficients of
@@ -108,6 +115,7 @@ impl Kernel {
         Self {
             shape,
             scale: stretch / parameters.range,
+            decay: 0.0,
             table,
             nugget: parameters.nugget,
             metric: metric(parameters.anisotropy),
@@ -138,8 +146,19 @@ impl Kernel {
     }
 
     #[inline(always)]
-    pub fn between(&self, a: &Site, b: &Site) -> f64 {
-        self.at(self.distance(a, b))
+    pub fn between<P: Place>(&self, a: &P, b: &P) -> f64 {
+        self.with_slopes_after(self.distance(a.site(), b.site()), a.lag(b))[0]
+    }
+
+    /// As `with_slopes`, for two places that are a `lag` apart in time.
+    #[inline(always)]
+    pub fn with_slopes_after(&self, distance: f64, lag: f64) -> [f64; 3] {
+        if lag == 0.0 || self.decay == 0.0 {
+            return self.with_slopes(distance);
+        }
+        let u = self.decay * lag;
+        let left = if u < TAIL { (-u).exp() } else { 0.0 };
+        self.with_slopes(distance).map(|value| left * value)
     }
 
     /// The derivative in a part of the anisotropy, over that in log range.
@@ -148,22 +167,21 @@ impl Kernel {
         -0.5 * self.form(1 + part, a, b) / self.form(0, a, b).max(f64::MIN_POSITIVE)
     }
 
-    /// The derivative of the correlation of two observations, from `with_slopes` at their distance.
+    /// The derivative of the correlation of two observations, from their `with_slopes_after`.
     #[inline(always)]
-    pub fn slope(&self, parameter: Derivative, slopes: [f64; 3], a: &Site, b: &Site) -> f64 {
+    pub fn slope<P: Place>(&self, parameter: Derivative, slopes: [f64; 3], a: &P, b: &P) -> f64 {
         match parameter {
             Derivative::LogRange => slopes[1],
             Derivative::LogSmoothness => slopes[2],
             Derivative::Nugget => 0.0,
-            Derivative::Anisotropy(part) => slopes[1] * self.turning(part, a, b),
+            Derivative::Anisotropy(part) => slopes[1] * self.turning(part, a.site(), b.site()),
+            Derivative::LogTimeRange => slopes[0] * self.decay * a.lag(b),
         }
     }
 
     /// The correlation, and its derivatives in log range and log smoothness.
     #[inline(always)]
     pub fn with_slopes(&self, distance: f64) -> [f64; 3] {
-        // Cutting the tails off here keeps subnormal numbers, which are slow, out of the factors.
-        const TAIL: f64 = 45.0;
         let u = distance * self.scale;
         if let Some(table) = &self.table {
             let [value, by_log_u, by_smoothness] = table.at(u);

@@ -1,4 +1,11 @@
-//! Kriging from a neighbourhood, where there are too many sites to krige from all.
+//! Kriging of noisy residuals from a neighbourhood, where there are too many sites to krige from all.
+//!
+//! The sites are in max-min order. A target takes its nearest, and the nearest of ever sparser
+//! subsets, which surround it if it lies in a large gap.
+//!
+//! The weights sum to one, so that the residuals have a mean of their own in each neighbourhood. So
+//! large a map seldom has one mean throughout: the freedom costs under 1 % in error where it does,
+//! and gains several where it does not.
 
 use super::kernel::Kernel;
 use super::local::Local;
@@ -12,20 +19,6 @@ const FROM_EACH_SUBSET: usize = 6;
 /// Each subset has a quarter of the sites of the last, down to this many.
 const SMALLEST_SUBSET: usize = 64;
 
-/// What is known at the sites. It decides how well near sites screen off the others.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Known {
-    /// The field itself, whose mean is zero. The nearest sites screen off the rest.
-    Field,
-    /// Noisy residuals, at sites in max-min order. A target takes twice as many nearest sites, and
-    /// the nearest of ever sparser subsets, which surround it if it lies in a large gap.
-    ///
-    /// The weights sum to one, so that the residuals have a mean of their own in each
-    /// neighbourhood. So large a map seldom has one mean throughout: the freedom costs under 1 %
-    /// in error where it does, and gains several where it does not.
-    Residuals,
-}
-
 /// The `count` nearest among the `first` sites.
 struct Subset {
     count: usize,
@@ -35,7 +28,6 @@ struct Subset {
 pub struct Neighbourhoods<'a> {
     sites: &'a [Site],
     kernel: &'a Kernel,
-    known: Known,
     tree: Tree,
     subsets: Vec<Subset>,
 }
@@ -76,19 +68,16 @@ impl<'a> Neighbourhoods<'a> {
     pub fn new(
         sites: &'a [Site],
         kernel: &'a Kernel,
-        known: Known,
         neighbours: usize,
         spare: usize,
     ) -> Result<Self> {
         let all = sites.len();
         memory::require(Tree::size(all))?;
-        let nearest = if known == Known::Field { neighbours } else { 2 * neighbours };
-        let mut subsets = vec![Subset { count: (nearest + spare).min(all), first: all }];
-        if known == Known::Residuals {
-            let sizes = (1..).map(|k| all >> (2 * k)).take_while(|&size| size >= SMALLEST_SUBSET);
-            subsets.extend(sizes.map(|first| Subset { count: FROM_EACH_SUBSET, first }));
-        }
-        Ok(Self { sites, kernel, known, tree: Tree::new(sites), subsets })
+        // Noise screens off less than a field does, so twice as many are taken.
+        let mut subsets = vec![Subset { count: (2 * neighbours + spare).min(all), first: all }];
+        let sizes = (1..).map(|k| all >> (2 * k)).take_while(|&size| size >= SMALLEST_SUBSET);
+        subsets.extend(sizes.map(|first| Subset { count: FROM_EACH_SUBSET, first }));
+        Ok(Self { sites, kernel, tree: Tree::new(sites), subsets })
     }
 
     /// The most sites that a target is kriged from.
@@ -139,9 +128,7 @@ impl<'a> Neighbourhoods<'a> {
                 local.factor(members, self.kernel).then_some(())?;
                 local.whiten(weights);
                 let mut left = variance - dot_inline(weights, weights);
-                if self.known == Known::Residuals {
-                    left += sum_to_one(local, weights, ones);
-                }
+                left += sum_to_one(local, weights, ones);
                 local.back_solve(weights);
                 Some(left.max(0.0))
             },

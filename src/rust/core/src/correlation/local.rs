@@ -1,17 +1,36 @@
 //! The conditional distribution of one site given a few others.
 
 use super::kernel::{Derivative, Kernel};
+use super::place::Place;
 use crate::linalg::{axpy_inline, dot_inline};
 use crate::memory::{squares, Bytes};
-use crate::sites::Site;
+use std::ops::Range;
 
 /// The factored correlation matrix of a few sites, in storage that is used again and again.
 pub struct Local {
     size: usize,
     /// Column j of a lower triangle starts at j * size + j.
     lower: Vec<f64>,
-    /// In log range, in log smoothness, and room for one part of the anisotropy.
+    /// In log range, in log smoothness, and room for one in any other parameter.
     slopes: [Vec<f64>; 3],
+}
+
+/// A step of Cholesky's method: takes from the last `rows` of a `column` each of the columns that
+/// are `done`, times that one's entry in the `pivot` row.
+#[inline(always)]
+pub(super) fn subtract_earlier(column: &mut [f64], done: &[f64], rows: Range<usize>, pivot: usize) {
+    let height = rows.end;
+    let mut fours = done.chunks_exact(4 * height);
+    for four in &mut fours {
+        let [a, b, c, d] = [0, 1, 2, 3].map(|k| &four[k * height + rows.start..][..column.len()]);
+        let [fa, fb, fc, fd] = [0, 1, 2, 3].map(|k| four[k * height + pivot]);
+        for (i, entry) in column.iter_mut().enumerate() {
+            *entry -= (fa * a[i] + fb * b[i]) + (fc * c[i] + fd * d[i]);
+        }
+    }
+    for earlier in fours.remainder().chunks_exact(height) {
+        axpy_inline(column, -earlier[pivot], &earlier[rows.start..]);
+    }
 }
 
 impl Local {
@@ -27,15 +46,15 @@ impl Local {
 
     /// False if the matrix is singular.
     #[inline(always)]
-    pub fn factor(&mut self, sites: &[Site], kernel: &Kernel) -> bool {
+    pub fn factor<P: Place>(&mut self, sites: &[P], kernel: &Kernel) -> bool {
         self.factor_with_nuggets(sites, kernel, |_| kernel.nugget)
     }
 
     /// The same, where each site has its own `nugget`.
     #[inline(always)]
-    pub fn factor_with_nuggets(
+    pub fn factor_with_nuggets<P: Place>(
         &mut self,
-        sites: &[Site],
+        sites: &[P],
         kernel: &Kernel,
         nugget: impl Fn(usize) -> f64,
     ) -> bool {
@@ -45,23 +64,15 @@ impl Local {
             let (done, rest) = self.lower.split_at_mut(j * m);
             let column = &mut rest[j..m];
             for (entry, site) in column.iter_mut().zip(&sites[j..]) {
-                *entry = kernel.distance(site, &sites[j]);
+                *entry = kernel.distance(site.site(), sites[j].site());
             }
             column[0] = 1.0 + nugget(j);
-            for (at, entry) in (j * m + j + 1..).zip(&mut column[1..]) {
-                [*entry, self.slopes[0][at], self.slopes[1][at]] = kernel.with_slopes(*entry);
+            for ((at, entry), site) in (j * m + j + 1..).zip(&mut column[1..]).zip(&sites[j + 1..])
+            {
+                [*entry, self.slopes[0][at], self.slopes[1][at]] =
+                    kernel.with_slopes_after(*entry, site.lag(&sites[j]));
             }
-            let mut fours = done.chunks_exact(4 * m);
-            for four in &mut fours {
-                let [a, b, c, d] = [0, 1, 2, 3].map(|k| &four[k * m + j..][..m - j]);
-                let (fa, fb, fc, fd) = (a[0], b[0], c[0], d[0]);
-                for (i, entry) in column.iter_mut().enumerate() {
-                    *entry -= (fa * a[i] + fb * b[i]) + (fc * c[i] + fd * d[i]);
-                }
-            }
-            for earlier in fours.remainder().chunks_exact(m) {
-                axpy_inline(column, -earlier[j], &earlier[j..]);
-            }
+            subtract_earlier(column, done, j..m, j);
             if column[0] <= 1e-14 {
                 return false;
             }
@@ -107,9 +118,9 @@ impl Local {
     /// Writes v = L^-1 D `innovation`, for the derivative D of the matrix in a parameter. Its last
     /// entry is the derivative of the log conditional variance.
     #[inline(always)]
-    pub fn turn(
+    pub fn turn<P: Place>(
         &mut self,
-        (sites, kernel): (&[Site], &Kernel),
+        (sites, kernel): (&[P], &Kernel),
         parameter: Derivative,
         innovation: &[f64],
         out: &mut [f64],
@@ -122,10 +133,13 @@ impl Local {
                 out.copy_from_slice(innovation);
                 return self.whiten(out);
             }
-            Derivative::Anisotropy(part) => {
+            Derivative::Anisotropy(_) | Derivative::LogTimeRange => {
                 for (i, j) in (0..m).flat_map(|j| (j + 1..m).map(move |i| (i, j))) {
-                    self.slopes[2][j * m + i] =
-                        self.slopes[0][j * m + i] * kernel.turning(part, &sites[i], &sites[j]);
+                    let (a, b, at) = (&sites[i], &sites[j], j * m + i);
+                    // The factor has overwritten the correlation, which only a lag needs again.
+                    let value = if a.lag(b) > 0.0 { kernel.between(a, b) } else { 0.0 };
+                    self.slopes[2][at] =
+                        kernel.slope(parameter, [value, self.slopes[0][at], 0.0], a, b);
                 }
                 &self.slopes[2]
             }

@@ -10,3 +10,5 @@ pub(crate) mod local;
 mod matern;
 pub(crate) mod neighbours;
 pub(crate) mod parameters;
+pub mod place;
+pub(crate) mod screening;

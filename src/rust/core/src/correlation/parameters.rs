@@ -1,12 +1,13 @@
 //! The parameters of a correlation function, and the grid on which their valleys are looked for.
 
 use super::distances::Distances;
-use super::kernel::{Derivative, Parameters, Shape};
+use super::kernel::{Derivative, Kernel, Parameters, Shape};
 use crate::parameters::{Parameter, Transform, Values};
 use crate::valleys::{Node, Promising};
 
 pub const RANGE: &str = "range";
 pub const SMOOTHNESS: &str = "smoothness";
+pub const TIME_RANGE: &str = "time_range";
 pub const ANISOTROPY: [&str; 2] = ["anisotropy_cosine", "anisotropy_sine"];
 
 const SMOOTHNESS_BOUNDS: (f64, f64) = (0.05, 20.0);
@@ -115,11 +116,21 @@ impl Parameters {
     }
 }
 
-/// The derivative in one of the parameters that `declare` gave.
+impl Kernel {
+    /// Of a latent field with these `values`. Without a time range it does not change in time.
+    pub(crate) fn of_term(shape: Shape, values: &Values) -> Self {
+        let mut kernel = Self::latent(shape, Parameters::from_values(values));
+        kernel.decay = values.get(TIME_RANGE).map_or(0.0, f64::recip);
+        kernel
+    }
+}
+
+/// The derivative in the time range, or in one of the parameters that `declare` gave.
 pub fn derivative(name: &str) -> Derivative {
     match name {
         RANGE => Derivative::LogRange,
         SMOOTHNESS => Derivative::LogSmoothness,
+        TIME_RANGE => Derivative::LogTimeRange,
         _ => Derivative::Anisotropy(usize::from(name == ANISOTROPY[1])),
     }
 }

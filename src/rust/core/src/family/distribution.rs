@@ -2,6 +2,7 @@
 
 use super::link::Link;
 use super::special::{log_rising_ratio, log_tweedie_series, polygamma};
+use super::truncated::Truncated;
 use statrs::function::gamma::{digamma, ln_gamma};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -18,6 +19,11 @@ pub enum Distribution {
     Tweedie,
     /// Variance mean (1 - mean) dispersion / (1 + dispersion).
     Beta,
+    /// Its logarithm is normal, with the dispersion for its variance. The link is that of its mean.
+    Lognormal,
+    /// Counts above zero. The link is that of the mean which they would have with their zeros.
+    TruncatedPoisson,
+    TruncatedNegativeBinomial,
 }
 
 /// The Gaussian takes the identity link, the binomial and the beta one onto (0, 1), and the
@@ -35,7 +41,8 @@ pub struct Family {
 pub struct Unit {
     /// The square root of the expected information.
     pub root_weight: f64,
-    /// The score over `root_weight`. Outside the beta family this is Pearson's residual.
+    /// The score over `root_weight`. Outside the beta and the lognormal family this is
+    /// Pearson's residual.
     pub pearson: f64,
 }
 
@@ -62,15 +69,20 @@ impl Family {
 
     /// Whether the observed information is the expected one.
     pub fn is_canonical(&self) -> bool {
-        matches!((self.distribution, self.link), (Gaussian | Poisson, _) | (Binomial, Link::Logit))
+        matches!(
+            (self.distribution, self.link),
+            (Gaussian | Poisson | Lognormal | TruncatedPoisson, _) | (Binomial, Link::Logit)
+        )
     }
 
+    /// For a truncated family, that of its counts with their zeros.
     pub fn variance(&self, mean: f64) -> f64 {
         match self.distribution {
             Gaussian => 1.0,
             Binomial => mean * (1.0 - mean),
-            Poisson => mean,
-            NegativeBinomial => mean * (1.0 + self.dispersion * mean),
+            Poisson | TruncatedPoisson => mean,
+            Lognormal => self.dispersion.exp_m1() * mean * mean,
+            NegativeBinomial | TruncatedNegativeBinomial => mean * (1.0 + self.dispersion * mean),
             Gamma => self.dispersion * mean * mean,
             Tweedie => self.dispersion * mean.powf(self.power),
             Beta => mean * (1.0 - mean) * self.dispersion / (1.0 + self.dispersion),
@@ -95,8 +107,25 @@ impl Family {
         Unit { root_weight, pearson: error / deviation }
     }
 
+    /// `None` unless this family is truncated.
+    pub(super) fn truncated(&self, eta: f64) -> Option<Truncated> {
+        match self.distribution {
+            TruncatedPoisson => Some(Truncated::new(log_link_mean(eta), 0.0)),
+            TruncatedNegativeBinomial => Some(Truncated::new(log_link_mean(eta), self.dispersion)),
+            _ => None,
+        }
+    }
+
     #[inline(never)]
     fn dispersed_unit(&self, y: f64, eta: f64) -> (f64, f64, f64) {
+        if self.distribution == Lognormal {
+            let deviation = self.dispersion.sqrt();
+            return (1.0 / deviation, deviation, lognormal_error(y, eta, self.dispersion));
+        }
+        if let Some(counts) = self.truncated(eta) {
+            let deviation = counts.variance.sqrt();
+            return (deviation * counts.natural_slope, deviation, y - 1.0 - counts.excess);
+        }
         if self.distribution != Beta {
             let mean = log_link_mean(eta);
             let deviation = self.variance(mean).sqrt();
@@ -136,6 +165,9 @@ impl Family {
         let Self { dispersion, power, .. } = *self;
         2.0 * match self.distribution {
             NegativeBinomial => (y + 1.0 / dispersion) * (dispersion * eta.exp()).ln_1p() - y * eta,
+            TruncatedPoisson => Truncated::half_loss(y, eta, 0.0),
+            TruncatedNegativeBinomial => Truncated::half_loss(y, eta, dispersion),
+            Lognormal => 0.5 * lognormal_error(y, eta, dispersion).powi(2) / dispersion,
             Gamma => (y * (-eta).exp() + eta) / dispersion,
             Tweedie => {
                 let (rise, fall) = tweedie_parts(y, eta, power);
@@ -152,7 +184,9 @@ impl Family {
     /// The `loss` where the mean is the observation; the deviance is the excess over it.
     pub fn saturated_loss(&self, y: f64) -> f64 {
         match self.distribution {
-            Gaussian => 0.0,
+            Gaussian | Lognormal => 0.0,
+            // Theirs has no closed form. Only differences of deviance are taken here.
+            TruncatedPoisson | TruncatedNegativeBinomial => 2.0 * self.log_constant(y),
             Poisson => 2.0 * (y - times_log(y, y)),
             Binomial => -2.0 * (times_log(y, y) + times_log(1.0 - y, 1.0 - y)),
             _ if y == 0.0 => 0.0,
@@ -170,8 +204,11 @@ impl Family {
         match self.distribution {
             Gaussian => -0.5 * std::f64::consts::TAU.ln(),
             Binomial => 0.0,
-            Poisson => -ln_gamma(y + 1.0),
-            NegativeBinomial => log_rising_ratio(inverse, y) - ln_gamma(y + 1.0),
+            Poisson | TruncatedPoisson => -ln_gamma(y + 1.0),
+            Lognormal => -y.ln() - 0.5 * (std::f64::consts::TAU * self.dispersion).ln(),
+            NegativeBinomial | TruncatedNegativeBinomial => {
+                log_rising_ratio(inverse, y) - ln_gamma(y + 1.0)
+            }
             Gamma => inverse * (inverse * y).ln() - y.ln() - ln_gamma(inverse),
             Tweedie if y == 0.0 => 0.0,
             Tweedie => log_tweedie_series(y, self.dispersion, self.power),
@@ -188,7 +225,8 @@ impl Family {
         self.link.predictor(match self.distribution {
             // The empty cells of a lattice hold zeros.
             Gamma if weight == 0.0 => 1.0,
-            Gaussian | Gamma => y,
+            Gaussian | Gamma | Lognormal => y,
+            TruncatedPoisson | TruncatedNegativeBinomial => y - 0.5,
             Binomial | Beta => (weight * y + 0.5) / (weight + 1.0),
             Poisson | NegativeBinomial | Tweedie => y + 0.5,
         })
@@ -203,6 +241,11 @@ pub(super) fn log_link_mean(eta: f64) -> f64 {
 /// mean^(2 - power) and y mean^(1 - power).
 pub(super) fn tweedie_parts(y: f64, eta: f64, power: f64) -> (f64, f64) {
     (((2.0 - power) * eta).exp(), if y > 0.0 { y * ((1.0 - power) * eta).exp() } else { 0.0 })
+}
+
+/// The log of a lognormal response, less its expectation.
+pub(super) fn lognormal_error(y: f64, eta: f64, dispersion: f64) -> f64 {
+    y.ln() - eta + 0.5 * dispersion
 }
 
 /// The logit of a beta response, less its expectation at the shapes `a` and `b`.
@@ -224,7 +267,18 @@ pub(crate) mod tests {
     use super::*;
 
     pub fn families() -> Vec<Family> {
-        let distributions = [Gaussian, Binomial, Poisson, NegativeBinomial, Gamma, Tweedie, Beta];
+        let distributions = [
+            Gaussian,
+            Binomial,
+            Poisson,
+            NegativeBinomial,
+            Gamma,
+            Tweedie,
+            Beta,
+            Lognormal,
+            TruncatedPoisson,
+            TruncatedNegativeBinomial,
+        ];
         let links = [Link::Identity, Link::Log, Link::Logit, Link::Probit, Link::Cloglog];
         let pairs = distributions.into_iter().flat_map(|distribution| {
             links.map(|link| Family { distribution, link, dispersion: 0.3, power: 1.4 })
@@ -239,7 +293,8 @@ pub(crate) mod tests {
                 let unit = family.unit(y, eta);
                 let slope = (family.loss(y, eta + 1e-4) - family.loss(y, eta - 1e-4)) / 2e-4;
                 assert!((slope + 2.0 * unit.root_weight * unit.pearson).abs() < 1e-5, "{family:?}");
-                assert!(family.distribution == Beta || family.deviance(y, eta) >= 0.0);
+                let is_bounded = family.distribution != Beta && family.truncated(eta).is_none();
+                assert!(!is_bounded || family.deviance(y, eta) >= 0.0);
             }
         }
     }

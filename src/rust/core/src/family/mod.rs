@@ -9,6 +9,7 @@ mod parameters;
 mod predictive;
 mod slopes;
 mod special;
+mod truncated;
 
 #[cfg(test)]
 pub(crate) use distribution::tests;

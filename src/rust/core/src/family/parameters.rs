@@ -25,9 +25,12 @@ impl Family {
         let bounds = (1e-6 * start, 1e4 * start.max(wide));
         let dispersion = Parameter::new(DISPERSION, Transform::LOG, bounds, start);
         match self.distribution {
-            Distribution::Gaussian | Distribution::Binomial | Distribution::Poisson => Vec::new(),
-            Distribution::Gamma | Distribution::Beta => vec![dispersion],
-            Distribution::NegativeBinomial => {
+            Distribution::Gaussian
+            | Distribution::Binomial
+            | Distribution::Poisson
+            | Distribution::TruncatedPoisson => Vec::new(),
+            Distribution::Gamma | Distribution::Beta | Distribution::Lognormal => vec![dispersion],
+            Distribution::NegativeBinomial | Distribution::TruncatedNegativeBinomial => {
                 // At this dispersion the variance is 1 % above Poisson's.
                 let shift = 0.01 / mean(y).max(1.0);
                 vec![Parameter::new(
@@ -67,9 +70,11 @@ impl Family {
     /// A start for the search, from a GLM at this family that leaves Pearson's residuals the given
     /// `mean_square`.
     pub fn matched_to(self, mean_square: f64) -> Self {
-        // Only a Gamma or Tweedie variance is proportional to the dispersion.
+        // Only a Gamma or Tweedie variance, and that of a lognormal's log, is proportional to the dispersion.
         let factor = match self.distribution {
-            Distribution::NegativeBinomial => mean_square.clamp(0.1, 5.0),
+            Distribution::NegativeBinomial | Distribution::TruncatedNegativeBinomial => {
+                mean_square.clamp(0.1, 5.0)
+            }
             Distribution::Beta => mean_square.min(5.0),
             _ => mean_square,
         };

@@ -1,7 +1,10 @@
 //! Derivatives of the log-likelihood in the linear predictor.
 
-use super::distribution::{beta_error, log_link_mean, tweedie_parts, Distribution::*, Family};
+use super::distribution::{
+    beta_error, log_link_mean, lognormal_error, tweedie_parts, Distribution::*, Family,
+};
 use super::special::polygamma;
+use super::truncated::Truncated;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Slopes {
@@ -13,7 +16,8 @@ pub struct Slopes {
 }
 
 impl Family {
-    /// With the observed information, which for a beta response can be negative.
+    /// With the observed information, which for a beta or a truncated negative binomial response
+    /// can be negative.
     #[inline]
     pub fn observed(&self, y: f64, eta: f64) -> Slopes {
         let Self { dispersion, power, .. } = *self;
@@ -43,6 +47,9 @@ impl Family {
                 [fall - rise, up * rise + down * fall, up * up * rise - down * down * fall]
                     .map(|value| value / dispersion)
             }
+            Lognormal => [lognormal_error(y, eta, dispersion) / dispersion, 1.0 / dispersion, 0.0],
+            TruncatedPoisson => Truncated::new(log_link_mean(eta), 0.0).observed(y),
+            TruncatedNegativeBinomial => Truncated::new(log_link_mean(eta), dispersion).observed(y),
             Binomial | Beta => self.through_link(y, eta),
         };
         Slopes { score, weight, weight_slope }
@@ -77,6 +84,9 @@ impl Family {
         let unit = self.unit(y, eta);
         let growth = match self.distribution {
             NegativeBinomial => 1.0 / (1.0 + self.dispersion * log_link_mean(eta)),
+            TruncatedNegativeBinomial => {
+                Truncated::new(log_link_mean(eta), self.dispersion).growth_of_information()
+            }
             Tweedie => 2.0 - self.power,
             Binomial | Beta => {
                 let (success, failure, slope) = self.link.probabilities(eta);

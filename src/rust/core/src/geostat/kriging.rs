@@ -8,7 +8,7 @@ use super::trend::Trend;
 use super::vecchia::Vecchia;
 use crate::correlation::dense::{correlation_factor, factor_with_nuggets, STRIP};
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
-use crate::correlation::kriging::{covariances, Known, Neighbourhoods};
+use crate::correlation::kriging::{covariances, Neighbourhoods};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::{apply, dot, gather, pieces, scatter};
 use crate::memory::{self, array, vectors, Bytes};
@@ -135,8 +135,7 @@ impl Kriging {
         };
         let profile = moments.and_then(|m| m.profile(n, false)).ok_or_else(singular)?;
         let spare = usize::from(skip);
-        let neighbourhoods =
-            Neighbourhoods::new(&self.sites, &self.kernel, Known::Residuals, neighbours, spare)?;
+        let neighbourhoods = Neighbourhoods::new(&self.sites, &self.kernel, neighbours, spare)?;
         memory::require(neighbourhoods.peak() + predictions_peak(targets.sites.len()))?;
         let blocks = pieces(targets.sites.len(), STRIP).map(|block| {
             let mut near = neighbourhoods.storage();

@@ -68,6 +68,14 @@ pub fn deviations(
     Ok(out)
 }
 
+/// `count` draws of a term in its own rows from its prior, if it has `joint_draws` there.
+pub fn prior_draws(term: &Term<'_>, count: usize, seed: u64) -> Result<Vec<Vec<f64>>> {
+    let joint = term.component.joint_draws(&term.rows, &term.given.held, count, seed)?;
+    let Some(JointDraws { draws, places }) = joint else { return Ok(Vec::new()) };
+    let in_rows = |drawn: Vec<f64>| memory::collect(places.iter().map(|&place| drawn[place]));
+    draws.into_iter().map(in_rows).collect()
+}
+
 /// How the fitted rows' predictors answer a pull on each, which `data` has for its response.
 pub fn response(data: &Observations<'_>, terms: &[Term<'_>], ridge: f64) -> Result<Vec<f64>> {
     let posterior = Posterior::new(data, terms, ridge)?;

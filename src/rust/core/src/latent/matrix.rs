@@ -11,7 +11,7 @@ use crate::lists::Lists;
 use crate::memory::{self, array, per_thread, squares, vectors, Bytes};
 use crate::terms::component::{Columns, Covariates};
 use crate::{monitor, Result};
-use faer::{Mat, MatRef};
+use faer::{Mat, MatRef, RowRef};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -313,6 +313,23 @@ impl<'a> Matrix<'a> {
             drop,
         )?;
         Ok(out)
+    }
+
+    /// Calls `visit(the row's original number, its coefficients, its values)` for each row in turn.
+    pub fn each_row(&self, mut visit: impl FnMut(usize, &[usize], RowRef<'_, f64>)) -> Result<()> {
+        let (border, mut values, mut columns) = (self.border(), Mat::new(), Vec::new());
+        for block in 0..self.first_runs.len() - 1 {
+            monitor::checkpoint()?;
+            self.fill(block, &mut values);
+            for (rows, sparse) in self.runs(block) {
+                columns.clear();
+                columns.extend(sparse.iter().map(|&j| j as usize).chain(border.iter().copied()));
+                rows.for_each(|i| {
+                    visit(self.order[block * BLOCK + i] as usize, &columns, values.row(i))
+                });
+            }
+        }
+        Ok(())
     }
 
     /// A' `values`.

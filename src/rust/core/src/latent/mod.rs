@@ -19,4 +19,5 @@ mod pseudo;
 pub mod report;
 mod search;
 pub mod specification;
+pub mod sums;
 mod system;

@@ -1,12 +1,13 @@
 //! What a kind of term tells the fitter.
 
 use super::prior::Prior;
-use crate::memory::Bytes;
+use crate::lists::Lists;
+use crate::memory::{self, vectors, Bytes};
 use crate::parameters::{Parameter, Values};
 use crate::sites::Site;
 use crate::valleys::{Node, Promising};
 use crate::Result;
-use faer::{MatMut, RowRef};
+use faer::{Mat, MatMut, RowRef};
 
 /// A kind of term. The first four answers make one; the others have defaults.
 pub trait Component: Send + Sync {
@@ -84,6 +85,12 @@ pub trait Component: Send + Sync {
     ) -> Result<Option<JointDraws>> {
         Ok(None)
     }
+
+    /// The variances of some `sums` of what the term has in new `rows` beyond its columns. They
+    /// have a row for each group, and a column for each set of weights.
+    fn unexplained(&self, _: &Covariates<'_>, _values: &Values, sums: &Sums) -> Result<Mat<f64>> {
+        Ok(sums.zeros())
+    }
 }
 
 /// What a term reads of each row.
@@ -121,6 +128,7 @@ pub trait Columns: Sync {
 }
 
 /// What a term may know of the model around it, to choose its bounds and starts.
+#[derive(Clone, Copy)]
 pub struct Context {
     pub rows: usize,
     /// The trace of the information that the plain GLM has on the term's coefficients.
@@ -164,6 +172,28 @@ pub struct JointDraws {
     pub draws: Vec<Vec<f64>>,
     /// Where in a draw each row's value lies.
     pub places: Vec<usize>,
+}
+
+/// Weighted sums over groups of rows.
+pub struct Sums {
+    /// The rows of each group.
+    pub groups: Lists,
+    /// A row for each row, and a column for each set of weights.
+    pub weights: Mat<f64>,
+}
+
+impl Sums {
+    pub fn zeros(&self) -> Mat<f64> {
+        Mat::zeros(self.groups.len(), self.weights.ncols())
+    }
+
+    /// With each row's weights times its factor.
+    pub fn times(&self, factors: &[f64]) -> Result<Self> {
+        let (rows, sets) = self.weights.shape();
+        memory::require(vectors(sets + 1, rows))?;
+        let weights = Mat::from_fn(rows, sets, |i, k| factors[i] * self.weights[(i, k)]);
+        Ok(Self { groups: self.groups.clone(), weights })
+    }
 }
 
 impl Context {

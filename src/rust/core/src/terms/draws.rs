@@ -1,9 +1,11 @@
 //! Draws of a Gaussian field from its prior.
 
-use super::component::JointDraws;
-use super::vecchia::VecchiaPrior;
+use super::kriged::singular;
+use super::vecchia::{self, VecchiaPrior};
 use crate::correlation::dense::correlation_factor;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::correlation::neighbours::Conditioning;
+use crate::correlation::place::Place;
 use crate::memory::{self, per_thread, squares, vectors};
 use crate::random::stream;
 use crate::sites::{Site, Ties};
@@ -12,17 +14,12 @@ use rand::Rng;
 use rand_distr::StandardNormal;
 use rayon::prelude::*;
 use std::collections::HashMap;
+use std::hash::Hash;
 
-/// Up to this many sites, fitted and new together, a field is drawn exactly.
-const EXACT_SITES: usize = 2000;
+/// Up to this many places, fitted and new together, a field is drawn exactly.
+pub(super) const EXACT_PLACES: usize = 2000;
 /// Above that, by Vecchia's approximation of this size.
-const NEIGHBOURS: usize = 30;
-
-pub(super) fn singular() -> Error {
-    Error::Singular(
-        "The field's correlation matrix is singular. Use a rougher `correlation`.".into(),
-    )
-}
+pub(super) const NEIGHBOURS: usize = 30;
 
 /// `count` zero-mean fields of unit partial sill at distinct sites: exact, or by Vecchia's
 /// approximation with so many `neighbours`.
@@ -34,7 +31,22 @@ pub fn fields(
     count: usize,
     seed: u64,
 ) -> Result<Vec<Vec<f64>>> {
-    let size = sites.len();
+    let Some(neighbours) = neighbours else {
+        return prior_draws(sites, Kernel::new(shape, parameters), None, count, seed);
+    };
+    let conditioning = Conditioning::on_nearest(sites, neighbours, Ties::Rounded)?;
+    prior_draws(sites, Kernel::latent(shape, parameters), Some(conditioning), count, seed)
+}
+
+/// The same at any distinct `places`. Without a `conditioning` they are exact.
+pub(super) fn prior_draws<P: Place>(
+    places: &[P],
+    mut kernel: Kernel,
+    conditioning: Option<Conditioning>,
+    count: usize,
+    seed: u64,
+) -> Result<Vec<Vec<f64>>> {
+    let size = places.len();
     // Each draw is a vector of its own, and the list of them is collected in parts.
     let drawn = vectors(count, size + 12) + per_thread(vectors(2, size));
     let draws = |colour: &(dyn Fn(Vec<f64>) -> Vec<f64> + Sync)| {
@@ -45,45 +57,45 @@ pub fn fields(
         };
         (0..count).into_par_iter().map(draw).collect()
     };
-    if let Some(nearest) = neighbours {
-        let mut prior = VecchiaPrior::new(sites, shape, nearest, Ties::Rounded, false)?;
-        memory::require(VecchiaPrior::peak(size, nearest, 0) + drawn)?;
-        prior.factor(parameters, &[])?.then_some(()).ok_or_else(singular)?;
+    if let Some(conditioning) = conditioning {
+        memory::require(vecchia::peak(size, conditioning.largest(), 0) + drawn)?;
+        let mut prior = VecchiaPrior::new(places, kernel.shape, conditioning, false);
+        prior.factor(&kernel, &[])?.then_some(()).ok_or_else(singular)?;
         return draws(&|noise| prior.colour(noise));
     }
     memory::require(squares(1, size) + drawn)?;
-    let mut kernel = Kernel::new(shape, parameters);
+    let nugget = kernel.nugget;
     // Very smooth fields are singular to rounding; the jitter is far below any sampling error.
     for jitter in [0.0, 1e-12, 1e-10, 1e-8] {
-        kernel.nugget = parameters.nugget + jitter;
-        if let Some(factor) = correlation_factor(sites, &kernel)? {
+        kernel.nugget = nugget + jitter;
+        if let Some(factor) = correlation_factor(places, &kernel)? {
             return draws(&|noise| factor.colour(&noise));
         }
     }
     Err(Error::Singular("The covariance matrix is singular. Add a small `nugget`.".into()))
 }
 
-/// Such fields at some `sites`, and then at those of the `targets` that are not among them.
-pub(super) fn at_sites_and_targets(
-    sites: &[Site],
-    targets: &[Site],
-    shape: Shape,
-    parameters: Parameters,
-    count: usize,
-    seed: u64,
-) -> Result<JointDraws> {
-    // The table of sites and their list both grow by doubling.
-    memory::require(vectors(22, sites.len() + targets.len()))?;
-    let key = |site: &Site| site.map(|axis| (axis + 0.0).to_bits());
-    let mut sites = sites.to_vec();
-    let mut known: HashMap<_, _> = sites.iter().map(key).zip(0..).collect();
-    let place = |site: &Site| {
-        *known.entry(key(site)).or_insert_with(|| {
-            sites.push(*site);
-            sites.len() - 1
+pub(super) fn site_key(site: &Site) -> [u64; 3] {
+    site.map(|axis| (axis + 0.0).to_bits())
+}
+
+/// The distinct `known` items and then those of the `new` that are not among them, with the number
+/// of each new one in that list.
+pub(super) fn numbered<T: Copy, Key: Hash + Eq>(
+    known: &[T],
+    new: &[T],
+    key: impl Fn(&T) -> Key,
+) -> Result<(Vec<T>, Vec<usize>)> {
+    // The table of items and their list both grow by doubling.
+    memory::require(vectors(22, known.len() + new.len()))?;
+    let mut all = known.to_vec();
+    let mut numbers: HashMap<_, _> = known.iter().map(&key).zip(0..).collect();
+    let number = |item: &T| {
+        *numbers.entry(key(item)).or_insert_with(|| {
+            all.push(*item);
+            all.len() - 1
         })
     };
-    let places = targets.iter().map(place).collect();
-    let neighbours = (sites.len() > EXACT_SITES).then_some(NEIGHBOURS);
-    Ok(JointDraws { draws: fields(&sites, shape, parameters, neighbours, count, seed)?, places })
+    let of_new = new.iter().map(number).collect();
+    Ok((all, of_new))
 }

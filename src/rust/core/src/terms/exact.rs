@@ -3,34 +3,34 @@
 use super::prior::Response;
 use super::scaled::Structure;
 use crate::correlation::dense::{correlation_factor, traces_and_products, traces_peak, STRIP};
-use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
+use crate::correlation::kernel::{Derivative, Kernel, Shape};
 use crate::correlation::parameters::derivative;
+use crate::correlation::place::Place;
 use crate::linalg::cholesky::{column_strips, Cholesky};
 use crate::linalg::pieces;
 use crate::lists::Lists;
 use crate::memory::{squares, Bytes};
 use crate::parameters::Values;
-use crate::sites::Site;
 use crate::{monitor, Result};
 use faer::{Mat, MatMut};
 use rayon::prelude::*;
 use std::ops::Range;
 
-pub(super) struct ExactPrior<'a> {
-    sites: &'a [Site],
+pub(super) struct ExactPrior<'a, P> {
+    sites: &'a [P],
     shape: Shape,
     everything: Lists,
     free: Vec<Derivative>,
     state: Option<(Kernel, Cholesky)>,
 }
 
-impl<'a> ExactPrior<'a> {
-    /// The memory of its factor, and of the next factor or of the matrix whose traces are taken.
-    pub fn peak(sites: usize, free: usize) -> Bytes {
-        squares(2, sites) + 2.0 * traces_peak(sites, free)
-    }
+/// The memory of its factor, and of the next factor or of the matrix whose traces are taken.
+pub(super) fn peak(sites: usize, free: usize) -> Bytes {
+    squares(2, sites) + 2.0 * traces_peak(sites, free)
+}
 
-    pub fn new(sites: &'a [Site], shape: Shape) -> Self {
+impl<'a, P> ExactPrior<'a, P> {
+    pub fn new(sites: &'a [P], shape: Shape) -> Self {
         let mut everything = Lists::default();
         everything.push(0..sites.len() as u32);
         Self { sites, shape, everything, free: Vec::new(), state: None }
@@ -53,7 +53,7 @@ fn on_both_sides(matrix: &mut Mat<f64>, apply: impl Fn(MatMut<'_, f64>) + Sync) 
     Ok(())
 }
 
-impl Structure for ExactPrior<'_> {
+impl<P: Place> Structure for ExactPrior<'_, P> {
     fn cliques(&self) -> &Lists {
         &self.everything
     }
@@ -63,7 +63,7 @@ impl Structure for ExactPrior<'_> {
     }
 
     fn set(&mut self, values: &Values, free: &[&str]) -> Result<bool> {
-        let kernel = Kernel::latent(self.shape, Parameters::from_values(values));
+        let kernel = Kernel::of_term(self.shape, values);
         let Some(factor) = correlation_factor(self.sites, &kernel)? else {
             return Ok(false);
         };

@@ -1,22 +1,25 @@
 //! A latent Gaussian field: a coefficient for its value at each distinct site, and kriging between.
 
-use super::component::{Columns, Component, Context, Covariates, Found, Grid, JointDraws};
-use super::draws::{at_sites_and_targets, singular};
-use super::exact::ExactPrior;
-use super::kriged;
+use super::component::{Columns, Component, Context, Covariates, Found, Grid, JointDraws, Sums};
+use super::draws::{fields, numbered, site_key, EXACT_PLACES, NEIGHBOURS};
+use super::exact::{self, ExactPrior};
+use super::kriged::Kriging;
 use super::levels::Indicators;
 use super::prior::Prior;
 use super::scaled::Scaled;
 use super::variance::{effect_variance, MODERATE};
-use super::vecchia::VecchiaPrior;
+use super::vecchia::{self, VecchiaPrior};
 use crate::correlation::distances::Distances;
 use crate::correlation::kernel::{Kernel, Parameters, Shape};
+use crate::correlation::neighbours::{Conditioning, Nearest, Neighbours};
 use crate::correlation::parameters::{declare, grid, range_grid, RANGE};
+use crate::correlation::place::Place;
 use crate::memory::Bytes;
 use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::sites::{Site, Ties, Tree};
 use crate::valleys::{Node, Promising};
 use crate::Result;
+use faer::Mat;
 use std::sync::OnceLock;
 
 /// So many sites determine the range well, and leave one broad valley.
@@ -36,10 +39,31 @@ pub struct Settings {
 }
 
 pub struct Field {
-    sites: Vec<Site>,
-    settings: Settings,
+    pub(super) sites: Vec<Site>,
+    pub(super) settings: Settings,
     /// Only a search needs them.
     distances: OnceLock<Distances>,
+}
+
+/// Vecchia's prior of a field at some `places`, or without a `conditioning` the exact one.
+pub(super) fn field_prior<P: Place>(
+    places: &[P],
+    shape: Shape,
+    conditioning: Option<Conditioning>,
+    iterative: bool,
+) -> Box<dyn Prior + '_> {
+    match conditioning {
+        Some(sets) => Box::new(Scaled::new(VecchiaPrior::new(places, shape, sets, iterative))),
+        None => Box::new(Scaled::new(ExactPrior::new(places, shape))),
+    }
+}
+
+/// Its memory, with so many `free` parameters beside its variance.
+pub(super) fn field_prior_peak(places: usize, neighbours: Option<usize>, free: usize) -> Bytes {
+    match neighbours {
+        Some(neighbours) => vecchia::peak(places, neighbours.min(places) + 1, free),
+        None => exact::peak(places, free),
+    }
 }
 
 impl Field {
@@ -49,6 +73,22 @@ impl Field {
 
     fn distances(&self) -> Distances {
         *self.distances.get_or_init(|| Distances::new(&self.sites, &Tree::new(&self.sites)))
+    }
+
+    pub(super) fn free_in_correlation(&self) -> usize {
+        let Settings { shape, anisotropic, .. } = self.settings;
+        1 + usize::from(shape == Shape::Matern) + 2 * usize::from(anisotropic)
+    }
+
+    /// `None` for an exact field.
+    fn nearest(&self) -> Result<Option<Box<dyn Neighbours<Site>>>> {
+        let Some(count) = self.settings.neighbours else { return Ok(None) };
+        Ok(Some(Box::new(Nearest::new(&self.sites, count)?)))
+    }
+
+    fn kriging<'a>(&'a self, targets: &'a [Site], values: &Values) -> Kriging<'a, Site> {
+        let kernel = Kernel::of_term(self.settings.shape, values);
+        Kriging { known: &self.sites, targets: targets.into(), kernel, variance: values[VARIANCE] }
     }
 
     fn variance(&self, context: &Context) -> Parameter {
@@ -91,14 +131,9 @@ impl Component for Field {
     }
 
     fn prior(&self) -> Result<Box<dyn Prior + '_>> {
-        let Settings { shape, ties, iterative, .. } = self.settings;
-        Ok(match self.settings.neighbours {
-            Some(neighbours) => {
-                let prior = VecchiaPrior::new(&self.sites, shape, neighbours, ties, iterative)?;
-                Box::new(Scaled::new(prior))
-            }
-            None => Box::new(Scaled::new(ExactPrior::new(&self.sites, shape))),
-        })
+        let Settings { shape, neighbours, ties, iterative, .. } = self.settings;
+        let sets = neighbours.map(|count| Conditioning::on_nearest(&self.sites, count, ties));
+        Ok(field_prior(&self.sites, shape, sets.transpose()?, iterative))
     }
 
     fn columns<'a>(
@@ -109,10 +144,7 @@ impl Component for Field {
         if !rows.levels.is_empty() {
             return Ok(Box::new(Indicators::new(rows.levels, values)));
         }
-        let Settings { shape, neighbours, .. } = self.settings;
-        let kernel = Kernel::latent(shape, Parameters::from_values(values));
-        kriged::columns(&self.sites, &rows.sites, kernel, values[VARIANCE], neighbours)?
-            .ok_or_else(singular)
+        self.kriging(&rows.sites, values).columns(self.nearest()?.as_deref())
     }
 
     fn stored_per_row(&self, kept: bool) -> usize {
@@ -120,12 +152,7 @@ impl Component for Field {
     }
 
     fn prior_peak(&self) -> Bytes {
-        let Settings { shape, anisotropic, neighbours, .. } = self.settings;
-        let free = 1 + usize::from(shape == Shape::Matern) + 2 * usize::from(anisotropic);
-        match neighbours {
-            Some(neighbours) => VecchiaPrior::peak(self.size(), neighbours, free),
-            None => ExactPrior::peak(self.size(), free),
-        }
+        field_prior_peak(self.size(), self.settings.neighbours, self.free_in_correlation())
     }
 
     /// Many rows determine the parameters so well that the last digits of the deviance are idle.
@@ -194,10 +221,18 @@ impl Component for Field {
             return Ok(None);
         }
         let (shape, parameters) = (self.settings.shape, Parameters::from_values(values));
-        let mut joint =
-            at_sites_and_targets(&self.sites, &rows.sites, shape, parameters, count, seed)?;
+        let (sites, places) = numbered(&self.sites, &rows.sites, site_key)?;
+        let neighbours = (sites.len() > EXACT_PLACES).then_some(NEIGHBOURS);
+        let mut draws = fields(&sites, shape, parameters, neighbours, count, seed)?;
         let deviation = values[VARIANCE].sqrt();
-        joint.draws.iter_mut().flatten().for_each(|value| *value *= deviation);
-        Ok(Some(joint))
+        draws.iter_mut().flatten().for_each(|value| *value *= deviation);
+        Ok(Some(JointDraws { draws, places }))
+    }
+
+    fn unexplained(&self, rows: &Covariates<'_>, values: &Values, sums: &Sums) -> Result<Mat<f64>> {
+        if rows.sites.is_empty() {
+            return Ok(sums.zeros());
+        }
+        self.kriging(&rows.sites, values).unexplained(self.nearest()?.as_deref(), self.size(), sums)
     }
 }

@@ -1,72 +1,136 @@
-//! A latent field at new sites, as a combination of its values at its own.
+//! A latent field at new places, as a combination of its values at its own.
 
 use super::component::Columns;
 use crate::correlation::dense::correlation_factor;
 use crate::correlation::kernel::Kernel;
-use crate::correlation::kriging::{Known, Neighbourhoods};
+use crate::correlation::local::Local;
+use crate::correlation::neighbours::{Choice, Neighbours};
+use crate::correlation::place::Place;
 use crate::linalg::cholesky::Cholesky;
-use crate::memory::{self, array, squares, vectors};
-use crate::sites::Site;
-use crate::{monitor, Result};
+use crate::linalg::{dot_inline, vectorised};
+use crate::memory::{self, array, per_thread, squares, vectors};
+use crate::{monitor, Error, Result};
 use faer::prelude::ReborrowMut;
 use faer::{MatMut, RowRef};
 use rayon::prelude::*;
+use std::borrow::Cow;
 
-/// From all `sites`, or from so many `neighbours`. `None` if their matrix is singular.
-pub fn columns<'a>(
-    sites: &'a [Site],
-    targets: &'a [Site],
-    kernel: Kernel,
-    variance: f64,
-    neighbours: Option<usize>,
-) -> Result<Option<Box<dyn Columns + 'a>>> {
-    let Some(neighbours) = neighbours else {
-        memory::require(squares(1, sites.len()))?;
-        let Some(factor) = correlation_factor(sites, &kernel)? else { return Ok(None) };
-        return Ok(Some(Box::new(FromAll { sites, targets, kernel, factor, variance })));
-    };
-    let neighbourhoods = Neighbourhoods::new(sites, &kernel, Known::Field, neighbours, 0)?;
-    let width = neighbourhoods.largest();
-    let size = array::<u32>(targets.len() * width) + vectors(width + 1, targets.len());
-    memory::require(size + neighbourhoods.peak())?;
-    let mut nearest = vec![0; targets.len() * width];
-    let mut weights = vec![0.0; targets.len() * (width + 1)];
-    let rows = nearest.par_chunks_mut(width).zip(weights.par_chunks_mut(width + 1)).zip(targets);
-    let kriged = rows.with_min_len(128).try_for_each_init(
-        || neighbourhoods.storage(),
-        |near, ((nearest, weights), target)| {
-            monitor::checkpoint().ok()?;
-            weights[width] = variance * neighbourhoods.krige(target, false, |_| false, near)?;
-            weights[..width].copy_from_slice(&near.weights);
-            nearest.iter_mut().zip(&near.chosen).for_each(|(out, &j)| *out = j as u32);
-            Some(())
-        },
-    );
-    monitor::checkpoint()?;
-    Ok(kriged.map(|()| Box::new(FromNearest { width, nearest, weights }) as _))
+pub fn singular() -> Error {
+    Error::Singular(
+        "The field's correlation matrix is singular. Use a rougher `correlation`.".into(),
+    )
 }
 
-struct FromAll<'a> {
-    sites: &'a [Site],
-    targets: &'a [Site],
-    kernel: Kernel,
+/// A field whose values are `known` at some places, and wanted at the `targets`.
+pub struct Kriging<'a, P: Place> {
+    pub known: &'a [P],
+    pub targets: Cow<'a, [P]>,
+    pub kernel: Kernel,
+    pub variance: f64,
+}
+
+/// The weights of a few `members` at one target, in storage that is used again and again.
+pub struct Weights<P> {
+    pub members: Vec<P>,
+    pub weights: Vec<f64>,
+    local: Local,
+}
+
+impl<P: Place> Weights<P> {
+    pub fn new(most: usize) -> Self {
+        Self { members: Vec::new(), weights: Vec::new(), local: Local::new(most) }
+    }
+
+    /// Finds the weights, and returns the share of the variance that they leave. `None` if the
+    /// members' matrix is singular.
+    pub fn krige(&mut self, target: &P, kernel: &Kernel) -> Option<f64> {
+        let Self { members, weights, local } = self;
+        weights.clear();
+        weights.extend(members.iter().map(|member| kernel.between(member, target)));
+        vectorised(
+            #[inline(always)]
+            || {
+                local.factor(members, kernel).then_some(())?;
+                local.whiten(weights);
+                let left = 1.0 - dot_inline(weights, weights);
+                local.back_solve(weights);
+                Some(left.max(0.0))
+            },
+        )
+    }
+}
+
+impl<'a, P: Place> Kriging<'a, P> {
+    /// From a few `neighbours`, or without any from all known places.
+    pub fn columns(self, neighbours: Option<&dyn Neighbours<P>>) -> Result<Box<dyn Columns + 'a>> {
+        if let Some(neighbours) = neighbours {
+            return Ok(Box::new(self.by_neighbours(neighbours)?));
+        }
+        Ok(Box::new(FromAll { factor: self.factor()?, kriging: self }))
+    }
+
+    /// Of the known places' correlations.
+    pub fn factor(&self) -> Result<Cholesky> {
+        memory::require(squares(1, self.known.len()))?;
+        correlation_factor(self.known, &self.kernel)?.ok_or_else(singular)
+    }
+
+    fn by_neighbours(&self, neighbours: &dyn Neighbours<P>) -> Result<FromNearest> {
+        let (width, count) = (neighbours.most().min(self.known.len()), self.targets.len());
+        let size = array::<u32>(count * width) + vectors(width + 1, count);
+        memory::require(size + per_thread(2.0 * Local::size(width)))?;
+        let (mut nearest, mut weights) = (vec![0; count * width], vec![0.0; count * (width + 1)]);
+        let rows = nearest.par_chunks_mut(width).zip(weights.par_chunks_mut(width + 1));
+        let kriged = rows.zip(&*self.targets).with_min_len(128).try_for_each_init(
+            || (Choice::default(), Weights::new(width)),
+            |(choice, own), ((nearest, weights), target)| {
+                monitor::checkpoint().ok()?;
+                neighbours.choose(target, choice);
+                own.members.clear();
+                own.members.extend(choice.chosen.iter().map(|&j| self.known[j]));
+                weights[width] = self.variance * own.krige(target, &self.kernel)?;
+                write_padded(&choice.chosen, &own.weights, nearest, weights);
+                Some(())
+            },
+        );
+        monitor::checkpoint()?;
+        kriged.map(|()| FromNearest { width, nearest, weights }).ok_or_else(singular)
+    }
+}
+
+/// Every row has as many `columns`, rising. One with fewer `chosen` takes the first of the others,
+/// whose `values` stay zero.
+fn write_padded(chosen: &[usize], weights: &[f64], columns: &mut [u32], values: &mut [f64]) {
+    let (mut spare, mut next) = (columns.len() - chosen.len(), 0);
+    for (slot, column) in columns.iter_mut().enumerate() {
+        if spare > 0 && chosen.get(next) != Some(&slot) {
+            (*column, spare) = (slot as u32, spare - 1);
+        } else {
+            (*column, values[slot]) = (chosen[next] as u32, weights[next]);
+            next += 1;
+        }
+    }
+}
+
+struct FromAll<'a, P: Place> {
+    kriging: Kriging<'a, P>,
     factor: Cholesky,
-    variance: f64,
 }
 
-impl Columns for FromAll<'_> {
+impl<P: Place> Columns for FromAll<'_, P> {
     fn width(&self) -> usize {
-        self.sites.len()
+        self.kriging.known.len()
     }
 
     fn columns(&self, _: u32, out: &mut Vec<u32>) {
-        out.extend(0..self.sites.len() as u32);
+        out.extend(0..self.width() as u32);
     }
 
     fn fill(&self, rows: &[u32], mut out: MatMut<'_, f64>) {
-        for (j, site) in self.sites.iter().enumerate() {
+        let Kriging { known, targets, kernel, .. } = &self.kriging;
+        for (j, place) in known.iter().enumerate() {
             for (i, &row) in rows.iter().enumerate() {
-                out[(i, j)] = self.kernel.between(site, &self.targets[row as usize]);
+                out[(i, j)] = kernel.between(place, &targets[row as usize]);
             }
         }
         self.factor.whiten(out.rb_mut().transpose_mut());
@@ -74,10 +138,10 @@ impl Columns for FromAll<'_> {
     }
 
     fn residual_variance(&self, row: usize, values: RowRef<'_, f64>) -> f64 {
-        let parts = self.sites.iter().zip(values.iter());
-        let explained: f64 =
-            parts.map(|(site, w)| w * self.kernel.between(site, &self.targets[row])).sum();
-        self.variance * (1.0 - explained).max(0.0)
+        let Kriging { known, targets, kernel, variance } = &self.kriging;
+        let parts = known.iter().zip(values.iter());
+        let explained: f64 = parts.map(|(place, w)| w * kernel.between(place, &targets[row])).sum();
+        variance * (1.0 - explained).max(0.0)
     }
 }
 

@@ -3,27 +3,28 @@
 use super::prior::Response;
 use super::scaled::Structure;
 use super::squares::Squares;
-use crate::correlation::kernel::{Derivative, Kernel, Parameters, Shape};
+use crate::correlation::kernel::{Derivative, Kernel, Shape};
 use crate::correlation::local::Local;
-use crate::correlation::neighbours::conditioning_sets;
+use crate::correlation::neighbours::Conditioning;
 use crate::correlation::parameters::derivative;
+use crate::correlation::place::Place;
 use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
-use crate::memory::{self, per_thread, vectors, Bytes};
+use crate::memory::{per_thread, vectors, Bytes};
 use crate::parameters::Values;
-use crate::sites::{max_min_order, Site, Ties};
 use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
-pub(super) struct VecchiaPrior<'a> {
-    sites: &'a [Site],
+pub(super) struct VecchiaPrior<'a, P> {
+    sites: &'a [P],
     shape: Shape,
-    neighbours: usize,
+    /// The size of the largest group.
+    largest: usize,
     iterative: bool,
     /// A site comes last in its own group.
     root: Squares,
-    /// The groups in max-min order, in which R is triangular.
+    /// The groups in an order in which R is triangular.
     order: Vec<u32>,
     /// For each free parameter, minus the derivative of R.
     falls: Vec<Vec<f64>>,
@@ -31,31 +32,18 @@ pub(super) struct VecchiaPrior<'a> {
     logs: Vec<f64>,
 }
 
-impl<'a> VecchiaPrior<'a> {
-    /// The memory of R and its derivatives, which `factor` holds three times: the old, and the new
-    /// in parts and whole.
-    pub fn peak(sites: usize, neighbours: usize, free: usize) -> Bytes {
-        let group = neighbours.min(sites) + 1;
-        vectors(3 * (1 + free) * group + 4 * free, sites) + per_thread(Local::size(group))
-    }
+/// The memory of R and its derivatives, which `factor` holds three times: the old, and the new in
+/// parts and whole. No group is larger than `largest`.
+pub(super) fn peak(sites: usize, largest: usize, free: usize) -> Bytes {
+    vectors(3 * (1 + free) * largest + 4 * free, sites) + per_thread(Local::size(largest))
+}
 
-    pub fn new(
-        sites: &'a [Site],
-        shape: Shape,
-        neighbours: usize,
-        ties: Ties,
-        iterative: bool,
-    ) -> Result<Self> {
-        let size = sites.len();
-        let ranked = max_min_order(sites, size, ties)?;
-        let ordered = memory::collect(ranked.iter().map(|&i| sites[i]))?;
-        let (mut groups, mut order) =
-            (conditioning_sets(&ordered, neighbours, usize::MAX)?, vec![0; size]);
-        (0..).zip(groups.iter()).for_each(|(k, group)| order[group[group.len() - 1] as usize] = k);
-        groups.items.iter_mut().for_each(|item| *item = ranked[*item as usize] as u32);
-        let root = Squares { size, groups, weights: Vec::new(), log_determinant: 0.0 };
+impl<'a, P: Place> VecchiaPrior<'a, P> {
+    pub fn new(sites: &'a [P], shape: Shape, conditioning: Conditioning, iterative: bool) -> Self {
+        let (largest, Conditioning { groups, order }) = (conditioning.largest(), conditioning);
+        let root = Squares { size: sites.len(), groups, weights: Vec::new(), log_determinant: 0.0 };
         let (falls, logs) = (Vec::new(), Vec::new());
-        Ok(Self { sites, shape, neighbours, iterative, root, order, falls, logs })
+        Self { sites, shape, largest, iterative, root, order, falls, logs }
     }
 
     /// For some groups: their rows of R and of each of `falls`, and their part of `logs`.
@@ -66,8 +54,7 @@ impl<'a> VecchiaPrior<'a> {
         kernel: &Kernel,
         free: &[Derivative],
     ) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
-        let (mut local, mut members) =
-            (Local::new(self.neighbours.min(self.sites.len()) + 1), Vec::new());
+        let (mut local, mut members) = (Local::new(self.largest), Vec::new());
         let starts = &self.root.groups.starts;
         let mut rows = vec![vec![0.0; starts[groups.end] - starts[groups.start]]; 1 + free.len()];
         let mut logs = vec![0.0; rows.len()];
@@ -93,12 +80,11 @@ impl<'a> VecchiaPrior<'a> {
     }
 
     /// Computes R, and its derivatives in the `free` parameters. False if it is singular.
-    pub fn factor(&mut self, parameters: Parameters, free: &[Derivative]) -> Result<bool> {
-        let kernel = Kernel::latent(self.shape, parameters);
+    pub fn factor(&mut self, kernel: &Kernel, free: &[Derivative]) -> Result<bool> {
         let parts = pieces(self.root.size, 128).map(|groups| {
             vectorised(
                 #[inline(always)]
-                || self.rows(groups, &kernel, free),
+                || self.rows(groups, kernel, free),
             )
         });
         let parts: Option<(Vec<_>, Vec<_>)> = parts.collect();
@@ -143,7 +129,7 @@ impl<'a> VecchiaPrior<'a> {
     }
 }
 
-impl Structure for VecchiaPrior<'_> {
+impl<P: Place> Structure for VecchiaPrior<'_, P> {
     fn cliques(&self) -> &Lists {
         &self.root.groups
     }
@@ -159,7 +145,7 @@ impl Structure for VecchiaPrior<'_> {
 
     fn set(&mut self, values: &Values, free: &[&str]) -> Result<bool> {
         let free: Vec<Derivative> = free.iter().map(|name| derivative(name)).collect();
-        self.factor(Parameters::from_values(values), &free)
+        self.factor(&Kernel::of_term(self.shape, values), &free)
     }
 
     fn log_determinant(&self) -> f64 {
