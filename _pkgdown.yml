@@ -1,9 +1,9 @@
 reference:
   - title: Models
     contents: [WRM, geostat_glm, geostat_lm, geostat_select, smooth_glm, boost_glm, fit_many,
-               spacreg-terms, spacreg-families]
+               spacreg-terms, spacreg-families, spacreg-time, spacreg-hurdles]
   - title: Using a fit
-    contents: [spacreg-methods, predict.spacreg_fit, spacreg-means,
+    contents: [spacreg-methods, predict.spacreg_fit, spacreg-means, spatial_total,
                anova.spacreg_fit, ranef.spacreg_fit,
                confint.spacreg_fit, spatial_parameters, fit_criteria, compare_fits,
                plot.wrm, plot.wmrr, plot.smooth_glm, plot.geostat_lm, spacreg-effects,

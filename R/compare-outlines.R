@@ -2,6 +2,10 @@
 
 # What that depends on. The rows of `x` and `offset` are those of the fit's `responses`.
 model_outline <- function(fit, responses) {
+  if (is_hurdle(fit)) {
+    outline <- function(part) model_outline(without_gained_nugget(part), fitted_responses(part))
+    return(list(parts = lapply(fit$parts, outline)))
+  }
   offset <- fit[["offset"]] %||% numeric(max(responses$used))
   # A family or a link that spacreg lacks lies within none of its models.
   distribution <- if (is_ours(fit)) {
@@ -20,9 +24,11 @@ model_outline <- function(fit, responses) {
   )
 }
 
+as_poisson <- function(family) sub("negbin", "poisson", family)
+
 is_family_within <- function(small, large) {
   given <- lapply(list(small, large), attr, "parameters")
-  if (small[["family"]] == "poisson" && large[["family"]] == "negbin") {
+  if (endsWith(large[["family"]], "negbin") && small[["family"]] == as_poisson(large[["family"]])) {
     return(is.na(given[[2L]][["dispersion"]]))
   }
   identical(c(small), c(large)) && isTRUE(all(is.na(given[[2L]]) | given[[1L]] == given[[2L]]))
@@ -74,6 +80,13 @@ excess_design <- function(small, large, paired) {
 
 # What the `small` model has that the `large` one lacks, as phrases; none if it lies within that.
 excess_over <- function(small, large) {
+  if (!is.null(small$parts) && !is.null(large$parts)) {
+    of_parts <- Map(excess_over, small$parts, large$parts)
+    return(sprintf("%s in the %s part", unlist(of_parts), rep(names(of_parts), lengths(of_parts))))
+  }
+  if (!is.null(c(small$parts, large$parts))) {
+    return("its family")
+  }
   paired <- paired_responses(small$responses, large$responses)
   c(
     if (!is_family_within(small$distribution, large$distribution)) "its family",
@@ -87,7 +100,10 @@ excess_over <- function(small, large) {
 
 # The number of parameters whose least value, zero, leaves a smaller model.
 outline_boundaries <- function(outline) {
-  is_negbin <- outline$distribution[["family"]] == "negbin"
+  if (!is.null(outline$parts)) {
+    return(sum(vapply(outline$parts, outline_boundaries, 0)))
+  }
+  is_negbin <- endsWith(outline$distribution[["family"]], "negbin")
   sum(vapply(outline$terms, boundary_count, 0L), outline$has_noise, is_negbin)
 }
 

@@ -183,3 +183,14 @@ refuse_arguments <- function(given, refused, advice) {
     abort("`", found[1L], "` is not available for this fit. ", advice)
   }
 }
+
+# Evaluates `code`, and lets each distinct warning of it through once.
+once_each <- function(code) {
+  said <- character()
+  withCallingHandlers(code, spacreg_warning = function(w) {
+    if (conditionMessage(w) %in% said) {
+      invokeRestart("muffleWarning")
+    }
+    said <<- c(said, conditionMessage(w))
+  })
+}

@@ -1,6 +1,6 @@
 # The lattice of the sites, if summing by lags is exact and worthwhile on it.
 dense_lattice <- function(signal) {
-  if (signal$lonlat) {
+  if (signal$lonlat || !is.null(signal$times)) {
     return(NULL)
   }
   lattice <- tryCatch(lattice_cells(signal$xy), spacreg_error = function(e) NULL)
@@ -73,6 +73,9 @@ permutation_columns <- function(moran, permuted) {
 #' @param permutations The number of random permutations for the envelope and the p-values.
 #' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], the
 #'   `"normalised"` ones of a [geostat_lm()], and otherwise Pearson's.
+#' @param time Only rows of the same [time][spacreg-time] are paired. A fit with times brings its
+#'   own, and `FALSE` pools them. For another fit name the column, as in `~ year`; for a vector give
+#'   a time for each value.
 #' @param ... [Graphical parameters][spacreg-figures].
 #' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
 #'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With
@@ -85,8 +88,8 @@ permutation_columns <- function(moran, permuted) {
 #' lags
 #' plot(lags)
 #' @export
-correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL) {
-  signal_correlogram(read_signal(x, if (!missing(coord)) coord, type), breaks, permutations)
+correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL, time = NULL) {
+  signal_correlogram(read_signal(x, if (!missing(coord)) coord, type, time), breaks, permutations)
 }
 
 signal_correlogram <- function(signal, breaks, permutations) {
@@ -104,7 +107,8 @@ signal_correlogram <- function(signal, breaks, permutations) {
   sums <- if (isTRUE(lattice$exact)) {
     core_lag_sums(core_cells(lattice), lattice$cellsize, list(signal$values), classes, shuffles)
   } else {
-    core_pair_sums(sites, signal$values, classes, shuffles)
+    apart <- apart_by_time(sites, signal$times)
+    core_pair_sums(apart$sites, signal$values, within_reach(classes, apart), shuffles)
   }
   scale <- replace(sums$pairs, sums$pairs == 0, NA) * mean(signal$values^2)
   table <- data.frame(

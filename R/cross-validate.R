@@ -34,10 +34,14 @@
 #' @param ... Fits of spacreg, [lm()], [glm()] or mgcv, to the same response and data. Names label
 #'   them. Their rows may be in different orders, and are numbered as in the data of the first.
 #' @param folds `"blocks"`: squares, dealt out to the folds at random. `"random"`: rows, dealt out
-#'   at random. `"buffer"`: one row at a time, with all rows within `size` of it left out too. Or
-#'   your own: a fold for each row, or an object of blockCV, spatialsample or rsample, made from all
-#'   rows of the data or from the complete ones. The last two may have them in another order.
-#' @param k The number of folds. For `"buffer"`, the number of rows to test; by default all.
+#'   at random. `"buffer"`: one row at a time, with all rows within `size` of it left out too.
+#'   `"future"`: one time after another, each forecast from the earlier ones alone. Or your own: a
+#'   fold for each row, or an object of blockCV, spatialsample or rsample, made from all rows of the
+#'   data or from the complete ones. The last two may have them in another order.
+#' @param k The number of folds. For `"buffer"`, the number of rows to test; by default all. For
+#'   `"future"`, that of the last times; by default 10, or all but the first two.
+#' @param time For `"future"`: the column of [times][spacreg-time], as in `~ year`, if no fit has
+#'   its own. A model with a level for each time, such as `factor(year)`, cannot forecast.
 #' @param size The side of a block or the radius of a buffer, in the units of the coordinates, or in
 #'   km for longitude and latitude. By default it is the distance at which the residuals from the
 #'   trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks.
@@ -63,8 +67,8 @@
 #' cv
 #' plot(cv)
 #' @export
-cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10, size = NULL,
-                           coord = NULL) {
+cross_validate <- function(..., folds = c("blocks", "random", "buffer", "future"), k = 10,
+                           size = NULL, coord = NULL, time = NULL) {
   fits <- list(...)
   if (!length(fits)) {
     abort("Give one or more fits.")
@@ -76,25 +80,23 @@ cross_validate <- function(..., folds = c("blocks", "random", "buffer"), k = 10,
   lapply(Filter(Negate(is_ours), fits), response_law)
   specifications <- Map(specification_of, fits, paste0("`", names(fits), "`"), list(parent.frame()))
   data <- specifications[[1L]]$data
-  kinds <- c("blocks", "random", "buffer")
-  named <- is.character(folds) && (length(folds) == 1L || identical(folds, kinds))
-  kind <- if (named) check_choice(folds, "folds", kinds) else "given"
+  kind <- kind_of_folds(folds)
   shared <- shared_rows(fits, specifications, coord, kind %in% c("blocks", "buffer"))
-  n <- length(shared$rows)
-  warn_of_unused(c(k = !missing(k) & !named), "the `folds` are given.")
-  k <- if (missing(k) && kind == "buffer") {
-    n
-  } else {
-    check_number(k, "k", 2, if (named) n else Inf, whole = TRUE)
-  }
+  warn_of_unused(c(k = !missing(k) & kind == "given"), "the `folds` are given.")
   if (!is.null(size) && !kind %in% c("blocks", "buffer")) {
     abort("`size` goes with folds = \"blocks\" or \"buffer\".")
   }
-  plan <- if (named) {
-    make_folds(kind, k, if (!is.null(size)) check_number(size, "size", 0), shared, fits)
-  } else {
-    list(folds = given_folds(folds, shared$rows, data))
+  if (!is.null(time) && kind != "future") {
+    abort("`time` goes with folds = \"future\".")
   }
+  n <- length(shared$rows)
+  count <- if (!missing(k)) check_number(k, "k", 2 - (kind == "future"), n, whole = TRUE)
+  plan <- switch(kind,
+    given = list(folds = given_folds(folds, shared$rows, data)),
+    future = list(folds = future_folds(shared_times(fits, shared, time), count, k)),
+    buffer = make_folds(kind, count %||% n, size, shared, fits),
+    make_folds(kind, check_number(k, "k", 2, n), size, shared, fits)
+  )
   new_cv(run_folds(fits, specifications, shared, plan$folds), shared, plan, kind, nrow(data))
 }
 
@@ -188,11 +190,8 @@ run_fold <- function(task, job) {
     check_training(law$y[train], law$binary)
     fit <- refit(specification, rows = rows[train])
     held_out <- on_rows(specification, rows[task$fold$test])
-    link <- held_out_link(fit, held_out, law$family == "gaussian")
-    held <- law_rows(law, task$fold$test)
-    held[c("distribution", "dispersion")] <- response_law(fit)[c("distribution", "dispersion")]
     set.seed(task$seed)
-    score_rows(held, link)
+    held_out_scores(fit, held_out, law_rows(law, task$fold$test))
   })
   failed <- inherits(outcome$value, "error")
   list(
@@ -271,7 +270,8 @@ print.spacreg_cv <- function(x, digits = max(3L, getOption("digits") - 3L), ...)
   how <- switch(x$kind,
     blocks = paste(" of blocks of side", format(x$size, digits = digits)),
     buffer = paste(" of one row, with a buffer of", format(x$size, digits = digits)),
-    random = " of random rows"
+    random = " of random rows",
+    future = ", each a time that is forecast from the earlier ones"
   )
   cat("Cross-validation in ", length(unique(x$predictions$fold)), " folds", how, "\n\n", sep = "")
   shown <- !vapply(x$scores, function(column) all(is.na(column)), NA)

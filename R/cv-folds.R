@@ -1,11 +1,31 @@
 # The folds of cross_validate(). A fold has its `test` rows, and the rows that it leaves `out` of
 # the fit if those are more. Rows are numbered among those that all fits share.
 
+fold_kinds <- c("blocks", "random", "buffer", "future")
+
+kind_of_folds <- function(folds) {
+  # A script may pass on all the choices that an earlier version had.
+  are_choices <- identical(folds, fold_kinds) || identical(folds, fold_kinds[1:3])
+  if (is.character(folds) && (length(folds) == 1L || are_choices)) {
+    check_choice(folds[1L], "folds", fold_kinds)
+  } else {
+    "given"
+  }
+}
+
+# Of each row, from the trend and over the family's standard deviation.
+trend_residuals <- function(fit) UseMethod("trend_residuals")
+
+#' @export
+trend_residuals.default <- function(fit) {
+  law <- response_law(fit)
+  mean <- law_mean(law, fitted_trend(fit))
+  (law$y - mean) / sqrt(as_family(law$distribution)$variance(mean))
+}
+
 # The distance at which the residuals from a fit's trend are no longer correlated.
 residual_range <- function(fit, place, rows) {
-  law <- response_law(fit)
-  mean <- if (is_latent(fit)) law_mean(law, trend_predictor(fit)) else law$mean
-  residuals <- ((law$y - mean) / sqrt(as_family(law$distribution)$variance(mean)))[rows]
+  residuals <- trend_residuals(fit)[rows]
   signal <- list(values = residuals - mean(residuals), xy = place$xy, lonlat = place$source$lonlat)
   sites <- metric_sites(place$xy, signal$lonlat)
   # Beyond this many sites a sample gives the correlogram as well.
@@ -59,6 +79,33 @@ buffer_folds <- function(sites, reach, tested) {
 
 folds_of_labels <- function(labels) {
   lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
+}
+
+# The times of the `shared` rows, as the user has them: by the first of the `fits` that has any, or
+# as `time` names them.
+shared_times <- function(fits, shared, time) {
+  first <- if (is.null(time)) Position(function(fit) !is.null(fit_timing(fit)), fits) else 1L
+  if (is.na(first) || isFALSE(time)) {
+    abort("folds = \"future\" needs times, and no fit has any. Give `time`, as in ~ year.")
+  }
+  fit <- fits[[first]]
+  diagnostic_times(fit, fit_frame(fit), time)[shared$in_frames[[first]]]
+}
+
+# A fold for each of the last `count` times, or without one for at `most` so many. A field in time
+# needs two to be fitted.
+future_folds <- function(times, count, most) {
+  distinct <- sort(unique(times))
+  spare <- length(distinct) - 2L
+  if (anyNA(times) || spare < (count %||% 1L)) {
+    abort(
+      "Forecasts need two times to start from, and no missing ones. The data have ",
+      length(distinct), " times", if (!is.null(count)) paste(", and `k` is", count), "."
+    )
+  }
+  tested <- utils::tail(distinct, count %||% min(most, spare))
+  folds <- lapply(tested, function(time) list(test = which(times == time), out = which(times > time)))
+  stats::setNames(folds, as.character(tested))
 }
 
 # Given folds are `splits`, each a pair of training and test rows, of some `table`. The shared
@@ -136,6 +183,7 @@ given_folds <- function(folds, rows, data) {
 # The `folds` of a named kind, and the `size` of their blocks or buffers.
 make_folds <- function(kind, k, size, shared, fits) {
   n <- length(shared$rows)
+  size <- if (!is.null(size)) check_number(size, "size", 0)
   if (kind == "random") {
     return(list(folds = folds_of_labels(sample(rep_len(seq_len(k), n)))))
   }

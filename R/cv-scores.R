@@ -6,22 +6,30 @@ score_level <- 0.95
 # The continuous ranked probability score, and the share of each response's probability that lies
 # in the central interval. That share is exact for counts too, whose intervals would be too wide.
 distribution_scores <- function(law, link) {
-  outside <- (1 - score_level) / 2
   if (law$family == "gaussian") {
     spread <- sqrt(link$variance + law$dispersion / law$weights)
     z <- (law$y - link$fit) / spread
     crps <- spread * (z * (2 * stats::pnorm(z) - 1) + 2 * stats::dnorm(z) - 1 / sqrt(pi))
-    return(list(crps = crps, coverage = as.double(abs(z) <= -stats::qnorm(outside))))
+    return(list(crps = crps, coverage = as.double(abs(z) <= stats::qnorm((1 + score_level) / 2))))
   }
+  scores_of_draws(law$y, predictive_draws(law, link))
+}
+
+# A row of draws for each of the law's.
+predictive_draws <- function(law, link) {
   eta <- link$fit + outer(sqrt(link$variance), stats::qnorm(stats::ppoints(score_draws)))
-  draws <- matrix(draw_responses(law, eta), length(law$y))
+  matrix(draw_responses(law, eta), length(law$y))
+}
+
+scores_of_draws <- function(y, draws) {
+  outside <- (1 - score_level) / 2
   sorted <- matrix(draws[order(row(draws), draws)], score_draws)
   gini <- (2 * seq_len(score_draws) - score_draws - 1) / (score_draws * (score_draws - 1))
   # The response takes one of the ranks from `below` to `below + ties`, among draws + 1.
-  below <- rowSums(draws < law$y - 1e-9) / (score_draws + 1)
-  width <- (rowSums(abs(draws - law$y) <= 1e-9) + 1) / (score_draws + 1)
+  below <- rowSums(draws < y - 1e-9) / (score_draws + 1)
+  width <- (rowSums(abs(draws - y) <= 1e-9) + 1) / (score_draws + 1)
   list(
-    crps = rowMeans(abs(draws - law$y)) - drop(gini %*% sorted),
+    crps = rowMeans(abs(draws - y)) - drop(gini %*% sorted),
     coverage = pmax(pmin(below + width, 1 - outside) - pmax(below, outside), 0) / width
   )
 }

@@ -146,7 +146,7 @@ independent_type <- function(fit) {
 }
 
 # Rows of weight zero were not fitted, and are left out.
-fit_signal <- function(fit, coord, type) {
+fit_signal <- function(fit, coord, type, time) {
   frame <- fit_frame(fit)
   type <- type %||% independent_type(fit)
   if (inherits(fit, "spacreg_fit")) {
@@ -160,7 +160,8 @@ fit_signal <- function(fit, coord, type) {
   }
   place <- fit_place(fit, frame, coord)
   place$xy <- used_rows(place$xy, used)
-  list(values = used_rows(values, used), place = place)
+  times <- used_rows(diagnostic_times(fit, frame, time), used)
+  list(values = used_rows(values, used), place = place, times = times)
 }
 
 note_missing <- function(complete) {
@@ -170,12 +171,12 @@ note_missing <- function(complete) {
   complete
 }
 
-# Centred `values`, their coordinates `xy` and `lonlat`.
-read_signal <- function(x, coord, type) {
+# Centred `values`, their coordinates `xy` and `lonlat`, and any `times` within which they pair.
+read_signal <- function(x, coord, type, time = NULL) {
   signal <- if (inherits(x, c("spacreg_fit", "lm", "glmmTMB"))) {
-    fit_signal(x, coord, type)
+    fit_signal(x, coord, type, time)
   } else if ((is.numeric(x) || is.logical(x)) && NCOL(x) == 1L) {
-    list(values = x, place = read_coord(coord))
+    list(values = x, place = read_coord(coord), times = given_times(time, NROW(x)))
   } else {
     abort("`x` must be a numeric vector or a fit; it is ", describe_value(x), ".")
   }
@@ -183,8 +184,10 @@ read_signal <- function(x, coord, type) {
   xy <- signal$place$xy
   check_coord_rows(xy, length(values), "coord", "x")
   check_axis(values, "`x`", seq_along(values))
-  if (anyNA(values) || anyNA(xy)) {
-    complete <- note_missing(stats::complete.cases(values, xy))
+  times <- signal$times
+  if (any(anyNA(values), anyNA(xy), anyNA(times))) {
+    complete <- note_missing(stats::complete.cases(values, xy, times))
+    times <- times[complete]
     values <- values[complete]
     xy <- xy[complete, , drop = FALSE]
   }
@@ -192,7 +195,7 @@ read_signal <- function(x, coord, type) {
     abort("`x` must have at least 4 values, and must not be constant.")
   }
   check_spread(xy)
-  list(values = values - mean(values), xy = xy, lonlat = signal$place$source$lonlat)
+  list(values = values - mean(values), xy = xy, lonlat = signal$place$source$lonlat, times = times)
 }
 
 permutation_arguments <- function(permutations) {

@@ -53,6 +53,7 @@ new_fit <- function(class, call, input, estimates, fields) {
     xlevels = input$xlevels,
     na.action = attr(input$frame, "na.action"),
     coord_source = input$source,
+    timing = input$timing,
     format_version = fit_format_version
   )
   structure(c(shared, fields), class = c(class, "spacreg_fit"))
@@ -62,7 +63,7 @@ new_fit <- function(class, call, input, estimates, fields) {
 fit_input <- function(fit) {
   c(fit[c("y", "trials", "offset", "used", "terms", "distribution")], list(
     x = model.matrix.spacreg_fit(fit), weights = fit$prior.weights, frame = fit$model,
-    xy = fit_coord(fit), source = fit$coord_source
+    xy = fit_coord(fit), source = fit$coord_source, timing = fit_timing(fit)
   ))
 }
 
@@ -76,7 +77,7 @@ fit_coord <- function(fit) fit$model[["(coord)"]]
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))
 
 fit_mean <- function(fit) {
-  stats::make.link(fit$distribution[["link"]])$linkinv(fit$linear.predictors)
+  law_mean(fit, fit$linear.predictors)
 }
 
 working_weights <- function(fit) {

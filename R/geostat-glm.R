@@ -65,6 +65,8 @@
 #'   for binomial data with several trials. Other families get one where the field would turn into
 #'   one.
 #' @param penalty Whether implausible variances and ranges are penalised; by default for `"REML"`.
+#' @param presence For [a hurdle model][spacreg-hurdles]: `TRUE`, or a formula such as `~ s(depth)`.
+#'   The zeros then get a binomial model of their own, and `family` is that of the other values.
 #' @param method `"REML"` or `"ML"`.
 #' @param approximation `"laplace"` or `"ep"`; by default the better for the family.
 #' @param weights,offset,subset,na.action As for [glm()].
@@ -78,7 +80,8 @@
 #'
 #'   Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects from
 #'   restricted maximum likelihood. *Biometrics* 53, 983-997.
-#' @seealso [predict.spacreg_fit()], [plot.geostat_glm()], [geostat_select()], `vignette("survey")`.
+#' @seealso [predict.spacreg_fit()], [spatial_total()], [plot.geostat_glm()], [geostat_select()],
+#'   `vignette("survey")`, `vignette("years")`.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
 #' fit <- geostat_glm(count ~ moisture + grazing, "poisson", plots, ~ x + y)
@@ -89,7 +92,9 @@ geostat_glm <- function(formula, family, data, coord,
                         correlation = c("exponential", "matern", "gaussian", "spherical"),
                         nugget = NULL, smoothness = NULL, method = c("REML", "ML"),
                         neighbours = NULL, anisotropy = FALSE, varying = NULL, approximation = NULL,
-                        weights, offset, subset, na.action, start = NULL, ..., penalty = NULL) {
+                        weights, offset, subset, na.action, start = NULL, time = NULL,
+                        dynamics = c("independent", "ar1", "walk"), presence = NULL, ...,
+                        penalty = NULL) {
   call <- match.call()
   if (is_dredged(call)) {
     return(fit_dredged(call))
@@ -104,10 +109,12 @@ geostat_glm <- function(formula, family, data, coord,
     anisotropy = anisotropy, approximation = approximation, start = search_start(start),
     penalty = if (!is.null(penalty)) check_flag(penalty, "penalty")
   )
+  hurdle <- read_hurdle(presence, family)
+  distribution <- hurdle$positive %||% read_family(family, names(supported_links))
   specification <- new_specification(
-    "geostat_glm", environment(), parent.frame(), read_family(family), settings
+    "geostat_glm", environment(), parent.frame(), distribution, settings
   )
-  fit_specified(specification, call)
+  fit_specified(with_hurdle(specification, hurdle), call)
 }
 
 #' @export
@@ -145,8 +152,8 @@ glm_settings <- function(input, given) {
   }
   several <- family == "binomial" && has_trials(input)
   settings <- geostat_settings(
-    correlation, given$nugget %||% (several || family == "poisson"), given$smoothness, given$method,
-    given$neighbours, given$anisotropy
+    correlation, given$nugget %||% (several || endsWith(family, "poisson")), given$smoothness,
+    given$method, given$neighbours, given$anisotropy
   )
   if (settings$nugget && (family == "gaussian" || (family == "binomial" && !several))) {
     abort(
@@ -182,7 +189,10 @@ warn_of_exact <- function(approximation) {
 
 glm_neighbours <- function(sites) c(Inf, 20, 15, 10)[findInterval(sites, c(0, 301, 5001, 200001))]
 
-fit_field_and_nugget <- function(input, settings, field) {
+fit_field_and_nugget <- function(input, settings) {
+  field <- model_field(input, settings, function(sites) {
+    choose_neighbours(settings$neighbours %||% glm_neighbours(sites), sites)
+  })
   terms <- c(
     with_spatial_term(input$penalised, field), if (settings$nugget) list(nugget_term(input))
   )
@@ -200,12 +210,10 @@ may_gain_nugget <- function(input, settings) {
 
 fit_geostat_glm <- function(call, input, settings) {
   check_geostat_input(input, settings, repeats = TRUE)
-  field <- field_term(input, settings, function(sites) {
-    choose_neighbours(settings$neighbours %||% glm_neighbours(sites), sites)
-  })
-  reply <- fit_field_and_nugget(input, settings, field)
+  input <- with_pilot_start(input, function(input) fit_field_and_nugget(input, settings))
+  reply <- fit_field_and_nugget(input, settings)
   if (may_gain_nugget(input, settings) && has_collapsed(reply$parameters)) {
-    other <- fit_field_and_nugget(input, replace(settings, "nugget", TRUE), field)
+    other <- fit_field_and_nugget(input, replace(settings, "nugget", TRUE))
     if (parameter(other$parameters, "nugget", "variance") > 0) {
       reply <- other
       settings$nugget <- settings$free[["nugget"]] <- settings$gained_nugget <- TRUE
@@ -285,7 +293,10 @@ fit_problems.geostat_glm <- function(fit) {
     bound_meanings
   )
   idle <- names(fit$bounds) == "nugget" & fit$bounds == "lower" & !fit$asked_for_nugget
-  c(NextMethod(), bound_problems(fit, meanings, fit$bounds[!idle]))
+  c(
+    NextMethod(), bound_problems(fit, meanings, fit$bounds[!idle]),
+    time_problems(fit, frame_residuals(fit, "pearson"))
+  )
 }
 
 #' @export
@@ -300,7 +311,7 @@ describe_fit.geostat_glm <- function(fit, digits) {
     ),
     estimates = estimates,
     details = c(
-      describe_family(fit, digits), estimates,
+      describe_family(fit, digits), estimates, describe_times(fit),
       describe_settings(fit, list(
         penalty = is_penalised(fit), nugget = if (!is_gaussian) fit$estimated[["nugget"]]
       )),
@@ -313,4 +324,6 @@ describe_fit.geostat_glm <- function(fit, digits) {
 dispersion_counts_rows.geostat_glm <- function(fit) fit$distribution[["family"]] != "gaussian"
 
 #' @export
-prediction_types.geostat_glm <- function(fit) c("link", "response", "field", "terms", "varying")
+prediction_types.geostat_glm <- function(fit) {
+  c("link", "response", "field", "terms", "varying", if (!is.null(fit_timing(fit))) "lasting")
+}

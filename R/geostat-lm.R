@@ -64,7 +64,8 @@
 #' independent under the model, so [moran_test()] and [correlogram()] use them: each is a residual
 #' less its prediction from those before it in max-min order, over its error. `"loo"` is each
 #' observation minus its kriging from all others, at the fitted correlation parameters, and
-#' `"loo_standardised"` divides that by its error. `predict()` kriges; see [predict.spacreg_fit()].
+#' `"loo_standardised"` divides that by its error. With [times][spacreg-time], normalised residuals
+#' are independent within each time only. `predict()` kriges; see [predict.spacreg_fit()].
 #' All errors take the correlation parameters as known. As in nlme, the coefficients' errors under
 #' ML carry the factor \eqn{\sqrt{n / (n - p)}}.
 #'
@@ -81,6 +82,8 @@
 #'   measurements at its site. Rows of weight zero are not fitted. `deviance()` and `sigma()`
 #'   weight the whole residual, as `lm()` does, so report the `nugget` and the `variance` instead.
 #' @param offset,subset,na.action As for [lm()].
+#' @param time,dynamics For [surveys over time][spacreg-time]: the column of times, as in `~ year`,
+#'   and how the field of each time carries on to the next.
 #' @param ... Not used.
 #' @return A list of class `"geostat_lm"` with the [methods of every fit][spacreg-methods].
 #'   [spatial_parameters()] gives the parameters. `neighbours` is `Inf` for an exact fit.
@@ -103,7 +106,8 @@ geostat_lm <- function(formula, data, coord,
                                        "independent"),
                        nugget = TRUE, smoothness = NULL, method = c("ML", "REML"),
                        neighbours = NULL, offset, subset, na.action, anisotropy = FALSE,
-                       varying = NULL, ..., weights) {
+                       varying = NULL, ..., weights, time = NULL,
+                       dynamics = c("independent", "ar1", "walk")) {
   call <- match.call()
   if (is_dredged(call)) {
     return(fit_dredged(call))
@@ -127,10 +131,10 @@ fit_model.geostat_lm_spec <- function(specification, call) {
 # Up to so many sites the likelihood is exact by default.
 exact_sites <- 2000
 
-# Terms and weights need a latent field. So do many visits to a site, which would fill each other's
-# neighbourhoods in Vecchia's approximation of the responses.
+# Terms, weights and times need a latent field. So do many visits to a site, which would fill each
+# other's neighbourhoods in Vecchia's approximation of the responses.
 needs_latent_field <- function(input, settings) {
-  if (length(input$penalised) || !is.null(input$weights)) {
+  if (length(c(input$penalised, input$weights, input$timing))) {
     return(TRUE)
   }
   n <- length(input$y)
@@ -152,7 +156,7 @@ fit_geostat_lm <- function(call, input, settings) {
     abort("`weights` divide the nugget, so they need nugget = TRUE.")
   }
   reply <- if (needs_latent_field(input, settings)) {
-    fit_latent_lm(input, settings)
+    fit_latent_lm(with_pilot_start(input, function(own) fit_latent_lm(own, settings)), settings)
   } else {
     fit_correlated_errors(input, settings)
   }
@@ -221,7 +225,7 @@ fit_correlated_errors <- function(input, settings) {
 
 fit_latent_lm <- function(input, settings) {
   field <- if (settings$correlation != "independent") {
-    field_term(input, settings, function(sites) lm_neighbours(settings, sites))
+    model_field(input, settings, function(sites) lm_neighbours(settings, sites))
   }
   noiseless <- !is.null(field) && !settings$nugget
   if (noiseless) {
@@ -250,8 +254,9 @@ without_noise <- function(table) {
 # ratio is reported for the nugget.
 lm_bounds <- function(table) {
   of_nugget <- parameter(table, "family", "dispersion", "bound")
-  of_variance <- parameter(table, "field", "variance", "bound")
-  opposite <- unname(c(lower = "upper", upper = "lower")[of_variance])
+  of_fields <- table$bound[table$term == "field" & table$is_variance]
+  of_variance <- if ("upper" %in% of_fields) "upper" else unique(of_fields)
+  opposite <- switch(toString(of_variance), lower = "upper", upper = "lower", NA)
   c(correlation_bounds(table), nugget = if (is.na(of_nugget)) opposite else of_nugget)
 }
 
@@ -283,7 +288,12 @@ new_geostat_lm <- function(call, input, settings, reply) {
 }
 
 #' @export
-fit_problems.geostat_lm <- function(fit) c(NextMethod(), bound_problems(fit))
+fit_problems.geostat_lm <- function(fit) {
+  of_time <- if (fit$correlation != "independent") {
+    time_problems(fit, frame_residuals(fit, "loo_standardised"))
+  }
+  c(NextMethod(), bound_problems(fit), of_time)
+}
 
 #' @export
 describe_fit.geostat_lm <- function(fit, digits) {
@@ -295,7 +305,8 @@ describe_fit.geostat_lm <- function(fit, digits) {
     ),
     estimates = estimates,
     details = c(
-      estimates, describe_settings(fit, list(nugget = if (has_field) !is_noiseless(fit))),
+      estimates, describe_times(fit),
+      describe_settings(fit, list(nugget = if (has_field) !is_noiseless(fit))),
       paste("Likelihood:", describe_likelihood(fit$neighbours))
     )
   )

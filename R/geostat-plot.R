@@ -10,11 +10,12 @@ variogram_chart <- function(fit) {
   }
   breaks <- default_breaks(sites, 15L)
   errors <- used_rows(fit$y - fit$linear.predictors, fit$used)
+  sites <- apart_by_time(sites, used_rows(fit_times(fit), fit$used))$sites
   empirical <- core_variogram(sites, errors, list(breaks = breaks, closed_above = TRUE))
   distance <- seq(1e-6, 1, length.out = 200L) * max(breaks)
   kernel <- core_correlations(fit$correlation, unnamed_correlation(parameters[1:3], 0), distance)
   # Each row has its own variance under weights, and the pairs show their mean.
-  model <- mean(error_variances(fit)) - parameters[["variance"]] * kernel
+  model <- mean(error_variances(fit)) - mean(field_variances(fit)) * kernel
   sizes <- 0.5 + sqrt(empirical$pairs / max(empirical$pairs, 1))
   new_chart(
     list(
@@ -24,7 +25,8 @@ variogram_chart <- function(fit) {
       ),
       chart_layer("line", distance, model, line_colours[1L], "Fitted", lwd = 2)
     ),
-    distance_label(fit$coord_source$lonlat), "Semivariance", "Variogram of the residuals",
+    distance_label(fit$coord_source$lonlat), "Semivariance",
+    paste0("Variogram of the residuals", within_times(fit)),
     ylim = c(0, 1.05 * max(model, empirical$semivariance, na.rm = TRUE))
   )
 }
@@ -50,37 +52,56 @@ with_level_note <- function(map, fit) {
 }
 
 # `residuals` are mapped under the `title`.
-geostat_pages <- function(fit, which, residuals, title, resolution, too_far, effects) {
+geostat_pages <- function(fit, which, residuals, title, resolution, too_far, times, effects) {
   maps <- intersect(c("field", "se"), which)
+  has_times <- !is.null(fit_timing(fit))
+  check_time_figures(fit, which, times)
   c(
     if ("variogram" %in% which) list(list(variogram_chart(fit))),
     if ("correlation" %in% which) list(list(correlation_chart(fit))),
-    if ("residuals" %in% which) {
-      list(list(new_map(own_place(fit), residuals, fit_coord(fit), title)))
-    },
-    if (length(maps)) list(kriged_maps(fit, maps, resolution, too_far)),
+    if ("residuals" %in% which) list(site_residual_maps(fit, residuals, title, times)),
+    if (has_times) field_pages(fit, which, resolution, too_far, times),
+    if (length(maps) && !has_times) list(kriged_maps(fit, maps, resolution, too_far)),
     term_pages(fit, which, resolution, too_far, effects)
   )
 }
 
 #' @export
-fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, ...,
+fit_pages.geostat_lm <- function(fit, which, resolution = 150, too_far = 0.06, ..., times = NULL,
                                  effects = effect_options()) {
   check_no_dots(...)
   figures <- c("variogram", "residuals", "field", "se", "effects", "varying")
-  which <- check_figures(which %||% c("variogram", term_figures(fit)), figures, "correlation")
-  residuals <- fit$y - fit$linear.predictors
-  geostat_pages(fit, which, residuals, "Residuals from the trend", resolution, too_far, effects)
+  which <- check_figures(which %||% c("variogram", term_figures(fit)), figures, later_figures)
+  geostat_pages(
+    fit, which, fit$y - fit$linear.predictors, "Residuals from the trend", resolution, too_far,
+    times, effects
+  )
+}
+
+later_figures <- c("correlation", "lasting")
+
+glm_figures <- function(fit, which) {
+  default <- c("field", if (is.null(fit_timing(fit))) "se", term_figures(fit))
+  check_figures(which %||% default, c("field", "se", "residuals", "effects", "varying"), later_figures)
 }
 
 #' @export
-fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, ...,
+fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, ..., times = NULL,
                                   effects = effect_options()) {
   check_no_dots(...)
-  figures <- c("field", "se", "residuals", "effects", "varying")
-  which <- check_figures(which %||% c("field", "se", term_figures(fit)), figures, "correlation")
-  residuals <- frame_residuals(fit, "deviance")
-  geostat_pages(fit, which, residuals, "Deviance residuals", resolution, too_far, effects)
+  geostat_pages(
+    fit, glm_figures(fit, which), frame_residuals(fit, "deviance"), "Deviance residuals",
+    resolution, too_far, times, effects
+  )
+}
+
+plot_geostat <- function(x, which = NULL, resolution = 150, too_far = 0.06, ...,
+                         scale = c("link", "response"), residuals = FALSE, terms = NULL,
+                         times = NULL, part = NULL) {
+  fit <- current_format(chosen_part(x, part))
+  effects <- effect_options(scale, residuals, terms)
+  draw_pages(fit_pages(fit, which, resolution, too_far, times = times, effects = effects), ...)
+  invisible(x)
 }
 
 #' Plot a geostatistical model
@@ -116,7 +137,11 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #'   trend, and of its error. `"effects"`, `"varying"` and `"diagnostics"`: as for
 #'   [plot.smooth_glm()]. `"correlation"`: see below. Several may be given. By default the variogram
 #'   of a `geostat_lm()` or the two maps of a `geostat_glm()`, and the figures of any smooth, random
-#'   or varying terms.
+#'   or varying terms. `"lasting"`: the field that all [times][spacreg-time] share, with its error.
+#' @param times For a fit with times, those to map: by default all that were fitted, or 12 spread
+#'   over them. Others are forecast or filled in. `"field"`, `"se"` and `"residuals"` each have a
+#'   page, with a map for each time on one colour scale.
+#' @inheritParams spacreg-hurdles
 #' @inheritParams plot.smooth_glm
 #' @return `x`, invisibly.
 #' @examples
@@ -126,8 +151,8 @@ fit_pages.geostat_glm <- function(fit, which, resolution = 150, too_far = 0.06, 
 #' plot(fit, "correlation")
 #' plot(fit, c("field", "se"), resolution = 60)
 #' @export
-plot.geostat_lm <- plot_mapped_fit
+plot.geostat_lm <- plot_geostat
 
 #' @rdname plot.geostat_lm
 #' @export
-plot.geostat_glm <- plot_mapped_fit
+plot.geostat_glm <- plot_geostat

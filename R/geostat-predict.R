@@ -1,18 +1,18 @@
 # Kriging and residuals of geostat_lm().
 
-fit_correlation <- function(fit) {
+fit_correlation <- function(fit, variance = fit$spatial_parameters[["variance"]]) {
   parameters <- fit$spatial_parameters
-  unnamed_correlation(parameters, min(parameters[["nugget"]] / parameters[["variance"]], 1e12))
+  unnamed_correlation(parameters, min(parameters[["nugget"]] / variance, 1e12))
 }
 
-core_covariance <- function(fit) {
+core_covariance <- function(fit, variance = fit$spatial_parameters[["variance"]]) {
   neighbours <- if (is_latent(fit) && fit$n > exact_sites) {
     min(fit$neighbours, 30)
   } else {
     fit$neighbours
   }
   list(
-    shape = fit$correlation, parameters = fit_correlation(fit),
+    shape = fit$correlation, parameters = fit_correlation(fit, variance),
     neighbours = if (is.finite(neighbours)) neighbours, ties = tie_rule(fit)
   )
 }
@@ -30,7 +30,8 @@ krige <- function(fit, new = NULL) {
 
 #' @export
 prediction_types.geostat_lm <- function(fit) {
-  c("response", "link", "signal", "trend", "field", "terms", "varying")
+  types <- c("response", "link", "signal", "trend", "field", "terms", "varying")
+  c(types, if (!is.null(fit_timing(fit))) "lasting")
 }
 
 # The variance of a new observation about its signal.
@@ -62,7 +63,10 @@ with_noise <- function(fit, new, link, se) {
 
 # At a data site an observation is the mean of those made there, moved to the new covariates.
 with_own_nugget <- function(fit, new, link) {
-  keys <- site_keys(rbind(used_rows(fit_coord(fit), fit$used), new$xy))
+  times <- if (!is.null(fit_timing(fit))) {
+    c(used_rows(fit_times(fit), fit$used), new$rows[[1L]]$values %||% fit_times(fit))
+  }
+  keys <- visit_keys(rbind(used_rows(fit_coord(fit), fit$used), new$xy), times)
   own <- keys[seq_len(fit$n)]
   site <- match(keys[-seq_len(fit$n)], sort(unique(own)))
   known <- which(!is.na(site))
@@ -106,7 +110,16 @@ error_variances <- function(fit) {
   if (fit$correlation == "independent") {
     return(variance / weights)
   }
-  variance + fit$spatial_parameters[["nugget"]] / weights
+  field_variances(fit) + fit$spatial_parameters[["nugget"]] / weights
+}
+
+# The field's own, in each row of positive weight or in all alike.
+field_variances <- function(fit) {
+  if (is.null(fit_timing(fit))) {
+    return(fit$spatial_parameters[["variance"]])
+  }
+  rows <- core_rows(values = used_rows(fit_times(fit), fit$used))
+  fit$scale * prior_variance(named_term(fit$penalised, "field"), rows)
 }
 
 # A row that alone determines a coefficient cannot be predicted without itself.
@@ -138,11 +151,21 @@ scaled_errors <- function(fit, errors, type) {
     loo <- loo_errors(fit)
     return(if (type == "loo") loo$error else loo$error / sqrt(abs(loo$variance)))
   }
-  variance <- fit$spatial_parameters[["variance"]]
-  if (type == "pearson" || fit$correlation == "independent" || variance == 0) {
-    return(errors / sqrt(error_variances(fit)))
+  variances <- rep_len(field_variances(fit), fit$n)
+  scaled <- errors / sqrt(error_variances(fit))
+  if (type == "pearson" || fit$correlation == "independent") {
+    return(scaled)
   }
   sites <- used_rows(fit_sites(fit), fit$used)
   weights <- used_rows(fit$prior.weights, fit$used)
-  core_innovations(sites, core_covariance(fit), errors, weights) / sqrt(variance)
+  # Within a time, the lasting field and the transient one are one field.
+  times <- used_rows(fit_times(fit), fit$used) %||% numeric(fit$n)
+  for (rows in split(which(variances > 0), match(times, times)[variances > 0])) {
+    variance <- variances[rows[1L]]
+    covariance <- core_covariance(fit, variance)
+    scaled[rows] <- core_innovations(
+      sites[rows, , drop = FALSE], covariance, errors[rows], weights[rows]
+    ) / sqrt(variance)
+  }
+  scaled
 }

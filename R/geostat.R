@@ -63,9 +63,13 @@ choose_neighbours <- function(neighbours, sites) {
 
 # `repeats` says whether the model can tell two rows at one site apart.
 check_geostat_input <- function(input, settings, repeats = settings$nugget) {
+  if (settings$correlation == "independent" && !is.null(input$timing)) {
+    abort("`time` gives each time a field, and correlation = \"independent\" has none.")
+  }
   if (settings$correlation != "independent") {
     check_spread(input$xy)
-    keys <- if (!repeats) site_keys(input$xy)
+    times <- if (!is.null(input$timing)) frame_times(input$frame, input$timing)
+    keys <- if (!repeats) visit_keys(input$xy, times)
     if (anyDuplicated(keys)) {
       abort(
         "Repeated sites need a nugget: ",
@@ -85,18 +89,21 @@ check_geostat_input <- function(input, settings, repeats = settings$nugget) {
   }
 }
 
-# The bounds that a field's correlation parameters lie on, under the names that users know; NA for
-# none. Either part of the anisotropy reaches its bound as the ratio of the ranges falls.
+# The bounds that a field's other parameters than its variance lie on, under the names that users
+# know; NA for none. Either part of the anisotropy reaches its bound as the ratio of the ranges
+# falls.
 correlation_bounds <- function(table) {
   bound <- function(name) parameter(table, "field", name, "bound")
   c(
     range = bound("range"), smoothness = bound("smoothness"),
-    ratio = if (any(!is.na(bound(anisotropy_names)))) "lower" else NA
+    ratio = if (any(!is.na(bound(anisotropy_names)))) "lower" else NA, time_bounds(table)
   )
 }
 
 # The order in which parameters are reported.
-geostat_parameters <- c("variance", "range", "smoothness", "nugget", "angle", "ratio")
+geostat_parameters <- c(
+  "variance", "range", "smoothness", "nugget", "angle", "ratio", "time_variance", "time_correlation"
+)
 
 in_reported_order <- function(values) values[intersect(geostat_parameters, names(values))]
 
@@ -112,12 +119,13 @@ geostat_fields <- function(settings, reply, n, variances, bounds) {
   }
   bounds <- in_reported_order(bounds[!is.na(bounds)])
   rank <- reply$fixed_df
+  of_time <- time_parameters(field, reply$profiled_scale)
   list(
     correlation = settings$correlation,
     method = if (settings$restricted) "REML" else "ML",
     neighbours = reply[["neighbours"]] %||% field$basis$field$neighbours %||% Inf,
-    estimated = settings$free,
-    spatial_parameters = in_reported_order(c(variances, correlation)),
+    estimated = c(settings$free, !is.na(of_time)),
+    spatial_parameters = in_reported_order(c(variances, correlation, of_time)),
     likelihood = new_loglik(reply$log_likelihood, model_df(reply), n - rank * settings$restricted),
     predicts_by_site = settings$correlation != "independent",
     on_bound = length(bounds) > 0L,
@@ -139,6 +147,7 @@ bound_meanings <- c(
 )
 
 bound_problems <- function(fit, meanings = bound_meanings, bounds = fit$bounds) {
+  meanings <- c(if (!is.null(fit_timing(fit))) time_bound_meanings, meanings)
   sentences <- sprintf(
     "The %s is on its %s bound: %s.", names(bounds), bounds, meanings[paste(names(bounds), bounds)]
   )
@@ -149,7 +158,8 @@ bound_problems <- function(fit, meanings = bound_meanings, bounds = fit$bounds) 
 describe_settings <- function(fit, more = NULL) {
   settings <- fitted_settings(fit)
   shown <- c(
-    list(correlation = fit$correlation, smoothness = settings$smoothness, method = fit$method), more
+    list(correlation = fit$correlation, smoothness = settings$smoothness, method = fit$method),
+    list(dynamics = fit_timing(fit)$dynamics), more
   )
   shown <- vapply(Filter(length, shown), describe_value, "")
   paste("Settings:", paste(names(shown), "=", shown, collapse = ", "))

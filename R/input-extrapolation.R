@@ -4,7 +4,10 @@
 far_share <- 0.25
 
 # The columns of a fit's frame along which its predictor goes on without end.
-open_columns <- function(fit) {
+open_columns <- function(fit) UseMethod("open_columns")
+
+#' @export
+open_columns.spacreg_fit <- function(fit) {
   variables <- variable_names(term_variables(fit$terms))
   fixed <- variables[-c(attr(fit$terms, "response"), attr(fit$terms, "offset"))]
   union(fixed, unlist(lapply(fit$penalised, open_covariates)))

@@ -12,14 +12,23 @@
 #' | `"Gamma"` | log | \eqn{\phi\mu^2} | `Gamma("log")` |
 #' | `"tweedie"` | log | \eqn{\phi\mu^{power}} | statmod, glmmTMB, mgcv's `tw()` and `Tweedie()` |
 #' | `"beta"` | As binomial | \eqn{\mu(1 - \mu) / (1 + precision)} | glmmTMB, mgcv's `betar()` |
+#' | `"lognormal"` | log | \eqn{(\exp(sdlog^2) - 1)\mu^2} | glmmTMB's and sdmTMB's `lognormal()` |
 #'
 #' A family's own parameters are estimated, unless the object fixes them, as
 #' `MASS::negative.binomial(2)` and `statmod::tweedie(1.5, 0)` do. A fit has them in
 #' `family_parameters`. The Tweedie power lies between 1 and 2, or within the `a` and `b` of
 #' `mgcv::tw()`.
 #'
+#' The link of a lognormal is that of its mean, as in glmmTMB, and `sdlog` is the standard deviation
+#' of its logarithm.
+#'
 #' [smooth_glm()] takes all families, and [geostat_glm()] all but the quasi ones. [WRM()] takes all
-#' but the last two, and holds a negative binomial's size at that of the plain GLM.
+#' but the last three, and holds a negative binomial's size at that of the plain GLM.
+#'
+#' `geostat_glm()` also takes `"truncated_poisson"` and `"truncated_negbin"`, or glmmTMB's objects,
+#' for counts above zero. These are the positive parts of [hurdle models][spacreg-hurdles]. Their
+#' link is that of the mean which the counts would have with their zeros, and their response is the
+#' mean without.
 #'
 #' @section Weights:
 #' Prior weights are one of three things. Draws, quantile residuals and the scores of
@@ -46,8 +55,14 @@ share_links <- c("logit", "probit", "cloglog")
 
 supported_links <- list(
   gaussian = "identity", binomial = share_links, poisson = "log", quasibinomial = share_links,
-  quasipoisson = "log", negbin = "log", Gamma = "log", tweedie = "log", beta = share_links
+  quasipoisson = "log", negbin = "log", Gamma = "log", tweedie = "log", beta = share_links,
+  lognormal = "log", truncated_poisson = "log", truncated_negbin = "log"
 )
+
+# The truncated families are for the positive part of a hurdle model, and so for geostat_glm() alone.
+whole_families <- grep("^truncated", names(supported_links), value = TRUE, invert = TRUE)
+
+count_families <- c("binomial", "poisson", "negbin", "truncated_poisson", "truncated_negbin")
 
 classical_families <- names(supported_links)[1:5]
 
@@ -74,7 +89,7 @@ advise_field <- function(fit) {
 family_aliases <- c(
   "negative binomial" = "negbin", negative.binomial = "negbin", nbinom2 = "negbin", nb = "negbin",
   gamma = "Gamma", tweedie = "tweedie", tw = "tweedie", beta = "beta", "beta regression" = "beta",
-  betar = "beta"
+  betar = "beta", truncated_nbinom2 = "truncated_negbin"
 )
 
 # The parameter that a family object fixes, as the core's dispersion or power; NA if it is free.
@@ -91,16 +106,27 @@ fixed_parameter <- function(family, name) {
   )
 }
 
+called_family <- function(family) {
+  if (!is.function(family)) {
+    return(family)
+  }
+  attempt(family(), function(e) {
+    abort("`family` is a function that needs its arguments: ", conditionMessage(e), ".")
+  })
+}
+
+# sdmTMB's objects for hurdle models have a name and a link for each part.
+is_delta_family <- function(family) is.list(family) && isTRUE(family[["delta"]])
+
 # A distribution is a family's name and link. Its attribute `parameters`, if it has any, holds the
 # `dispersion` and the `power` as the core takes them: NA where they are still to be estimated.
-read_family <- function(family, allowed = names(supported_links)) {
+read_family <- function(family, allowed = whole_families) {
   if (missing(family)) {
     abort("`family` is missing. Give one such as \"poisson\"; see ?\"spacreg-families\".")
   }
-  if (is.function(family)) {
-    family <- attempt(family(), function(e) {
-      abort("`family` is a function that needs its arguments: ", conditionMessage(e), ".")
-    })
+  family <- called_family(family)
+  if (is_delta_family(family)) {
+    abort("`family` is that of a hurdle model, which only geostat_glm() fits.")
   }
   object <- inherits(family, "family")
   name <- if (object) family$family else family
@@ -118,7 +144,7 @@ read_family <- function(family, allowed = names(supported_links)) {
     )
   }
   distribution <- c(family = name, link = link)
-  if (!name %in% classical_families) {
+  if (!name %in% c(classical_families, "truncated_poisson")) {
     attr(distribution, "parameters") <- given_parameters(name, if (object) family)
     attr(distribution, "power_limits") <- if (object) power_limits(family)
   }
@@ -170,7 +196,8 @@ core_family <- function(distribution, whole = FALSE) {
 family_parameters <- function(distribution) {
   own <- attr(distribution, "parameters")
   switch(distribution[["family"]],
-    negbin = c(size = 1 / own[["dispersion"]]),
+    negbin = , truncated_negbin = c(size = 1 / own[["dispersion"]]),
+    lognormal = c(sdlog = sqrt(own[["dispersion"]])),
     beta = c(precision = 1 / own[["dispersion"]]),
     Gamma = if (!is.na(own[["dispersion"]])) c(shape = 1 / own[["dispersion"]]),
     tweedie = own
@@ -185,7 +212,7 @@ family_problems <- function(distribution, own) {
       sprintf("The Tweedie power is on the %s bound that `family` gives it.", bound)
     } else if (name == "power") {
       "The Tweedie power is on a bound: near 1 consider a count family, and near 2 \"Gamma\"."
-    } else if (family == "negbin" && bound == "lower") {
+    } else if (endsWith(family, "negbin") && bound == "lower") {
       "The size is on its upper bound: no overdispersion is left, so consider family = \"poisson\"."
     } else {
       sprintf("The family's %s is on a bound, so the family does not suit these data.", name)
@@ -197,7 +224,7 @@ family_problems <- function(distribution, own) {
 }
 
 has_dispersion <- function(distribution) {
-  !distribution[["family"]] %in% c("binomial", "poisson", "negbin", "beta")
+  !distribution[["family"]] %in% c(count_families, "beta", "lognormal")
 }
 
 log_densities <- function(distribution, y, eta) {
@@ -212,20 +239,23 @@ as_family <- function(distribution) {
   }
   dispersion <- attr(distribution, "parameters")[["dispersion"]]
   power <- attr(distribution, "parameters")[["power"]]
-  link <- stats::make.link(distribution[["link"]])
+  link <- mean_link_of(distribution)
   variance <- switch(name,
+    truncated_poisson = , truncated_negbin = truncated_variance(distribution),
+    lognormal = function(mu) expm1(dispersion) * mu^2,
     negbin = function(mu) mu + dispersion * mu^2,
     tweedie = function(mu) mu^power,
     beta = function(mu) mu * (1 - mu) * dispersion / (1 + dispersion)
   )
   dev.resids <- function(y, mu, wt) {
     at <- function(mean) log_densities(distribution, y, link$linkfun(rep_len(mean, length(y))))
-    2 * wt * (at(pmax(y, 1e-300)) - at(mu)) * if (name == "tweedie") dispersion else 1
+    likeliest <- if (name == "lognormal") y * exp(dispersion / 2) else pmax(y, 1e-300)
+    2 * wt * (at(likeliest) - at(mu)) * if (name == "tweedie") dispersion else 1
   }
   label <- switch(name,
     negbin = sprintf("Negative Binomial(%s)", signif(1 / dispersion, 5L)),
     tweedie = sprintf("Tweedie(%s)", signif(power, 5L)),
-    beta = name
+    name
   )
   structure(class = "family", c(
     list(family = label, link = link$name, variance = variance, dev.resids = dev.resids),

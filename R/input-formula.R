@@ -83,25 +83,27 @@ is_special <- function(variable, data, env) {
 
 # `formula` is the fixed part, and `specials` describes the other terms. With any of those,
 # `whole_formula` is the formula as it was given.
-split_formula <- function(formula, data, varying = NULL) {
+split_formula <- function(formula, data, varying = NULL, time = NULL) {
   terms <- read_terms(formula, data)
   variables <- term_variables(terms)
   special <- vapply(
     variables, function(v) is.call(v) && is_special(v, data, environment(terms)), NA
   )
   slopes <- read_varying(varying)
-  if (!any(special[-1L]) && !length(slopes)) {
+  of_field <- c(slopes, if (!is.null(time)) list(time_special(time, data, environment(terms))))
+  if (!any(special[-1L], length(of_field) > 0L)) {
     return(list(formula = formula))
   }
   labels <- attr(terms, "term.labels")
-  uses <- if (length(labels)) colSums(attr(terms, "factors")[special, , drop = FALSE]) > 0
+  factors <- attr(terms, "factors")
+  uses <- if (length(labels)) colSums(factors[special, , drop = FALSE]) > 0 else logical()
   if (any(attr(terms, "order")[uses] > 1L)) {
     abort(
       "`formula` has ", labels[uses & attr(terms, "order") > 1L][1L], ", and smooth and random ",
       "terms cannot enter an interaction. Use s(x, by = g), or (0 + x | g)."
     )
   }
-  in_use <- if (length(labels)) special & rowSums(attr(terms, "factors")) > 0 else logical()
+  in_use <- if (length(labels)) special & rowSums(factors) > 0 else logical()
   specials <- lapply(variables[in_use], function(variable) {
     if (is_bar_call(variable)) read_bar(variable) else read_smooth(variable, environment(terms))
   })
@@ -112,7 +114,7 @@ split_formula <- function(formula, data, varying = NULL) {
   list(
     formula = reduced_formula(terms, c(labels[!uses], lacking)),
     whole_formula = with_variables(terms, lapply(lacking, str2lang)),
-    specials = c(unlist(specials, recursive = FALSE), slopes)
+    specials = c(unlist(specials, recursive = FALSE), of_field)
   )
 }
 

@@ -42,11 +42,14 @@ data_arguments <- function(fitter, caller, needs_coord, takes_geometry) {
     coord <- with_snapshot(coord, data)
   }
   varying <- optional_argument("varying", fitter)
+  time <- time_arguments(fitter)
+  presence <- optional_argument("presence", fitter)
   # predict() evaluates the offset again, beside the formula.
   offset <- if (is_given("offset", fitter)) substitute(offset, fitter)
   c(by_row, list(
-    formula = with_snapshot(formula, data, list(varying, offset)),
+    formula = with_snapshot(formula, data, list(varying, offset, time$variable, presence)),
     varying = varying,
+    time = time,
     data = data,
     place = if (located) unwrap_longitudes(read_coord(coord, data)),
     na.action = optional_argument("na.action", fitter) %||% getOption("na.action", "na.omit")
@@ -151,6 +154,10 @@ model_frame <- function(arguments) {
     frame[["(row)"]][!frame[["(row)"]] %in% arguments$rows] <- NA
   }
   frame <- drop_missing(frame, arguments$na.action)
+  timing <- special_timing(arguments$specials)
+  if (!is.null(timing)) {
+    check_times(frame, timing)
+  }
   for (name in names(frame)) {
     check_variable(frame[[name]], name, frame)
     if (is.factor(frame[[name]]) && any(tabulate(frame[[name]], nlevels(frame[[name]])) == 0L)) {
@@ -204,10 +211,14 @@ read_model <- function(arguments, distribution, wide) {
     offset = if (!is.null(offset)) as.double(offset),
     xy = frame[["(coord)"]],
     source = arguments$place$source,
+    timing = special_timing(arguments$specials),
     distribution = distribution,
     used = if (any(response$weights == 0)) which(response$weights > 0)
   ))
   input$penalised <- formula_terms(arguments$specials, input)
+  if (!is.null(input$timing) && !is.null(input$used)) {
+    check_times(used_frame(frame, input$used), input$timing)
+  }
   check_categories(c(input$xlevels, grouping_levels(input$penalised)))
   check_fittable(used_rows(input$y, input$used), if (wide) 1L else ncol(x), names(frame)[1L])
   input

@@ -42,17 +42,24 @@ numeric_response <- function(y, binomial, label) {
   y
 }
 
+hurdle_advice <- "a hurdle model: geostat_glm() with presence = TRUE"
+
 check_support <- function(y, family, frame, label, families) {
   if (family == "beta") {
     refuse_rows(
       y <= 0 | y >= 1, frame, "A beta response lies strictly between 0 and 1, and ", label,
       " does not in %rows. With exact zeros or ones, use ",
-      advise_family("quasibinomial", families), "."
+      advise_family("quasibinomial", families), "; or for zeros alone ", hurdle_advice, "."
     )
-  } else if (family == "Gamma") {
+  } else if (family %in% c("Gamma", "lognormal")) {
     refuse_rows(
-      y <= 0, frame, "A Gamma response is positive, and ", label, " is not in %rows. ",
-      "With zeros, use ", advise_family("tweedie", families), "."
+      y <= 0, frame, "A ", family, " response is positive, and ", label, " is not in %rows. ",
+      "With zeros, use ", advise_family("tweedie", families), ", or ", hurdle_advice, "."
+    )
+  } else if (startsWith(family, "truncated")) {
+    refuse_rows(
+      y < 1, frame, "A truncated count is at least 1, and ", label, " is not in %rows. ",
+      "With zeros, use ", hurdle_advice, "; with amounts that are no counts, family = \"Gamma\"."
     )
   } else if (min(y) < 0) {
     refuse_rows(
@@ -63,13 +70,12 @@ check_support <- function(y, family, frame, label, families) {
 }
 
 check_whole_counts <- function(counts, family, label, families) {
-  if (
-    family %in% c("binomial", "poisson", "negbin") && any(abs(counts - trunc(counts + 0.5)) > 1e-3)
-  ) {
+  if (family %in% count_families && any(abs(counts - trunc(counts + 0.5)) > 1e-3)) {
     wanted <- switch(family,
       binomial = "quasibinomial",
       poisson = c("quasipoisson", "tweedie"),
-      negbin = c("tweedie", "quasipoisson")
+      negbin = c("tweedie", "quasipoisson"),
+      "Gamma"
     )
     warn(
       "The response ", label, " does not give whole counts. ",

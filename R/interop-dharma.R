@@ -5,7 +5,7 @@ fitted_only <- function(fit) {
   if (!is.null(fit$used)) {
     abort("DHARMa cannot take rows of weight zero. Leave them out with `subset`.")
   }
-  replace(current_format(fit), "na.action", list(NULL))
+  replace(current_format(single_part(fit, NULL, "DHARMa's residuals")), "na.action", list(NULL))
 }
 
 as_counts <- function(law, y) if (law$family == "binomial") round(y * law_trials(law)) else y

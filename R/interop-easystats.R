@@ -125,7 +125,7 @@ fit_r2 <- function(model, ...) {
     return(performance::r2(plain, ...))
   }
   warn_of_ignored(...)
-  both <- cbind(fit$y, law_mean(fit, trend_predictor(fit)))
+  both <- cbind(fit$y, law_mean(fit, fitted_trend(fit)))
   explained <- if (stats::var(both[, 2L]) > 0) {
     stats::cov.wt(both, fit_weights(fit), TRUE)$cor[2L]^2
   } else {

@@ -10,7 +10,10 @@ effect_design <- function(fit, data) {
   c(linear_form(fit, new$x, frame), list(offset = new$offset, columns = c(new$columns, frame)))
 }
 
-effect_coefficients <- function(fit) {
+effect_coefficients <- function(fit) UseMethod("effect_coefficients")
+
+#' @export
+effect_coefficients.spacreg_fit <- function(fit) {
   linear <- linear_form(fit, stats::model.matrix(fit)[1L, , drop = FALSE], fit$model[1L, ])
   splines <- seq_len(length(linear$coefficients) - length(fit$coefficients))
   labels <- c(names(fit$coefficients), sprintf("s.%d", splines))
@@ -60,24 +63,34 @@ get_fit_predict <- function(model, newdata = used_data(model), type = "response"
                             allow.new.levels = NULL, ...) {
   fit <- current_format(model)
   on_response <- check_choice(type %||% "response", "type", c("response", "link")) == "response"
-  design <- effect_design(fit, newdata)
-  if (is.null(model$moved_coefficients)) {
+  at_sites <- if (!missing(re.form) || was_given_re_form()) {
+    list(re.form = re.form, allow_new_levels = allow.new.levels)
+  }
+  estimate <- moved_prediction(fit, newdata, on_response, at_sites)
+  data.frame(rowid = newdata[["rowid"]] %||% seq_along(estimate), estimate = estimate)
+}
+
+# At the fit's `moved_coefficients`, if it has any. Rows are without a place, unless `at_sites` says
+# how to read their random effects.
+moved_prediction <- function(fit, data, on_response, at_sites) UseMethod("moved_prediction")
+
+#' @export
+moved_prediction.spacreg_fit <- function(fit, data, on_response, at_sites) {
+  design <- effect_design(fit, data)
+  if (is.null(fit$moved_coefficients)) {
     warn_of_extrapolation(fit, design$columns)
   }
-  link <- if (missing(re.form) && !was_given_re_form()) {
-    effect_link(fit, newdata, design, on_response)
+  link <- if (is.null(at_sites)) {
+    effect_link(fit, data, design, on_response)
   } else {
-    new <- prediction_input(fit, newdata, NULL, "link", re.form, allow.new.levels)
+    new <- prediction_input(fit, data, NULL, "link", at_sites$re.form, at_sites$allow_new_levels)
     predictor <- if (on_response) mean_link else predict_link
     on_complete_rows(new, function(new) predictor(fit, new, "signal", FALSE))
   }
   kept <- !is.na(design$coefficients)
-  moved <- (model$moved_coefficients %||% design$coefficients[kept]) - design$coefficients[kept]
+  moved <- (fit$moved_coefficients %||% design$coefficients[kept]) - design$coefficients[kept]
   link$fit <- link$fit + trend(design$x[, kept, drop = FALSE], moved)
-  data.frame(
-    rowid = newdata[["rowid"]] %||% seq_along(link$fit),
-    estimate = if (on_response) response_mean(fit, link) else link$fit
-  )
+  if (on_response) response_mean(fit, link) else link$fit
 }
 
 # marginaleffects drops `re.form = NULL` on the way, since that is lme4's default.
@@ -106,7 +119,10 @@ effect_variance <- function(fit, design) {
 }
 
 # The layers of a prediction with an interval, and a column `se.fit`.
-effect_layers <- function(fit, data, on_response, level) {
+effect_layers <- function(fit, data, on_response, level) UseMethod("effect_layers")
+
+#' @export
+effect_layers.spacreg_fit <- function(fit, data, on_response, level) {
   design <- effect_design(fit, data)
   warn_of_extrapolation(fit, design$columns)
   variance <- effect_variance(fit, design)
@@ -176,8 +192,8 @@ own_layers <- function(fit, data, on_response, level) {
     type <- if (is.null(data)) "trend" else "signal"
   }
   if (is.null(level)) {
-    fitted <- if (on_response) fitted_mean(fit) else fit$linear.predictors
-    return(list(fit = if (is.null(data)) fitted else predict.spacreg_fit(fit, data, type)))
+    fitted <- if (is.null(data)) if (on_response) fitted_mean(fit) else fit$linear.predictors
+    return(list(fit = fitted %||% predict.spacreg_fit(fit, data, type)))
   }
   found <- predict.spacreg_fit(fit, data, type, TRUE, interval = "confidence", level = level)
   c(as.data.frame(found$fit), found["se.fit"])

@@ -1,7 +1,8 @@
 # Estimated marginal means. The methods are registered when emmeans is loaded.
 
 #' @rawNamespace S3method(emmeans::recover_data, spacreg_fit, recover_fit_data)
-recover_fit_data <- function(object, data = NULL, ...) {
+recover_fit_data <- function(object, data = NULL, ..., part = NULL) {
+  object <- chosen_part(object, part)
   terms <- grid_terms(object)
   variables <- all.vars(terms)
   frame <- object$model
@@ -32,7 +33,10 @@ trend_terms <- function(fit) {
 }
 
 # The predictors of a reference grid: those of the fixed terms and of the smooth effects.
-grid_terms <- function(fit) {
+grid_terms <- function(fit) UseMethod("grid_terms")
+
+#' @export
+grid_terms.spacreg_fit <- function(fit) {
   whole <- attr(fit$model, "terms")
   smooths <- trend_terms(fit)
   if (!length(smooths)) {
@@ -43,7 +47,11 @@ grid_terms <- function(fit) {
 }
 
 #' @rawNamespace S3method(emmeans::emm_basis, spacreg_fit, fit_emm_basis)
-fit_emm_basis <- function(object, trms, xlev, grid, ...) {
+fit_emm_basis <- function(object, trms, xlev, grid, ..., part = NULL) {
+  object <- chosen_part(object, part)
+  if (is_hurdle(object)) {
+    return(hurdle_emm_basis(object, grid, ...))
+  }
   frame <- stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev)
   x <- stats::model.matrix(
     stats::delete.response(object$terms), frame, contrasts.arg = object$contrasts
@@ -90,7 +98,7 @@ averaging <- function(fit) {
   at_zero <- "Spatial and random effects are at zero, which is not their average response"
   # ggemmeans() asks for the link, applies its inverse, and shows none of emmeans' notes.
   by_ggeffects <- length(frames_of("ggeffects")) > 0L
-  if (fit$distribution[["link"]] != "log") {
+  if (!is_exponential(fit$distribution)) {
     if (by_ggeffects) {
       warn(at_zero, ". For that use ggpredict().", kind = "average")
     }

@@ -1,7 +1,8 @@
 #' Plots as ggplot objects
 #'
-#' `ggplot2::autoplot()` returns what `plot()` draws, for any fit, a [correlogram()] or a
-#' [cross_validate()]. It takes the arguments of `plot()`, but for the graphical parameters.
+#' `ggplot2::autoplot()` returns what `plot()` draws, for any fit, a [correlogram()], a
+#' [cross_validate()] or a [spatial_total()]. It takes the arguments of `plot()`, but for the
+#' graphical parameters.
 #'
 #' The result is always one ggplot, to which themes, labels and layers can be added. A `which` of
 #' several figures gives facets, each with its own axis labels where those differ. Without `which`,
@@ -30,16 +31,17 @@
 #' @rawNamespace S3method(ggplot2::autoplot, spacreg_fit, autoplot_fit)
 #' @rawNamespace S3method(ggplot2::autoplot, spacreg_correlogram, autoplot_correlogram)
 #' @rawNamespace S3method(ggplot2::autoplot, spacreg_cv, autoplot_folds)
+#' @rawNamespace S3method(ggplot2::autoplot, spacreg_total, autoplot_total)
 NULL
 
 autoplot_fit <- function(object, which = NULL, ..., scale = c("link", "response"),
-                         residuals = FALSE, terms = NULL) {
+                         residuals = FALSE, terms = NULL, part = NULL) {
   styles <- intersect(...names(), c(frame_arguments, series_arguments, map_arguments))
   if (length(styles)) {
     abort("`", styles[1L], "` belongs to plot(). To a ggplot, add labs(), a scale or a theme.")
   }
   effects <- effect_options(scale, residuals, terms)
-  pages <- fit_pages(current_format(object), which, ..., effects = effects)
+  pages <- fit_pages(current_format(chosen_part(object, part)), which, ..., effects = effects)
   if (!is.null(which)) {
     return(as_ggplot(unlist(unname(pages), recursive = FALSE)))
   }
@@ -59,6 +61,11 @@ autoplot_correlogram <- function(object, ...) {
 autoplot_folds <- function(object, ...) {
   check_no_dots(...)
   as_ggplot(list(folds_map(object)))
+}
+
+autoplot_total <- function(object, which = c("total", "centre"), ...) {
+  check_no_dots(...)
+  as_ggplot(total_charts(object, which))
 }
 
 # The aesthetics that are the like-named columns of `data`, and any `more`.

@@ -18,6 +18,8 @@
 #'   the trend, and a confidence interval is the trend's; `type.predict = "signal"` kriges instead.
 #'   With a prediction interval, `.fitted` is the mean response of any model, or the kriged signal.
 #'
+#' `tidy()` and `augment()` also take the `part` of a [hurdle model][spacreg-hurdles].
+#'
 #' @return A tibble if that package is installed, and otherwise a data frame.
 #' @examples
 #' fit <- WRM(count ~ moisture, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)
@@ -47,8 +49,9 @@ coefficient_frame <- function(fit) {
 }
 
 tidy_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE,
-                     robust = FALSE, effects = "fixed", ...) {
+                     robust = FALSE, effects = "fixed", ..., part = NULL) {
   warn_of_ignored(...)
+  x <- chosen_part(x, part)
   effects <- vapply(effects, check_choice, "", "effects", c("fixed", "ran_pars"))
   table <- if ("fixed" %in% effects) {
     tidy_coefficients(with_errors(x, robust), conf.int, conf.level, exponentiate)
@@ -137,7 +140,9 @@ augmented_residuals <- function(fit, type, interval, fitted) {
 }
 
 augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, type.residuals = NULL,
-                        se_fit = FALSE, interval = "none", conf.level = 0.95, ..., type = NULL) {
+                        se_fit = FALSE, interval = "none", conf.level = 0.95, ..., type = NULL,
+                        part = NULL) {
+  x <- chosen_part(x, part)
   refuse_arguments(
     c(...names(), if (!is.null(type)) "type"), c("type", "se.fit", "level"),
     "augment() calls these `type.predict`, `se_fit` and `conf.level`."

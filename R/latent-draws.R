@@ -26,6 +26,14 @@ trend_predictor <- function(fit) {
   predict_link(fit, new, "trend", FALSE)$fit
 }
 
+# The predictor of any model's fitted rows, without a latent field: that is fitted to the residuals.
+fitted_trend <- function(fit) UseMethod("fitted_trend")
+
+#' @export
+fitted_trend.default <- function(fit) {
+  if (is_latent(fit)) trend_predictor(fit) else response_law(fit)$eta
+}
+
 # `field` is as for simulate(). The terms that are `redrawn` come from their priors alone.
 predictor_draws <- function(fit, new, field, count, redrawn) {
   known <- without_terms(new, redrawn)

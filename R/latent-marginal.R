@@ -49,7 +49,10 @@ restricted_likelihood <- function(fit, without = NULL) {
 
 # The plain maximum of the likelihood of a fit's model, `restricted` or not, as a logLik. Its terms
 # are integrated out by the `approximation`.
-maximum_likelihood <- function(fit, restricted, approximation) {
+maximum_likelihood <- function(fit, restricted, approximation) UseMethod("maximum_likelihood")
+
+#' @export
+maximum_likelihood.spacreg_fit <- function(fit, restricted, approximation) {
   is_at_hand <- identical(fit[["method"]], if (restricted) "REML" else "ML") &&
     !is_penalised(fit) && (fit[["approximation"]] %||% approximation) == approximation
   if (is_at_hand) {

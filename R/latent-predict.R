@@ -97,6 +97,7 @@ terms_of_type <- function(terms, type) {
   switch(type,
     trend = is_part(terms, c("trend", "group")),
     surface = ,
+    lasting = ,
     field = is_part(terms, "space") & !is_varying_term(terms),
     varying = is_varying_term(terms),
     !is_part(terms, "noise")
@@ -163,11 +164,13 @@ only_term <- function(new, k, x = NULL) {
   list(x = x, xy = new$xy, rows = new$rows, count = new$count)
 }
 
-# The spatial term `k` at some sites; for a varying coefficient, with its mean.
-spatial_link <- function(fit, k, xy) {
+# The spatial term `k` at some sites; for a varying coefficient, with its mean. Without `times`, a
+# field that has them is the lasting one.
+spatial_link <- function(fit, k, xy, times = NULL, se = TRUE) {
   term <- fit$penalised[[k]]
   rows <- vector("list", length(fit$penalised))
-  rows[[k]] <- term_rows(replace(term, "by", list(NULL)), NULL, xy)
+  rows[[k]] <- term_rows(replace(term, c("by", "columns"), list(NULL)), NULL, xy)
+  rows[[k]]["values"] <- list(times)
   new <- list(xy = xy, rows = rows, count = nrow(xy))
-  if (is.null(term$by)) predict_link(fit, new, "field", TRUE) else varying_link(fit, new, k, TRUE)
+  if (is.null(term$by)) predict_link(fit, new, "field", se) else varying_link(fit, new, k, se)
 }

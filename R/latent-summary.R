@@ -1,7 +1,10 @@
 # What print() and summary() say of a fit's terms.
 
 # A row for each term that the user wrote.
-term_table <- function(fit) {
+term_table <- function(fit) UseMethod("term_table")
+
+#' @export
+term_table.spacreg_fit <- function(fit) {
   fit <- current_format(fit)
   numbers <- which(is_written_term(fit$penalised))
   if (!length(numbers) || isTRUE(fit$untested)) {
@@ -22,6 +25,12 @@ term_table <- function(fit) {
 }
 
 written_terms <- function(fit) fit$penalised[is_written_term(fit$penalised)]
+
+# The reference distribution of each one's test.
+written_references <- function(fit) UseMethod("written_references")
+
+#' @export
+written_references.spacreg_fit <- function(fit) term_references(written_terms(fit), fit)
 
 describe_term_df <- function(fit) {
   terms <- written_terms(fit)

@@ -28,7 +28,7 @@ nlme_rows <- function(fit) rownames(as.matrix(fit$fitted))
 # "conditional" on estimated curves and effects, "integrated" over them, or "plain" without any.
 likelihood_kind <- function(fit) {
   has_effects <- if (is_ours(fit)) {
-    length(current_format(fit)$penalised) || isTRUE(fit$untested)
+    any(length(current_format(fit)$penalised) > 0L, isTRUE(fit$untested), is_hurdle(fit))
   } else if (inherits(fit, "glmmTMB")) {
     length(fit$modelInfo$reTrms$cond$cnms)
   } else if (inherits(fit, "gls")) {
@@ -68,7 +68,10 @@ is_restricted <- function(fit) {
 }
 
 # The fixed columns that a fit estimated, the lines of its curves among them.
-fixed_columns <- function(fit) {
+fixed_columns <- function(fit) UseMethod("fixed_columns")
+
+#' @export
+fixed_columns.default <- function(fit) {
   if (is_nlme(fit)) {
     terms <- stats::delete.response(stats::terms(fit))
     contrasts <- fit$contrasts[names(fit$contrasts) %in% all.vars(terms)]
@@ -118,7 +121,7 @@ fitted_responses <- function(fit) {
 # Whether a likelihood multiplies "probabilities", "densities", or the one for zeros and the other
 # for the rest.
 likelihood_measure <- function(responses) {
-  if (grepl("binom|pois|bell", responses$family)) {
+  if (grepl("binom|negbin|pois|bell", responses$family)) {
     return("probabilities")
   }
   has_atom <- any(responses$y == 0) && !grepl("gauss|^t_|^scaled t", responses$family)

@@ -4,9 +4,9 @@
 #' What a mean averages over
 #'
 #' `predict(type = "response")`, `fitted()`, the average of `simulate()`'s draws and the predictions
-#' of [cross_validate()] are one and the same mean: that of a new observation in the row. Sum it
-#' over a grid for a total. Under the identity link it is the linear predictor. The exception is
-#' [geostat_lm()], whose `fitted()` is the trend.
+#' of [cross_validate()] are one and the same mean: that of a new observation in the row.
+#' [spatial_total()] sums it over a grid. Under the identity link it is the linear predictor. The
+#' exception is [geostat_lm()], whose `fitted()` is the trend.
 #'
 #' A filtered [WRM()] and a [GEE()] are for slopes, and not for totals. They learn mostly from
 #' differences between near cells, so their means need not sum to the responses.
@@ -128,19 +128,30 @@ calibration_survey <- function(fit, variance) {
   y <- used_rows(fit$y, fit$used)
   weights <- used_rows(fit_weights(fit), fit$used)
   # Expectation propagation has the posterior's mean, where the score is zero only on average.
-  mean <- exp(eta + (fit$latent_settings$method == "ep") * variance / 2)
-  scatter <- fit$dispersion * as_family(fit$distribution)$variance(mean)
-  list(
+  centre <- eta + (fit$latent_settings$method == "ep") * variance / 2
+  survey <- list(
     y = y, weights = weights, trend = trend, effect = eta - nugget - trend, variance = variance,
     prior_variance = unseen_variance(fit, own, random, redrawn = TRUE),
-    score = zero_if_na(weights * (y - mean) * mean / scatter), information = information,
+    score = zero_if_na(weights * log_link_score(fit, y, centre)), information = information,
     noise = nugget_variance(fit)
   )
+  if (is_truncated(fit$distribution)) with_untruncated_total(fit, survey) else survey
+}
+
+# The derivative of each response's log-likelihood in its predictor `eta`.
+log_link_score <- function(fit, y, eta) {
+  if (fit$distribution[["family"]] == "lognormal") {
+    variance <- law_parameter(fit, "dispersion")
+    return((log(y) - eta + variance / 2) / variance)
+  }
+  family <- as_family(fit$distribution)
+  mean <- family$linkinv(eta)
+  (y - mean) * family$mu.eta(eta) / (fit$dispersion * family$variance(mean))
 }
 
 # As predict_link(), for a mean on the scale of the response. That is the mean over a normal
-# predictor about `fit`, whose variance is `spread` and the nugget's. `fit` includes a `shift`. Of
-# the terms that are `redrawn` nothing counts as known.
+# predictor about `fit`, whose variance is `spread` and the nugget's. `fit` includes a `shift`, which
+# comes from a `survey`. Of the terms that are `redrawn` nothing counts as known.
 mean_link <- function(fit, new, type, se, redrawn = FALSE) {
   known <- without_terms(new, which(redrawn))
   averaged <- is_averaged(fit)
@@ -163,7 +174,7 @@ mean_link <- function(fit, new, type, se, redrawn = FALSE) {
   effect <- link$fit - latent_link(fit, without_terms(known, averaged), FALSE)$fit
   link$shift <- core_calibrating_shifts(survey, effect, link$spread + survey$noise)
   link$fit <- link$fit + link$shift
-  link
+  c(link, list(survey = survey))
 }
 
 # The `mean` and `variance` of the inverse link over normal predictors; NA where `eta` is.
@@ -172,7 +183,11 @@ link_moments <- function(fit, eta, variance) {
   if (length(eta) && !any(variance > 0)) {
     return(list(mean = law_mean(fit, eta), variance = replace(variance, is.na(eta), NA)))
   }
-  found <- core_response_moments(fit$distribution[["link"]], zero_if_na(eta), variance)
+  found <- if (is_truncated(fit$distribution)) {
+    truncated_moments(fit$distribution, eta, variance)
+  } else {
+    core_response_moments(fit$distribution[["link"]], zero_if_na(eta), variance)
+  }
   lapply(found, replace, is.na(eta), NA)
 }
 
@@ -192,18 +207,34 @@ response_error <- function(fit, link) {
   noise <- noise_of(fit, link)
   mean <- response_mean(fit, link)
   of_trend <- pmax(link$variance - link$spread, 0)
-  if (fit$distribution[["link"]] == "log") {
+  if (is_exponential(fit$distribution)) {
     return(mean * sqrt(expm1(link$spread) + of_trend))
   }
-  slope <- stats::make.link(fit$distribution[["link"]])$mu.eta
   if (!any(link$spread + noise > 0, na.rm = TRUE)) {
-    return(abs(slope(link$fit)) * sqrt(of_trend))
+    return(mean_slope(fit, link) * sqrt(of_trend))
   }
-  mean_slope <- normal_mean(function(z) slope(link$fit + z * sqrt(link$spread + noise)))
   of_random <- normal_mean(function(z) {
     (link_moments(fit, link$fit + z * sqrt(link$spread), noise)$mean - mean)^2
   })
-  sqrt(of_random + mean_slope^2 * of_trend)
+  sqrt(of_random + mean_slope(fit, link)^2 * of_trend)
+}
+
+# Whether the mean is exp() of the predictor.
+is_exponential <- function(distribution) {
+  distribution[["link"]] == "log" && !is_truncated(distribution)
+}
+
+# The derivative of response_mean() in the predictor.
+mean_slope <- function(fit, link) {
+  if (is_exponential(fit$distribution)) {
+    return(response_mean(fit, link))
+  }
+  slope <- mean_link_of(fit$distribution)$mu.eta
+  deviation <- sqrt(link$spread + noise_of(fit, link))
+  if (!any(deviation > 0, na.rm = TRUE)) {
+    return(slope(link$fit))
+  }
+  normal_mean(function(z) slope(link$fit + z * deviation))
 }
 
 # The mean of `integrand(z)` for a standard normal z, by the trapezoid rule.
@@ -214,7 +245,10 @@ normal_mean <- function(integrand) {
 }
 
 # For each row of the model frame.
-fitted_mean <- function(fit) {
+fitted_mean <- function(fit) UseMethod("fitted_mean")
+
+#' @export
+fitted_mean.spacreg_fit <- function(fit) {
   if (!any(is_averaged(fit))) {
     return(fit_mean(fit))
   }

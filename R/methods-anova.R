@@ -15,13 +15,19 @@ check_test <- function(test, fit) {
   }
 }
 
-all_labels <- function(fit) {
+all_labels <- function(fit) UseMethod("all_labels")
+
+#' @export
+all_labels.spacreg_fit <- function(fit) {
   terms <- current_format(fit)$penalised
   terms <- terms[is_part(terms, c("trend", "group"))]
   list(fixed = attr(fit$terms, "term.labels"), penalised = term_names(terms))
 }
 
-wald_table <- function(fit, labels) {
+wald_table <- function(fit, labels) UseMethod("wald_table")
+
+#' @export
+wald_table.spacreg_fit <- function(fit, labels) {
   penalised <- intersect(labels, all_labels(fit)$penalised)
   labels <- setdiff(labels, penalised)
   refuse_untested(fit)
@@ -96,6 +102,7 @@ wald_table <- function(fit, labels) {
 #'   with this penalty. The mean of a `varying` coefficient cannot be dropped, and gets `NA`.
 #' @param robust As for [summary()][spacreg-methods].
 #' @param ... For `anova()`, more fits. For `add1()`, as for [add1()].
+#' @inheritParams spacreg-hurdles
 #' @return An `"anova"` table. It is printed under the name of each row's test: `F`, `Chisq`, or
 #'   `LR` for a likelihood ratio on a boundary. Its own columns are `Chisq` and `Pr(>Chisq)`; for
 #'   one fit whose coefficients have t tests by its family, `F` and `Pr(>F)`. The attribute
@@ -109,22 +116,25 @@ wald_table <- function(fit, labels) {
 #' field <- geostat_lm(height ~ moisture + grazing, plots, ~ x + y, "exponential", nugget = FALSE)
 #' anova(field, update(field, . ~ . - grazing), lm(height ~ moisture, plots))
 #' @export
-anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE) {
+anova.spacreg_fit <- function(object, ..., test = NULL, robust = FALSE, part = NULL) {
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   if (...length()) {
     do.call(check_no_dots, Filter(is.atomic, list(...)))
     unused <- c(test = !all(test %in% c("Chisq", "LRT")), robust = !isFALSE(robust))
     warn_of_unused(unused, "nested fits are tested by their likelihood ratio.")
     labels <- fit_labels(as.list(substitute(list(object, ...)))[-1L])
-    return(nested_table(stats::setNames(list(object, ...), labels)))
+    return(nested_table(stats::setNames(lapply(list(object, ...), chosen_part, part), labels)))
   }
+  object <- chosen_part(object, part)
   check_test(test, object)
   wald_table(with_errors(object, robust), unlist(all_labels(object), use.names = FALSE))
 }
 
 #' @rdname anova.spacreg_fit
 #' @export
-drop1.spacreg_fit <- function(object, scope, test = NULL, robust = FALSE, k = NULL, ...) {
+drop1.spacreg_fit <- function(object, scope, test = NULL, robust = FALSE, k = NULL, ...,
+                              part = NULL) {
+  object <- chosen_part(object, part)
   if (!is.null(k)) {
     by_refits <- utils::getS3method("drop1", "default")
     return(term_deletions(by_refits, object, scope, test = test %||% "none", k = k, ...))

@@ -32,7 +32,9 @@ loglik_constant <- function(fit) {
   trials <- if (any(fit$trials > 1)) fit$trials else weights
   switch(fit$distribution[["family"]],
     binomial = sum((weights / trials * lchoose(round(trials), round(trials * fit$y)))[weights > 0]),
-    poisson = , negbin = -sum(weights * lgamma(fit$y + 1)),
+    poisson = , negbin = , truncated_poisson = , truncated_negbin = {
+      -sum(weights * lgamma(fit$y + 1))
+    },
     0
   )
 }
@@ -46,7 +48,8 @@ new_loglik <- function(value, df, nobs) structure(value, df = df, nobs = nobs, c
 
 #' @rdname spacreg-methods
 #' @export
-logLik.spacreg_fit <- function(object, ...) {
+logLik.spacreg_fit <- function(object, ..., part = NULL) {
+  object <- chosen_part(object, part)
   refuse_arguments(...names(), "REML", "Refit with that `method`.")
   warn_of_ignored(...)
   if (!is.null(object$likelihood)) {
@@ -168,17 +171,19 @@ fit_criteria <- function(fit, ..., constant = TRUE) {
 #' The parameters of a fit's spatial part
 #'
 #' @param fit A fit.
+#' @inheritParams spacreg-hurdles
 #' @return A named vector. For [smooth_glm()]: `tau2` and `range`. For [geostat_lm()] and
 #'   [geostat_glm()]: `variance`, `range`, `smoothness` and `nugget`, then `angle` and `ratio`
-#'   under anisotropy. Those that the model lacks are `NA`. For
-#'   [WRM()] with `level = "auto"`, the weight of each scale; at a fixed level, the weights 1 and
-#'   0 of the details and the smooth. Empty for a model with no spatial part.
+#'   under anisotropy, and `time_variance` and `time_correlation` with [times][spacreg-time]. Those
+#'   that the model lacks are `NA`. For [WRM()] with `level = "auto"`, the weight of each scale; at
+#'   a fixed level, the weights 1 and 0 of the details and the smooth. Empty for a model with no
+#'   spatial part.
 #' @examples
 #' spatial_parameters(smooth_glm(count ~ moisture, "poisson", meadow, ~ x + y))
 #' @export
-spatial_parameters <- function(fit) {
+spatial_parameters <- function(fit, part = NULL) {
   check_fit(fit)
-  fit$spatial_parameters %||% stats::setNames(numeric(), character())
+  chosen_part(fit, part)$spatial_parameters %||% stats::setNames(numeric(), character())
 }
 
 # A label for each fit among the arguments as they were `written`.

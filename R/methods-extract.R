@@ -49,6 +49,7 @@
 #' @param digits Significant digits to print.
 #' @param ... For `update()`, changed arguments; for `AIC()` and `BIC()`, more fits.
 #' @param k The penalty on each parameter.
+#' @inheritParams spacreg-hurdles
 #' @return As for `glm()` fits. `summary()` returns a list whose `coefficients` is the table.
 #'   With `level = "auto"` or `robust`, its `coefficient_df` are the degrees of freedom of the t
 #'   tests. The table's column names follow the family, as for `glm()`, also then.
@@ -64,14 +65,17 @@ NULL
 
 #' @rdname spacreg-methods
 #' @export
-coef.spacreg_fit <- function(object, complete = TRUE, ...) {
+coef.spacreg_fit <- function(object, complete = TRUE, ..., part = NULL) {
   warn_of_ignored(...)
+  object <- chosen_part(object, part)
   object$coefficients[check_flag(complete, "complete") | !is.na(object$coefficients)]
 }
 
 #' @rdname spacreg-methods
 #' @export
-vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"), ...) {
+vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"), ...,
+                             part = NULL) {
+  object <- chosen_part(object, part)
   refuse_arguments(...names(), "dispersion", "A quasi family estimates a dispersion.")
   warn_of_ignored(...)
   kept <- check_flag(complete, "complete") | !is.na(object$coefficients)
@@ -81,23 +85,24 @@ vcov.spacreg_fit <- function(object, complete = TRUE, type = c("model", "robust"
 
 #' @rdname spacreg-methods
 #' @export
-nobs.spacreg_fit <- function(object, ...) {
+nobs.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
-  object$n
+  chosen_part(object, part)$n
 }
 
 #' @rdname spacreg-methods
 #' @export
-formula.spacreg_fit <- function(x, ...) {
+formula.spacreg_fit <- function(x, ..., part = NULL) {
   warn_of_ignored(...)
+  x <- chosen_part(x, part)
   without_snapshot(x$whole_formula %||% stats::formula(x$terms))
 }
 
 #' @rdname spacreg-methods
 #' @export
-family.spacreg_fit <- function(object, ...) {
+family.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
-  as_family(object$distribution)
+  as_family(chosen_part(object, part)$distribution)
 }
 
 #' @rdname spacreg-methods
@@ -115,7 +120,8 @@ model.frame.spacreg_fit <- function(formula, data = NULL, ...) {
 
 #' @rdname spacreg-methods
 #' @export
-model.matrix.spacreg_fit <- function(object, data = NULL, ...) {
+model.matrix.spacreg_fit <- function(object, data = NULL, ..., part = NULL) {
+  object <- single_part(object, part, "a model matrix, and what is built on that,")
   refuse_arguments(...names(), c("subset", "na.action", "contrasts.arg", "xlev"), "Use update().")
   warn_of_ignored(...)
   if (!is.null(data)) {
@@ -128,16 +134,18 @@ model.matrix.spacreg_fit <- function(object, data = NULL, ...) {
 
 #' @rdname spacreg-methods
 #' @export
-weights.spacreg_fit <- function(object, type = c("prior", "working"), ...) {
+weights.spacreg_fit <- function(object, type = c("prior", "working"), ..., part = NULL) {
   warn_of_ignored(...)
   prior <- check_choice(type, "type", c("prior", "working")) == "prior"
+  object <- if (prior) chosen_part(object, part) else single_part(object, part, "working weights")
   by_data_row(object, if (prior) fit_weights(object) else working_weights(object))
 }
 
 #' @rdname spacreg-methods
 #' @export
-sigma.spacreg_fit <- function(object, ...) {
+sigma.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
+  object <- chosen_part(object, part)
   filtered <- inherits(object, "wrm") && !object$level %in% c(0, "auto")
   sqrt((if (filtered) sum(object$resid^2) else stats::deviance(object)) / object$df.residual)
 }
@@ -165,8 +173,9 @@ by_data_row <- function(fit, values) {
 
 #' @rdname spacreg-methods
 #' @export
-fitted.spacreg_fit <- function(object, ...) {
+fitted.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
+  object <- chosen_part(object, part)
   by_data_row(object, fitted_mean(current_format(object)))
 }
 
@@ -191,14 +200,18 @@ frame_residuals.spacreg_fit <- function(fit, type) {
 
 #' @rdname spacreg-methods
 #' @export
-residuals.spacreg_fit <- function(object, type = NULL, ...) {
+residuals.spacreg_fit <- function(object, type = NULL, ..., part = NULL) {
   warn_of_ignored(...)
+  object <- chosen_part(object, part)
   by_data_row(object, frame_residuals(current_format(object), type))
 }
 
 #' @rdname spacreg-methods
 #' @export
-deviance.spacreg_fit <- function(object, ...) {
+deviance.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
-  sum(frame_residuals.spacreg_fit(object, "deviance")^2)
+  object <- chosen_part(object, part)
+  # Some models have residuals of their own under this name, which are not those of a GLM.
+  of_glm <- if (is_hurdle(object)) frame_residuals else frame_residuals.spacreg_fit
+  sum(of_glm(object, "deviance")^2)
 }

@@ -14,6 +14,7 @@
 #' @param scale Must be 0: the dispersion is the fit's own.
 #' @param k The penalty on each parameter.
 #' @param ... Not used.
+#' @inheritParams spacreg-hurdles
 #' @return As for `glm()` fits.
 #' @examples
 #' fit <- smooth_glm(height ~ moisture + grazing, "gaussian", meadow, ~ x + y, spatial = "none")
@@ -49,8 +50,9 @@ by_used_row <- function(fit, values, excluded = NA) {
 
 #' @rdname spacreg-influence
 #' @export
-hatvalues.spacreg_fit <- function(model, ...) {
+hatvalues.spacreg_fit <- function(model, ..., part = NULL) {
   check_no_dots(...)
+  model <- single_part(model, part, "leverages")
   by_used_row(model, leverages(current_format(model)), 0)
 }
 
@@ -61,8 +63,9 @@ standardised <- function(fit, type, leverage) {
 
 #' @rdname spacreg-influence
 #' @export
-rstandard.spacreg_fit <- function(model, type = c("deviance", "pearson"), ...) {
+rstandard.spacreg_fit <- function(model, type = c("deviance", "pearson"), ..., part = NULL) {
   check_no_dots(...)
+  model <- single_part(model, part, "leverages")
   fit <- current_format(model)
   type <- check_choice(type, "type", c("deviance", "pearson"))
   by_used_row(fit, standardised(fit, type, leverages(fit)))
@@ -70,8 +73,9 @@ rstandard.spacreg_fit <- function(model, type = c("deviance", "pearson"), ...) {
 
 #' @rdname spacreg-influence
 #' @export
-cooks.distance.spacreg_fit <- function(model, ...) {
+cooks.distance.spacreg_fit <- function(model, ..., part = NULL) {
   check_no_dots(...)
+  model <- single_part(model, part, "leverages")
   fit <- current_format(model)
   leverage <- leverages(fit)
   by_used_row(

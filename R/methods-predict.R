@@ -32,18 +32,27 @@ predict_link.spacreg_fit <- function(fit, new, type, se) {
   list(fit = trend(x, fit$coefficients, new$offset), variance = if (se) linear_variance(fit, x))
 }
 
-prediction_input <- function(
-  fit, newdata, newcoord, type, re.form = NULL, allow_new_levels = NULL
-) {
+prediction_input <- function(fit, newdata, newcoord, type, re.form = NULL,
+                             allow_new_levels = NULL) {
+  UseMethod("prediction_input")
+}
+
+#' @export
+prediction_input.spacreg_fit <- function(fit, newdata, newcoord, type, re.form = NULL,
+                                         allow_new_levels = NULL) {
   terms <- fit$penalised %||% list()
   kept <- terms_of_type(terms, type) & kept_by_re_form(terms, re.form)
-  spatial_only <- type %in% c("surface", "field", "varying")
+  spatial_only <- type %in% c("surface", "field", "lasting", "varying")
+  if (type == "lasting") {
+    fit$penalised <- lapply(terms, replace, "columns", list(NULL))
+  }
   if (is.null(newdata) && is.null(newcoord)) {
     new <- c(own_input(fit, kept), list(labels = row.names(fit$model), own = TRUE))
     return(if (spatial_only) new[setdiff(names(new), c("x", "offset"))] else new)
   }
   newdata <- plain_data(newdata, "newdata") %||%
     data.frame(row.names = seq_len(nrow(read_coord(newcoord, NULL, "newcoord")$xy)))
+  check_new_times(fit, newdata, fit$penalised[kept])
   by_site <- isTRUE(fit$predicts_by_site) && type != "trend"
   lacking <- lacking_site_columns(fit, newdata)
   xy <- if (by_site || length(lacking)) {
@@ -63,13 +72,19 @@ prediction_input <- function(
   c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))
 }
 
-# The rows of `new` that have no missing value, and which of all are so `complete`.
-complete_input <- function(new) {
-  parts <- new[intersect(c("x", "offset", "xy", "rows", "groups"), names(new))]
+row_parts <- function(new) new[intersect(c("x", "offset", "xy", "rows", "groups"), names(new))]
+
+# Which rows of `new` have no missing value.
+complete_rows <- function(new) {
   complete <- rep(TRUE, new$count)
-  rapply(parts, function(part) {
+  rapply(row_parts(new), function(part) {
     if (!is.finite(sum(part, 0))) complete <<- complete & is.finite(rowSums(as.matrix(part)))
   }, c("numeric", "integer", "matrix"))
+  complete
+}
+
+# The rows of `new` that are `complete`, and which of all are so.
+complete_input <- function(new, complete = complete_rows(new)) {
   subset <- function(part) {
     if (is.list(part)) {
       lapply(part, subset)
@@ -77,7 +92,7 @@ complete_input <- function(new) {
       used_rows(part, if (!all(complete)) which(complete))
     }
   }
-  c(subset(parts), list(count = sum(complete), complete = complete))
+  c(subset(row_parts(new)), list(count = sum(complete), complete = complete))
 }
 
 # Calls `predict(new)` on the complete rows. The others get NA.
@@ -138,6 +153,11 @@ observation_layers <- function(fit, link, law, se.fit, level, of_mean) {
 }
 
 predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
+  UseMethod("predicted_layers")
+}
+
+#' @export
+predicted_layers.spacreg_fit <- function(fit, new, type, se.fit, interval, level, law) {
   se <- se.fit || interval != "none"
   predictor <- if (type == "response") mean_link else predict_link
   link <- on_complete_rows(new, function(new) predictor(fit, new, type, se))
@@ -159,7 +179,8 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #'   the default with a prediction interval.
 #'
 #'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
-#'   alone, which needs no covariates.
+#'   alone, which needs no covariates. With [times][spacreg-time], `"lasting"` is the part of it
+#'   that all times share.
 #'
 #'   For [geostat_lm()], `"response"` (the default) and `"link"` krige an observation, nugget
 #'   included: at a data site this is the datum itself, with error zero, unless the model has
@@ -180,6 +201,7 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 #'   the link scale, and the average over levels as a response. By default they draw a warning.
 #' @param terms The labels of the columns to keep, for `"terms"` and `"varying"`.
 #' @param ... Not used.
+#' @inheritParams spacreg-hurdles
 #' @param weights For a prediction interval: each row's number of binomial trials, or
 #'   [its precision][spacreg-families]. By default they are the fitted rows' own, or come from the
 #'   columns of `newdata` that the fit took its own from, or else are 1.
@@ -208,8 +230,9 @@ predicted_layers <- function(fit, new, type, se.fit, interval, level, law) {
 predict.spacreg_fit <- function(object, newdata = NULL, type = NULL, se.fit = FALSE,
                                 newcoord = NULL, interval = c("none", "confidence", "prediction"),
                                 level = 0.95, re.form = NULL, allow.new.levels = NULL,
-                                terms = NULL, ..., weights = NULL, nugget = c("new", "own")) {
-  fit <- current_format(object)
+                                terms = NULL, ..., weights = NULL, nugget = c("new", "own"),
+                                part = NULL) {
+  fit <- current_format(chosen_part(object, part))
   check_no_dots(...)
   se.fit <- check_flag(se.fit, "se.fit")
   interval <- check_choice(interval, "interval", c("none", "confidence", "prediction"))

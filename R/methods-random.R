@@ -30,6 +30,7 @@ group_terms <- function(fit) {
 #'   determined: with ten or so groups, with binary data, or in a singular fit.
 #' @param sigma Refused: the fit has its own.
 #' @param ... Not used.
+#' @inheritParams spacreg-hurdles
 #' @return `ranef()`: a list with a data frame for each grouping, which has a row for each level and
 #'   a column for each effect. With `condVar = TRUE` each has the attribute `postVar`: an array of
 #'   effects by effects by levels, or a list of them if the grouping has several terms. Then
@@ -49,8 +50,9 @@ group_terms <- function(fit) {
 #' as.data.frame(ranef(fit, condVar = TRUE))
 #' VarCorr(fit)
 #' @export
-ranef.spacreg_fit <- function(object, condVar = FALSE, ...) {
+ranef.spacreg_fit <- function(object, condVar = FALSE, ..., part = NULL) {
   check_no_dots(...)
+  object <- single_part(object, part, "random effects")
   check_flag(condVar, "condVar")
   fit <- current_format(object)
   terms <- group_terms(fit)
@@ -120,9 +122,9 @@ as.data.frame.spacreg_ranef <- function(x, ...) {
 
 #' @rdname ranef.spacreg_fit
 #' @export
-fixef.spacreg_fit <- function(object, ...) {
+fixef.spacreg_fit <- function(object, ..., part = NULL) {
   check_no_dots(...)
-  stats::coef(object)
+  stats::coef(chosen_part(object, part))
 }
 
 # With the attributes `stddev` and `correlation`. An effect of no variance has no correlations.
@@ -135,7 +137,8 @@ with_correlations <- function(covariance) {
 
 #' @rdname ranef.spacreg_fit
 #' @export
-VarCorr.spacreg_fit <- function(x, sigma, ...) {
+VarCorr.spacreg_fit <- function(x, sigma, ..., part = NULL) {
+  x <- single_part(x, part, "random effects")
   check_no_dots(...)
   if (!missing(sigma)) {
     abort("`sigma` is not available: the variances are those of the fit.")

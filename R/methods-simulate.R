@@ -32,6 +32,7 @@
 #'   draws new random effects, `re.form = NULL` or `use.u = TRUE` keeps them all, and a formula
 #'   keeps those that it has.
 #' @param ... Not used.
+#' @inheritParams spacreg-hurdles
 #' @return A data frame with a column for each draw, as for `glm()`; `NA` where `newdata` lacks a
 #'   value. For a raster, a raster with a layer for each draw.
 #' @examples
@@ -43,52 +44,71 @@
 simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, field = NULL,
                                  type = c("response", "mean", "link"), newcoord = NULL,
                                  allow.new.levels = NULL, weights = NULL, re.form, use.u, ...,
-                                 nugget = c("new", "own")) {
+                                 nugget = c("new", "own"), part = NULL) {
   check_no_dots(...)
-  fit <- current_format(object)
+  fit <- current_format(chosen_part(object, part))
   nsim <- check_number(nsim, "nsim", 1, whole = TRUE)
   type <- check_choice(type, "type", c("response", "mean", "link"))
   own <- is.null(newdata) && is.null(newcoord)
-  field <- check_simulated_field(fit, field, own)
-  redrawn <- field == "new" & is_part(fit$penalised, c("space", "group"))
+  options <- list(
+    count = nsim, type = type, field = check_simulated_field(fit, field, own), nugget = nugget,
+    allow_new_levels = allow.new.levels, weights = weights
+  )
   if (!missing(re.form) || !missing(use.u)) {
+    options$groups <- list(re.form = simulated_re_form(re.form, use.u))
+  }
+  if (own && !is.null(weights)) {
+    abort("`weights` goes with `newdata`.")
+  }
+  ready <- simulator(fit, newdata, newcoord, options)
+  with_seed(seed, function() {
+    drawn <- ready$draw()
+    if (is_raster(newdata)) {
+      return(as_raster(newdata, simulation_columns(drawn, nsim)))
+    }
+    if (own) own_simulations(fit, drawn, nsim, type) else simulation_table(drawn, nsim, ready$labels)
+  })
+}
+
+# The `labels` of the rows, and a function that makes their `draw`s, one after another. `options`
+# are simulate()'s; it has `groups` only if the user chose among the random effects.
+simulator <- function(fit, newdata, newcoord, options) UseMethod("simulator")
+
+#' @export
+simulator.spacreg_fit <- function(fit, newdata, newcoord, options) {
+  field <- options$field
+  type <- options$type
+  redrawn <- field == "new" & is_part(fit$penalised, c("space", "group"))
+  if (!is.null(options$groups)) {
     groups <- is_part(fit$penalised, "group")
-    redrawn[groups] <- !kept_by_re_form(fit$penalised, simulated_re_form(re.form, use.u))[groups]
+    redrawn[groups] <- !kept_by_re_form(fit$penalised, options$groups$re.form)[groups]
   }
   law <- response_law(fit)
-  if (type == "response") {
-    need_distribution(law, "simulate() needs")
-  }
-  new <- simulation_input(fit, newdata, newcoord, allow.new.levels)
+  new <- simulation_input(fit, newdata, newcoord, options$allow_new_levels)
   warn_of_extrapolation(fit, new$columns)
-  if (keeps_nuggets(fit, nugget, "link")) {
+  if (keeps_nuggets(fit, options$nugget, "link")) {
     if (field == "new") {
       abort("nugget = \"own\" goes with the fitted field or its posterior, and not with a new one.")
     }
     new <- with_nugget_rows(fit, new, newdata)
     fit <- with_kept_nugget(fit)
   }
-  if (!own) {
-    law <- with_new_weights(law, weights, new$count, type)
-  } else if (!is.null(weights)) {
-    abort("`weights` goes with `newdata`.")
+  if (!new$own) {
+    law <- with_new_weights(law, options$weights, new$count, type)
   }
   if (type == "response") {
+    need_distribution(law, "simulate() needs")
     warn_of_counting_weights(law, "draws")
   }
   shift_of <- function(new) list(fit = draw_shift(fit, new, field, redrawn))
   shift <- if (type == "link") 0 else on_complete_rows(new, shift_of)$fit
-  with_seed(seed, function() {
-    eta <- simulate_predictor(fit, new, field, nsim, redrawn) + shift
-    drawn <- switch(type,
+  list(labels = new$labels, draw = function() {
+    eta <- simulate_predictor(fit, new, field, options$count, redrawn) + shift
+    switch(type,
       link = eta,
       mean = link_moments(law, eta, 0)$mean,
       complete_responses(law, eta)
     )
-    if (is_raster(newdata)) {
-      return(as_raster(newdata, simulation_columns(drawn, nsim)))
-    }
-    if (own) own_simulations(fit, drawn, nsim, type) else simulation_table(drawn, nsim, new$labels)
   })
 }
 
@@ -136,6 +156,11 @@ with_new_weights <- function(law, weights, count, type) {
 # The input of a prediction, with a number for each row's level of each random effect.
 simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
   new <- prediction_input(fit, newdata, newcoord, "link", NULL, allow_new_levels)
+  new$groups <- new_groups(fit, new, newdata)
+  new
+}
+
+new_groups <- function(fit, new, newdata) {
   random <- is_part(fit$penalised, "group")
   frame <- if (new$own) {
     fit$model
@@ -143,10 +168,7 @@ simulation_input <- function(fit, newdata, newcoord, allow_new_levels) {
     new_term_frame(fit, random, plain_data(newdata))
   }
   numbers <- function(term) matrix(as.integer(factor(group_keys(frame, term$groups))))
-  new$groups <- stats::setNames(
-    lapply(fit$penalised[random], numbers), term_names(fit$penalised[random])
-  )
-  new
+  stats::setNames(lapply(fit$penalised[random], numbers), term_names(fit$penalised[random]))
 }
 
 simulate_predictor <- function(fit, new, field, count, redrawn) {

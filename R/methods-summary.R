@@ -42,10 +42,10 @@ print_intervals <- function(intervals, lonlat, digits) {
   shown <- array(vapply(numbers, format, "", digits = digits), dim(numbers))
   shown <- cbind(replace(shown, is.na(numbers), ""), intervals$method)
   dimnames(shown) <- list(intervals$name, c("Estimate", limit_names(0.95), "Interval"))
-  in_km <- lonlat && any(startsWith(intervals$name, "range"))
+  in_km <- lonlat && any(grepl("range", intervals$name))
   cat("\nVariances and other parameters", if (in_km) " (distances in km)", ":\n", sep = "")
   print(shown, quote = FALSE, right = TRUE, na.print = "")
-  if (any(startsWith(intervals$name, "practical_range"))) {
+  if (any(grepl("practical_range", intervals$name))) {
     cat("The practical range is the distance at which the correlation falls to 0.05.\n")
   }
 }
@@ -90,12 +90,13 @@ print.spacreg_fit <- function(x, digits = max(3L, getOption("digits") - 3L), ...
 #' @rdname spacreg-methods
 #' @export
 summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3L),
-                                correlation = FALSE, robust = FALSE, intervals = TRUE, ...) {
+                                correlation = FALSE, robust = FALSE, intervals = TRUE, ...,
+                                part = NULL) {
   refuse_arguments(
     ...names(), c("dispersion", "symbolic.cor"), "A quasi family estimates a dispersion."
   )
   warn_of_ignored(...)
-  object <- with_errors(current_format(object), robust)
+  object <- with_errors(current_format(chosen_part(object, part)), robust)
   limits <- if (check_flag(intervals, "intervals") && has_intervals(object)) {
     parameter_intervals(object, reported_parameters(object), 0.95)
   }
@@ -103,7 +104,7 @@ summary.spacreg_fit <- function(object, digits = max(3L, getOption("digits") - 3
     call = whole_call(object),
     coefficients = coefficient_table(object),
     terms = term_table(object),
-    term_references = term_references(written_terms(object), object),
+    term_references = written_references(object),
     term_details = describe_terms(object, digits),
     intervals = if (NROW(limits)) limits[c("name", "estimate", "lower", "upper", "method")],
     lonlat = isTRUE(object$coord_source$lonlat),

@@ -33,7 +33,7 @@
 moran_test <- function(x, coord, max_dist, style = c("W", "B"),
                        method = c("randomisation", "normal", "permutation"),
                        alternative = c("greater", "less", "two.sided"), permutations = 999,
-                       type = NULL, ...) {
+                       type = NULL, ..., time = NULL) {
   check_no_dots(...)
   if (missing(method) && !missing(permutations) && isTRUE(permutations > 0)) {
     method <- "permutation"
@@ -48,12 +48,13 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   } else {
     0
   }
-  signal <- read_signal(x, if (!missing(coord)) coord, type)
-  sites <- metric_sites(signal$xy, signal$lonlat)
+  signal <- read_signal(x, if (!missing(coord)) coord, type, time)
+  apart <- apart_by_time(metric_sites(signal$xy, signal$lonlat), signal$times)
+  sites <- apart$sites
   if (missing(max_dist)) {
-    max_dist <- as_arc(default_radius(signal$xy, sites), signal$lonlat)
+    max_dist <- as_arc(default_radius(visit_keys(signal$xy, signal$times), sites), signal$lonlat)
   }
-  radius <- as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat)
+  radius <- min(as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat), apart$reach)
   # Far from the origin, distances that are equal on a lattice differ by the coordinates' rounding.
   radius <- radius + 4 * .Machine$double.eps * max(abs(sites))
   sums <- core_moran_sums(sites, signal$values, radius, style == "W", permutation_arguments(count))
@@ -68,9 +69,9 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
 }
 
 # The least radius that gives each distinct site a neighbour, but for a few that are so remote
-# that they would make it three times as long.
-default_radius <- function(xy, sites) {
-  sites <- sites[!duplicated(site_keys(xy)), , drop = FALSE]
+# that they would make it three times as long. Rows at one site have the same of the `keys`.
+default_radius <- function(keys, sites) {
+  sites <- sites[!duplicated(keys), , drop = FALSE]
   gaps <- sort(nearest_distance(sites, sites, 2L))
   max(gaps[gaps <= 3 * gaps[max(1L, floor(0.98 * length(gaps)))]])
 }

@@ -15,7 +15,7 @@ is_penalised <- function(fit) isTRUE(fit$latent_settings$penalised)
 has_collapsed <- function(table) {
   below <- parameter(table, "field", "range") <
     parameter(table, "field", "range", "least_plausible")
-  isTRUE(below && parameter(table, "field", "variance") > 0)
+  isTRUE(below && any(table$value[table$term == "field" & table$is_variance] > 0))
 }
 
 # Sentences on the implausible estimates of one term.

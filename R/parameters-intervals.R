@@ -9,8 +9,9 @@
 #' | --- | --- |
 #' | `variance`, `range`, `smoothness`, `nugget`, `angle`, `ratio` | [The field's][geostat_lm] |
 #' | `practical_range` | The distance at which the field's correlation has fallen to 0.05 |
+#' | `time_variance`, `time_correlation` | [Those of each time's field][spacreg-time] |
 #' | `tau2` | The variance of a surface |
-#' | `size`, `shape`, `precision`, `dispersion`, `power` | [The family's][spacreg-families] |
+#' | `size`, `shape`, `precision`, `sdlog`, `dispersion`, `power` | [The family's][spacreg-families] |
 #'
 #' Those of a random effect end in its grouping, as `sd_(Intercept)|site` and
 #' `cor_(Intercept).x|site` do. Those of a varying coefficient end in its covariate, as `range|x`.
@@ -46,6 +47,7 @@
 #' @param robust As for [summary()][spacreg-methods].
 #' @param method For variances and other parameters: `"auto"`, `"wald"` or `"profile"`.
 #' @param ... Not used.
+#' @inheritParams spacreg-hurdles
 #' @return A matrix with a row for each parameter, and its two limits.
 #' @examples
 #' plots <- meadow[seq(1, nrow(meadow), by = 4), ]
@@ -53,9 +55,10 @@
 #' confint(fit)
 #' confint(fit, c("variance", "practical_range"))
 #' @export
-confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, method = "auto", ...) {
+confint.spacreg_fit <- function(object, parm, level = 0.95, robust = FALSE, method = "auto", ...,
+                                part = NULL) {
   warn_of_ignored(...)
-  fit <- with_errors(current_format(object), robust)
+  fit <- with_errors(current_format(chosen_part(object, part)), robust)
   margin <- critical_value(fit, level, coefficient_df(fit)) * sqrt(diag(fit$covariance))
   limits <- cbind(fit$coefficients - margin, fit$coefficients + margin)
   colnames(limits) <- limit_names(level)
@@ -109,6 +112,11 @@ most_profiled <- 15L
 # A table of the `reported` parameters with their `lower` and `upper` limits, and the `method` that
 # gave those. A parameter that was not estimated gets NA, as all do where the fit has no maximum.
 parameter_intervals <- function(fit, reported, level, method = "auto") {
+  UseMethod("parameter_intervals")
+}
+
+#' @export
+parameter_intervals.spacreg_fit <- function(fit, reported, level, method = "auto") {
   column <- function(name, type = "") reported_column(reported, name, type)
   missing <- rep(NA_real_, length(reported))
   table <- list2DF(list(

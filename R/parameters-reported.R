@@ -50,7 +50,8 @@ family_reported <- function(fit) {
 family_parameter_reported <- function(name, estimate, free, fit) {
   # A size, a shape and a precision are each one over the core's dispersion.
   core_name <- if (name == "power") "power" else "dispersion"
-  convert <- if (name == core_name) identity else function(dispersion) 1 / dispersion
+  inverse <- function(dispersion) 1 / dispersion
+  convert <- if (name == core_name) identity else if (name == "sdlog") sqrt else inverse
   quantity <- if (core_name %in% free) list(parameter = core_name)
   approximation <- if (name == "size") size_approximation(fit)
   new_reported(name, estimate, quantity, convert, "family", approximation = approximation)
@@ -67,7 +68,10 @@ has_intervals <- function(fit) inherits(fit, c("smooth_glm", "geostat_lm", "geos
 
 # Each has the number of its `owner` among the terms, or 0 for the family. The spatial ones come
 # first.
-reported_parameters <- function(fit) {
+reported_parameters <- function(fit) UseMethod("reported_parameters")
+
+#' @export
+reported_parameters.spacreg_fit <- function(fit) {
   if (!has_intervals(fit)) {
     values <- c(spatial_parameters(fit), fit$family_parameters)
     groups <- ifelse(names(values) %in% names(fit$family_parameters), "family", "spatial")

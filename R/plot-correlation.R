@@ -36,10 +36,10 @@ rank_residuals <- function(responses, trend_columns) {
 
 # Classes are narrow at short distances, where the shapes of correlation differ most. One with too
 # few pairs joins the next.
-correlation_breaks <- function(sites) {
+correlation_breaks <- function(sites, times = NULL) {
   breaks <- max(default_breaks(sites, 1L)) * (0:correlation_classes / correlation_classes)^2
   classes <- list(breaks = breaks, closed_above = TRUE)
-  pairs <- core_variogram(sites, numeric(nrow(sites)), classes)$pairs
+  pairs <- core_variogram(apart_by_time(sites, times)$sites, numeric(nrow(sites)), classes)$pairs
   kept <- 0
   gathered <- 0
   for (k in seq_along(pairs)) {
@@ -55,15 +55,26 @@ correlation_breaks <- function(sites) {
   kept
 }
 
+# Pairs lie within a time, so a sample takes whole times.
+sampled_rows <- function(rows, times) {
+  if (is.null(times)) {
+    return(sample(rows, most_correlated_rows))
+  }
+  rows <- sample(rows)
+  rows[order(match(times[rows], times[rows]))[seq_len(most_correlated_rows)]]
+}
+
 # For each class its mean `distance`, the `observed` correlation, and the `median`, `low` and `high`
 # of the simulated ones.
 correlation_envelope <- function(fit) {
   rows <- fit$used %||% seq_along(fit$y)
   if (length(rows) > most_correlated_rows) {
-    rows <- sort(sample(rows, most_correlated_rows))
+    rows <- sort(sampled_rows(rows, fit_times(fit)))
   }
+  times <- fit_times(fit)[rows]
   sites <- fit_sites(fit, fit_coord(fit)[rows, , drop = FALSE])
-  classes <- list(breaks = correlation_breaks(sites), closed_above = TRUE)
+  classes <- list(breaks = correlation_breaks(sites, times), closed_above = TRUE)
+  sites <- apart_by_time(sites, times)$sites
   x <- stats::model.matrix(fit)[rows, , drop = FALSE]
   residuals <- rank_residuals(
     cbind(fit$y[rows], simulated_responses(fit, rows)),
@@ -106,7 +117,7 @@ correlation_chart <- function(fit) {
       ),
       chart_layer("points", found$distance, found$observed, name = "Empirical")
     ),
-    distance_label(fit$coord_source$lonlat), "Correlation", "Residuals from the trend",
-    xlim = c(0, max(found$distance)), note = note
+    distance_label(fit$coord_source$lonlat), "Correlation",
+    paste0("Residuals from the trend", within_times(fit)), xlim = c(0, max(found$distance)), note = note
   )
 }

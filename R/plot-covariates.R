@@ -139,8 +139,10 @@ covariate_design <- function(fit, covariates, rows, with_curves) {
     # A boosted curve has columns like any other, though it has no errors.
     design <- linear_form(replace(fit, "untested", FALSE), x, frame)
   }
-  c(design, list(offset = mean(used_rows(fit$offset, fit$used) %||% 0)))
+  c(design, list(offset = mean_offset(fit)))
 }
+
+mean_offset <- function(fit) mean(used_rows(fit$offset, fit$used) %||% 0)
 
 # No more than `most` of some `items`, spread over them all.
 evenly <- function(items, most) {

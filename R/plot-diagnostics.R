@@ -98,7 +98,10 @@ spatial_panels <- function(fit, law, residuals, used, coord) {
   values <- if (is_filtered) fit$resid[used] else residuals
   place <- fit_place(fit, fit_frame(fit), coord)
   place$xy <- place$xy[used, , drop = FALSE]
-  signal <- list(values = values - mean(values), xy = place$xy, lonlat = place$source$lonlat)
+  signal <- list(
+    values = values - mean(values), xy = place$xy, lonlat = place$source$lonlat,
+    times = fit_times(fit)[used]
+  )
   correlogram <- if (is_adaptive) {
     chart <- correlogram_chart(signal_correlogram(signal, NULL, 0), "Correlogram, unfiltered")
     with_verdict(chart, adaptive_verdict(fit))
@@ -108,7 +111,7 @@ spatial_panels <- function(fit, law, residuals, used, coord) {
     with_verdict(chart, filter_verdict(fit))
   } else {
     lags <- signal_correlogram(signal, NULL, if (length(used) > 2e4) 39 else 199)
-    chart <- correlogram_chart(lags, "Correlogram")
+    chart <- correlogram_chart(lags, paste0("Correlogram", within_times(fit)))
     with_verdict(chart, independence_verdict(lags, length(used), fit, law))
   }
   title <- if (is_filtered) "Filtered residuals" else "Residuals"
@@ -131,9 +134,7 @@ diagnostic_page <- function(fit, coord = NULL) {
   has_sites <- !is_ours(fit) || !is.null(coord) || !is.null(fit_coord(fit))
   spatial <- if (has_sites) spatial_panels(fit, law, residuals, used, coord)
 
-  # A latent field is fitted to the residuals, and would tilt them against the fitted values.
-  eta <- if (is_latent(fit)) trend_predictor(fit) else law$eta
-  eta <- less_offset(eta, fit)[used]
+  eta <- less_offset(fitted_trend(fit), fit)[used]
   curve <- if (is_marginal(fit)) {
     refitted_curve_verdict(fit)
   } else if (isTRUE(spatial[[2L]]$alarm)) {

@@ -15,7 +15,8 @@
 #' error of the intercept, and so is wider. Under a log link the axis ends at three times the
 #' highest mean, and the panel says how far the band goes on. `ylim` shows more of it.
 #'
-#' Random effects are normal quantile plots, always on the scale of the link.
+#' Random effects are normal quantile plots, always on the scale of the link. The effects of a whole
+#' [hurdle model][spacreg-hurdles] are always on that of the response.
 #'
 #' @section Interactions:
 #' A covariate has a panel for each one that it interacts with. That has a line for each level of
@@ -71,7 +72,10 @@ most_residuals <- 2000L
 # this multiple of the highest mean.
 tallest_band <- 3
 
-effect_page <- function(fit, effects) {
+effect_page <- function(fit, effects) UseMethod("effect_page")
+
+#' @export
+effect_page.spacreg_fit <- function(fit, effects) {
   fit <- current_format(fit)
   covariates <- fit_covariates(fit)
   panels <- chosen_panels(effect_panels(fit, covariates, effects$on_response), effects$terms)
@@ -102,7 +106,8 @@ effect_margin <- function(fit, variance, df = NULL) {
 
 # The sum of some `terms`, centred as by predict(type = "terms"). `slope` turns a working residual
 # into the unit of the effect.
-link_effect <- function(fit, x, terms, centre) {
+link_effect <- function(fit, x, terms) {
+  centre <- attr(fit$terms, "intercept") * colMeans(stats::model.matrix(fit))
   x <- t((t(x) - centre) * (fit$assign %in% terms))
   # An intercept that has no error is no part of any effect.
   fit$covariance[fit$assign == 0L, ] <- fit$covariance[, fit$assign == 0L] <- 0
@@ -112,13 +117,17 @@ link_effect <- function(fit, x, terms, centre) {
 }
 
 # `owner` has the panel of each of the `rows`.
-response_effect <- function(fit, rows, design, owner) {
+response_effect <- function(fit, covariates, rows, owner) UseMethod("response_effect")
+
+#' @export
+response_effect.spacreg_fit <- function(fit, covariates, rows, owner) {
+  design <- covariate_design(fit, covariates, rows, TRUE)
   link <- effect_link(fit, rows, design, TRUE)
   # The df of "auto" change abruptly along a curve. The fewest give a band without cusps.
   df <- stats::ave(rep_len(contrast_df(fit, design$x), length(owner)), owner, FUN = min)
   margin <- effect_margin(fit, effect_variance(fit, design), df)
   layers <- prediction_layers(fit, link, TRUE, FALSE, margin)
-  inverse <- stats::make.link(fit$distribution[["link"]])
+  inverse <- mean_link_of(fit$distribution)
   data.frame(layers, slope = inverse$mu.eta(inverse$linkfun(layers$fit)))
 }
 
@@ -128,18 +137,17 @@ covariate_charts <- function(fit, covariates, panels, on_response, residuals) {
   grids <- lapply(panels, panel_rows, covariates, shown)
   rows <- do.call(rbind, lapply(grids, `[[`, "rows"))
   owner <- rep(seq_along(grids), lengths(lapply(grids, `[[`, "x")))
-  design <- covariate_design(fit, covariates, rows, on_response)
-  means <- if (on_response) response_effect(fit, rows, design, owner)
-  of_offset <- if (on_response && !is.null(fit$offset)) offset_note(fit, design$offset)
+  design <- if (!on_response) covariate_design(fit, covariates, rows, FALSE)
+  means <- if (on_response) response_effect(fit, covariates, rows, owner)
+  of_offset <- if (on_response && !is.null(fit$offset)) offset_note(fit, mean_offset(fit))
   is_unbounded <- on_response && fit$distribution[["link"]] == "log"
-  centre <- attr(fit$terms, "intercept") * colMeans(stats::model.matrix(fit))
   lapply(seq_along(panels), function(k) {
     panel <- panels[[k]]
     grid <- grids[[k]]
     effect <- if (on_response) {
       means[owner == k, ]
     } else {
-      link_effect(fit, design$x[owner == k, , drop = FALSE], panel$fixed_terms, centre)
+      link_effect(fit, design$x[owner == k, , drop = FALSE], panel$fixed_terms)
     }
     effect[c("x", "line")] <- grid[c("x", "line")]
     is_curve <- seq_len(nrow(effect)) <= nrow(effect) - length(shown)

@@ -93,7 +93,7 @@ site_colour <- "#00000080"
 # The arguments that only a map of a spatial term reads.
 warn_of_unused_grid <- function(which, resolution, too_far) {
   is_default <- c(resolution = isTRUE(resolution == 150), too_far = isTRUE(too_far == 0.06))
-  is_mapped <- any(which %in% c("surface", "field", "se", "varying"))
+  is_mapped <- any(which %in% c("surface", "field", "se", "lasting", "varying"))
   warn_of_unused(!is_default & !is_mapped, "no surface or field is mapped.")
 }
 

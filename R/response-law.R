@@ -23,7 +23,10 @@ other_distribution <- function(fit) {
 
 # Has the fitted rows' `y`, `weights`, `eta` and `mean`. `dispersion` scales the variance of the
 # Gaussian, Gamma, Tweedie and quasi families.
-response_law <- function(fit) {
+response_law <- function(fit) UseMethod("response_law")
+
+#' @export
+response_law.default <- function(fit) {
   if (is_ours(fit)) {
     law <- list(
       distribution = fit$distribution, y = fit$y, weights = fit_weights(fit), trials = fit$trials,
@@ -38,7 +41,7 @@ response_law <- function(fit) {
   }
   law$family <- law$distribution[["family"]]
   law$quasi <- startsWith(law$family, "quasi")
-  law$mean <- stats::make.link(law$distribution[["link"]])$linkinv(law$eta)
+  law$mean <- law_mean(law, law$eta)
   law$dispersion <- if (has_dispersion(law$distribution)) law_dispersion(fit, law) else 1
   if (law$family %in% c("Gamma", "tweedie")) {
     attr(law$distribution, "parameters")[["dispersion"]] <- law$dispersion
@@ -90,7 +93,7 @@ need_distribution <- function(law, purpose) {
 
 law_parameter <- function(law, name) attr(law$distribution, "parameters")[[name]]
 
-law_mean <- function(law, eta) stats::make.link(law$distribution[["link"]])$linkinv(eta)
+law_mean <- function(law, eta) mean_link_of(law$distribution)$linkinv(eta)
 
 # A weight is a number of trials, a precision or neither; see ?`spacreg-families`.
 
@@ -171,6 +174,8 @@ law_probability <- function(law, y, eta, lower, rough = FALSE) {
     poisson = stats::ppois(y, mean, lower),
     negbin = stats::pnbinom(y, 1 / own, mu = mean, lower.tail = lower),
     Gamma = stats::pgamma(y, 1 / own, scale = own * mean, lower.tail = lower),
+    lognormal = stats::plnorm(y, eta - own / 2, sqrt(own), lower),
+    truncated_poisson = , truncated_negbin = truncated_probability(law$distribution, y, eta, lower),
     beta = stats::pbeta(y, mean / own, (1 - mean) / own, lower.tail = lower),
     tweedie = of_tweedie(y, mean, own, law_parameter(law, "power"), lower)
   )
@@ -185,7 +190,7 @@ law_residuals <- function(law, eta) {
     return((law$y - eta) * sqrt(law$weights / law$dispersion))
   }
   y <- if (law$family == "binomial") law$y * law_trials(law) else law$y
-  counted <- law$family %in% c("binomial", "poisson", "negbin")
+  counted <- law$family %in% count_families
   y <- if (counted) round(y) else y
   before <- y - (counted | y == 0)
   share <- stats::runif(length(y))

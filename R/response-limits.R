@@ -1,7 +1,10 @@
 # Prediction intervals: quantiles of a new response, whose predictor is itself uncertain.
 
 # The `law` of the rows of `new`, with their trials or precisions.
-observation_law <- function(fit, new, newdata, weights) {
+observation_law <- function(fit, new, newdata, weights) UseMethod("observation_law")
+
+#' @export
+observation_law.spacreg_fit <- function(fit, new, newdata, weights) {
   law <- response_law(fit)
   # These models allow for overdispersion in their errors, whatever the family.
   if (is_marginal(fit) && law$family %in% c("poisson", "binomial") && !law$binary) {
@@ -74,6 +77,9 @@ link_scatter <- function(law, mean) {
   } else {
     law$dispersion * family$variance(mean) / (law_trials(law) * law_precisions(law))
   }
+  if (law$family == "lognormal") {
+    return(rep(sqrt(law_parameter(law, "dispersion")), length(mean)))
+  }
   sqrt(variance) / family$mu.eta(family$linkfun(mean))
 }
 
@@ -88,11 +94,11 @@ nodes_reach <- 4.5
 predictive_probability <- function(law, y, spread) {
   mean <- switch(law$family,
     binomial = (y + 0.5) / (law_trials(law) + 1),
-    poisson = , negbin = y + 0.5,
+    poisson = , negbin = , truncated_poisson = , truncated_negbin = y + 0.5,
     beta = pmin(y, 1 - 1e-15),
     replace(y, y == 0, law$least_positive)
   )
-  fall <- (stats::make.link(law$distribution[["link"]])$linkfun(mean) - law$eta) / spread
+  fall <- (mean_link_of(law$distribution)$linkfun(mean) - law$eta) / spread
   fall <- pmin(pmax(zero_if_na(fall), -nodes_reach), nodes_reach)
   width <- pmin(link_scatter(law, mean) / spread, 1)
   ends <- lapply(c(-1, 1) * nodes_reach, function(end) asinh((end - fall) / width))
@@ -133,9 +139,9 @@ within_bracket <- function(bracket, axis, step) {
   (1 - share) * axis$to(bracket[, "low"]) + share * axis$to(bracket[, "high"])
 }
 
-# The `p` quantile of each row. A binomial one is a number of successes.
+# The `p` quantile of each row, which may have its own. A binomial one is a number of successes.
 predictive_quantile <- function(law, spread, p) {
-  is_count <- law$family %in% c("poisson", "negbin", "binomial")
+  is_count <- law$family %in% count_families
   axis <- switch(if (is_count) "count" else law$family,
     count = list(to = log1p, from = expm1),
     beta = list(to = stats::qlogis, from = stats::plogis),
@@ -144,7 +150,7 @@ predictive_quantile <- function(law, spread, p) {
   gap_at <- function(y, rows) {
     probability <- predictive_probability(law_rows(law, rows), y[rows], spread[rows])
     scores <- stats::qnorm(pmin(pmax(probability, 1e-9), 1 - 1e-9))
-    replace(y + NA, rows, scores - stats::qnorm(p))
+    replace(y + NA, rows, scores - stats::qnorm(rep_len(p, length(y))[rows]))
   }
   zeros <- numeric(length(spread))
   most <- switch(law$family, binomial = law_trials(law), beta = 1, Inf)
@@ -174,13 +180,17 @@ predictive_quantile <- function(law, spread, p) {
 
 # The limits `lwr` and `upr` of a new response in each row of the `law`, whose predictor is normal
 # about `eta` with the given `variance`. They are the quantiles whose normal scores are -`critical`
-# and `critical`.
-observation_limits <- function(law, eta, variance, critical) {
+# and `critical`. With a `chance` below 1 the response follows the law only so often, and is
+# otherwise zero.
+observation_limits <- function(law, eta, variance, critical, chance = 1) {
   law <- without_quasi(replace(law, "eta", list(eta)))
-  known <- which(!is.na(eta + variance))
   limit <- function(p) {
-    found <- if (length(known)) predictive_quantile(law_rows(law, known), sqrt(variance[known]), p)
-    replace(eta + NA, known, as.double(found)) / law_trials(law)
+    within <- 1 - (1 - p) / chance + 0 * (eta + variance)
+    rows <- which(within > 0)
+    found <- if (length(rows)) {
+      predictive_quantile(law_rows(law, rows), sqrt(variance[rows]), within[rows])
+    }
+    replace(0 * within, rows, as.double(found)) / law_trials(law)
   }
   list(lwr = limit(stats::pnorm(-critical)), upr = limit(stats::pnorm(critical)))
 }

@@ -1,8 +1,8 @@
 #' spacreg: regression for spatially autocorrelated data
 #'
 #' Start with `vignette("spacreg")`. The models are [WRM()] for the cells of a grid, [geostat_glm()]
-#' and [geostat_lm()] for scattered sites, and [smooth_glm()] for a broad spatial trend. Scripts for
-#' spind need [spacreg-spind].
+#' and [geostat_lm()] for scattered sites, and [smooth_glm()] for a broad spatial trend. Surveys
+#' over years have [spacreg-time] and [spatial_total()]. Scripts for spind need [spacreg-spind].
 #'
 #' @section Input:
 #' Formulas, responses and missing values are read as by `glm()`. A row with a missing coordinate
@@ -38,7 +38,8 @@
 #' `_memory` (with the `bytes` that were refused, or `NA`) and `_internal` (with the `fault`, for a
 #' bug report). Warnings have `spacreg_warning`, and one of `spacreg_warning_input`, `_separation`,
 #' `_convergence`, `_boundary`, `_identifiability`, `_overdispersion`, `_autocorrelation`,
-#' `_extrapolation`, `_small`, `_weak`, `_vague`, `_weights` and `_failed`.
+#' `_extrapolation`, `_small`, `_weak`, `_vague`, `_weights`, `_time`, `_zeros`, `_missing`,
+#' `_average`, `_refit` and `_failed`.
 #'
 #' @examples
 #' WRM(count ~ moisture + grazing, "poisson", meadow, ~ x + y, level = "auto")

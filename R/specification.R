@@ -1,6 +1,6 @@
 # The specification of a fit: all that it takes to make the fit, evaluated. It is a list of
 #
-# * `formula` and `varying`, with a snapshot of the variables that they take from outside the data;
+# * `formula`, `varying` and `time`, with a snapshot of what they take from outside the data;
 # * `data`, and for each of its rows the `place`, `weights` and `offset`;
 # * `subset` and `na.action`, and once it is fitted the `rows` of the data that these left;
 # * `contrasts`, and the `distribution` before any of its parameters is estimated;
@@ -21,7 +21,9 @@ new_specification <- function(model, fitter, caller, distribution, settings, nee
 # The specification with the `families` that its model takes, and its formula split into the fixed
 # part and the other terms.
 model_arguments <- function(specification) {
-  parts <- split_formula(specification$formula, specification$data, specification$varying)
+  parts <- split_formula(
+    specification$formula, specification$data, specification$varying, specification[["time"]]
+  )
   parts$families <- model_families(specification)
   replace(unclass(specification), names(parts), parts)
 }
@@ -29,7 +31,7 @@ model_arguments <- function(specification) {
 model_families <- function(specification) UseMethod("model_families")
 
 #' @export
-model_families.default <- function(specification) names(supported_links)
+model_families.default <- function(specification) whole_families
 
 # The fit of a specification. `call` is only for the fit to show.
 fit_model <- function(specification, call) UseMethod("fit_model")
@@ -39,8 +41,12 @@ fit_specified <- function(specification, call) UseMethod("fit_specified")
 # Every fit is made here, so every fit warns of its problems and carries its specification.
 #' @export
 fit_specified.spacreg_specification <- function(specification, call) {
-  fit <- fit_model(specification, call)
+  fit <- with_specification(fit_model(specification, call), specification)
   warn_of_problems(fit)
+  fit
+}
+
+with_specification <- function(fit, specification) {
   # With its `.` written out, the formula keeps its meaning if the data gain a column.
   specification$formula <- fit$whole_formula %||% stats::formula(fit$terms)
   specification$rows <- fit$model[["(row)"]]

@@ -42,19 +42,7 @@ effect_rows.correlated_term <- function(term, levels, loadings) {
 covariance_root <- function(term) core_covariance_root(ncol(term$whitening), term$values)
 
 #' @export
-prior_draws.correlated_term <- function(term, rows, new, count, scale, redrawn) {
-  loadings <- sqrt(scale) * rows$values %*% covariance_root(term)
-  draws <- 0
-  for (k in seq_len(ncol(loadings))) {
-    draws <- draws + loadings[, k] * level_draws(term, rows, new, count, redrawn)
-  }
-  draws
-}
-
-#' @export
-prior_variance.correlated_term <- function(term, rows) {
-  rowSums((rows$values %*% covariance_root(term))^2)
-}
+effect_loadings.correlated_term <- function(term, rows) rows$values %*% covariance_root(term)
 
 #' @export
 level_effects.correlated_term <- function(term) {

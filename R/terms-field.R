@@ -24,6 +24,15 @@ field_term <- function(input, settings, neighbours) {
   )
 }
 
+# The field of a model, which may have times.
+model_field <- function(input, settings, neighbours) {
+  if (is.null(input$timing)) {
+    field_term(input, settings, neighbours)
+  } else {
+    space_time_term(input, settings)
+  }
+}
+
 #' @export
 term_part.field_term <- function(term) "space"
 

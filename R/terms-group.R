@@ -26,6 +26,22 @@ effect_covariance <- function(term) UseMethod("effect_covariance")
 # As term_rows(), for rows that combine the effects of their `levels` by a matrix of `loadings`.
 effect_rows <- function(term, levels, loadings) UseMethod("effect_rows")
 
+# What each of its `rows` takes of a level's independent standard normal variables, at scale 1.
+effect_loadings <- function(term, rows) UseMethod("effect_loadings")
+
+#' @export
+prior_draws.group_term <- function(term, rows, new, count, scale, redrawn) {
+  loadings <- sqrt(scale) * effect_loadings(term, rows)
+  draws <- 0
+  for (k in seq_len(ncol(loadings))) {
+    draws <- draws + loadings[, k] * level_draws(term, rows, new, count, redrawn)
+  }
+  draws
+}
+
+#' @export
+prior_variance.group_term <- function(term, rows) rowSums(effect_loadings(term, rows)^2)
+
 #' @export
 term_part.group_term <- function(term) "group"
 

@@ -30,6 +30,9 @@ term_reported.nugget_term <- function(term, scale) {
 # Whether predictions of some `type` are to keep the fitted rows' own nuggets.
 keeps_nuggets <- function(fit, nugget, type) {
   is_asked <- check_choice(nugget, "nugget", c("new", "own")) == "own"
+  if (is_asked) {
+    single_part(fit, NULL, "its rows' own nuggets")
+  }
   has_nugget <- any(is_part(fit$penalised, "noise"))
   reads_nugget <- type %in% c("link", "response")
   warn_of_unused(c(nugget = is_asked && !(has_nugget && reads_nugget)), if (has_nugget) {

@@ -22,9 +22,8 @@ effect_rows.random_term <- function(term, levels, loadings) {
 }
 
 #' @export
-prior_draws.random_term <- function(term, rows, new, count, scale, redrawn) {
-  deviation <- sqrt(scale * term$values[["variance"]])
-  deviation * (rows$by %||% 1) * level_draws(term, rows, new, count, redrawn)
+effect_loadings.random_term <- function(term, rows) {
+  matrix(sqrt(term$values[["variance"]]) * (rows$by %||% 1), length(rows$levels))
 }
 
 #' @export

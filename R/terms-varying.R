@@ -33,7 +33,7 @@ with_spatial_term <- function(terms, spatial) {
     abort("`varying` needs a spatial surface or field, and this model has none.")
   }
   copies <- lapply(terms[varying], function(term) {
-    copy <- spatial
+    copy <- spatial_copy(spatial)
     copy[c("label", "by", "columns")] <- list(
       paste0(spatial$label, ":", term$label), term$by, term$by$name
     )

@@ -206,6 +206,12 @@ describe_term.spacreg_term <- function(term, scale, digits) NULL
 # `residuals` are the working ones of the used rows, if they are to be shown.
 term_charts <- function(term, fit, k, residuals) UseMethod("term_charts")
 
+# What a varying coefficient takes of a model's spatial term.
+spatial_copy <- function(term) UseMethod("spatial_copy")
+
+#' @export
+spatial_copy.spacreg_term <- function(term) term
+
 # The unpenalised columns of a term in some `rows`, if it has one for each column of its `free`.
 free_columns <- function(term, rows) UseMethod("free_columns")
 

@@ -6,9 +6,9 @@
 \alias{add1.spacreg_fit}
 \title{Tests of whole terms, and of nested fits}
 \usage{
-\method{anova}{spacreg_fit}(object, ..., test = NULL, robust = FALSE)
+\method{anova}{spacreg_fit}(object, ..., test = NULL, robust = FALSE, part = NULL)
 
-\method{drop1}{spacreg_fit}(object, scope, test = NULL, robust = FALSE, k = NULL, ...)
+\method{drop1}{spacreg_fit}(object, scope, test = NULL, robust = FALSE, k = NULL, ..., part = NULL)
 
 \method{add1}{spacreg_fit}(object, scope, ...)
 }
@@ -21,6 +21,9 @@
 for another draws a warning.}
 
 \item{robust}{As for \link[=spacreg-methods]{summary()}.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 
 \item{scope}{Term labels or a formula: the terms to test, or to add.}
 

@@ -4,7 +4,15 @@
 \alias{confint.spacreg_fit}
 \title{Confidence intervals}
 \usage{
-\method{confint}{spacreg_fit}(object, parm, level = 0.95, robust = FALSE, method = "auto", ...)
+\method{confint}{spacreg_fit}(
+  object,
+  parm,
+  level = 0.95,
+  robust = FALSE,
+  method = "auto",
+  ...,
+  part = NULL
+)
 }
 \arguments{
 \item{object}{A fit.}
@@ -19,6 +27,9 @@
 \item{method}{For variances and other parameters: \code{"auto"}, \code{"wald"} or \code{"profile"}.}
 
 \item{...}{Not used.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 }
 \value{
 A matrix with a row for each parameter, and its two limits.
@@ -33,8 +44,9 @@ which \code{summary()} and \code{tidy(effects = "ran_pars", conf.int = TRUE)} al
    Name \tab What it is \cr
    \code{variance}, \code{range}, \code{smoothness}, \code{nugget}, \code{angle}, \code{ratio} \tab \link[=geostat_lm]{The field's} \cr
    \code{practical_range} \tab The distance at which the field's correlation has fallen to 0.05 \cr
+   \code{time_variance}, \code{time_correlation} \tab \link[=spacreg-time]{Those of each time's field} \cr
    \code{tau2} \tab The variance of a surface \cr
-   \code{size}, \code{shape}, \code{precision}, \code{dispersion}, \code{power} \tab \link[=spacreg-families]{The family's} \cr
+   \code{size}, \code{shape}, \code{precision}, \code{sdlog}, \code{dispersion}, \code{power} \tab \link[=spacreg-families]{The family's} \cr
 }
 
 

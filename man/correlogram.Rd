@@ -5,7 +5,14 @@
 \alias{plot.spacreg_correlogram}
 \title{Moran's I by distance class}
 \usage{
-correlogram(x, coord, breaks = NULL, permutations = 0, type = NULL)
+correlogram(
+  x,
+  coord,
+  breaks = NULL,
+  permutations = 0,
+  type = NULL,
+  time = NULL
+)
 
 \method{plot}{spacreg_correlogram}(x, ...)
 }
@@ -24,6 +31,10 @@ sites, or less if a site would have more than about 3,000 neighbours.}
 
 \item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
 \code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
+
+\item{time}{Only rows of the same \link[=spacreg-time]{time} are paired. A fit with times brings its
+own, and \code{FALSE} pools them. For another fit name the column, as in \code{~ year}; for a vector give
+a time for each value.}
 
 \item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 }

@@ -8,10 +8,11 @@
 \usage{
 cross_validate(
   ...,
-  folds = c("blocks", "random", "buffer"),
+  folds = c("blocks", "random", "buffer", "future"),
   k = 10,
   size = NULL,
-  coord = NULL
+  coord = NULL,
+  time = NULL
 )
 
 \method{print}{spacreg_cv}(x, digits = max(3L, getOption("digits") - 3L), ...)
@@ -23,17 +24,22 @@ cross_validate(
 them. Their rows may be in different orders, and are numbered as in the data of the first.}
 
 \item{folds}{\code{"blocks"}: squares, dealt out to the folds at random. \code{"random"}: rows, dealt out
-at random. \code{"buffer"}: one row at a time, with all rows within \code{size} of it left out too. Or
-your own: a fold for each row, or an object of blockCV, spatialsample or rsample, made from all
-rows of the data or from the complete ones. The last two may have them in another order.}
+at random. \code{"buffer"}: one row at a time, with all rows within \code{size} of it left out too.
+\code{"future"}: one time after another, each forecast from the earlier ones alone. Or your own: a
+fold for each row, or an object of blockCV, spatialsample or rsample, made from all rows of the
+data or from the complete ones. The last two may have them in another order.}
 
-\item{k}{The number of folds. For \code{"buffer"}, the number of rows to test; by default all.}
+\item{k}{The number of folds. For \code{"buffer"}, the number of rows to test; by default all. For
+\code{"future"}, that of the last times; by default 10, or all but the first two.}
 
 \item{size}{The side of a block or the radius of a buffer, in the units of the coordinates, or in
 km for longitude and latitude. By default it is the distance at which the residuals from the
 trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks.}
 
 \item{coord}{The coordinates, as for \code{\link[=correlogram]{correlogram()}}, if no fit has its own.}
+
+\item{time}{For \code{"future"}: the column of \link[=spacreg-time]{times}, as in \code{~ year}, if no fit has
+its own. A model with a level for each time, such as \code{factor(year)}, cannot forecast.}
 
 \item{x}{A result of \code{cross_validate()}.}
 

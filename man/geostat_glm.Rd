@@ -22,6 +22,9 @@ geostat_glm(
   subset,
   na.action,
   start = NULL,
+  time = NULL,
+  dynamics = c("independent", "ar1", "walk"),
+  presence = NULL,
   ...,
   penalty = NULL
 )
@@ -60,6 +63,12 @@ which is limited to 20,000 sites.}
 \item{weights, offset, subset, na.action}{As for \code{\link[=glm]{glm()}}.}
 
 \item{start}{An earlier fit of the same model, from whose variance parameters the search starts.}
+
+\item{time, dynamics}{For \link[=spacreg-time]{surveys over time}: the column of times, as in \code{~ year},
+and how the field of each time carries on to the next.}
+
+\item{presence}{For \link[=spacreg-hurdles]{a hurdle model}: \code{TRUE}, or a formula such as \code{~ s(depth)}.
+The zeros then get a binomial model of their own, and \code{family} is that of the other values.}
 
 \item{...}{Not used.}
 
@@ -213,5 +222,6 @@ Kenward, M. G. and Roger, J. H. (1997). Small sample inference for fixed effects
 restricted maximum likelihood. \emph{Biometrics} 53, 983-997.
 }
 \seealso{
-\code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}, \code{\link[=plot.geostat_glm]{plot.geostat_glm()}}, \code{\link[=geostat_select]{geostat_select()}}, \code{vignette("survey")}.
+\code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}, \code{\link[=spatial_total]{spatial_total()}}, \code{\link[=plot.geostat_glm]{plot.geostat_glm()}}, \code{\link[=geostat_select]{geostat_select()}},
+\code{vignette("survey")}, \code{vignette("years")}.
 }

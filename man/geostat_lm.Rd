@@ -19,7 +19,9 @@ geostat_lm(
   anisotropy = FALSE,
   varying = NULL,
   ...,
-  weights
+  weights,
+  time = NULL,
+  dynamics = c("independent", "ar1", "walk")
 )
 }
 \arguments{
@@ -53,6 +55,9 @@ which is limited to 20,000 sites.}
 \item{weights}{Precisions: a row's nugget is \code{nugget / weights}, as for a mean of so many
 measurements at its site. Rows of weight zero are not fitted. \code{deviance()} and \code{sigma()}
 weight the whole residual, as \code{lm()} does, so report the \code{nugget} and the \code{variance} instead.}
+
+\item{time, dynamics}{For \link[=spacreg-time]{surveys over time}: the column of times, as in \code{~ year},
+and how the field of each time carries on to the next.}
 }
 \value{
 A list of class \code{"geostat_lm"} with the \link[=spacreg-methods]{methods of every fit}.
@@ -131,7 +136,8 @@ that by its standard deviation. These are correlated by design. \code{"normalise
 independent under the model, so \code{\link[=moran_test]{moran_test()}} and \code{\link[=correlogram]{correlogram()}} use them: each is a residual
 less its prediction from those before it in max-min order, over its error. \code{"loo"} is each
 observation minus its kriging from all others, at the fitted correlation parameters, and
-\code{"loo_standardised"} divides that by its error. \code{predict()} kriges; see \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}.
+\code{"loo_standardised"} divides that by its error. With \link[=spacreg-time]{times}, normalised residuals
+are independent within each time only. \code{predict()} kriges; see \code{\link[=predict.spacreg_fit]{predict.spacreg_fit()}}.
 All errors take the correlation parameters as known. As in nlme, the coefficients' errors under
 ML carry the factor \eqn{\sqrt{n / (n - p)}}.
 }

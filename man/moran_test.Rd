@@ -13,7 +13,8 @@ moran_test(
   alternative = c("greater", "less", "two.sided"),
   permutations = 999,
   type = NULL,
-  ...
+  ...,
+  time = NULL
 )
 }
 \arguments{
@@ -41,6 +42,10 @@ last.}
 \code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
 
 \item{...}{Not used.}
+
+\item{time}{Only rows of the same \link[=spacreg-time]{time} are paired. A fit with times brings its
+own, and \code{FALSE} pools them. For another fit name the column, as in \code{~ year}; for a vector give
+a time for each value.}
 }
 \value{
 An \code{"htest"}. Its \code{estimate} holds Moran's I, its expectation and its variance; its

@@ -13,7 +13,9 @@
   ...,
   scale = c("link", "response"),
   residuals = FALSE,
-  terms = NULL
+  terms = NULL,
+  times = NULL,
+  part = NULL
 )
 
 \method{plot}{geostat_glm}(
@@ -24,7 +26,9 @@
   ...,
   scale = c("link", "response"),
   residuals = FALSE,
-  terms = NULL
+  terms = NULL,
+  times = NULL,
+  part = NULL
 )
 }
 \arguments{
@@ -36,7 +40,7 @@ the fitted one; under anisotropy, in distance along the longest range.
 trend, and of its error. \code{"effects"}, \code{"varying"} and \code{"diagnostics"}: as for
 \code{\link[=plot.smooth_glm]{plot.smooth_glm()}}. \code{"correlation"}: see below. Several may be given. By default the variogram
 of a \code{geostat_lm()} or the two maps of a \code{geostat_glm()}, and the figures of any smooth, random
-or varying terms.}
+or varying terms. \code{"lasting"}: the field that all \link[=spacreg-time]{times} share, with its error.}
 
 \item{resolution}{Cells along the longer side of the map.}
 
@@ -50,6 +54,13 @@ or varying terms.}
 
 \item{terms}{For \code{"effects"}: the panels to draw, by the names of covariates or the labels of
 terms. By default all.}
+
+\item{times}{For a fit with times, those to map: by default all that were fitted, or 12 spread
+over them. Others are forecast or filled in. \code{"field"}, \code{"se"} and \code{"residuals"} each have a
+page, with a map for each time on one colour scale.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 }
 \value{
 \code{x}, invisibly.

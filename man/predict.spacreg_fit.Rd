@@ -17,7 +17,8 @@
   terms = NULL,
   ...,
   weights = NULL,
-  nugget = c("new", "own")
+  nugget = c("new", "own"),
+  part = NULL
 )
 }
 \arguments{
@@ -31,7 +32,8 @@ Spatial data in another reference system are transformed to the fit's.}
 the default with a prediction interval.
 
 \code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical models are the spatial part
-alone, which needs no covariates.
+alone, which needs no covariates. With \link[=spacreg-time]{times}, \code{"lasting"} is the part of it
+that all times share.
 
 For \code{\link[=geostat_lm]{geostat_lm()}}, \code{"response"} (the default) and \code{"link"} krige an observation, nugget
 included: at a data site this is the datum itself, with error zero, unless the model has
@@ -71,6 +73,9 @@ surveyed village or district does. A row of \code{newdata} takes the nugget of t
 its site, or 20 times nearer to it than any other, as a polygon's centre is in another
 reference system. Where a site has several rows, the columns of \code{newdata} must tell which.
 Rows elsewhere get a new nugget, with a warning.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 }
 \value{
 A vector in the order of \code{newdata}, \code{NA} where a value is missing there. With an

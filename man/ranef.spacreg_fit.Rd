@@ -6,11 +6,11 @@
 \alias{VarCorr.spacreg_fit}
 \title{The random effects of a fit, and their covariances}
 \usage{
-\method{ranef}{spacreg_fit}(object, condVar = FALSE, ...)
+\method{ranef}{spacreg_fit}(object, condVar = FALSE, ..., part = NULL)
 
-\method{fixef}{spacreg_fit}(object, ...)
+\method{fixef}{spacreg_fit}(object, ..., part = NULL)
 
-\method{VarCorr}{spacreg_fit}(x, sigma, ...)
+\method{VarCorr}{spacreg_fit}(x, sigma, ..., part = NULL)
 }
 \arguments{
 \item{object, x}{A fit with terms such as \code{(1 | g)}; see \link{spacreg-terms}.}
@@ -21,6 +21,9 @@ takes the variances as known, so its intervals are too narrow where those are po
 determined: with ten or so groups, with binary data, or in a singular fit.}
 
 \item{...}{Not used.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 
 \item{sigma}{Refused: the fit has its own.}
 }

@@ -17,7 +17,8 @@
   re.form,
   use.u,
   ...,
-  nugget = c("new", "own")
+  nugget = c("new", "own"),
+  part = NULL
 )
 }
 \arguments{
@@ -49,6 +50,9 @@ draws new random effects, \code{re.form = NULL} or \code{use.u = TRUE} keeps the
 keeps those that it has.}
 
 \item{...}{Not used.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 }
 \value{
 A data frame with a column for each draw, as for \code{glm()}; \code{NA} where \code{newdata} lacks a

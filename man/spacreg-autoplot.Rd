@@ -7,8 +7,9 @@
 A ggplot object.
 }
 \description{
-\code{ggplot2::autoplot()} returns what \code{plot()} draws, for any fit, a \code{\link[=correlogram]{correlogram()}} or a
-\code{\link[=cross_validate]{cross_validate()}}. It takes the arguments of \code{plot()}, but for the graphical parameters.
+\code{ggplot2::autoplot()} returns what \code{plot()} draws, for any fit, a \code{\link[=correlogram]{correlogram()}}, a
+\code{\link[=cross_validate]{cross_validate()}} or a \code{\link[=spatial_total]{spatial_total()}}. It takes the arguments of \code{plot()}, but for the
+graphical parameters.
 }
 \details{
 The result is always one ggplot, to which themes, labels and layers can be added. A \code{which} of

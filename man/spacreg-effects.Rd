@@ -28,7 +28,8 @@ other factors at their most common levels, and the offset at its mean. The band 
 error of the intercept, and so is wider. Under a log link the axis ends at three times the
 highest mean, and the panel says how far the band goes on. \code{ylim} shows more of it.
 
-Random effects are normal quantile plots, always on the scale of the link.
+Random effects are normal quantile plots, always on the scale of the link. The effects of a whole
+\link[=spacreg-hurdles]{hurdle model} are always on that of the response.
 }
 
 \section{Interactions}{

@@ -17,6 +17,7 @@ Every model takes \code{family} as a name, a function or a family object.
    \code{"Gamma"} \tab log \tab \eqn{\phi\mu^2} \tab \code{Gamma("log")} \cr
    \code{"tweedie"} \tab log \tab \eqn{\phi\mu^{power}} \tab statmod, glmmTMB, mgcv's \code{tw()} and \code{Tweedie()} \cr
    \code{"beta"} \tab As binomial \tab \eqn{\mu(1 - \mu) / (1 + precision)} \tab glmmTMB, mgcv's \code{betar()} \cr
+   \code{"lognormal"} \tab log \tab \eqn{(\exp(sdlog^2) - 1)\mu^2} \tab glmmTMB's and sdmTMB's \code{lognormal()} \cr
 }
 
 
@@ -25,8 +26,16 @@ A family's own parameters are estimated, unless the object fixes them, as
 \code{family_parameters}. The Tweedie power lies between 1 and 2, or within the \code{a} and \code{b} of
 \code{mgcv::tw()}.
 
+The link of a lognormal is that of its mean, as in glmmTMB, and \code{sdlog} is the standard deviation
+of its logarithm.
+
 \code{\link[=smooth_glm]{smooth_glm()}} takes all families, and \code{\link[=geostat_glm]{geostat_glm()}} all but the quasi ones. \code{\link[=WRM]{WRM()}} takes all
-but the last two, and holds a negative binomial's size at that of the plain GLM.
+but the last three, and holds a negative binomial's size at that of the plain GLM.
+
+\code{geostat_glm()} also takes \code{"truncated_poisson"} and \code{"truncated_negbin"}, or glmmTMB's objects,
+for counts above zero. These are the positive parts of \link[=spacreg-hurdles]{hurdle models}. Their
+link is that of the mean which the counts would have with their zeros, and their response is the
+mean without.
 }
 \section{Weights}{
 

@@ -8,11 +8,11 @@
 \alias{extractAIC.spacreg_fit}
 \title{Leverage, influence and stepwise selection}
 \usage{
-\method{hatvalues}{spacreg_fit}(model, ...)
+\method{hatvalues}{spacreg_fit}(model, ..., part = NULL)
 
-\method{rstandard}{spacreg_fit}(model, type = c("deviance", "pearson"), ...)
+\method{rstandard}{spacreg_fit}(model, type = c("deviance", "pearson"), ..., part = NULL)
 
-\method{cooks.distance}{spacreg_fit}(model, ...)
+\method{cooks.distance}{spacreg_fit}(model, ..., part = NULL)
 
 \method{extractAIC}{spacreg_fit}(fit, scale = 0, k = 2, ...)
 }
@@ -20,6 +20,9 @@
 \item{model, fit}{A fit.}
 
 \item{...}{Not used.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 
 \item{type}{The residuals to standardise.}
 

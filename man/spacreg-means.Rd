@@ -5,9 +5,9 @@
 \title{What a mean averages over}
 \description{
 \code{predict(type = "response")}, \code{fitted()}, the average of \code{simulate()}'s draws and the predictions
-of \code{\link[=cross_validate]{cross_validate()}} are one and the same mean: that of a new observation in the row. Sum it
-over a grid for a total. Under the identity link it is the linear predictor. The exception is
-\code{\link[=geostat_lm]{geostat_lm()}}, whose \code{fitted()} is the trend.
+of \code{\link[=cross_validate]{cross_validate()}} are one and the same mean: that of a new observation in the row.
+\code{\link[=spatial_total]{spatial_total()}} sums it over a grid. Under the identity link it is the linear predictor. The
+exception is \code{\link[=geostat_lm]{geostat_lm()}}, whose \code{fitted()} is the trend.
 }
 \details{
 A filtered \code{\link[=WRM]{WRM()}} and a \code{\link[=GEE]{GEE()}} are for slopes, and not for totals. They learn mostly from

@@ -23,35 +23,35 @@
 \alias{update.spacreg_fit}
 \title{Methods that every fit has}
 \usage{
-\method{logLik}{spacreg_fit}(object, ...)
+\method{logLik}{spacreg_fit}(object, ..., part = NULL)
 
 \method{AIC}{spacreg_fit}(object, ..., k = 2)
 
 \method{BIC}{spacreg_fit}(object, ...)
 
-\method{coef}{spacreg_fit}(object, complete = TRUE, ...)
+\method{coef}{spacreg_fit}(object, complete = TRUE, ..., part = NULL)
 
-\method{vcov}{spacreg_fit}(object, complete = TRUE, type = c("model", "robust"), ...)
+\method{vcov}{spacreg_fit}(object, complete = TRUE, type = c("model", "robust"), ..., part = NULL)
 
-\method{nobs}{spacreg_fit}(object, ...)
+\method{nobs}{spacreg_fit}(object, ..., part = NULL)
 
-\method{formula}{spacreg_fit}(x, ...)
+\method{formula}{spacreg_fit}(x, ..., part = NULL)
 
-\method{family}{spacreg_fit}(object, ...)
+\method{family}{spacreg_fit}(object, ..., part = NULL)
 
 \method{model.frame}{spacreg_fit}(formula, data = NULL, ...)
 
-\method{model.matrix}{spacreg_fit}(object, data = NULL, ...)
+\method{model.matrix}{spacreg_fit}(object, data = NULL, ..., part = NULL)
 
-\method{weights}{spacreg_fit}(object, type = c("prior", "working"), ...)
+\method{weights}{spacreg_fit}(object, type = c("prior", "working"), ..., part = NULL)
 
-\method{sigma}{spacreg_fit}(object, ...)
+\method{sigma}{spacreg_fit}(object, ..., part = NULL)
 
-\method{fitted}{spacreg_fit}(object, ...)
+\method{fitted}{spacreg_fit}(object, ..., part = NULL)
 
-\method{residuals}{spacreg_fit}(object, type = NULL, ...)
+\method{residuals}{spacreg_fit}(object, type = NULL, ..., part = NULL)
 
-\method{deviance}{spacreg_fit}(object, ...)
+\method{deviance}{spacreg_fit}(object, ..., part = NULL)
 
 \method{print}{spacreg_fit}(x, digits = max(3L, getOption("digits") - 3L), ...)
 
@@ -61,7 +61,8 @@
   correlation = FALSE,
   robust = FALSE,
   intervals = TRUE,
-  ...
+  ...,
+  part = NULL
 )
 
 \method{update}{spacreg_fit}(object, formula., ..., evaluate = TRUE)
@@ -70,6 +71,9 @@
 \item{object, x, formula}{A fit.}
 
 \item{...}{For \code{update()}, changed arguments; for \code{AIC()} and \code{BIC()}, more fits.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 
 \item{k}{The penalty on each parameter.}
 

@@ -7,8 +7,8 @@
 \title{spacreg: regression for spatially autocorrelated data}
 \description{
 Start with \code{vignette("spacreg")}. The models are \code{\link[=WRM]{WRM()}} for the cells of a grid, \code{\link[=geostat_glm]{geostat_glm()}}
-and \code{\link[=geostat_lm]{geostat_lm()}} for scattered sites, and \code{\link[=smooth_glm]{smooth_glm()}} for a broad spatial trend. Scripts for
-spind need \link{spacreg-spind}.
+and \code{\link[=geostat_lm]{geostat_lm()}} for scattered sites, and \code{\link[=smooth_glm]{smooth_glm()}} for a broad spatial trend. Surveys
+over years have \link{spacreg-time} and \code{\link[=spatial_total]{spatial_total()}}. Scripts for spind need \link{spacreg-spind}.
 }
 \section{Input}{
 
@@ -49,7 +49,8 @@ Errors have the class \code{spacreg_error}, and one of \code{spacreg_error_input
 \verb{_memory} (with the \code{bytes} that were refused, or \code{NA}) and \verb{_internal} (with the \code{fault}, for a
 bug report). Warnings have \code{spacreg_warning}, and one of \code{spacreg_warning_input}, \verb{_separation},
 \verb{_convergence}, \verb{_boundary}, \verb{_identifiability}, \verb{_overdispersion}, \verb{_autocorrelation},
-\verb{_extrapolation}, \verb{_small}, \verb{_weak}, \verb{_vague}, \verb{_weights} and \verb{_failed}.
+\verb{_extrapolation}, \verb{_small}, \verb{_weak}, \verb{_vague}, \verb{_weights}, \verb{_time}, \verb{_zeros}, \verb{_missing},
+\verb{_average}, \verb{_refit} and \verb{_failed}.
 }
 
 \examples{

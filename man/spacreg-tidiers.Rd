@@ -25,6 +25,8 @@ get \code{NA}, and sf data give an sf object. For the fitted rows of a \code{geo
 the trend, and a confidence interval is the trend's; \code{type.predict = "signal"} kriges instead.
 With a prediction interval, \code{.fitted} is the mean response of any model, or the kriged signal.
 }
+
+\code{tidy()} and \code{augment()} also take the \code{part} of a \link[=spacreg-hurdles]{hurdle model}.
 }
 \examples{
 fit <- WRM(count ~ moisture, "poisson", meadow, ~ x + y, "auto", quiet = TRUE)

@@ -4,17 +4,21 @@
 \alias{spatial_parameters}
 \title{The parameters of a fit's spatial part}
 \usage{
-spatial_parameters(fit)
+spatial_parameters(fit, part = NULL)
 }
 \arguments{
 \item{fit}{A fit.}
+
+\item{part}{For a \link[=spacreg-hurdles]{hurdle model}: \code{"presence"} or \code{"positive"}; by default the
+whole.}
 }
 \value{
 A named vector. For \code{\link[=smooth_glm]{smooth_glm()}}: \code{tau2} and \code{range}. For \code{\link[=geostat_lm]{geostat_lm()}} and
 \code{\link[=geostat_glm]{geostat_glm()}}: \code{variance}, \code{range}, \code{smoothness} and \code{nugget}, then \code{angle} and \code{ratio}
-under anisotropy. Those that the model lacks are \code{NA}. For
-\code{\link[=WRM]{WRM()}} with \code{level = "auto"}, the weight of each scale; at a fixed level, the weights 1 and
-0 of the details and the smooth. Empty for a model with no spatial part.
+under anisotropy, and \code{time_variance} and \code{time_correlation} with \link[=spacreg-time]{times}. Those
+that the model lacks are \code{NA}. For \code{\link[=WRM]{WRM()}} with \code{level = "auto"}, the weight of each scale; at
+a fixed level, the weights 1 and 0 of the details and the smooth. Empty for a model with no
+spatial part.
 }
 \description{
 The parameters of a fit's spatial part

@@ -27,6 +27,9 @@ argument_objects <- quote({
   latent <- geostat_glm(count ~ depth + (1 | crew), "poisson", cells, xy) |> quietly()
   chosen <- geostat_select(height ~ depth + light, cells, xy, correlation = "exponential") |>
     quietly()
+  yearly <- geostat_glm(count ~ depth, "poisson", cells, xy, time = ~year) |> quietly()
+  totals <- spatial_total(yearly, new)
+  hurdle <- geostat_glm(mass ~ depth, "Gamma", cells, xy, presence = TRUE) |> quietly()
   folds <- cross_validate(plain, coord = xy, k = 2)
 })
 
@@ -39,8 +42,8 @@ usual_values <- alist(
   customize_plot = ggplot2::ggtitle("Mine"), digits = 2, resolution = 20, too_far = 0.01,
   newdata = new[1:2, ], newcoord = xy[11:14, ], level = 0.5, k = 5, robust = TRUE,
   varying = ~depth, anisotropy = TRUE, smoothness = 1, neighbours = 3, complete = FALSE,
-  scale = "response", residuals = TRUE, terms = "depth",
-  ... = told(1)
+  scale = "response", residuals = TRUE, terms = "depth", part = told("presence"), time = ~year,
+  dynamics = told("ar1"), times = told(2010), ... = told(1)
 )
 
 lattice_cases <- list(
@@ -129,7 +132,7 @@ scattered_cases <- list(
   geostat_glm = case_of(
     geostat_glm(count ~ gappy + x, "poisson", cells, xy, subset = id < 60, nugget = FALSE),
     family = "negbin", formula = count ~ light, correlation = "spherical", nugget = TRUE,
-    method = "ML", approximation = "ep", start = latent, penalty = FALSE
+    method = "ML", approximation = "ep", start = latent, penalty = FALSE, presence = TRUE
   ),
   geostat_select = case_of(
     geostat_select(height ~ gappy + light, cells, xy), criterion = "MDL", keep = "light",
@@ -152,11 +155,16 @@ scattered_cases <- list(
     permutations = 9, type = "response"
   ),
   cross_validate = case_of(
-    cross_validate(plain, k = 2, coord = xy), folds = "random", k = 3, size = 2
+    cross_validate(plain, k = 2, coord = xy), folds = "random", k = 3, size = 2,
+    time = told(~year)
   ),
   fit_criteria = case_of(fit_criteria(plain), fit = smooth, constant = FALSE),
   compare_fits = case_of(compare_fits(plain, other = update(plain, . ~ 1)), criterion = "BIC"),
   spatial_parameters = case_of(spatial_parameters(smooth), fit = kriged),
+  spatial_total = case_of(
+    spatial_total(hurdle, new), fit = yearly, by = ~soil, area = 2, part = "presence",
+    allow.new.levels = told(FALSE, fit = latent, newdata = transform(new, crew = 9))
+  ),
   plot_diagnostics = case_of(plot_diagnostics(plain, xy), fit = smooth, ... = open)
 )
 
@@ -246,6 +254,7 @@ display_cases <- list(
   plot.wrm_spind_plot = case_of(plot(.subset2(gee, "plot")), ... = open),
   plot.spacreg_correlogram = case_of(plot(correlogram(wrm)), ... = open),
   plot.spacreg_cv = case_of(plot(folds), ... = open),
+  plot.spacreg_total = case_of(plot(totals), which = "centre", ... = open),
   print.geostat_select = case_of(print(chosen), rows = 1, ... = open),
   print.spacreg_anova = case_of(print(anova(wrm)), ... = open),
   print.spacreg_comparison = case_of(print(compare_fits(plain, plain)), ... = open),
@@ -261,6 +270,7 @@ display_cases <- list(
   ),
   build_for_device = case_of(NULL, ... = open),
   autoplot_correlogram = case_of(ggplot2::autoplot(correlogram(wrm))$labels),
+  autoplot_total = case_of(ggplot2::autoplot(totals)$labels, which = "centre"),
   autoplot_folds = case_of(ggplot2::autoplot(folds)$labels)
 )
 

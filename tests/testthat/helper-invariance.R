@@ -15,6 +15,7 @@ plain_case <- function() {
   eta <- trend + rnorm(6)[cells$crew] / 2 + field
   responses <- c(height = "gaussian", seen = "binomial", count = "negbin", mass = "tweedie")
   cells <- cbind(cells, lapply(responses, draw_response, eta))
+  cells$year <- c(2010, 2011, 2013)[1 + (cells$x + 2 * cells$y) %% 3]
   new <- cells[c(7, 30, 90), ]
   new[c("x", "depth")] <- list(new$x - 0.4, 0)
   list(
@@ -68,7 +69,18 @@ every_model <- list(
     family = "poisson", method = "laplace", knots = 3, weights = quote(1 + id %% 2),
     varying = quote(~effort)
   ),
-  biomass = model_of("geostat_glm", "mass", fixed_terms, family = "tweedie")
+  biomass = model_of("geostat_glm", "mass", fixed_terms, family = "tweedie"),
+  years = model_of(
+    "geostat_glm", "count", fixed_terms, family = "poisson", nugget = FALSE, time = quote(~year),
+    dynamics = "ar1"
+  ),
+  walk = model_of(
+    "geostat_lm", "height", fixed_terms, correlation = "exponential", time = quote(~year),
+    dynamics = "walk"
+  ),
+  hurdle = model_of(
+    "geostat_glm", "mass", fixed_terms, family = "Gamma", method = "ML", presence = TRUE
+  )
 )
 
 # Each tool takes a fit and its case, and gives numbers that are free of units and in a fixed order.
@@ -121,6 +133,10 @@ every_tool <- local({
       lapply(list(hatvalues(fit), cooks.distance(fit), rstandard(fit)), by_id, fit)
     },
     "ranef VarCorr" = function(fit, case) ranef(fit)$crew[[1]] / sqrt(VarCorr(fit)$crew[1]),
+    spatial_total = function(fit, case) {
+      totals <- spatial_total(fit, case$new, area = 2)
+      unlist(totals[c("estimate", "se", "lower", "upper")]) / case$unit
+    },
     spatial_parameters = function(fit, case) sum(!is.na(spatial_parameters(fit))),
     "logLik AIC BIC fit_criteria" = function(fit, case) {
       # A likelihood has units, which its gain from a term without any has not.

@@ -47,12 +47,13 @@ test_that("a tool refuses just the models that it is not for", {
   fixed_level <- is_a("wrm") & each(function(fit) is.numeric(fit$level))
   refusals <- list(
     "anova drop1" = boosted, "anova compare_fits" = boosted | marginal, simulate = marginal,
-    "hatvalues cooks.distance rstandard" = boosted | marginal | is_a("geostat_lm"),
+    "hatvalues cooks.distance rstandard" = boosted | marginal | is_a("geostat_lm", "hurdle_glm"),
+    "model.frame model.matrix formula" = is_a("hurdle_glm"),
     "ranef VarCorr" = each(function(fit) !"crew" %in% all.vars(formula(fit))),
     "extractAIC add1" = incomparable, step = incomparable, dropterm = incomparable,
     step.spind = !is_a("gee_spind") & !fixed_level,
     mmiGEE = !is_a("gee_spind"), mmiWMRR = !fixed_level,
-    "Anova linearHypothesis" = boosted, "model_parameters r2" = boosted
+    "Anova linearHypothesis" = boosted | is_a("hurdle_glm"), "model_parameters r2" = boosted
   )
   for (tool in names(every_tool)) {
     refused <- vapply(expected, function(own) identical(own[[tool]], "refused"), NA)

@@ -9,8 +9,9 @@ use std::ops::Range;
 
 /// A survey of up to so many visits is one period.
 const UNCUT: usize = 2500;
-/// A longer one has periods of about so many.
-const PERIOD: usize = 1000;
+/// A longer one has periods of about so many, or of two times. Of 500 and 1,000 visits, the first
+/// takes 0.6 of the work at 150 a time, and the second 0.8 at 400.
+const PERIOD: usize = 500;
 
 pub struct Timeline {
     /// Rising.
@@ -28,7 +29,8 @@ impl Timeline {
         times.dedup();
         let number = |visit: &Visit| times.partition_point(|&time| time < visit.time) as u32;
         let visits = Lists::grouped(times.len(), all.iter().map(number).zip(0..));
-        let length = if all.len() <= UNCUT { UNCUT } else { PERIOD };
+        let length =
+            if all.len() <= UNCUT { UNCUT } else { PERIOD.max(2 * all.len() / times.len()) };
         let stretch = |k: usize| visits.starts[k] / length;
         let mut firsts: Vec<usize> =
             (0..times.len()).filter(|&k| k == 0 || stretch(k) > stretch(k - 1)).collect();
