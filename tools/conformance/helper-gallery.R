@@ -1,8 +1,14 @@
 # Real surveys, which geostat_glm() fits with its defaults and predicts in five random folds.
 
-# `read()` gives a table with the coordinates X and Y, and `grid()` any cells to map.
-survey <- function(read, formula, family, grid = NULL) {
-  list(read = read, formula = formula, family = family, grid = grid)
+# `read()` gives a table with the coordinates X and Y, and `grid()` any cells to map. The dots say
+# what model is meant, where that is one with times or a hurdle.
+survey <- function(read, formula, family, grid = NULL, ...) {
+  list(read = read, formula = formula, family = family, grid = grid, model = list(...))
+}
+
+fit_survey <- function(survey, data, ...) {
+  given <- list(survey$formula, survey$family, data, ~ X + Y, ...)
+  suppressWarnings(do.call(geostat_glm, c(given, survey$model)))
 }
 
 reference_table <- function(name, ..., since = -Inf) {
@@ -25,6 +31,18 @@ reference_surveys <- list(
   Dogfish = survey(
     reference_table("dogfish"), catch_weight ~ year + s(log(depth)) + offset(log(area_swept)),
     "tweedie", reference_table("dogfish-grid", year = "2004", area_swept = 0.1)
+  ),
+  "Cod, a field a year" = survey(
+    reference_table("cod"), density ~ year + s(depth), "tweedie", time = ~year
+  ),
+  "Cod, hurdle" = survey(
+    reference_table("cod"), density ~ s(depth), "Gamma", reference_table("cod-grid"),
+    presence = TRUE
+  ),
+  "Dogfish, hurdle and AR1" = survey(
+    reference_table("dogfish"), catch_weight ~ year + s(log(depth)) + offset(log(area_swept)),
+    "lognormal", reference_table("dogfish-grid", year = "2004", area_swept = 0.1),
+    time = ~year, dynamics = "ar1", presence = TRUE
   ),
   Yelloweye = survey(
     reference_table("yelloweye"), catch_count ~ year + s(log(depth)) + offset(log(hook_count)),
@@ -127,7 +145,7 @@ gam_means <- function(survey, data, folds) {
   for (held_out in split(seq_along(folds), folds)) {
     known <- data[-held_out, ]
     size <- min(100, nrow(unique(known[c("X", "Y")])) %/% 3)
-    family <- switch(survey$family,
+    family <- switch(if (isTRUE(survey$model$presence)) "tweedie" else survey$family,
       binomial = binomial(), Gamma = Gamma("log"), tweedie = mgcv::tw(), mgcv::nb()
     )
     formula <- update(survey$formula, paste(". ~ . + s(X, Y, k =", size, ")"))
@@ -142,7 +160,7 @@ held_out_predictions <- function(survey, data, folds, start) {
   predicted <- matrix(NA_real_, nrow(data), 3, dimnames = list(NULL, c("mean", "lower", "upper")))
   for (held_out in split(seq_along(folds), folds)) {
     predicted[held_out, ] <- suppressWarnings({
-      fit <- geostat_glm(survey$formula, survey$family, data[-held_out, ], ~ X + Y, start = start)
+      fit <- fit_survey(survey, data[-held_out, ], start = start)
       predict(fit, data[held_out, ], interval = "prediction")
     })
   }
@@ -153,11 +171,13 @@ held_out_predictions <- function(survey, data, folds, start) {
 judge_survey <- function(survey, peer = TRUE) {
   data <- survey$read()
   folds <- withr::with_seed(1, sample(rep_len(1:5, nrow(data))))
-  fit <- suppressWarnings(geostat_glm(survey$formula, survey$family, data, ~ X + Y))
+  fit <- fit_survey(survey, data)
   predicted <- held_out_predictions(survey, data, folds, fit)
   means <- predicted$mean
   mapped <- if (length(survey$grid)) suppressWarnings(predict(fit, survey$grid(), "response"))
   amounts <- weights(fit) * fit$y
+  parts <- if (is.null(fit$parts)) list(fit) else fit$parts
+  is_interpolating <- function(part) isTRUE(part$bounds["variance"] == "upper")
   explained <- function(means) explained_deviance(survey$family, fit$y, weights(fit), means)
   data.frame(
     rows = nrow(data), total = sum(weights(fit) * means) / sum(amounts),
@@ -165,7 +185,7 @@ judge_survey <- function(survey, peer = TRUE) {
     gam = if (peer) explained(gam_means(survey, data, folds)) else NA,
     largest = max(means, mapped) / max(fit$y),
     covered = mean(predicted$lower <= fit$y & fit$y <= predicted$upper),
-    sound = fit$converged && !isTRUE(fit$bounds["variance"] == "upper")
+    sound = fit$converged && !any(vapply(parts, is_interpolating, NA))
   )
 }
 

@@ -1,4 +1,5 @@
-# The total of a whole survey, as geostat_glm() predicts it from 200 of its rows.
+# The total of a whole survey, as geostat_glm() predicts it from 200 of its rows, and how often the
+# interval of spatial_total() holds it.
 # A second argument keeps the cases that match it.
 
 source("tools/reproduce/common.R")
@@ -29,13 +30,19 @@ one_case <- function(survey, year, family, formula) {
   errors <- replicate(runs, {
     rows <- sample(nrow(data), 200)
     fit <- suppressWarnings(geostat_glm(formula, family, data[rows, ], ~ X + Y))
-    c(mean(suppressWarnings(predict(fit, data, "response"))), mean(y[rows])) / mean(y) - 1
+    total <- suppressWarnings(spatial_total(fit, data))
+    holds <- function(limits) limits[[1]] <= sum(y) && sum(y) <= limits[[2]]
+    c(
+      c(total$estimate, length(y) * mean(y[rows])) / sum(y) - 1,
+      holds(total[c("lower", "upper")]), holds(length(y) * t.test(y[rows])$conf.int)
+    )
   })
   root_mean_squares <- sqrt(rowMeans(errors^2))
   data.frame(
     "Bias, %" = percent(mean(errors[1, ])), "The sample mean's, %" = percent(mean(errors[2, ])),
     "RMSE, %" = percent(root_mean_squares[1]),
     "Over the sample mean's" = sprintf("%.2f", root_mean_squares[1] / root_mean_squares[2]),
+    "Covered, %" = percent(mean(errors[3, ])), "By the t interval, %" = percent(mean(errors[4, ])),
     check.names = FALSE
   )
 }
