@@ -104,8 +104,8 @@ future_folds <- function(times, count, most) {
     )
   }
   tested <- utils::tail(distinct, count %||% min(most, spare))
-  folds <- lapply(tested, function(time) list(test = which(times == time), out = which(times > time)))
-  stats::setNames(folds, as.character(tested))
+  fold <- function(time) list(test = which(times == time), out = which(times > time))
+  stats::setNames(lapply(tested, fold), as.character(tested))
 }
 
 # Given folds are `splits`, each a pair of training and test rows, of some `table`. The shared

@@ -32,7 +32,8 @@ diagnostic_times <- function(fit, frame, time) {
   values <- frame[[name]]
   if (is.null(values)) {
     data <- fit_data(fit, all.vars(variable))
-    rows <- rows_in_data(frame, data) %||% refuse_pairing("the fit's data have changed since the fit")
+    rows <- rows_in_data(frame, data) %||%
+      refuse_pairing("the fit's data have changed since the fit")
     values <- attempt_value(variable, data, environment(stats::formula(fit)))
     if (NROW(values) != nrow(data)) {
       abort("`time` names ", name, ", which the fit's data do not have.")
@@ -48,7 +49,10 @@ given_times <- function(time, count) {
     return(NULL)
   }
   if (!is.atomic(time) || length(time) != count) {
-    abort("`time` must have a value for each of the ", count, " of `x`; it is ", describe_value(time), ".")
+    abort(
+      "`time` must have a value for each of the ", count, " of `x`; it is ", describe_value(time),
+      "."
+    )
   }
   match(time, unique(time[!is.na(time)]))
 }
@@ -76,7 +80,9 @@ excess_within_times <- function(residuals, sites, times) {
   apart <- apart_by_time(sites, times)
   radius <- stats::median(nearest_distance(apart$sites, apart$sites, near_in_a_year + 1L))
   classes <- within_reach(list(breaks = c(0, radius), closed_above = TRUE), apart)
-  sums <- lapply(list(apart$sites, sites), core_pair_sums, scores, classes, permutation_arguments(0))
+  sums <- lapply(
+    list(apart$sites, sites), core_pair_sums, scores, classes, permutation_arguments(0)
+  )
   pairs <- diff(c(0, vapply(sums, `[[`, 0, "pairs")))
   correlations <- diff(c(0, vapply(sums, `[[`, 0, "products"))) / pairs / mean(scores^2)
   (correlations[1L] - correlations[2L]) / sqrt(sum(1 / pairs))

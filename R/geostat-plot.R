@@ -82,7 +82,8 @@ later_figures <- c("correlation", "lasting")
 
 glm_figures <- function(fit, which) {
   default <- c("field", if (is.null(fit_timing(fit))) "se", term_figures(fit))
-  check_figures(which %||% default, c("field", "se", "residuals", "effects", "varying"), later_figures)
+  figures <- c("field", "se", "residuals", "effects", "varying")
+  check_figures(which %||% default, figures, later_figures)
 }
 
 #' @export

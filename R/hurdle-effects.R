@@ -55,12 +55,12 @@ log_mean_form <- function(part, data) {
 # The predictor of the whole is linear in no coefficients, so each row of the grid is one.
 hurdle_emm_basis <- function(fit, grid, ...) {
   refuse_arguments(...names(), "vcov.", "Give it with `part`.")
-  offsets <- vapply(fit$parts, function(part) !is.null(part$offset) && !is_exponential(part$distribution), NA)
-  if (any(offsets)) {
+  bends_offset <- function(part) !is.null(part$offset) && !is_exponential(part$distribution)
+  if (any(vapply(fit$parts, bends_offset, NA))) {
     single_part(fit, NULL, "marginal means under such an offset")
   }
   parts <- Map(log_mean_form, fit$parts, part_data(fit, grid))
-  note <- list(initMesg = "Means are of both parts, and averaged over the spatial and random effects")
+  note <- list(initMesg = "Means are of both parts, averaged over spatial and random effects")
   list(
     X = diag(nrow(grid)), bhat = parts$presence$value + parts$positive$value, nbasis = matrix(NA),
     V = unname(parts$presence$covariance + parts$positive$covariance),
@@ -99,7 +99,9 @@ fit_pages.hurdle_glm <- function(fit, which, resolution = 150, too_far = 0.06, .
   warn_of_unused_grid(which, resolution, too_far)
   warn_of_unused_effects(which, effects)
   of_part <- function(part, name) {
-    own <- if ("varying" %in% term_figures(part) || name == "positive") of_parts else setdiff(of_parts, "varying")
+    # A presence part with its own formula has no varying coefficients.
+    lacking <- if (name == "presence") setdiff("varying", term_figures(part))
+    own <- setdiff(of_parts, lacking)
     pages <- suppressWarnings(
       fit_pages(part, own, resolution, too_far, times = times), classes = "spacreg_warning_input"
     )

@@ -14,7 +14,8 @@ stand_ins <- function(positive, frame) {
       list(name = name, variable = variable, empty = sort(empty), values = values)
     }
   }
-  by_level <- unlist(lapply(positive$penalised, function(term) if (length(term$by$level)) term$by$name))
+  by_factor <- function(term) if (length(term$by$level)) term$by$name
+  by_level <- unlist(lapply(positive$penalised, by_factor))
   Filter(length, lapply(union(names(positive$xlevels), by_level), of_factor))
 }
 

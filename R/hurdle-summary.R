@@ -33,7 +33,9 @@ describe_fit.hurdle_glm <- function(fit, digits) {
     sub("^Covariance", "", vapply(fit$parts, describe_covariance, "", digits))
   )
   list(
-    title = sprintf("Geostatistical hurdle model: %s correlation, by %s", fit$correlation, fit$method),
+    title = sprintf(
+      "Geostatistical hurdle model: %s correlation, by %s", fit$correlation, fit$method
+    ),
     estimates = estimates,
     details = c(unlist(Map(of_part, fit$parts, names(fit$parts))), describe_times(fit), estimates)
   )
@@ -93,7 +95,9 @@ wald_table.hurdle_glm <- function(fit, labels) {
   df <- sums[, 1L]
   statistic <- replace(sums[, 2L], df == 0, NA)
   on_boundary <- sums[, 3L] > 0
-  p <- ifelse(on_boundary, boundary_p(statistic, df), stats::pchisq(statistic, df, lower.tail = FALSE))
+  p <- ifelse(
+    on_boundary, boundary_p(statistic, df), stats::pchisq(statistic, df, lower.tail = FALSE)
+  )
   table <- data.frame(
     Df = df, Chisq = statistic, "Pr(>Chisq)" = p, row.names = labels, check.names = FALSE
   )
@@ -107,7 +111,9 @@ wald_table.hurdle_glm <- function(fit, labels) {
 
 #' @export
 maximum_likelihood.hurdle_glm <- function(fit, restricted, approximation) {
-  own <- function(part) maximum_likelihood(without_gained_nugget(part), restricted, part$approximation)
+  own <- function(part) {
+    maximum_likelihood(without_gained_nugget(part), restricted, part$approximation)
+  }
   sum_of_likelihoods(lapply(fit$parts, own), fit$n)
 }
 

@@ -25,6 +25,9 @@
 #' those without a meaning for the whole need it. `fit$parts` has the two as fits in their own
 #' right, for any other tool. The positive part has only the rows above zero.
 #'
+#' The parts' fields are independent. Where good grounds raise both the chance and the amount, the
+#' intervals of the whole are somewhat too narrow; a Tweedie model has one field for both.
+#'
 #' A level of a factor that has only zeros says nothing of the amounts. The whole takes those of the
 #' level with the most positive rows for it, and warns.
 #' @param part For a [hurdle model][spacreg-hurdles]: `"presence"` or `"positive"`; by default the

@@ -59,7 +59,8 @@ supported_links <- list(
   lognormal = "log", truncated_poisson = "log", truncated_negbin = "log"
 )
 
-# The truncated families are for the positive part of a hurdle model, and so for geostat_glm() alone.
+# The truncated families are for the positive part of a hurdle model, and so for geostat_glm()
+# alone.
 whole_families <- grep("^truncated", names(supported_links), value = TRUE, invert = TRUE)
 
 count_families <- c("binomial", "poisson", "negbin", "truncated_poisson", "truncated_negbin")

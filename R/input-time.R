@@ -88,7 +88,9 @@ read_clock <- function(values, name) {
     )
   }
   if (time_kind(values) == "other" || NCOL(values) != 1L) {
-    abort("`time` must be numbers, dates or a factor; `", name, "` is ", describe_value(values), ".")
+    abort(
+      "`time` must be numbers, dates or a factor; `", name, "` is ", describe_value(values), "."
+    )
   }
   list(kind = time_kind(values))
 }
@@ -108,7 +110,7 @@ as_times <- function(values, timing) {
     )
   }
   labels <- unique(as.character(values))
-  times <- if (clock$kind == "levels") match(labels, clock$levels) else label_times(labels, clock$kind)
+  times <- switch(clock$kind, levels = match(labels, clock$levels), label_times(labels, clock$kind))
   if (any(is.na(times) & !is.na(labels))) {
     abort(
       "`", timing$name, "` has ", first_few(quoted(labels[is.na(times) & !is.na(labels)])),

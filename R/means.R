@@ -150,8 +150,8 @@ log_link_score <- function(fit, y, eta) {
 }
 
 # As predict_link(), for a mean on the scale of the response. That is the mean over a normal
-# predictor about `fit`, whose variance is `spread` and the nugget's. `fit` includes a `shift`, which
-# comes from a `survey`. Of the terms that are `redrawn` nothing counts as known.
+# predictor about `fit`, whose variance is `spread` and the nugget's. `fit` includes a `shift`,
+# which comes from a `survey`. Of the terms that are `redrawn` nothing counts as known.
 mean_link <- function(fit, new, type, se, redrawn = FALSE) {
   known <- without_terms(new, which(redrawn))
   averaged <- is_averaged(fit)

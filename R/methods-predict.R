@@ -42,24 +42,32 @@ prediction_input.spacreg_fit <- function(fit, newdata, newcoord, type, re.form =
                                          allow_new_levels = NULL) {
   terms <- fit$penalised %||% list()
   kept <- terms_of_type(terms, type) & kept_by_re_form(terms, re.form)
-  spatial_only <- type %in% c("surface", "field", "lasting", "varying")
   if (type == "lasting") {
     fit$penalised <- lapply(terms, replace, "columns", list(NULL))
   }
   if (is.null(newdata) && is.null(newcoord)) {
     new <- c(own_input(fit, kept), list(labels = row.names(fit$model), own = TRUE))
-    return(if (spatial_only) new[setdiff(names(new), c("x", "offset"))] else new)
+    return(if (type %in% spatial_types) new[setdiff(names(new), c("x", "offset"))] else new)
   }
   newdata <- plain_data(newdata, "newdata") %||%
     data.frame(row.names = seq_len(nrow(read_coord(newcoord, NULL, "newcoord")$xy)))
-  check_new_times(fit, newdata, fit$penalised[kept])
+  new_input(fit, newdata, newcoord, type, kept, allow_new_levels)
+}
+
+# These need no covariates.
+spatial_types <- c("surface", "field", "lasting", "varying")
+
+# The same for a table of `newdata`, with the `kept` terms.
+new_input <- function(fit, newdata, newcoord, type, kept, allow_new_levels) {
+  terms <- fit$penalised %||% list()
+  check_new_times(fit, newdata, terms[kept])
   by_site <- isTRUE(fit$predicts_by_site) && type != "trend"
   lacking <- lacking_site_columns(fit, newdata)
   xy <- if (by_site || length(lacking)) {
     read_new_coord(fit, newdata, newcoord %||% raster_block_sites(fit, newdata))
   }
   newdata[lacking] <- lapply(match(lacking, fit$coord_source$names), function(axis) xy[, axis])
-  new <- if (spatial_only) list() else new_design(fit, newdata)
+  new <- if (type %in% spatial_types) list() else new_design(fit, newdata)
   new$xy <- if (by_site) xy
   if (type == "varying") {
     fit$penalised <- lapply(terms, replace, c("by", "columns"), list(NULL))

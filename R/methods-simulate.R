@@ -66,7 +66,10 @@ simulate.spacreg_fit <- function(object, nsim = 1, seed = NULL, newdata = NULL, 
     if (is_raster(newdata)) {
       return(as_raster(newdata, simulation_columns(drawn, nsim)))
     }
-    if (own) own_simulations(fit, drawn, nsim, type) else simulation_table(drawn, nsim, ready$labels)
+    if (own) {
+      return(own_simulations(fit, drawn, nsim, type))
+    }
+    simulation_table(drawn, nsim, ready$labels)
   })
 }
 

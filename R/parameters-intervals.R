@@ -11,7 +11,8 @@
 #' | `practical_range` | The distance at which the field's correlation has fallen to 0.05 |
 #' | `time_variance`, `time_correlation` | [Those of each time's field][spacreg-time] |
 #' | `tau2` | The variance of a surface |
-#' | `size`, `shape`, `precision`, `sdlog`, `dispersion`, `power` | [The family's][spacreg-families] |
+#' | `size`, `shape`, `precision`, `dispersion`, `power` | [The family's][spacreg-families] |
+#' | `sdlog` | That of a lognormal family |
 #'
 #' Those of a random effect end in its grouping, as `sd_(Intercept)|site` and
 #' `cor_(Intercept).x|site` do. Those of a varying coefficient end in its covariate, as `range|x`.

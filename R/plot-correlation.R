@@ -118,6 +118,7 @@ correlation_chart <- function(fit) {
       chart_layer("points", found$distance, found$observed, name = "Empirical")
     ),
     distance_label(fit$coord_source$lonlat), "Correlation",
-    paste0("Residuals from the trend", within_times(fit)), xlim = c(0, max(found$distance)), note = note
+    paste0("Residuals from the trend", within_times(fit)),
+    xlim = c(0, max(found$distance)), note = note
   )
 }

@@ -52,11 +52,11 @@ truncated_variance <- function(distribution) {
   function(mu) truncated_variance_at(exp(link$linkfun(mu)), mu, count_dispersion(distribution))
 }
 
-# As link_moments(). The part that grows as exp() has a closed form, and the rest is smooth and slow.
+# As link_moments(). The part that grows as exp() has a closed form, and the rest is smooth and
+# slow.
 truncated_moments <- function(distribution, eta, variance) {
-  mean_at <- function(z) mean_link_of(distribution)$linkinv(eta + z * sqrt(variance))
-  mean <- exp(eta + variance / 2) + normal_mean(function(z) mean_at(z) - exp(eta + z * sqrt(variance)))
-  list(mean = mean)
+  rest <- function(eta) mean_link_of(distribution)$linkinv(eta) - exp(eta)
+  list(mean = exp(eta + variance / 2) + normal_mean(function(z) rest(eta + z * sqrt(variance))))
 }
 
 # As law_probability().

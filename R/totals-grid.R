@@ -23,7 +23,8 @@ square_metres_a_km <- 1e6
 raster_areas <- function(raster) {
   if (inherits(raster, "stars")) {
     areas <- sf::st_area(flat_stars(raster))[[1L]]
-    return(c(bare_numbers(areas)) / if (isTRUE(sf::st_is_longlat(raster))) square_metres_a_km else 1)
+    unit <- if (isTRUE(sf::st_is_longlat(raster))) square_metres_a_km else 1
+    return(c(bare_numbers(areas)) / unit)
   }
   raster <- as_terra(raster)
   if (nzchar(terra::crs(raster)) && isTRUE(terra::is.lonlat(raster, warn = FALSE))) {

@@ -17,7 +17,9 @@ chunk_sums <- function(chunk, fit, grid, allow_new_levels) {
     cells = tabulate(cells$group[complete], length(chunk)),
     missing = tabulate(cells$group[!complete], length(chunk))
   )
-  factors <- lapply(factors, function(own) replace(own, "new", list(complete_input(own$new, complete))))
+  factors <- lapply(factors, function(own) {
+    replace(own, "new", list(complete_input(own$new, complete)))
+  })
   cells <- lapply(cells[c("group", "area", "xy")], used_rows, if (!all(complete)) which(complete))
   cells[c("count", "groups")] <- list(length(chunk), grid$groups[chunk, , drop = FALSE])
   cbind(weighted_sums(factors, cells), area = group_sums(cells$area, cells), counts)
@@ -92,7 +94,8 @@ rows_by_group <- function(fit, groups) {
     return(list(of_rows = rep(1L, fit$n), of_groups = rep(1L, nrow(groups))))
   }
   keys <- group_keys(groups, columns)
-  list(of_rows = match(used_rows(group_keys(data, columns), fit$used), keys), of_groups = match(keys, keys))
+  fitted <- used_rows(group_keys(data, columns), fit$used)
+  list(of_rows = match(fitted, keys), of_groups = match(keys, keys))
 }
 
 # Calibrated means follow the sum of the responses, as a ratio estimator does. So whatever scatter
@@ -136,7 +139,8 @@ sum_variances <- function(fit, new, weights, cells) {
   )
   variances <- rbind(found, matrix(0, cells$count - nrow(found), ncol(weights)))
   for (k in which(kept & is_part(fit$penalised, "group"))) {
-    variances <- variances + new_level_variances(fit$penalised[[k]], new$rows[[k]], new, weights, cells)
+    variances <- variances +
+      new_level_variances(fit$penalised[[k]], new$rows[[k]], new, weights, cells)
   }
   fit$scale * variances
 }

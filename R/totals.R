@@ -19,13 +19,14 @@
 #' @section Errors:
 #' They come by the delta method from the joint uncertainty of the coefficients, the curves, the
 #' random effects and the fields, between the sites too. The variance parameters count as known, and
-#' a nugget as averaged out. So the total is that of the expected values, and not of one more survey.
+#' a nugget as averaged out. So the total is that of the expected values, and not of one more
+#' survey.
 #'
 #' Real catches have heavier tails than any of the families. So where means are
 #' [made to add up][spacreg-means], each fitted row is set against its mean from the other rows. If
 #' a group's rows scatter by more than the model says, the excess joins the variance of its total.
-#' A group's rows are those with its time and its values of `by`, as far as the fit's data have them.
-#' No interval can allow for a rare huge catch that the survey has missed.
+#' A group's rows are those with its time and its values of `by`, as far as the fit's data have
+#' them. No interval can allow for a rare huge catch that the survey has missed.
 #'
 #' The interval is symmetric on the log scale, or under the identity link on the total's own. Where
 #' a group has only zeros it can be 0 to `Inf`.

@@ -46,7 +46,8 @@ which \code{summary()} and \code{tidy(effects = "ran_pars", conf.int = TRUE)} al
    \code{practical_range} \tab The distance at which the field's correlation has fallen to 0.05 \cr
    \code{time_variance}, \code{time_correlation} \tab \link[=spacreg-time]{Those of each time's field} \cr
    \code{tau2} \tab The variance of a surface \cr
-   \code{size}, \code{shape}, \code{precision}, \code{sdlog}, \code{dispersion}, \code{power} \tab \link[=spacreg-families]{The family's} \cr
+   \code{size}, \code{shape}, \code{precision}, \code{dispersion}, \code{power} \tab \link[=spacreg-families]{The family's} \cr
+   \code{sdlog} \tab That of a lognormal family \cr
 }
 
 

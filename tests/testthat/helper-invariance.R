@@ -88,7 +88,11 @@ every_model <- list(
 every_tool <- local({
   ids <- function(fit) fit$specification$data$id[fit$specification$rows]
   by_id <- function(values, fit) unname(c(values))[order(ids(fit))]
-  of_depth <- function(values, case) values[[case$covariates[["depth"]]]]
+  # A hurdle model has that coefficient in each part.
+  depth_in <- function(labels, case) {
+    labels[sub("^(presence|positive)_", "", labels) == case$covariates[["depth"]]]
+  }
+  of_depth <- function(values, case) values[depth_in(names(values), case)]
   ratio <- function(two) two[[1]] / two[[2]]
   response <- function(fit, case) predict(fit, case$new, type = "response")
   smaller <- function(case) as.formula(paste(". ~ . -", case$covariates[["depth"]]))
@@ -99,7 +103,7 @@ every_tool <- local({
   }
   list(
     "coef fixef vcov" = function(fit, case) of_depth(fixef(fit) / sqrt(diag(vcov(fit))), case),
-    confint = function(fit, case) ratio(confint(fit, case$covariates[["depth"]])),
+    confint = function(fit, case) ratio(confint(fit, depth_in(names(coef(fit)), case)[1])),
     "summary print" = function(fit, case) {
       print(fit)
       found <- summary(fit)

@@ -33,7 +33,7 @@ years_data <- function(dynamics = "ar1", sites = 40, years = c(2001, 2002, 2004,
 
 years_grid <- function(side = 8) {
   cells <- expand.grid(x = 10 * ppoints(side), y = 10 * ppoints(side))
-  transform(cells, x1 = sin(x))
+  cbind(cells, x1 = sin(cells$x))
 }
 
 # Universal kriging of the signal in the `new` rows: its `mean` and its `covariance`.
@@ -53,5 +53,7 @@ dense_kriging <- function(fit, data, new, dynamics) {
 }
 
 fit_years <- function(data, dynamics = "independent", formula = gaussian ~ x1, ...) {
-  off_bounds(geostat_lm(formula, data, ~ x + y, "exponential", time = ~year, dynamics = dynamics, ...))
+  off_bounds(geostat_lm(
+    formula, data, ~ x + y, "exponential", time = ~year, dynamics = dynamics, ...
+  ))
 }

@@ -31,7 +31,9 @@ test_that("a hurdle fit is its two parts fitted apart, and the offset is the pos
     expect_equal(vcov(fit, part = "positive"), vcov(positive))
     expect_equal(c(logLik(fit)), c(logLik(presence)) + c(logLik(positive)))
     expect_equal(nobs(fit), 150)
-    means <- function(data) predict(presence, data, "response") * predict(positive, data, "response")
+    means <- function(data) {
+      predict(presence, data, "response") * predict(positive, data, "response")
+    }
     expect_equal(predict(fit, new, "response"), means(new))
     expect_equal(fitted(fit), means(survey), tolerance = 1e-6)
     expect_equal(predict(fit, new, part = "presence"), predict(presence, new))
@@ -54,9 +56,13 @@ test_that("truncated counts and the lognormal have the likelihoods of their dens
   )
   for (family in names(densities)) {
     y <- positive[[sub("truncated_", "", family)]]
-    fit <- off_bounds(geostat_glm(reformulate("x2", sub("truncated_", "", family)), family, positive, ~ x + y))
+    fit <- off_bounds(geostat_glm(
+      reformulate("x2", sub("truncated_", "", family)), family, positive, ~ x + y
+    ))
     eta <- fit$linear.predictors
-    expect_equal(log_densities(fit$distribution, y, eta), log(densities[[family]](y, exp(eta), fit)))
+    expect_equal(
+      log_densities(fit$distribution, y, eta), log(densities[[family]](y, exp(eta), fit))
+    )
     expect_equal(sum(fitted(fit)), sum(y), tolerance = 0.02)
     draws <- as.matrix(simulate(fit, 2000, 1))
     expect_equal(mean(draws), mean(fitted(fit)), tolerance = 0.01)
@@ -83,7 +89,10 @@ test_that("truncated counts equal glmmTMB, and the lognormal a Gaussian model of
   expect_near(c(logLik(fit)), c(logLik(logs)) - sum(log(positive$lognormal)), 1e-3)
   expect_near(coef(fit), coef(logs) + c(spatial_parameters(logs)[["nugget"]] / 2, 0), 5e-3)
   plain <- smooth_glm(lognormal ~ x2, "lognormal", positive, spatial = "none")
-  expect_near(c(logLik(plain)), c(logLik(lm(log(lognormal) ~ x2, positive))) - sum(log(positive$lognormal)), 1e-6)
+  expect_near(
+    c(logLik(plain)), c(logLik(lm(log(lognormal) ~ x2, positive))) - sum(log(positive$lognormal)),
+    1e-6
+  )
 })
 
 test_that("the presence part takes its own terms, on the rows that both can use", {
@@ -107,7 +116,9 @@ test_that("draws, intervals, residuals and totals are those of the whole", {
     draws <- as.matrix(simulate(fit, 20000, 1, new))
     found <- predict(fit, new, "response", se.fit = TRUE, interval = "prediction", level = 0.8)
     expect_equal(rowMeans(draws), found$fit[, "fit"], tolerance = 0.03)
-    expect_equal(rowMeans(draws > 0), predict(fit, new, "response", part = "presence"), tolerance = 0.02)
+    expect_equal(
+      rowMeans(draws > 0), predict(fit, new, "response", part = "presence"), tolerance = 0.02
+    )
     expect_true(all(rowMeans(draws <= found$fit[, "upr"]) > 0.88))
     expect_true(all(rowMeans(draws < found$fit[, "upr"]) < 0.93))
     means <- as.matrix(simulate(fit, 4000, 1, survey, type = "mean"))
@@ -157,7 +168,9 @@ test_that("effects are the product of the parts' effects", {
   skip_if_not_installed("emmeans")
   rows <- data.frame(x1 = c(-1, 1), x2 = 0, effort = 2)
   effects <- function(fit) effect_layers(fit, rows, TRUE, 0.95)
-  expect_equal(effects(whole)$fit, effects(whole$parts$presence)$fit * effects(whole$parts$positive)$fit)
+  expect_equal(
+    effects(whole)$fit, effects(whole$parts$presence)$fit * effects(whole$parts$positive)$fit
+  )
   at <- lapply(rows, unique)
   means <- summary(emmeans::emmeans(whole, ~x1, at = at, offset = log(2), type = "response"))
   expect_equal(means[[2]], effects(whole)$fit)
@@ -196,7 +209,9 @@ test_that("bad input is refused with its cause", {
   expect_refusal(fit_hurdle(I(Gamma * (x < 0.7)) ~ 1, "Gamma"), "Too few positive rows")
   expect_refusal(fit_hurdle(Gamma ~ 1, "Gamma", binomial ~ x1), "without a response")
   expect_refusal(fit_hurdle(binomial ~ 1, "poisson"), "In the positive part: .* constant")
-  expect_refusal(fit_hurdle(Gamma ~ 1, "Gamma", start = whole$parts$presence), "only one of the two")
+  expect_refusal(
+    fit_hurdle(Gamma ~ 1, "Gamma", start = whole$parts$presence), "only one of the two"
+  )
   expect_refusal(coef(whole, part = "zero"), "must be one of")
   expect_refusal(coef(whole$parts$presence, part = "presence"), "has no `presence`")
   expect_refusal(predict(whole, new, "field"), "Give part")

@@ -11,10 +11,15 @@ test_that("numbers, dates and factors are the same times, with their gaps", {
   for (times in forms) {
     fit <- fit_years(with_times(times), "ar1")
     expect_equal(spatial_parameters(fit), spatial_parameters(by_number), tolerance = 1e-6)
-    expect_equal(predict(fit, with_times(times)[1:50, ], "signal"), predict(by_number, survey[1:50, ], "signal"), tolerance = 1e-6)
+    expect_equal(
+      predict(fit, with_times(times)[1:50, ], "signal"),
+      predict(by_number, survey[1:50, ], "signal"), tolerance = 1e-6
+    )
     expect_identical(class(spatial_total(fit, years_grid(2))$year), class(times))
   }
-  by_name <- geostat_lm(gaussian ~ x1, survey, ~ x + y, "exponential", time = "year", dynamics = "ar1")
+  by_name <- geostat_lm(
+    gaussian ~ x1, survey, ~ x + y, "exponential", time = "year", dynamics = "ar1"
+  )
   expect_same_fit(by_name, by_number)
 })
 

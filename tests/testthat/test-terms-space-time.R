@@ -29,7 +29,9 @@ test_that("each dynamics has the dense likelihood, at its maximum", {
 })
 
 test_that("predictions at any time are universal kriging, and forecasts grow less sure", {
-  new <- data.frame(x = 4, y = c(5, 6), x1 = 0.3, year = rep(c(1998, 2000:2003, 2009:2012), each = 2))
+  new <- data.frame(
+    x = 4, y = c(5, 6), x1 = 0.3, year = rep(c(1998, 2000:2003, 2009:2012), each = 2)
+  )
   for (dynamics in all_dynamics) {
     data <- years_data(dynamics)
     fit <- fit_years(data, dynamics)
@@ -79,7 +81,7 @@ test_that("counts have the likelihood of glmmTMB, at the parameters that the two
   )
 })
 
-test_that("with every neighbour the approximation is exact, and with 15 it is close", {
+test_that("the approximation is close by default, and all but exact with many neighbours", {
   for (dynamics in all_dynamics) {
     data <- years_data(dynamics, 120)
     fits <- lapply(list(NULL, Inf), function(count) fit_years(data, dynamics, neighbours = count))
@@ -88,9 +90,8 @@ test_that("with every neighbour the approximation is exact, and with 15 it is cl
     totals <- lapply(fits, spatial_total, years_grid())
     expect_near(totals[[1]]$estimate / totals[[2]]$se, totals[[2]]$estimate / totals[[2]]$se, 0.1)
     few <- years_data(dynamics, 8)
-    expect_near(
-      c(logLik(fit_years(few, dynamics, neighbours = 32))), c(logLik(fit_years(few, dynamics))), 2e-3
-    )
+    many <- fit_years(few, dynamics, neighbours = 32)
+    expect_near(c(logLik(many)), c(logLik(fit_years(few, dynamics))), 2e-3)
   }
 })
 
@@ -104,10 +105,12 @@ test_that("an approximate fit does not depend on the order of rows or on units",
   expect_equal(correlations[1], correlations[2]^12, tolerance = 1e-4)
 })
 
-test_that("a long survey is cut into periods, and still finds its parameters and its fitted values", {
+test_that("a long survey is cut into periods, and keeps its parameters and fitted values", {
   withr::local_seed(1)
   data <- data.frame(year = rep(1:40, each = 100), x = runif(4000, 0, 10), y = runif(4000, 0, 10))
-  yearly <- lapply(split(data[c("x", "y")], data$year), simulate_field, 0.5, 2, correlation = "exponential")
+  yearly <- lapply(
+    split(data[c("x", "y")], data$year), simulate_field, 0.5, 2, correlation = "exponential"
+  )
   lasting <- simulate_field(data[c("x", "y")], 1, 2, correlation = "exponential")
   data$gaussian <- lasting + unlist(yearly) + rnorm(4000, sd = 0.5)
   fit <- fit_years(data, formula = gaussian ~ 1)
@@ -127,7 +130,9 @@ test_that("a variance of zero leaves the other field, and says so", {
   plain <- geostat_glm(gaussian ~ x1, "gaussian", data, ~ x + y)
   expect_same_fit(fit, plain, 1e-3)
   new <- transform(years_grid(3), year = 2003)
-  expect_equal(predict(fit, new, se.fit = TRUE), predict(plain, new, se.fit = TRUE), tolerance = 1e-3)
+  expect_equal(
+    predict(fit, new, se.fit = TRUE), predict(plain, new, se.fit = TRUE), tolerance = 1e-3
+  )
 })
 
 test_that("the parameters in time have intervals, and simpler dynamics can be tested", {
@@ -150,7 +155,9 @@ test_that("a varying coefficient, weights of zero and a lack of noise go with ti
   slopes <- predict(varying, years_grid(2), "varying")
   expect_equal(dim(slopes), c(4, 1))
   data$weight <- rep_len(c(1, 1, 1, 0), nrow(data))
-  weighted <- geostat_lm(gaussian ~ x1, data, ~ x + y, "exponential", time = ~year, weights = weight)
+  weighted <- geostat_lm(
+    gaussian ~ x1, data, ~ x + y, "exponential", time = ~year, weights = weight
+  )
   expect_same_fit(weighted, fit_years(data[data$weight > 0, ]), 1e-4)
   noiseless <- fit_years(data, nugget = FALSE)
   expect_equal(unname(predict(noiseless, data)), data$gaussian)

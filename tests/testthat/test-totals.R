@@ -1,6 +1,8 @@
 survey <- years_data()
 grid <- transform(years_grid(), side = ifelse(x < 5, "west", "east"), size = 1 + y / 10)
-counts <- off_bounds(geostat_glm(poisson ~ factor(year) + x1, "poisson", survey, ~ x + y, time = ~year))
+counts <- off_bounds(geostat_glm(
+  poisson ~ factor(year) + x1, "poisson", survey, ~ x + y, time = ~year
+))
 
 test_that("Gaussian totals and their errors are those of block kriging", {
   for (dynamics in c("independent", "ar1", "walk")) {
@@ -23,16 +25,22 @@ test_that("the total of a GLM has the textbook's error, and so has its centre", 
     amounts <- 2 * exp(slopes[1] + slopes[2] * grid$x1)
     c(sum(amounts), weighted.mean(grid$x, amounts))
   }
-  slopes <- apply(1e-6 * diag(2), 2, function(step) figures(coef(peer) + step) - figures(coef(peer) - step)) / 2e-6
+  rise <- function(step) figures(coef(peer) + step) - figures(coef(peer) - step)
+  slopes <- apply(1e-6 * diag(2), 2, rise) / 2e-6
   found <- spatial_total(fit, grid, area = 2, level = 0.8)
   expect_equal(c(found$estimate, found$centre_x), unname(figures(coef(peer))), tolerance = 1e-6)
-  expect_equal(c(found$se, found$centre_x_se), sqrt(diag(slopes %*% vcov(peer) %*% t(slopes))), tolerance = 1e-5)
+  expect_equal(
+    c(found$se, found$centre_x_se), sqrt(diag(slopes %*% vcov(peer) %*% t(slopes))),
+    tolerance = 1e-5
+  )
   expect_equal(log(found$upper / found$estimate), qnorm(0.9) * found$se / found$estimate)
 })
 
 test_that("totals sum the predicted means, and have the spread of posterior draws", {
   survey$crew <- factor(seq_len(nrow(survey)) %% 7)
-  survey$count <- withr::with_seed(1, rpois(200, 20 * exp(survey$gaussian / 4 + sin(1:7)[survey$crew] / 3)))
+  survey$count <- withr::with_seed(
+    1, rpois(200, 20 * exp(survey$gaussian / 4 + sin(1:7)[survey$crew] / 3))
+  )
   cells <- transform(years_grid(12), year = 2004, crew = ifelse(x < 3, "new", "1"))
   fits <- suppressWarnings(list(
     geostat_glm(count ~ s(x1), "negbin", survey, ~ x + y, time = ~year, neighbours = 15),
@@ -52,7 +60,9 @@ test_that("totals sum the predicted means, and have the spread of posterior draw
 
 test_that("a huge catch widens the interval of its own year, as it does that of the sample mean", {
   relative_errors <- function(data) {
-    fit <- suppressWarnings(geostat_glm(tweedie ~ factor(year), "tweedie", data, ~ x + y, time = ~year))
+    fit <- suppressWarnings(geostat_glm(
+      tweedie ~ factor(year), "tweedie", data, ~ x + y, time = ~year
+    ))
     with(spatial_total(fit, grid), se / estimate)
   }
   in_2004 <- which(survey$year == 2004)
@@ -78,7 +88,9 @@ test_that("a grid is repeated over what it lacks, with the columns that go with 
   sides <- spatial_total(counts, grid, c("side", "year"))
   expect_equal(c(rowsum(sides$estimate, sides$year)), repeated$estimate)
   survey <- transform(survey, level = factor(year), effort = 2)
-  fit <- off_bounds(geostat_glm(poisson ~ level + x1 + offset(log(effort)), "poisson", survey, ~ x + y, time = ~year))
+  fit <- off_bounds(geostat_glm(
+    poisson ~ level + x1 + offset(log(effort)), "poisson", survey, ~ x + y, time = ~year
+  ))
   expect_message(per_unit <- spatial_total(fit, grid), "no effort, so the offset is zero")
   expect_equal(2 * per_unit$estimate, repeated$estimate, tolerance = 1e-4)
   expect_equal(spatial_total(fit, cbind(grid, effort = 2))$se, repeated$se, tolerance = 1e-4)
@@ -116,14 +128,18 @@ test_that("rasters and polygons bring their areas", {
 })
 
 test_that("cells that lack a value are left out, counted and reported", {
-  gappy <- transform(grid, x1 = replace(x1, 1:2, NA), size = replace(size, 3, NA), side = replace(side, 4, NA))
+  gappy <- transform(
+    grid, x1 = replace(x1, 1:2, NA), size = replace(size, 3, NA), side = replace(side, 4, NA)
+  )
   expect_warning(
     found <- spatial_total(counts, gappy, ~side, "size"), "4 of 64 cells",
     class = "spacreg_warning_missing"
   )
   expect_equal(sum(found$missing), 5 * 3)
-  expect_equal(found[-ncol(found)], spatial_total(counts, grid[-(1:4), ], ~side, "size")[-ncol(found)])
-  half <- suppressWarnings(spatial_total(counts, transform(grid, x1 = ifelse(x < 5, NA, x1)), ~side))
+  expect_equal(found[1:12], spatial_total(counts, grid[-(1:4), ], ~side, "size")[1:12])
+  half <- suppressWarnings(spatial_total(
+    counts, transform(grid, x1 = ifelse(x < 5, NA, x1)), ~side
+  ))
   expect_equal(is.na(half$estimate), half$side == "west")
   expect_refusal(spatial_total(counts, transform(grid, x1 = NA_real_)), "Every cell")
 })
@@ -152,7 +168,9 @@ test_that("bad arguments are refused, and unsuited models say so", {
   expect_refusal(spatial_total(counts, grid, by = ~zone), "`by` cannot be evaluated")
   expect_refusal(spatial_total(counts, grid, by = 3), "must name columns")
   expect_refusal(spatial_total(counts, grid, level = 95), "`level`")
-  expect_warning(spatial_total(unadvised(quiet_wrm()), lattice_data()), class = "spacreg_warning_average")
+  expect_warning(
+    spatial_total(unadvised(quiet_wrm()), lattice_data()), class = "spacreg_warning_average"
+  )
 })
 
 test_that("the plot has each total with its interval", {

@@ -2,7 +2,7 @@
 # An argument keeps the cases that match it.
 
 source("tools/bench/common.R")
-source("tools/reproduce/space-time-surveys.R")
+source("tools/reproduce/helper-years.R")
 wanted <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 
 our_totals <- function(survey, data, grid) {

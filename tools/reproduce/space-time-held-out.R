@@ -2,9 +2,9 @@
 # agreement of yearly totals. An argument keeps the surveys that match it.
 
 source("tools/reproduce/common.R")
-source("tools/reproduce/space-time-surveys.R")
+source("tools/reproduce/helper-years.R")
 wanted <- c(commandArgs(trailingOnly = TRUE), ".")[1]
-reference <- read.csv(file.path(Sys.getenv("SPACREG_REFERENCE", "../shared"), "reference", "space-time-totals.csv"))
+reference <- read.csv(reference_file("../reference/space-time-totals.csv"))
 
 # Minus the log density of each held-out haul, averaged over sdmTMB's own draws of its predictor.
 # Its estimate alone, which sdmTMB_cv() scores, would leave out the error of the fields.
@@ -18,7 +18,8 @@ peer_scores <- function(survey, known, held_out, draws = 200) {
   phi <- exp(estimates$ln_phi[length(estimates$ln_phi)])
   densities <- if (survey$hurdle) {
     chance <- plogis(link(1))
-    (y == 0) * (1 - chance) + (y > 0) * chance * dgamma(y + (y == 0), phi, scale = exp(link(2)) / phi)
+    of_amount <- dgamma(y + (y == 0), phi, scale = exp(link(2)) / phi)
+    (y == 0) * (1 - chance) + (y > 0) * chance * of_amount
   } else {
     power <- 1 + plogis(estimates$thetaf)
     apply(exp(link(1)), 2, function(mu) exp(mgcv::ldTweedie(y, mu, power, phi)[, 1]))

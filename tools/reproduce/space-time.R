@@ -2,7 +2,7 @@
 # A second argument keeps the cases that match it.
 
 source("tools/reproduce/common.R")
-source("tools/reproduce/space-time-surveys.R")
+source("tools/reproduce/helper-years.R")
 runs <- runs_argument(500)
 wanted <- c(commandArgs(trailingOnly = TRUE)[-1], ".")[1]
 

@@ -1,4 +1,5 @@
-//! Kriging of noisy residuals from a neighbourhood, where there are too many sites to krige from all.
+//! Kriging of noisy residuals from a neighbourhood, where there are too many sites to krige from
+//! all.
 //!
 //! The sites are in max-min order. A target takes its nearest, and the nearest of ever sparser
 //! subsets, which surround it if it lies in a large gap.

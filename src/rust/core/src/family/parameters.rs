@@ -70,7 +70,8 @@ impl Family {
     /// A start for the search, from a GLM at this family that leaves Pearson's residuals the given
     /// `mean_square`.
     pub fn matched_to(self, mean_square: f64) -> Self {
-        // Only a Gamma or Tweedie variance, and that of a lognormal's log, is proportional to the dispersion.
+        // Only a Gamma or Tweedie variance, and that of a lognormal's log, is proportional to the
+        // dispersion.
         let factor = match self.distribution {
             Distribution::NegativeBinomial | Distribution::TruncatedNegativeBinomial => {
                 mean_square.clamp(0.1, 5.0)

@@ -15,7 +15,8 @@ pub enum Dynamics {
     Walk,
 }
 
-/// A walk's correlation is the root of the earlier time over the later: exp(-lag / 2) on their logs.
+/// A walk's correlation is the root of the earlier time over the later: exp(-lag / 2) on their
+/// logs.
 pub const WALK_DECAY: f64 = 0.5;
 
 /// The logs of all positive numbers lie within half of this.

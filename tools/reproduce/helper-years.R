@@ -67,10 +67,10 @@ simulate_fields <- function(places, dynamics, years) {
   sqrt(0.6) * fields[, 1] + yearly
 }
 
-# `hauls` at 150 new sites a year, and `cells` of a grid in each year with their true `mean`. The
+# `hauls` at new `sites` each year, and `cells` of a grid in each year with their true `mean`. The
 # covariate `z` is such a sum of fields too, and has no effect.
-simulate_survey <- function(family, dynamics, years = 8, side = 20) {
-  hauls <- data.frame(year = rep(seq_len(years), each = 150))
+simulate_survey <- function(family, dynamics, years = 8, sites = 150, side = 20) {
+  hauls <- data.frame(year = rep(seq_len(years), each = sites))
   hauls[c("x", "y")] <- runif(2 * nrow(hauls))
   grid <- expand.grid(x = (seq_len(side) - 0.5) / side, y = (seq_len(side) - 0.5) / side)
   rows <- rbind(hauls, merge(data.frame(year = seq_len(years)), grid))
