@@ -15,15 +15,23 @@ reference_snouter <- function() read.delim(reference_file("snouter.tsv"))
 runs_argument <- function(default) as.integer(c(commandArgs(trailingOnly = TRUE), default)[1])
 
 # Calls `one()` for each row of `cases`, in parallel, each from its own seed.
-over_cases <- function(cases, one) {
+over_cases <- function(cases, one, seeds = seq_len(nrow(cases))) {
   results <- parallel::mclapply(seq_len(nrow(cases)), function(k) {
-    set.seed(k)
+    set.seed(seeds[k])
     do.call(one, as.list(cases[k, , drop = FALSE]))
   }, mc.cores = parallel::detectCores(), mc.preschedule = FALSE)
   for (result in Filter(function(result) inherits(result, "try-error"), results)) {
     stop(result)
   }
   results
+}
+
+# The `cases` whose values match a `pattern`, each with the row that `one()` gives. A case has the
+# same seed whichever others are run.
+matching_cases <- function(cases, one, pattern) {
+  kept <- grep(pattern, do.call(paste, cases))
+  cases <- cases[kept, , drop = FALSE]
+  cbind(cases, do.call(rbind, over_cases(cases, one, seeds = kept)))
 }
 
 print_table <- function(title, table) {

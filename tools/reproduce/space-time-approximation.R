@@ -9,7 +9,6 @@ cases <- expand.grid(
   dynamics = c("independent", "ar1", "walk"), data = c("poisson", "tweedie", "cod"),
   stringsAsFactors = FALSE
 )[2:1]
-cases <- cases[grepl(wanted, paste(cases$data, cases$dynamics)), ]
 
 # With the columns of a simulated survey.
 cod_survey <- function() {
@@ -39,4 +38,4 @@ one_case <- function(data, dynamics) {
   )
 }
 
-print_table("The default against exact", cbind(cases, do.call(rbind, over_cases(cases, one_case))))
+print_table("The default against exact", matching_cases(cases, one_case, wanted))

@@ -44,7 +44,7 @@ one_survey <- function(name) {
   logs <- log(cbind(totals, if (any(is_same)) reference$total[is_same] else NA))
   three <- function(value) sprintf("%.3f", value)
   data.frame(
-    Survey = name, "Log score" = three(mean(ours)), "sdmTMB's" = three(mean(theirs)),
+    "Log score" = three(mean(ours)), "sdmTMB's" = three(mean(theirs)),
     "Error of the difference" = three(sd(ours - theirs) / sqrt(nrow(data))),
     "Held-out total" = three(sum(cv$predicted) / sum(cv$observed)),
     "Correlation of log totals" = three(cor(logs)[1, 2]),
@@ -52,5 +52,5 @@ one_survey <- function(name) {
   )
 }
 
-surveys <- data.frame(name = grep(wanted, names(yearly_surveys), value = TRUE))
-print_table("Surveys over years, held out", do.call(rbind, over_cases(surveys, one_survey)))
+surveys <- data.frame(name = names(yearly_surveys))
+print_table("Surveys over years, held out", matching_cases(surveys, one_survey, wanted))

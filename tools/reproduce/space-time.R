@@ -10,7 +10,6 @@ cases <- expand.grid(
   dynamics = c("independent", "ar1", "walk"), family = c("hurdle", "poisson", "tweedie"),
   stringsAsFactors = FALSE
 )[2:1]
-cases <- cases[grepl(wanted, paste(cases$family, cases$dynamics)), ]
 
 one_run <- function(family, dynamics) {
   survey <- simulate_survey(family, dynamics)
@@ -33,5 +32,4 @@ one_case <- function(family, dynamics) {
   stats::setNames(as.data.frame(t(percent(means))), labels)
 }
 
-results <- do.call(rbind, over_cases(cases, one_case))
-print_table(sprintf("Simulated surveys, %d runs", runs), cbind(cases, results))
+print_table(sprintf("Simulated surveys, %d runs", runs), matching_cases(cases, one_case, wanted))
