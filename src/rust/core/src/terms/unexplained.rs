@@ -40,21 +40,31 @@ impl<P: Place> Kriging<'_, P> {
         sums: &Sums,
     ) -> Result<Mat<f64>> {
         let most = LEAST_TARGETS.max(TARGETS_PER_SITE * sites);
-        let by_group = |shares: &dyn Fn(&[P], Mat<f64>) -> Result<Vec<f64>>| {
-            let mut variances = sums.zeros();
-            for (group, rows) in sums.groups.iter().enumerate().filter(|own| !own.1.is_empty()) {
-                let (targets, loads) = self.thinned(rows, most, sums)?;
-                for (k, share) in shares(&targets, loads)?.into_iter().enumerate() {
-                    variances[(group, k)] = self.variance * share;
-                }
-            }
-            Ok(variances)
-        };
         if let Some(neighbours) = neighbours {
-            return by_group(&|targets, loads| self.by_innovations(targets, loads, neighbours));
+            return self.by_group(sums, most, |targets, loads| {
+                self.by_innovations(targets, loads, neighbours)
+            });
         }
         let factor = self.factor()?;
-        by_group(&|targets, loads| self.by_block_kriging(targets, &loads, &factor))
+        self.by_group(sums, most, |targets, loads| self.by_block_kriging(targets, &loads, &factor))
+    }
+
+    /// The variances of all `sums`. `shares` gives them at variance 1, from `most` targets of a
+    /// group or fewer, and their loads.
+    fn by_group(
+        &self,
+        sums: &Sums,
+        most: usize,
+        shares: impl Fn(&[P], Mat<f64>) -> Result<Vec<f64>>,
+    ) -> Result<Mat<f64>> {
+        let mut variances = sums.zeros();
+        for (group, rows) in sums.groups.iter().enumerate().filter(|own| !own.1.is_empty()) {
+            let (targets, loads) = self.thinned(rows, most, sums)?;
+            for (k, share) in shares(&targets, loads)?.into_iter().enumerate() {
+                variances[(group, k)] = self.variance * share;
+            }
+        }
+        Ok(variances)
     }
 
     /// At variance 1, for each row of `loads`: the sum's own variance less what is explained.

@@ -9,8 +9,8 @@ use std::ops::Range;
 
 /// A survey of up to so many visits is one period.
 const UNCUT: usize = 2500;
-/// A longer one has periods of about so many, or of two times. Of 500 and 1,000 visits, the first
-/// takes 0.6 of the work at 150 a time, and the second 0.8 at 400.
+/// A longer one has periods of about so many visits, or of two times if those have more. Longer
+/// periods make a larger dense block of the factor, and shorter ones more blocks.
 const PERIOD: usize = 500;
 
 pub struct Timeline {
