@@ -19,23 +19,29 @@
 #'
 #' The fields have mean zero. For a level of each year put `factor(year)` in the formula, as an
 #' index of abundance should. Such a model cannot predict other years; `s(year)` or `(1 | year)`
-#' can.
+#' can. A walk's forecasts have a variance that grows, and under a log link their means rise with
+#' it.
 #'
 #' @section Times:
 #' Times are numbers, dates or a factor, and **gaps are real**: surveys of 2003 and 2005 are two
 #' units apart. `time_correlation` and a walk's `time_variance` are for one unit, which for dates is
-#' a day. A factor whose labels are numbers or dates stands for those. The levels of any other are
-#' equal steps, in their order, and unused ones are gaps.
+#' a day. A factor whose labels are numbers, or dates such as 2020-03-31, stands for those. The
+#' levels of any other are equal steps, in their order, and unused ones are gaps.
 #'
 #' @section Many rows:
 #' Up to 500 distinct pairs of a site and a time, the prior is exact. Above that each field has
-#' Vecchia's approximation, with 15 `neighbours` by default, and twice as many for a field whose
-#' times are correlated. They are chosen by what they tell, and not by distance alone.
+#' Vecchia's approximation, by default with 15 `neighbours`, or 20 for a Gaussian response. A field
+#' whose times are correlated has twice as many. They are chosen by what they tell, and not by
+#' distance alone.
 #'
-#' Above 2,500 pairs the survey is cut into periods of about 500, or of two times if that is more.
-#' All periods share the lasting field at as many sites as one time has, but at least 300, and at
-#' any site that several visit. Its finer detail is shared within a period alone. That keeps the
-#' cost in proportion to the rows.
+#' Above 2,500 pairs the survey is cut into periods, which keeps the cost in proportion to the rows.
+#' All periods share the lasting field at a coarse set of sites, and at any site that several visit.
+#' Its finer detail is shared within a period alone. As the survey grows, periods shrink to 500
+#' pairs or two times, and the coarse set to 300 sites or those of one time. Those numbers are for 15
+#' `neighbours`, and grow as their square.
+#'
+#' The cut matters most for data with little noise. It lowers their likelihood, even below that of
+#' the fit without `time`: compare such fits by [cross_validate()].
 #'
 #' @section What else changes:
 #' * `predict()` needs the times of `newdata`. Its `type = "field"` is the sum of both fields, and
@@ -63,7 +69,10 @@ NULL
 # Up to so many distinct pairs of a site and a time, the prior is exact by default.
 exact_visits <- 500
 
-visit_neighbours <- function(visits) if (visits <= exact_visits) Inf else 15
+# A Gaussian row says more of its site than a count does, and so shows more of an approximation.
+visit_neighbours <- function(visits, distribution) {
+  if (visits <= exact_visits) Inf else if (distribution[["family"]] == "gaussian") 20 else 15
+}
 
 # A number for each row that is the same for rows at one site and time.
 visit_keys <- function(xy, times) {
@@ -77,7 +86,8 @@ space_time_term <- function(input, settings) {
   times <- used_rows(frame_times(input$frame, input$timing), input$used)
   keys <- visit_keys(xy, times)
   rows <- match(seq_len(max(keys)), keys)
-  count <- choose_neighbours(settings$neighbours %||% visit_neighbours(length(rows)), length(rows))
+  asked <- settings$neighbours %||% visit_neighbours(length(rows), input$distribution)
+  count <- choose_neighbours(asked, length(rows))
   term <- field_term(input, settings, function(sites) count)
   term$basis$field$iterative <- FALSE
   term$basis$visits <- list(sites = site_keys(xy)[rows] - 1L, times = times[rows])
@@ -190,7 +200,7 @@ time_bounds <- function(table) {
 # These take the place of what a model without times says.
 time_bound_meanings <- c(
   "variance lower" = "no part of the pattern lasts beyond what `dynamics` carries on",
-  "time_variance lower" = "the pattern does not change, and the fit is that without `time`",
+  "time_variance lower" = "the pattern does not change, so consider leaving `time` out",
   "time_variance upper" = "the fields all but interpolate or separate the responses",
   "time_correlation lower" = "it is in effect zero, so consider dynamics = \"independent\"",
   "time_correlation upper" = "the field hardly changes, so consider dynamics = \"walk\""

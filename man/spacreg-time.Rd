@@ -24,26 +24,32 @@ A walk starts from the lasting field at the first time, and before that goes bac
 
 The fields have mean zero. For a level of each year put \code{factor(year)} in the formula, as an
 index of abundance should. Such a model cannot predict other years; \code{s(year)} or \code{(1 | year)}
-can.
+can. A walk's forecasts have a variance that grows, and under a log link their means rise with
+it.
 }
 \section{Times}{
 
 Times are numbers, dates or a factor, and \strong{gaps are real}: surveys of 2003 and 2005 are two
 units apart. \code{time_correlation} and a walk's \code{time_variance} are for one unit, which for dates is
-a day. A factor whose labels are numbers or dates stands for those. The levels of any other are
-equal steps, in their order, and unused ones are gaps.
+a day. A factor whose labels are numbers, or dates such as 2020-03-31, stands for those. The
+levels of any other are equal steps, in their order, and unused ones are gaps.
 }
 
 \section{Many rows}{
 
 Up to 500 distinct pairs of a site and a time, the prior is exact. Above that each field has
-Vecchia's approximation, with 15 \code{neighbours} by default, and twice as many for a field whose
-times are correlated. They are chosen by what they tell, and not by distance alone.
+Vecchia's approximation, by default with 15 \code{neighbours}, or 20 for a Gaussian response. A field
+whose times are correlated has twice as many. They are chosen by what they tell, and not by
+distance alone.
 
-Above 2,500 pairs the survey is cut into periods of about 500, or of two times if that is more.
-All periods share the lasting field at as many sites as one time has, but at least 300, and at
-any site that several visit. Its finer detail is shared within a period alone. That keeps the
-cost in proportion to the rows.
+Above 2,500 pairs the survey is cut into periods, which keeps the cost in proportion to the rows.
+All periods share the lasting field at a coarse set of sites, and at any site that several visit.
+Its finer detail is shared within a period alone. As the survey grows, periods shrink to 500
+pairs or two times, and the coarse set to 300 sites or those of one time. Those numbers are for 15
+\code{neighbours}, and grow as their square.
+
+The cut matters most for data with little noise. It lowers their likelihood, even below that of
+the fit without \code{time}: compare such fits by \code{\link[=cross_validate]{cross_validate()}}.
 }
 
 \section{What else changes}{

@@ -85,7 +85,7 @@ test_that("the approximation is close by default, and all but exact with many ne
   for (dynamics in all_dynamics) {
     data <- years_data(dynamics, 120)
     fits <- lapply(list(NULL, Inf), function(count) fit_years(data, dynamics, neighbours = count))
-    expect_equal(fits[[1]]$neighbours, 15)
+    expect_equal(fits[[1]]$neighbours, 20)
     expect_near(coef(fits[[1]]) / errors_of(fits[[2]]), coef(fits[[2]]) / errors_of(fits[[2]]), 0.1)
     totals <- lapply(fits, spatial_total, years_grid())
     expect_near(totals[[1]]$estimate / totals[[2]]$se, totals[[2]]$estimate / totals[[2]]$se, 0.1)
@@ -113,11 +113,39 @@ test_that("a long survey is cut into periods, and keeps its parameters and fitte
   )
   lasting <- simulate_field(data[c("x", "y")], 1, 2, correlation = "exponential")
   data$gaussian <- lasting + unlist(yearly) + rnorm(4000, sd = 0.5)
-  fit <- fit_years(data, formula = gaussian ~ 1)
+  fit <- fit_years(data, formula = gaussian ~ 1, neighbours = 15)
   found <- spatial_parameters(fit)[c("range", "nugget", "time_variance")]
   expect_near(log(found), log(c(2, 0.25, 0.5)), 0.2)
   expect_gt(cor(predict(fit, data, "lasting"), lasting), 0.9)
   expect_equal(predict(fit, data, "signal"), predict(fit, type = "signal"), tolerance = 1e-6)
+})
+
+test_that("a survey just long enough to be cut has all but the dense likelihood", {
+  withr::local_seed(1)
+  data <- data.frame(year = rep(1:20, each = 140), x = runif(2800, 0, 10), y = runif(2800, 0, 10))
+  lasting <- simulate_field(data[c("x", "y")], 1, 2, correlation = "exponential")
+  data$gaussian <- lasting + sin(data$x + data$year) / 3 + rnorm(2800, sd = 0.2)
+  fit <- fit_years(data, formula = gaussian ~ 1, method = "ML", neighbours = 15)
+  parameters <- spatial_parameters(fit)
+  covariance <- space_time_covariance(data, data, parameters, "independent")
+  factor <- chol(covariance + diag(parameters[["nugget"]], 2800))
+  whitened <- backsolve(factor, data$gaussian - coef(fit), transpose = TRUE)
+  dense <- sum(dnorm(whitened, log = TRUE)) - sum(log(diag(factor)))
+  expect_near(c(logLik(fit)) / 2800, dense / 2800, 0.01)
+})
+
+test_that("a long survey starts from the fit of its middle times, if that converges", {
+  frame <- data.frame(year = rep(1:40, each = 100))
+  input <- list(y = frame$year, frame = frame, timing = list(name = "year", clock = read_clock(1)))
+  seen <- NULL
+  fitter <- function(input, converged = TRUE) {
+    seen <<- range(input$y[input$used])
+    list(converged = converged, terms = list(), distribution = "the pilot's")
+  }
+  expect_equal(with_pilot_start(input, fitter)$start$distribution, "the pilot's")
+  expect_equal(seen, c(15, 26))
+  expect_identical(with_pilot_start(input, function(own) fitter(own, FALSE)), input)
+  expect_identical(with_pilot_start(input, function(own) stop("No fit.")), input)
 })
 
 test_that("a variance of zero leaves the other field, and says so", {
@@ -151,9 +179,9 @@ test_that("the parameters in time have intervals, and simpler dynamics can be te
 
 test_that("a varying coefficient, weights of zero and a lack of noise go with times", {
   data <- years_data("independent", 25)
-  varying <- fit_years(data, varying = ~x1)
-  slopes <- predict(varying, years_grid(2), "varying")
-  expect_equal(dim(slopes), c(4, 1))
+  sloped <- transform(data, gaussian = gaussian + (x - 5) * x1)
+  slopes <- predict(fit_years(sloped, varying = ~x1), years_grid(4), "varying")
+  expect_gt(cor(slopes[, 1], years_grid(4)$x), 0.9)
   data$weight <- rep_len(c(1, 1, 1, 0), nrow(data))
   weighted <- geostat_lm(
     gaussian ~ x1, data, ~ x + y, "exponential", time = ~year, weights = weight

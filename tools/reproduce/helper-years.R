@@ -80,9 +80,10 @@ simulate_survey <- function(family, dynamics, years = 8, sites = 150, side = 20)
   rows$z <- field("independent")
   amount <- exp(0.5 + 0.3 * sin(rows$year) + field(dynamics))
   chance <- if (family == "hurdle") plogis(0.5 + field(dynamics)) else 1
-  rows$mean <- chance * amount
+  rows$mean <- if (family == "gaussian") log(amount) else chance * amount
   count <- nrow(rows)
   rows$response <- switch(family,
+    gaussian = rnorm(count, log(amount), 0.3),
     poisson = rpois(count, amount),
     # A power of 1.5 and a dispersion of 2.
     tweedie = rgamma(count, rpois(count, sqrt(amount)), scale = sqrt(amount)),

@@ -6,7 +6,7 @@ source("tools/reproduce/helper-years.R")
 wanted <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 
 cases <- expand.grid(
-  dynamics = c("independent", "ar1", "walk"), data = c("poisson", "tweedie", "cod"),
+  dynamics = c("independent", "ar1", "walk"), data = c("gaussian", "poisson", "tweedie", "cod"),
   stringsAsFactors = FALSE
 )[2:1]
 

@@ -24,14 +24,15 @@ pub fn variances_of_sums(
     sums: &Sums,
 ) -> Result<Mat<f64>> {
     let posterior = Posterior::new(data, terms, ridge)?;
-    let pulls = pulls(&posterior, terms, targets, sums)?;
+    let loadings = summed_loadings(&posterior, terms, targets, sums)?;
     let system = posterior.system(&Lists::default(), 0.0)?;
     let variance = |k: usize| {
         monitor::checkpoint()?;
-        Ok(dot(pulls.col_as_slice(k), &system.solver.solve(pulls.col_as_slice(k))?))
+        let column = loadings.col_as_slice(k);
+        Ok(dot(column, &system.solver.solve(column)?))
     };
     let of_columns =
-        (0..pulls.ncols()).into_par_iter().map(variance).collect::<Result<Vec<_>>>()?;
+        (0..loadings.ncols()).into_par_iter().map(variance).collect::<Result<Vec<_>>>()?;
     drop(system);
     let sets = sums.weights.ncols();
     let mut variances = Mat::from_fn(sums.groups.len(), sets, |g, k| of_columns[g * sets + k]);
@@ -45,7 +46,7 @@ pub fn variances_of_sums(
 }
 
 /// A'u, with a column for each group and, within that, for each set of weights.
-fn pulls(
+fn summed_loadings(
     posterior: &Posterior<'_>,
     terms: &[Term<'_>],
     targets: &Targets<'_>,
@@ -53,7 +54,7 @@ fn pulls(
 ) -> Result<Mat<f64>> {
     let (size, sets) = (posterior.matrix.size(), sums.weights.ncols());
     memory::require(vectors(sets * sums.groups.len(), size) + vectors(2, targets.rows))?;
-    let mut pulls = Mat::zeros(size, sets * sums.groups.len());
+    let mut loadings = Mat::zeros(size, sets * sums.groups.len());
     let group_of = sums.groups.transposed(targets.rows);
     for rows in targets.batches(terms, false) {
         let covariates = targets.covariates(&rows)?;
@@ -63,12 +64,15 @@ fn pulls(
             let row = rows.start + row;
             for (&group, k) in group_of.get(row).iter().flat_map(|g| (0..sets).map(move |k| (g, k)))
             {
-                let pull = pulls.col_as_slice_mut(group as usize * sets + k);
+                let column = loadings.col_as_slice_mut(group as usize * sets + k);
                 let weight = sums.weights[(row, k)];
-                columns.iter().zip(values.iter()).for_each(|(&j, value)| pull[j] += weight * value);
+                columns
+                    .iter()
+                    .zip(values.iter())
+                    .for_each(|(&j, value)| column[j] += weight * value);
             }
         })?;
         monitor::advance(rows.len());
     }
-    Ok(pulls)
+    Ok(loadings)
 }

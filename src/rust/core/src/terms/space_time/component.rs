@@ -74,9 +74,9 @@ impl SpaceTime {
             time: dynamics.clock(time - first_time),
         };
         let visits: Vec<Visit> = site_of.iter().zip(&times).map(visit).collect();
-        let timeline = Timeline::new(&visits);
         // An exact field has its places from these, and asks for no neighbours.
         let count = field.settings.neighbours.unwrap_or(0);
+        let timeline = Timeline::new(&visits, count);
         Ok(Self {
             amplitudes: times.iter().map(|time| dynamics.amplitude(time - first_time)).collect(),
             lasting: Neighbourhoods::lasting(&field.sites, &site_of, &timeline, count)?,

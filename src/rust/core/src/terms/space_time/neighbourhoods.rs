@@ -14,15 +14,13 @@ use crate::sites::{bounding_box, distance, max_min_order, Site, Ties, Tree};
 use crate::Result;
 use std::ops::Range;
 
-/// The reference correlation is a half at this share of the map's diagonal.
-const REFERENCE_RANGE: f64 = 0.2;
-/// For an autoregression it is 0.8 from one survey to the next. Strong links in time are the hard
-/// case, and weak ones lose little by it.
-const REFERENCE_DECAY: f64 = 0.22;
+/// The reference correlation is a half at this share of the map's diagonal. A long range picks
+/// the neighbours that cancel what a whole time has in common, which matters most to its total.
+const REFERENCE_RANGE: f64 = 0.6;
+/// For an autoregression it is 0.6 from one survey to the next.
+const REFERENCE_DECAY: f64 = 0.5;
 /// Times with fewer visits than this, such as days, count together as one survey.
 const SURVEY: usize = 100;
-/// At least so many sites of the lasting field are shared by all periods.
-const LEAST_SHARED: usize = 300;
 
 struct Layer {
     /// Numbers of places, in the order of the prior.
@@ -62,21 +60,25 @@ fn gaps_and_times(timeline: &Timeline) -> impl Iterator<Item = Range<usize>> {
 }
 
 /// Where a correlated field looks for `count` neighbours of a visit to the times `own`, of which
-/// there is one or none. Most come from the next time on each side.
+/// there is one or none.
 fn pools_about(own: Range<usize>, timeline: &Timeline, count: usize) -> Vec<Pool> {
     let (starts, period) = (&timeline.visits.starts, &timeline.periods[timeline.period(own.start)]);
     let before = own.start.saturating_sub(1)..own.start;
     let after = own.end..timeline.times.len().min(own.end + 1);
-    // Further times are taken until they make up a survey, and only from the same period.
+    // Where times are strongly linked, a very near site tells much even some years away. So there
+    // are several further times, which make up a survey at least. They are of the same period.
+    let several = count / 4;
     let earliest = starts.partition_point(|&start| start + SURVEY <= starts[before.start]);
-    let earlier = earliest.saturating_sub(1).max(period.start)..before.start;
+    let earliest = earliest.saturating_sub(1).min(before.start.saturating_sub(several));
     let latest = starts.partition_point(|&start| start < starts[after.end] + SURVEY);
+    let latest = latest.max(after.end + several);
+    let earlier = earliest.max(period.start)..before.start;
     let later = after.end..latest.min(period.end);
     let mut pools = vec![Pool { layers: own, count: 3 * count / 4 + 1 }];
     for (next, further) in [(before, earlier), (after, later)] {
         let from_next = (starts[next.end] - starts[next.start]).min(3 * count / 4 + 1);
         pools.push(Pool { layers: next, count: from_next });
-        pools.push(Pool { layers: further, count: count.saturating_sub(from_next) });
+        pools.push(Pool { layers: further, count: count - from_next.min(count / 3) });
     }
     pools
 }
@@ -128,7 +130,7 @@ impl Neighbourhoods {
                 places[site].time = timeline.times[k];
             }
         }
-        let coarsest = LEAST_SHARED.max(timeline.visits_at_a_time());
+        let coarsest = timeline.shared_sites;
         let mut layers = vec![Vec::new(); 1 + timeline.periods.len()];
         for (rank, site) in
             max_min_order(sites, sites.len(), Ties::Rounded)?.into_iter().enumerate()

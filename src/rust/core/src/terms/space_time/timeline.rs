@@ -8,10 +8,15 @@ use crate::lists::Lists;
 use std::ops::Range;
 
 /// A survey of up to so many visits is one period.
-const UNCUT: usize = 2500;
-/// A longer one has periods of about so many visits, or of two times if those have more. Longer
-/// periods make a larger dense block of the factor, and shorter ones more blocks.
-const PERIOD: usize = 500;
+const UNCUT: f64 = 2500.0;
+/// The periods of a longer one shorten as it grows, down to about so many visits, or to two times
+/// if those have more. Longer periods make a larger dense block of the factor, and shorter ones
+/// more blocks.
+const SHORTEST_PERIOD: f64 = 500.0;
+/// The sites that its periods share get fewer too, down to so many or to those of one time.
+const FEWEST_SHARED: f64 = 300.0;
+/// Those three sizes are for so many neighbours. With more, they grow as their square.
+const USUAL_NEIGHBOURS: f64 = 15.0;
 
 pub struct Timeline {
     /// Rising.
@@ -20,22 +25,29 @@ pub struct Timeline {
     pub visits: Lists,
     /// The times of each period.
     pub periods: Vec<Range<usize>>,
+    /// How many of the coarsest sites of the lasting field all periods share.
+    pub shared_sites: usize,
 }
 
 impl Timeline {
-    pub fn new(all: &[Visit]) -> Self {
+    pub fn new(all: &[Visit], neighbours: usize) -> Self {
         let mut times: Vec<f64> = all.iter().map(|visit| visit.time).collect();
         times.sort_by(f64::total_cmp);
         times.dedup();
         let number = |visit: &Visit| times.partition_point(|&time| time < visit.time) as u32;
         let visits = Lists::grouped(times.len(), all.iter().map(number).zip(0..));
-        let length =
-            if all.len() <= UNCUT { UNCUT } else { PERIOD.max(2 * all.len() / times.len()) };
-        let stretch = |k: usize| visits.starts[k] / length;
+        let (count, at_a_time) = (all.len() as f64, all.len().div_ceil(times.len()) as f64);
+        let scale = (neighbours as f64 / USUAL_NEIGHBOURS).powi(2).max(1.0);
+        // Both start from the whole survey, so that one more visit changes little.
+        let share = scale * UNCUT / count;
+        let length = (count * share.powi(2)).max(scale * SHORTEST_PERIOD).max(2.0 * at_a_time);
+        let shared = (count * share.powi(3)).max(scale * FEWEST_SHARED).max(at_a_time);
+        let stretch = |k: usize| visits.starts[k] / length as usize;
         let mut firsts: Vec<usize> =
             (0..times.len()).filter(|&k| k == 0 || stretch(k) > stretch(k - 1)).collect();
         firsts.push(times.len());
-        Self { periods: firsts.windows(2).map(|ends| ends[0]..ends[1]).collect(), times, visits }
+        let periods = firsts.windows(2).map(|ends| ends[0]..ends[1]).collect();
+        Self { times, visits, periods, shared_sites: shared as usize }
     }
 
     /// That of time number `k`. Later times are in the last.
