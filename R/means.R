@@ -39,6 +39,10 @@
 #' is not `exp(predict(fit))`. Far from all sites it is the trend, scaled to the survey's total:
 #' if the sites were chosen where catches are good, it is too high there.
 #'
+#' A fit with [times][spacreg-time] may have a level for each, as from `factor(year)`. The mode
+#' overstates poor years most, so each level is moved too, until the scores of its rows sum to zero
+#' on average over the random part. For Poisson counts, each year then adds up by itself.
+#'
 #' @section Effects:
 #' ggeffects, marginaleffects and insight ask for rows that have no place. On the link scale, and
 #' under the identity link, their spatial and random effects are zero. Otherwise their response is
@@ -115,23 +119,24 @@ mean_variances <- function(fit, new, uncertain, se) {
   variances
 }
 
-# The fitted rows as the core's calibration takes them. `variance` is that of their random part.
-calibration_survey <- function(fit, variance) {
+# The fitted rows as the core's calibration takes them. `variance` is that of their random part,
+# and `moves` are added to the fixed coefficients.
+calibration_survey <- function(fit, variance, moves = 0 * fit$coefficients) {
   is_noise <- is_part(fit$penalised, "noise")
   random <- is_averaged(fit) & !is_noise
   own <- used_input(fit)
   own$offset <- used_rows(fit$offset, fit$used)
   eta <- used_rows(fit$linear.predictors, fit$used)
   nugget <- unlist(lapply(fit$penalised[is_noise], `[[`, "coefficients")) %||% 0
-  trend <- latent_link(fit, without_terms(own, random | is_noise), FALSE)$fit
+  fixed <- latent_link(fit, without_terms(own, random | is_noise), FALSE)$fit
   information <- signal_weights(fit) / fit$scale
   y <- used_rows(fit$y, fit$used)
   weights <- used_rows(fit_weights(fit), fit$used)
   # Expectation propagation has the posterior's mean, where the score is zero only on average.
   centre <- eta + (fit$latent_settings$method == "ep") * variance / 2
   survey <- list(
-    y = y, weights = weights, trend = trend, effect = eta - nugget - trend, variance = variance,
-    prior_variance = unseen_variance(fit, own, random, redrawn = TRUE),
+    y = y, weights = weights, trend = fixed + trend(own$x, moves), effect = eta - nugget - fixed,
+    variance = variance, prior_variance = unseen_variance(fit, own, random, redrawn = TRUE),
     score = zero_if_na(weights * log_link_score(fit, y, centre)), information = information,
     noise = nugget_variance(fit)
   )
@@ -146,6 +151,9 @@ log_link_score <- function(fit, y, eta) {
   }
   family <- as_family(fit$distribution)
   mean <- family$linkinv(eta)
+  if (is_truncated(fit$distribution)) {
+    return((y - mean) / (1 + count_dispersion(fit$distribution) * exp(eta)))
+  }
   (y - mean) * family$mu.eta(eta) / (fit$dispersion * family$variance(mean))
 }
 
@@ -172,7 +180,12 @@ mean_link <- function(fit, new, type, se, redrawn = FALSE) {
   # A random slope's variance has no bound beyond the data, and the mean must have one.
   link$spread <- pmin(link$spread, max(survey$prior_variance))
   effect <- link$fit - latent_link(fit, without_terms(known, averaged), FALSE)$fit
-  link$shift <- core_calibrating_shifts(survey, effect, link$spread + survey$noise)
+  moves <- coefficient_moves(fit, survey)
+  if (!is.null(moves)) {
+    survey <- calibration_survey(fit, variances$conditional_fitted, moves)
+    link$shift <- trend(new$x, moves)
+  }
+  link$shift <- link$shift + core_calibrating_shifts(survey, effect, link$spread + survey$noise)
   link$fit <- link$fit + link$shift
   c(link, list(survey = survey))
 }

@@ -44,6 +44,10 @@ The shift vanishes with \eqn{v}, and hardly touches rows whose field is far belo
 moves the intervals and draws of the response too, and not those of \code{type = "link"}. So the mean
 is not \code{exp(predict(fit))}. Far from all sites it is the trend, scaled to the survey's total:
 if the sites were chosen where catches are good, it is too high there.
+
+A fit with \link[=spacreg-time]{times} may have a level for each, as from \code{factor(year)}. The mode
+overstates poor years most, so each level is moved too, until the scores of its rows sum to zero
+on average over the random part. For Poisson counts, each year then adds up by itself.
 }
 
 \section{Effects}{
