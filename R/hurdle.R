@@ -7,18 +7,21 @@
 #'
 #' * `presence = TRUE` gives the presence part the terms of `formula`, and any `varying` ones.
 #' * A formula such as `~ s(depth)` gives it those terms instead. A `.` stands for the others.
-#' * **An offset goes to the positive part alone**, so the mean is in proportion to the effort. If
-#'   effort also changes the chance of a catch, add it as a term: `presence = ~ . + log(effort)`.
+#' * **An offset goes to the positive part alone.** Amounts are then in proportion to the effort,
+#'   and so is the mean; truncated counts grow more slowly, since they are at least 1. If effort
+#'   also changes the chance of a catch, add it as a term: `presence = ~ . + log(effort)`.
 #' * `nugget` is that of the positive part. All other arguments go to both.
 #' * sdmTMB's `delta_gamma()`, `delta_lognormal()` and their kin stand for `family` and `presence`
 #'   together, with their links. Their type `"poisson-link"` is refused.
 #'
 #' @section The whole and its parts:
-#' It is one fit. Its likelihood is the sum of the parts', and so can be compared with a Tweedie
-#' model's; its mean is their product. `fitted()`, `predict()`, `residuals()`, `simulate()`,
-#' [spatial_total()], [cross_validate()], the diagnostics and the effects are those of the whole.
+#' It is one fit. Its likelihood is the sum of the parts', and its mean is their product. To set it
+#' against a Tweedie model, use [cross_validate()], or `AIC()` of fits with `method = "ML"`.
+#' `fitted()`, `predict()`, `residuals()`, `simulate()`, [spatial_total()], the diagnostics and the
+#' effects are those of the whole.
 #' The `"link"` of the whole is the log of the product of the parts' inverse links. `anova()` tests
-#' a term in both parts at once.
+#' a term in both parts at once. `step()` changes `formula`, and so the presence part only as far as
+#' that follows it.
 #'
 #' Coefficients and parameters have their part in their names, as in `presence_depth` and
 #' `positive_range`. The methods take `part = "presence"` or `"positive"` for one part alone, and
@@ -108,6 +111,11 @@ with_hurdle <- function(specification, hurdle) {
   specification
 }
 
+#' @export
+fitted_start.hurdle_glm <- function(fit) {
+  structure(list(parts = lapply(fit$parts, fitted_start)), class = "spacreg_start")
+}
+
 # The presence part's response is whether that of the whole is above zero.
 presence_formula <- function(specification) {
   terms <- read_terms(specification$formula, specification$data)
@@ -125,10 +133,11 @@ presence_formula <- function(specification) {
 part_specifications <- function(specification) {
   hurdle <- specification$hurdle
   starts <- specification$settings$start[["parts"]]
-  specification$hurdle <- NULL
-  class(specification) <- setdiff(class(specification), "hurdle_spec")
-  presence <- positive <- specification
-  presence$formula <- presence_formula(c(specification, list(hurdle = hurdle)))
+  positive <- specification
+  positive$hurdle <- NULL
+  class(positive) <- setdiff(class(positive), "hurdle_spec")
+  presence <- positive
+  presence$formula <- presence_formula(specification)
   presence$distribution <- hurdle$presence
   presence$offset <- presence$settings$nugget <- NULL
   presence$varying <- if (isTRUE(hurdle$formula)) specification$varying
@@ -159,6 +168,21 @@ check_hurdle_response <- function(y, label) {
       "Too few positive rows: `", label, "` is above zero in ", sum(y > 0), ", and a hurdle model ",
       "needs at least ", least_positive_rows, ". Fit the presences alone, as \"binomial\"."
     )
+  }
+}
+
+# A factor of the `positive` part's specification needs two levels with amounts.
+check_positive_levels <- function(frame, y, positive) {
+  variables <- term_variables(read_terms(model_arguments(positive)$formula, positive$data))[-1L]
+  for (name in intersect(variable_names(variables), names(frame))) {
+    values <- frame[[name]]
+    if ((is.factor(values) || is.character(values)) && length(unique(values[y > 0])) < 2L) {
+      abort(
+        "Only the level ", quoted(as.character(values[y > 0][1L])), " of `", name, "` has ",
+        "responses above zero, so it says nothing of the amounts. Move it from `formula` to ",
+        "`presence`."
+      )
+    }
   }
 }
 
@@ -195,6 +219,7 @@ fit_model.hurdle_spec <- function(specification, call) {
   check_hurdle_response(used_rows(response$y, used), names(frame)[1L])
   rows <- frame[["(row)"]]
   parts$presence$rows <- rows
+  check_positive_levels(frame, response$y, parts$positive)
   parts$positive[c("subset", "rows")] <- list(rows[response$y > 0], NULL)
   fits <- Map(fit_part, parts, part_calls(call, parts), names(parts))
   new_hurdle(call, fits, c(response, list(frame = frame, used = used)))
@@ -242,12 +267,16 @@ new_hurdle <- function(call, parts, input) {
   )
   shared <- c(
     "terms", "whole_formula", "units", "coord_source", "timing", "family_parameters",
-    "correlation", "method", "format_version"
+    "correlation", "method", "predicts_by_site", "format_version"
   )
   structure(c(own, parts$positive[shared]), class = c("hurdle_glm", "geostat_glm", "spacreg_fit"))
 }
 
 is_hurdle <- function(fit) inherits(fit, "hurdle_glm")
+
+# The fits whose means multiply to that of a fit, or the same of its new rows. The last has the
+# offset.
+mean_parts <- function(whole) whole[["parts"]] %||% list(whole)
 
 # The `part` of a fit that the user asks for; by default the whole. sdmTMB numbers them.
 chosen_part <- function(fit, part) {
@@ -266,11 +295,15 @@ chosen_part <- function(fit, part) {
 # The same, for `what` a hurdle model has only by parts.
 single_part <- function(fit, part, what) {
   fit <- chosen_part(fit, part)
+  refuse_whole_hurdle(fit, what)
+  fit
+}
+
+refuse_whole_hurdle <- function(fit, what) {
   if (is_hurdle(fit)) {
     abort(
       "A hurdle model has ", what, " only for each of its parts. Give part = \"presence\" or ",
       "\"positive\", or use those fits themselves, which are in `$parts`."
     )
   }
-  fit
 }

@@ -1,73 +1,7 @@
-# The cells of spatial_total(): their areas, their groups, and the times they are repeated over.
+# The cells of spatial_total(), and their groups.
 #
 # A grid has its `data`, `xy` and `area` once. Each of its `groups` is a set of `members` among
 # those cells, with one row of the table of `slices` added to them.
-
-# A column of the `data` by name or formula; otherwise NULL.
-named_values_in <- function(given, data, name) {
-  is_name <- is.character(given) && length(given) == 1L
-  if (!is_name && !inherits(given, "formula")) {
-    return(NULL)
-  }
-  expression <- if (is_name) as.name(given) else given[[length(given)]]
-  if (is_name) {
-    refuse_absent(name, setdiff(given, names(data)), data)
-  }
-  attempt(eval(expression, data, environment(given) %||% baseenv()), function(e) {
-    abort("`", name, "` cannot be evaluated: ", conditionMessage(e), ".")
-  })
-}
-
-square_metres_a_km <- 1e6
-
-raster_areas <- function(raster) {
-  if (inherits(raster, "stars")) {
-    areas <- sf::st_area(flat_stars(raster))[[1L]]
-    unit <- if (isTRUE(sf::st_is_longlat(raster))) square_metres_a_km else 1
-    return(c(bare_numbers(areas)) / unit)
-  }
-  raster <- as_terra(raster)
-  if (nzchar(terra::crs(raster)) && isTRUE(terra::is.lonlat(raster, warn = FALSE))) {
-    return(terra::values(terra::cellSize(raster[[1L]], mask = FALSE, unit = "km"), mat = FALSE))
-  }
-  prod(terra::res(raster))
-}
-
-# Points have no area, and count as 1.
-own_areas <- function(newdata) {
-  if (is_raster(newdata)) {
-    return(raster_areas(newdata))
-  }
-  shapes <- if (is_spatial(newdata)) sf::st_geometry(sf::st_as_sf(newdata))
-  if (!any(grepl("POLYGON", if (length(shapes)) sf::st_geometry_type(shapes)))) {
-    return(1)
-  }
-  if (isTRUE(sf::st_is_longlat(shapes))) {
-    return(as.double(sf::st_area(shapes)) / square_metres_a_km)
-  }
-  sf::st_area(sf::st_set_crs(shapes, NA))
-}
-
-cell_areas <- function(area, newdata, data) {
-  areas <- if (is.null(area)) {
-    own_areas(newdata)
-  } else if (is_raster(area)) {
-    plain_data(area, "area")[[1L]]
-  } else {
-    named_values_in(area, data, "area") %||% area
-  }
-  areas <- bare_numbers(areas)
-  if (!is.numeric(areas) || !length(areas) %in% c(1L, nrow(data))) {
-    abort(
-      "`area` must be one number, or one for each of the ", nrow(data), " cells; it is ",
-      describe_value(areas), "."
-    )
-  }
-  areas <- rep_len(as.double(areas), nrow(data))
-  is_bad <- !is.na(areas) & (areas < 0 | is.infinite(areas))
-  refuse_rows(is_bad, data, "`area` is negative or infinite in %rows.")
-  areas
-}
 
 # The expressions to group by, under their names. A fit's time comes first.
 grouping_variables <- function(fit, by) {
@@ -83,51 +17,24 @@ grouping_variables <- function(fit, by) {
   stats::setNames(variables, variable_names(variables))
 }
 
-# The variables that only the fit's offsets read.
-offset_variables <- function(fit) {
-  terms <- attr(fit$model, "terms")
-  variables <- term_variables(terms)
-  is_offset <- seq_along(variables) %in% attr(terms, "offset")
-  of_offsets <- unlist(lapply(c(variables[is_offset], fit$call$offset), free_variables))
-  setdiff(of_offsets, unlist(lapply(variables[!is_offset], free_variables)))
-}
-
-# The distinct fitted values of the `lacking` columns, with any `wanted` ones that those fix.
-fitted_slices <- function(fit, lacking, wanted) {
-  data <- row_subset(fitted_table(fit), fit$used %||% TRUE)
-  if (!length(lacking)) {
-    return(data[1L, 0L])
-  }
-  keys <- group_keys(data, lacking)
-  first <- match(keys, keys)
-  is_fixed <- function(name) identical(data[[name]], used_rows(data[[name]], first))
-  columns <- union(lacking, Filter(is_fixed, intersect(wanted, names(data))))
-  data[setdiff(first, which(is.na(keys))), columns, drop = FALSE]
-}
-
 total_grid <- function(fit, newdata, by, area, newcoord) {
   data <- plain_data(newdata, "newdata")
   if (!nrow(data)) {
     abort("`newdata` has no cells.")
   }
-  variables <- grouping_variables(fit, by)
-  fitted <- fitted_table(fit)
-  absent <- function(names) setdiff(intersect(names, names(fitted)), names(data))
-  read <- all.vars(stats::delete.response(attr(fit$model, "terms")))
-  slices <- fitted_slices(fit, absent(unlist(lapply(variables, all.vars))), absent(read))
-  efforts <- absent(offset_variables(fit))
-  if (length(efforts)) {
-    message("`newdata` has no ", first_few(efforts), ", so the offset is zero.")
-    slices[efforts] <- fitted[rep(1L, nrow(slices)), efforts, drop = FALSE]
-  }
-  if (!is.null(fit_timing(fit)) && all(time_columns(fit) %in% names(data))) {
-    check_new_times(fit, data, (fit[["parts"]]$presence %||% fit)$penalised)
-  }
-  grid <- list(
-    data = data, slices = slices, area = cell_areas(area, newdata, data),
-    xy = grid_sites(fit, data, newcoord), has_offset = !length(efforts), repeats = nrow(slices)
+  grouping <- list(
+    variables = grouping_variables(fit, by), env = environment(by) %||% environment(fit$terms)
   )
-  c(grid, grid_groups(grid, variables, environment(by) %||% environment(fit$terms)))
+  grid <- list(data = data, grouping = grouping)
+  grid[c("slices", "effort")] <- completed_slices(fit, names(data), grouping$variables)
+  if (!is.null(fit_timing(fit)) && all(time_columns(fit) %in% names(data))) {
+    check_new_times(fit, data, mean_parts(fit)[[1L]]$penalised)
+  }
+  grid$area <- cell_areas(area, newdata, data)
+  grid$xy <- grid_sites(fit, data, newcoord)
+  # A raster marks the outline of its region by cells that are empty in all layers.
+  grid$blank <- if (is_raster(newdata) && ncol(data)) sum(rowSums(!is.na(data)) == 0L) else 0
+  c(grid, grid_groups(grid))
 }
 
 # NULL where neither the predictions nor a centre of gravity can have them.
@@ -136,7 +43,7 @@ grid_sites <- function(fit, data, newcoord) {
     warn_of_unused(c(newcoord = !is.null(newcoord)), "the fit has no coordinates.")
     return(NULL)
   }
-  is_needed <- isTRUE(fit$predicts_by_site) || is_hurdle(fit) || !is.null(newcoord)
+  is_needed <- isTRUE(fit$predicts_by_site) || !is.null(newcoord)
   if (is_needed) read_new_coord(fit, data, newcoord) else attempt(read_new_coord(fit, data, NULL))
 }
 
@@ -149,28 +56,32 @@ sliced_data <- function(grid, cells, slices) {
   )
 }
 
+# The table of some `variables` in the rows of `data`.
+grouping_table <- function(variables, data, env) {
+  values <- lapply(variables, function(variable) {
+    attempt(eval(variable, data, env), function(e) {
+      abort("`by` cannot be evaluated: ", conditionMessage(e), ".")
+    })
+  })
+  if (!all(lengths(values) == nrow(data))) {
+    abort("`by` must give one value for each cell of `newdata`.")
+  }
+  list2DF(values, nrow(data))
+}
+
 # The table of `groups`, and for each its `slice` and the cells that are its `members`. `ungrouped`
 # counts the cells that lack their group.
-grid_groups <- function(grid, variables, env) {
+grid_groups <- function(grid) {
   count <- nrow(grid$data)
-  evaluated <- function(variables, data) {
-    values <- lapply(variables, function(variable) {
-      attempt(eval(variable, data, env), function(e) {
-        abort("`by` cannot be evaluated: ", conditionMessage(e), ".")
-      })
-    })
-    if (!all(lengths(values) == nrow(data))) {
-      abort("`by` must give one value for each cell of `newdata`.")
-    }
-    list2DF(values, nrow(data))
-  }
+  variables <- grid$grouping$variables
   is_own <- !vapply(variables, function(own) any(all.vars(own) %in% names(grid$slices)), NA)
-  own <- evaluated(variables[is_own], grid$data)
+  own <- grouping_table(variables[is_own], grid$data, grid$grouping$env)
   keys <- if (length(own)) group_keys(own, names(own)) else rep("", count)
   members <- unname(split(seq_len(count), match(keys, unique(keys[!is.na(keys)]))))
   pairs <- expand.grid(set = seq_along(members), slice = seq_len(nrow(grid$slices)))
   firsts <- vapply(members, `[`, 0L, 1L)
-  groups <- evaluated(variables, sliced_data(grid, firsts[pairs$set], pairs$slice))
+  samples <- sliced_data(grid, firsts[pairs$set], pairs$slice)
+  groups <- grouping_table(variables, samples, grid$grouping$env)
   if (length(groups) && anyDuplicated(groups)) {
     abort("`by` would add up several repeats of the grid. Give `newdata` all columns of `by`.")
   }
@@ -178,6 +89,24 @@ grid_groups <- function(grid, variables, env) {
   list(
     groups = groups[ranks, , drop = FALSE], members = members[pairs$set[ranks]],
     slice = pairs$slice[ranks], ungrouped = sum(is.na(keys))
+  )
+}
+
+# For each of a fit's used rows, the first of a `chunk`'s groups that has its values of the
+# `columns` that the fit's data give; and the same for each group. Without such columns all rows
+# stand for all groups.
+rows_by_group <- function(fit, grid, chunk) {
+  data <- fitted_table(fit)
+  variables <- Filter(function(own) all(all.vars(own) %in% names(data)), grid$grouping$variables)
+  if (!length(variables)) {
+    return(list(of_rows = rep(1L, fit$n), of_groups = rep(1L, length(chunk))))
+  }
+  columns <- names(variables)
+  keys <- group_keys(grid$groups[chunk, , drop = FALSE], columns)
+  fitted <- group_keys(grouping_table(variables, data, grid$grouping$env), columns)
+  list(
+    of_rows = match(used_rows(fitted, fit$used), keys), of_groups = match(keys, keys),
+    columns = columns
   )
 }
 

@@ -1,16 +1,11 @@
 # The totals of some groups of cells, with their errors.
 
-# The fits whose means multiply to that of `fit`, each with its own `new` rows.
-mean_factors <- function(fit, new) {
-  Map(list, fit = fit[["parts"]] %||% list(fit), new = new[["parts"]] %||% list(new))
-}
-
 # Those of the `chunk` of a grid's groups.
 chunk_sums <- function(chunk, fit, grid, allow_new_levels) {
   cells <- chunk_cells(grid, chunk)
   new <- prediction_input(fit, cells$data, cells$newcoord, "link", NULL, allow_new_levels)
   warn_of_extrapolation(fit, new$columns)
-  factors <- lapply(mean_factors(fit, new), total_factor, cells, grid$has_offset)
+  factors <- total_factors(fit, new, cells, grid, chunk)
   rm(new)
   complete <- Reduce(`&`, lapply(factors, function(own) complete_rows(own$new)), !is.na(cells$area))
   counts <- data.frame(
@@ -21,17 +16,19 @@ chunk_sums <- function(chunk, fit, grid, allow_new_levels) {
     replace(own, "new", list(complete_input(own$new, complete)))
   })
   cells <- lapply(cells[c("group", "area", "xy")], used_rows, if (!all(complete)) which(complete))
-  cells[c("count", "groups")] <- list(length(chunk), grid$groups[chunk, , drop = FALSE])
+  cells$count <- length(chunk)
   cbind(weighted_sums(factors, cells), area = group_sums(cells$area, cells), counts)
 }
 
-# A `factor` of the mean, with all that its sums read of the `cells`.
-total_factor <- function(factor, cells, has_offset) {
-  if (!has_offset) {
-    factor$new$offset <- NULL
+# The factors of the mean. Each has its `fit`, its `new` rows, the fitted rows that it has `shared`
+# with the groups, and the offset of any `effort` that was filled in for it.
+total_factors <- function(fit, new, cells, grid, chunk) {
+  parts <- mean_parts(fit)
+  of_part <- function(part, new, effort) {
+    new$groups <- new_groups(part, new, cells$data)
+    list(fit = part, new = new, shared = rows_by_group(part, grid, chunk), effort = effort)
   }
-  factor$new$groups <- new_groups(factor$fit, factor$new, cells$data)
-  factor
+  Map(of_part, parts, mean_parts(new), grid$effort * (seq_along(parts) == length(parts)))
 }
 
 # A row for each group, and zeros for one without cells.
@@ -61,7 +58,7 @@ weighted_sums <- function(factors, cells) {
     own <- factors[[k]]
     others <- Reduce(`*`, lapply(factors[-k], `[[`, "mean"), cells$area)
     variances <- sum_variances(own$fit, own$new, others * own$slope * cbind(1, levers), cells)
-    variances + cbind(totals^2 * excess_scatter(own$fit, own$survey, cells$groups), 0, 0)
+    variances + cbind(totals^2 * excess_scatter(own$fit, own$survey, own$shared), 0, 0)
   }
   sums_table(cbind(totals, centres), Reduce(`+`, lapply(seq_along(factors), of_factor)))
 }
@@ -76,32 +73,25 @@ sums_table <- function(values, variances) {
 }
 
 # With its `mean` in each cell, the `slope` of that in its predictor, and any `survey` that has
-# calibrated it.
+# calibrated it. An effort that was filled in is divided out of the mean. Only under a log link is
+# there such a ratio, and under others the offset is set to zero.
 with_means <- function(factor) {
+  is_ratio <- factor$fit$distribution[["link"]] == "log"
+  if (!is_ratio && factor$effort != 0) {
+    factor$new$offset <- factor$new$offset - factor$effort
+  }
+  effort <- if (is_ratio) exp(factor$effort) else 1
   link <- mean_link(factor$fit, factor$new, "signal", FALSE)
   c(factor, list(
-    mean = response_mean(factor$fit, link), slope = mean_slope(factor$fit, link),
+    mean = response_mean(factor$fit, link) / effort, slope = mean_slope(factor$fit, link) / effort,
     survey = link$survey
   ))
 }
 
-# For each of a fit's used rows, the first of the `groups` that has its values of the columns that
-# they share; and the same for each group. Without such columns all rows stand for all groups.
-rows_by_group <- function(fit, groups) {
-  data <- fitted_table(fit)
-  columns <- intersect(names(groups), names(data))
-  if (!length(columns)) {
-    return(list(of_rows = rep(1L, fit$n), of_groups = rep(1L, nrow(groups))))
-  }
-  keys <- group_keys(groups, columns)
-  fitted <- used_rows(group_keys(data, columns), fit$used)
-  list(of_rows = match(fitted, keys), of_groups = match(keys, keys))
-}
-
 # Calibrated means follow the sum of the responses, as a ratio estimator does. So whatever scatter
 # a group's rows have about their left-out means, beyond what the delta method counts, goes into its
-# total. This is that variance, relative to the total's square.
-excess_scatter <- function(fit, survey, groups) {
+# total. This is that variance, relative to the total's square. `shared` is of rows_by_group().
+excess_scatter <- function(fit, survey, shared) {
   if (is.null(survey)) {
     return(0)
   }
@@ -111,11 +101,10 @@ excess_scatter <- function(fit, survey, groups) {
   y <- used_rows(fit$y, fit$used)
   of_family <- fit$dispersion * as_family(fit$distribution)$variance(mean) / survey$weights
   excess <- (y - mean)^2 - of_family - mean_slope(fit, link)^2 * link$spread
-  shared <- rows_by_group(fit, groups)
   rows <- which(!is.na(shared$of_rows))
   sums <- group_sums(
     (survey$weights * cbind(survey$weights * excess, y, mean))[rows, , drop = FALSE],
-    list(group = shared$of_rows[rows], count = nrow(groups))
+    list(group = shared$of_rows[rows], count = length(shared$of_groups))
   )
   zero_if_na(pmax(sums[, 1L], 0) / pmax(sums[, 2L], sums[, 3L])^2)[shared$of_groups]
 }

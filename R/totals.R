@@ -8,13 +8,15 @@
 #' A fit with [times][spacreg-time] has a total for each time, and `by` divides those further. **A
 #' grid that lacks the time or a column of `by` is repeated over the fitted values of that column.**
 #' Other columns that are constant within those values, such as a copy of the year as a factor, come
-#' along. For other times, give the grid that column yourself.
+#' along. For other times, give the grid that column yourself. A column that the model does not
+#' read, such as a stratum, must be in the grid.
 #'
-#' A grid that lacks the variables of an offset gets an offset of zero, with a message. The means
-#' are then for one unit of effort, which must be the unit of `area`.
+#' A grid that lacks the variables of an offset gets those of the median effort, with a message. The
+#' means are divided by that effort, and so are for one unit, which must be the unit of `area`.
+#' Under any link but the log, such an offset is zero.
 #'
 #' A cell that lacks a covariate, a coordinate, an area or its group is left out, with a warning,
-#' and is counted in `missing`. That includes the empty cells of a raster.
+#' and is counted in `missing`. A raster's cells that are empty in all layers draw only a message.
 #'
 #' @section Errors:
 #' They come by the delta method from the joint uncertainty of the coefficients, the curves, the
@@ -50,7 +52,8 @@
 #' @return A data frame of class `"spacreg_total"`, with a row for each group. After the columns of
 #'   the groups it has the `estimate`, its `se`, `lower` and `upper`; `centre_x` and `centre_y` in
 #'   the fit's coordinates, with `centre_x_se` and `centre_y_se`; and the `area` and number of
-#'   `cells` that were summed, with the number `missing`.
+#'   `cells` that were summed, with the number `missing`. A group's column that has one of these
+#'   names gets `by_` before it.
 #' @seealso `vignette("years")`. [simulate()][simulate.spacreg_fit] gives draws of any other
 #'   function of the cells.
 #' @examples
@@ -80,8 +83,12 @@ spatial_total <- function(fit, newdata, by = NULL, area = NULL, level = 0.95, ne
   sums <- once_each(lapply(grid_chunks(grid), chunk_sums, fit, grid, allow.new.levels))
   sums <- do.call(rbind, sums)
   warn_of_missing_cells(sums, grid)
-  warn_of_empty_groups(fit, grid$groups)
-  table <- cbind(grid$groups, sums[1:2], total_limits(fit, sums, level), sums[-(1:2)])
+  warn_of_empty_groups(fit, grid)
+  table <- cbind(sums[1:2], total_limits(fit, sums, level), sums[-(1:2)])
+  groups <- grid$groups
+  is_taken <- names(groups) %in% names(table)
+  names(groups)[is_taken] <- paste0("by_", names(groups)[is_taken])
+  table <- cbind(groups, table)
   structure(
     `row.names<-`(table, NULL), class = c("spacreg_total", "data.frame"), level = level,
     axes = fit$coord_source$names
@@ -98,29 +105,31 @@ total_limits <- function(fit, sums, level) {
 }
 
 warn_of_missing_cells <- function(sums, grid) {
-  missing <- sum(sums$missing) / grid$repeats + grid$ungrouped
+  missing <- sum(sums$missing) / nrow(grid$slices) + grid$ungrouped
   if (missing == nrow(grid$data)) {
     abort("Every cell of `newdata` lacks a covariate, a coordinate, an area or its group.")
   }
-  if (missing > 0) {
+  share <- paste(with_commas(ceiling(missing)), "of", with_commas(nrow(grid$data)), "cells")
+  if (missing > 0 && missing == grid$blank) {
+    message(share, " are empty in all layers, and are left out of the totals.")
+  } else if (missing > 0) {
     warn(
-      with_commas(ceiling(missing)), " of ", with_commas(nrow(grid$data)), " cells lack a ",
-      "covariate, a coordinate, an area or their group, and are left out of the totals. Fill ",
-      "them in, or take them out of `newdata` if they lie outside the region.",
+      share, " lack a covariate, a coordinate, an area or their group, and are left out of the ",
+      "totals. Fill them in, or take them out of `newdata` if they lie outside the region.",
       kind = "missing"
     )
   }
 }
 
 # The groups at whose values of the fit's own columns every response was zero.
-warn_of_empty_groups <- function(fit, groups) {
-  of_rows <- rows_by_group(fit, groups)$of_rows
-  empty <- setdiff(of_rows, c(NA, of_rows[used_rows(fit$y, fit$used) != 0]))
+warn_of_empty_groups <- function(fit, grid) {
+  shared <- rows_by_group(fit, grid, seq_len(nrow(grid$groups)))
+  empty <- setdiff(shared$of_rows, c(NA, shared$of_rows[used_rows(fit$y, fit$used) != 0]))
   if (length(empty) && fit$distribution[["link"]] != "identity") {
-    columns <- intersect(names(groups), names(fitted_table(fit)))
+    keys <- group_keys(grid$groups[sort(empty), , drop = FALSE], shared$columns)
     warn(
-      "Every response is zero in ", paste(columns, collapse = ":"), " ",
-      first_few(level_labels(group_keys(groups[sort(empty), , drop = FALSE], columns))),
+      "Every response is zero in ", paste(shared$columns, collapse = ":"), " ",
+      first_few(level_labels(keys)),
       ". Such a total is near zero, and its interval says little.",
       kind = "zeros"
     )

@@ -46,7 +46,8 @@ whole.}
 A data frame of class \code{"spacreg_total"}, with a row for each group. After the columns of
 the groups it has the \code{estimate}, its \code{se}, \code{lower} and \code{upper}; \code{centre_x} and \code{centre_y} in
 the fit's coordinates, with \code{centre_x_se} and \code{centre_y_se}; and the \code{area} and number of
-\code{cells} that were summed, with the number \code{missing}.
+\code{cells} that were summed, with the number \code{missing}. A group's column that has one of these
+names gets \code{by_} before it.
 }
 \description{
 Sums area times \link[=spacreg-means]{the predicted mean} over the cells of a grid: the biomass of a
@@ -58,13 +59,15 @@ simulation and no further correction of bias.
 A fit with \link[=spacreg-time]{times} has a total for each time, and \code{by} divides those further. \strong{A
 grid that lacks the time or a column of \code{by} is repeated over the fitted values of that column.}
 Other columns that are constant within those values, such as a copy of the year as a factor, come
-along. For other times, give the grid that column yourself.
+along. For other times, give the grid that column yourself. A column that the model does not
+read, such as a stratum, must be in the grid.
 
-A grid that lacks the variables of an offset gets an offset of zero, with a message. The means
-are then for one unit of effort, which must be the unit of \code{area}.
+A grid that lacks the variables of an offset gets those of the median effort, with a message. The
+means are divided by that effort, and so are for one unit, which must be the unit of \code{area}.
+Under any link but the log, such an offset is zero.
 
 A cell that lacks a covariate, a coordinate, an area or its group is left out, with a warning,
-and is counted in \code{missing}. That includes the empty cells of a raster.
+and is counted in \code{missing}. A raster's cells that are empty in all layers draw only a message.
 }
 
 \section{Errors}{

@@ -91,11 +91,59 @@ test_that("a grid is repeated over what it lacks, with the columns that go with 
   fit <- off_bounds(geostat_glm(
     poisson ~ level + x1 + offset(log(effort)), "poisson", survey, ~ x + y, time = ~year
   ))
-  expect_message(per_unit <- spatial_total(fit, grid), "no effort, so the offset is zero")
+  expect_message(per_unit <- spatial_total(fit, grid), "for one unit of effort")
   expect_equal(2 * per_unit$estimate, repeated$estimate, tolerance = 1e-4)
   expect_equal(spatial_total(fit, cbind(grid, effort = 2))$se, repeated$se, tolerance = 1e-4)
   untimed <- suppressWarnings(geostat_glm(poisson ~ factor(year), "poisson", survey, ~ x + y))
   expect_equal(spatial_total(untimed, grid, ~year)$year, unique(survey$year))
+})
+
+test_that("only an effort that the grid lacks is divided out, at the median of the fitted rows", {
+  survey <- transform(survey, swept = 0.01 * (1 + seq_along(x) %% 5), share = 1 + x / 10)
+  fit <- function(formula, ...) suppressWarnings(geostat_glm(formula, data = survey, ...))
+  totals <- function(fit, ...) {
+    unlist(suppressMessages(spatial_total(fit, cbind(grid, ...)))[c("estimate", "se")])
+  }
+  fits <- list(
+    fit(poisson ~ offset(log(swept)) + offset(log(share)), "poisson", coord = ~ x + y),
+    fit(poisson ~ offset(log(swept)), "poisson", coord = ~ x + y, presence = TRUE),
+    fit(tweedie ~ offset(log(swept)), "Gamma", coord = ~ x + y, presence = ~ log(swept))
+  )
+  for (own in fits) {
+    expect_equal(totals(own, share = 2), totals(own, share = 2, swept = 0.03) / 0.03)
+  }
+  chance <- fit(I(poisson > 0) ~ offset(log(swept)), binomial("cloglog"), coord = ~ x + y)
+  expect_equal(totals(chance, share = 2), suppressWarnings(totals(chance, swept = 1)))
+  product <- fit(poisson ~ offset(log(swept * share)), "poisson", coord = ~ x + y)
+  expect_refusal(totals(product, share = 2), "has share and lacks swept")
+})
+
+test_that("a grid is not repeated where that would count it several times", {
+  survey <- transform(survey, level = factor(year), stratum = x < 5)
+  fit <- off_bounds(geostat_glm(poisson ~ level + x1, "poisson", survey, ~ x + y, time = ~year))
+  expect_refusal(spatial_total(fit, grid, ~stratum), "each group would be the whole grid")
+  by_level <- merge(grid, unique(survey["level"]))
+  expect_refusal(spatial_total(fit, by_level), "has level and lacks year")
+  expect_refusal(spatial_total(fit, grid[c("x", "y")]), "lacks x1, which the model reads")
+  expect_equal(spatial_total(fit, grid, ~ factor(year))$se, spatial_total(fit, grid)$se)
+  found <- spatial_total(fit, transform(grid, area = side), ~area)
+  expect_equal(found$by_area, rep(c("east", "west"), 5))
+  expect_equal(found$area, rep(32, 10))
+})
+
+test_that("the totals of poor years add up as those of rich ones do", {
+  withr::local_seed(1)
+  level <- c(3, 1.5, 0, -1, -2)[factor(survey$year)]
+  survey$count <- rpois(200, exp(level + 1.5 * survey$gaussian))
+  for (formula in c(count ~ 0 + factor(year), count ~ ordered(year) + x1)) {
+    fit <- off_bounds(geostat_glm(formula, "poisson", survey, ~ x + y, time = ~year))
+    observed <- c(rowsum(survey$count, survey$year))
+    expect_near(spatial_total(fit, survey)$estimate / observed, rep(1, 5), 0.02)
+    expect_equal(sum(fitted(fit)), sum(observed), tolerance = 1e-3)
+    draws <- rowsum(as.matrix(simulate(fit, 2000, 1)), survey$year)
+    gaps <- rowMeans(draws) - c(rowsum(fitted(fit), survey$year))
+    expect_lt(max(abs(gaps) / apply(draws, 1, sd) * sqrt(2000)), 3.5)
+  }
 })
 
 test_that("more groups than a chunk takes give what each gives alone", {
@@ -115,16 +163,21 @@ test_that("rasters and polygons bring their areas", {
   raster <- terra::rast(cells, type = "xyz")
   polygons <- sf::st_as_sf(terra::as.polygons(raster, dissolve = FALSE, trunc = FALSE))
   expected <- spatial_total(counts, cells, area = 4)
-  expect_equal(spatial_total(counts, raster), expected, tolerance = 1e-4)
-  expect_equal(spatial_total(counts, polygons), expected, tolerance = 1e-4)
-  expect_equal(spatial_total(counts, stars::st_as_stars(cells)), expected, tolerance = 1e-4)
+  for (given in list(raster, polygons, stars::st_as_stars(cells))) {
+    expect_message(found <- spatial_total(counts, given), "mean area is 4, in the square")
+    expect_equal(found, expected, tolerance = 1e-4)
+  }
+  masked <- terra::ifel(raster < 0, NA, raster)
+  expect_message(spatial_total(counts, masked, area = 4), "5 of 25 cells are empty in all layers")
   expect_equal(spatial_total(counts, raster, area = 0 * raster + 8)$estimate, 2 * expected$estimate)
   points <- sf::st_as_sf(survey, coords = c("x", "y"), crs = 4326)
   fit <- off_bounds(geostat_glm(poisson ~ 1, "poisson", points))
   terra::crs(raster) <- "EPSG:4326"
   square_km <- (10 * 111.2)^2 * cospi(5 / 180)
-  expect_equal(spatial_total(fit, raster)$area, square_km, tolerance = 0.01)
-  expect_equal(spatial_total(fit, sf::st_set_crs(polygons, 4326))$area, square_km, tolerance = 0.01)
+  for (given in list(raster, sf::st_set_crs(polygons, 4326))) {
+    expect_message(found <- spatial_total(fit, given), "square km")
+    expect_equal(found$area, square_km, tolerance = 0.01)
+  }
 })
 
 test_that("cells that lack a value are left out, counted and reported", {
@@ -155,7 +208,7 @@ test_that("a year of zeros has a total near zero, and a warning", {
     expect_warning(found <- spatial_total(fit, grid), "year 2004", class = "spacreg_warning_zeros")
     expect_lt(found$estimate[3], 1e-4 * min(found$estimate[-3]))
     expect_true(all(is.finite(found$upper[-3]), !anyNA(found)))
-    expect_gt(length(drawn(plot(found))), 0)
+    expect_true(all(is.finite(total_charts(found, "total")[[1]]$ylim)))
   }
 })
 
@@ -179,5 +232,8 @@ test_that("the plot has each total with its interval", {
   intervals <- Filter(function(layer) layer$geom == "intervals", layers)
   expect_equal(intervals[[2]]$high, found$upper[found$side == "west"])
   expect_length(total_charts(found, "centre"), 2)
-  expect_gt(length(drawn(plot(found, "centre"))), 0)
+  expect_equal(names(total_charts(found[1:4, ], "total")[[1]]$ticks), c("2001", "2002"))
+  withr::local_pdf(NULL)
+  plot(found, log = "y")
+  expect_near(mean(par("usr")[3:4]), mean(log10(range(found$lower, found$upper))), 0.05)
 })
