@@ -1,11 +1,10 @@
 # Whether one model lies within another.
 
 # What that depends on. The rows of `x` and `offset` are those of the fit's `responses`.
-model_outline <- function(fit, responses) {
-  if (is_hurdle(fit)) {
-    outline <- function(part) model_outline(without_gained_nugget(part), fitted_responses(part))
-    return(list(parts = lapply(fit$parts, outline)))
-  }
+model_outline <- function(fit, responses) UseMethod("model_outline")
+
+#' @export
+model_outline.default <- function(fit, responses) {
   offset <- fit[["offset"]] %||% numeric(max(responses$used))
   # A family or a link that spacreg lacks lies within none of its models.
   distribution <- if (is_ours(fit)) {

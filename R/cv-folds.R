@@ -81,15 +81,19 @@ folds_of_labels <- function(labels) {
   lapply(split(seq_along(labels), labels, drop = TRUE), function(rows) list(test = rows))
 }
 
-# The times of the `shared` rows, as the user has them: by the first of the `fits` that has any, or
-# as `time` names them.
+# The times of the `shared` rows, as an ordered factor with the user's labels: by the first of the
+# `fits` that has any, or as `time` names them.
 shared_times <- function(fits, shared, time) {
   first <- if (is.null(time)) Position(function(fit) !is.null(fit_timing(fit)), fits) else 1L
   if (is.na(first) || isFALSE(time)) {
     abort("folds = \"future\" needs times, and no fit has any. Give `time`, as in ~ year.")
   }
   fit <- fits[[first]]
-  diagnostic_times(fit, fit_frame(fit), time)[shared$in_frames[[first]]]
+  frame <- fit_frame(fit)
+  variable <- if (is.null(time)) as.name(fit$timing$name) else time_variable(time)
+  labels <- as.character(written_times(fit, frame, variable))
+  in_order <- unique(labels[order(diagnostic_times(fit, frame, time))])
+  ordered(labels, in_order)[shared$in_frames[[first]]]
 }
 
 # A fold for each of the last `count` times, or without one for at `most` so many. A field in time

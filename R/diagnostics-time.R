@@ -28,19 +28,24 @@ diagnostic_times <- function(fit, frame, time) {
     return(if (is.null(time)) fit_times(fit))
   }
   variable <- time_variable(time)
+  values <- written_times(fit, frame, variable)
   name <- column_name(variable)
-  values <- frame[[name]]
-  if (is.null(values)) {
-    data <- fit_data(fit, all.vars(variable))
-    rows <- rows_in_data(frame, data) %||%
-      refuse_pairing("the fit's data have changed since the fit")
-    values <- attempt_value(variable, data, environment(stats::formula(fit)))
-    if (NROW(values) != nrow(data)) {
-      abort("`time` names ", name, ", which the fit's data do not have.")
-    }
-    values <- values[rows]
-  }
   as_times(values, list(name = name, clock = read_clock(values, name)))
+}
+
+# The values of that `variable` as the user has them.
+written_times <- function(fit, frame, variable) {
+  name <- column_name(variable)
+  if (!is.null(frame[[name]])) {
+    return(frame[[name]])
+  }
+  data <- fit_data(fit, all.vars(variable))
+  rows <- rows_in_data(frame, data) %||% refuse_pairing("the fit's data have changed since the fit")
+  values <- attempt_value(variable, data, environment(stats::formula(fit)))
+  if (NROW(values) != nrow(data)) {
+    abort("`time` names ", name, ", which the fit's data do not have.")
+  }
+  values[rows]
 }
 
 # The same for so many values that come from no fit.
@@ -88,7 +93,7 @@ excess_within_times <- function(residuals, sites, times) {
   (correlations[1L] - correlations[2L]) / sqrt(sum(1 / pairs))
 }
 
-# A true model passes this in about one fit of a thousand.
+# A standard normal score passes this about once in a thousand.
 clear_excess <- 3
 
 # The year-like column of a fit's formula within whose values its residuals are correlated, or NULL.
@@ -125,7 +130,8 @@ time_problems <- function(fit, residuals) {
     time = if (length(column)) {
       sprintf(paste(
         "The residuals are correlated in space within each `%s`, which one lasting field cannot",
-        "describe. The errors are then too small. Give time = ~ %s."
+        "describe. The errors are then too small. Give time = ~ %s to geostat_glm() or",
+        "geostat_lm()."
       ), column, deparse1(as.name(column), backtick = TRUE))
     },
     zeros = if (is_news) {

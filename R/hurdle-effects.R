@@ -53,26 +53,27 @@ log_mean_form <- function(part, data) {
 }
 
 # The predictor of the whole is linear in no coefficients, so each row of the grid is one.
-hurdle_emm_basis <- function(fit, grid, ...) {
+#' @export
+grid_basis.hurdle_glm <- function(object, trms, xlev, grid, ...) {
   refuse_arguments(...names(), "vcov.", "Give it with `part`.")
   bends_offset <- function(part) !is.null(part$offset) && !is_exponential(part$distribution)
-  if (any(vapply(fit$parts, bends_offset, NA))) {
-    single_part(fit, NULL, "marginal means under such an offset")
+  if (any(vapply(object$parts, bends_offset, NA))) {
+    refuse_whole_hurdle(object, "marginal means under such an offset")
   }
-  parts <- Map(log_mean_form, fit$parts, part_data(fit, grid))
+  parts <- Map(log_mean_form, object$parts, part_data(object, grid))
   note <- list(initMesg = "Means are of both parts, averaged over spatial and random effects")
   list(
     X = diag(nrow(grid)), bhat = parts$presence$value + parts$positive$value, nbasis = matrix(NA),
     V = unname(parts$presence$covariance + parts$positive$covariance),
     dffun = function(k, dfargs) Inf, dfargs = list(),
-    misc = emmeans::.std.link.labels(as_family(fit$distribution), note)
+    misc = emmeans::.std.link.labels(as_family(object$distribution), note)
   )
 }
 
 #' @export
 effect_page.hurdle_glm <- function(fit, effects) {
   if (effects$residuals) {
-    single_part(fit, NULL, "partial residuals")
+    refuse_whole_hurdle(fit, "partial residuals")
   }
   fit$terms <- grid_terms(fit)
   # The panels say at which offset they are, and that is the positive rows' mean.

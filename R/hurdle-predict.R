@@ -56,7 +56,7 @@ allows_new_levels <- function(fit, allowed) {
 prediction_input.hurdle_glm <- function(fit, newdata, newcoord, type, re.form = NULL,
                                         allow_new_levels = NULL) {
   if (!type %in% c("link", "response", "trend")) {
-    single_part(fit, NULL, paste("predictions of type", quoted(type)))
+    refuse_whole_hurdle(fit, paste("predictions of type", quoted(type)))
   }
   own <- is.null(newdata) && is.null(newcoord)
   read <- function(request, allowed) {
@@ -133,7 +133,7 @@ fitted_mean.hurdle_glm <- function(fit) {
 #' @export
 simulator.hurdle_glm <- function(fit, newdata, newcoord, options) {
   if (options$type == "link") {
-    single_part(fit, NULL, "draws of the link")
+    refuse_whole_hurdle(fit, "draws of the link")
   }
   keeps_nuggets(fit, options$nugget, "link")
   own <- is.null(newdata) && is.null(newcoord)

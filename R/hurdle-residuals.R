@@ -49,7 +49,7 @@ hurdle_quantile_residuals <- function(fit) {
 frame_residuals.hurdle_glm <- function(fit, type) {
   type <- check_choice(type %||% "deviance", "type", glm_residual_types)
   if (type == "working") {
-    single_part(fit, NULL, "working residuals")
+    refuse_whole_hurdle(fit, "working residuals")
   }
   if (type %in% c("response", "quantile")) {
     return(if (type == "response") fit$y - fitted_mean(fit) else hurdle_quantile_residuals(fit))
@@ -95,3 +95,6 @@ held_out_scores.hurdle_glm <- function(fit, held_out, law) {
     scores_of_draws(law$y, draws * (stats::runif(length(draws)) < chance))
   )
 }
+
+#' @export
+deviance_residuals.hurdle_glm <- function(fit) frame_residuals(fit, "deviance")

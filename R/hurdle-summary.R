@@ -79,15 +79,17 @@ parameter_intervals.hurdle_glm <- function(fit, reported, level, method = "auto"
 #' @export
 all_labels.hurdle_glm <- function(fit) {
   fixed <- all_labels(fit$parts$positive)$fixed
-  list(fixed = fixed, penalised = setdiff(unlist(lapply(fit$parts, all_labels)), fixed))
+  labels <- c(fixed, unlist(lapply(fit$parts, all_labels), use.names = FALSE))
+  list(fixed = fixed, penalised = setdiff(labels[!duplicated(term_keys(labels))], fixed))
 }
 
 # The parts are independent, so their statistics add up.
 #' @export
 wald_table.hurdle_glm <- function(fit, labels) {
   own_rows <- function(part) {
-    table <- wald_table(part, intersect(labels, unlist(all_labels(part))))
-    rows <- match(labels, row.names(table))
+    own <- unlist(all_labels(part), use.names = FALSE)
+    table <- wald_table(part, own[term_keys(own) %in% term_keys(labels)])
+    rows <- match(term_keys(labels), term_keys(row.names(table)))
     on_boundary <- is.na(attr(table, "references"))
     zero_if_na(cbind(table$Df, table$Chisq, on_boundary)[rows, , drop = FALSE])
   }
@@ -124,4 +126,10 @@ fixed_columns.hurdle_glm <- function(fit) {
   padded <- matrix(0, length(fit$y), ncol(positive))
   padded[fit$y > 0, ] <- positive
   cbind(fixed_columns(fit$parts$presence), padded)
+}
+
+#' @export
+model_outline.hurdle_glm <- function(fit, responses) {
+  outline <- function(part) model_outline(without_gained_nugget(part), fitted_responses(part))
+  list(parts = lapply(fit$parts, outline))
 }

@@ -46,8 +46,9 @@ data_arguments <- function(fitter, caller, needs_coord, takes_geometry) {
   presence <- optional_argument("presence", fitter)
   # predict() evaluates the offset again, beside the formula.
   offset <- if (is_given("offset", fitter)) substitute(offset, fitter)
+  others <- list(varying, offset, if (length(time)) optional_argument("time", fitter), presence)
   c(by_row, list(
-    formula = with_snapshot(formula, data, list(varying, offset, time$variable, presence)),
+    formula = with_snapshot(formula, data, others),
     varying = varying,
     time = time,
     data = data,

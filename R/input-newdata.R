@@ -95,7 +95,10 @@ new_frame <- function(terms, newdata, fit, xlevels = NULL) {
   newdata <- checked_newdata(terms, newdata, fit)
   frame <- attempt(
     stats::model.frame(terms, newdata, na.action = NULL, xlev = xlevels),
-    function(e) abort("`newdata` does not suit the fit: ", conditionMessage(e), ".")
+    function(e) {
+      advice <- if (length(xlevels)) forecast_advice(fit, newdata)
+      abort("`newdata` does not suit the fit: ", conditionMessage(e), ".", advice)
+    }
   )
   if (nrow(frame) != nrow(newdata)) {
     abort("`newdata` lacks ", first_few(setdiff(all.vars(terms), names(newdata))), ".")

@@ -3,7 +3,8 @@
 
 formula_operators <- c("~", "+", "-", "*", ":", "(")
 
-# `others` are further expressions that will be evaluated in the formula's environment.
+# `others` are further expressions that will be evaluated in the formula's environment. One that is
+# a formula itself brings along the values that it alone names.
 with_snapshot <- function(formula, data, others = list()) {
   known <- c(names(data), formula_operators)
   # Most formulas name nothing but columns.
@@ -11,8 +12,15 @@ with_snapshot <- function(formula, data, others = list()) {
     return(formula)
   }
   env <- environment(formula) %||% baseenv()
-  outside <- setdiff(unlist(lapply(c(list(formula), others), free_names)), known)
-  changeable <- Filter(function(name) can_change(home_of(name, env)), outside)
+  expressions <- c(list(formula), others)
+  names <- lapply(expressions, free_names)
+  source_of <- function(name) {
+    first <- expressions[[Position(function(own) name %in% own, names)]]
+    own <- attr(first, ".Environment") %||% env
+    if (exists(name, own)) own else env
+  }
+  outside <- setdiff(unlist(names), known)
+  changeable <- Filter(function(name) can_change(home_of(name, source_of(name))), outside)
   if (!length(changeable)) {
     return(formula)
   }
@@ -21,7 +29,7 @@ with_snapshot <- function(formula, data, others = list()) {
   for (name in changeable) {
     # An argument that the user's function was not given has no value to keep.
     attempt({
-      value <- get(name, env)
+      value <- get(name, source_of(name))
       assign(name, if (is.function(value)) portable(value, luggage) else value, snapshot)
     })
   }

@@ -60,7 +60,9 @@ special_timing <- function(specials) {
 # Labels of a factor that are numbers or dates stand for those. NA where they are not.
 label_times <- function(labels, kind) {
   if (kind == "dates") {
-    return(as.double(as.Date(labels, "%Y-%m-%d")))
+    # as.Date() would read 03-04-2020 as a day of the year 3.
+    is_date <- grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", labels)
+    return(as.double(as.Date(replace(labels, !is_date, NA), "%Y-%m-%d")))
   }
   suppressWarnings(as.double(labels))
 }
@@ -164,5 +166,19 @@ check_new_times <- function(fit, newdata, terms) {
   if (NROW(times) == nrow(newdata) && !all(is.finite(as_times(times, fit$timing)))) {
     is_missing <- !is.finite(as_times(times, fit$timing)) & rowSums(!is.na(newdata)) > 0
     refuse_rows(is_missing, newdata, "The time `", name, "` is missing in %rows of `newdata`.")
+  }
+}
+
+# For `newdata` with times that have no level in the fit.
+forecast_advice <- function(fit, newdata) {
+  name <- time_factor(fit)
+  values <- if (length(name)) {
+    attempt_value(column_variables(fit, name)[[1L]], newdata, environment(fit$terms))
+  }
+  if (!all(as.character(values) %in% c(NA, unlist(fit$xlevels[name])))) {
+    paste(
+      " A level for each time says nothing of other times. To predict those, fit the time as a",
+      "curve, s(), or as a random effect."
+    )
   }
 }

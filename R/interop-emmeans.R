@@ -48,10 +48,13 @@ grid_terms.spacreg_fit <- function(fit) {
 
 #' @rawNamespace S3method(emmeans::emm_basis, spacreg_fit, fit_emm_basis)
 fit_emm_basis <- function(object, trms, xlev, grid, ..., part = NULL) {
-  object <- chosen_part(object, part)
-  if (is_hurdle(object)) {
-    return(hurdle_emm_basis(object, grid, ...))
-  }
+  grid_basis(chosen_part(object, part), trms, xlev, grid, ...)
+}
+
+grid_basis <- function(object, trms, xlev, grid, ...) UseMethod("grid_basis")
+
+#' @export
+grid_basis.spacreg_fit <- function(object, trms, xlev, grid, ...) {
   frame <- stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev)
   x <- stats::model.matrix(
     stats::delete.response(object$terms), frame, contrasts.arg = object$contrasts

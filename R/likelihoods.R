@@ -28,7 +28,8 @@ nlme_rows <- function(fit) rownames(as.matrix(fit$fitted))
 # "conditional" on estimated curves and effects, "integrated" over them, or "plain" without any.
 likelihood_kind <- function(fit) {
   has_effects <- if (is_ours(fit)) {
-    any(length(current_format(fit)$penalised) > 0L, isTRUE(fit$untested), is_hurdle(fit))
+    terms <- lapply(mean_parts(current_format(fit)), `[[`, "penalised")
+    any(lengths(terms) > 0L, isTRUE(fit$untested))
   } else if (inherits(fit, "glmmTMB")) {
     length(fit$modelInfo$reTrms$cond$cnms)
   } else if (inherits(fit, "gls")) {

@@ -150,6 +150,12 @@ drop1.spacreg_fit <- function(object, scope, test = NULL, robust = FALSE, k = NU
   wald_table(with_errors(object, robust), labels)
 }
 
+# The same for the labels a:b and b:a.
+term_keys <- function(labels) {
+  parts <- strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE)
+  vapply(parts, function(own) paste(sort(own), collapse = ":"), "")
+}
+
 # Labels or a formula, as labels of `terms` or among the `penalised` ones.
 term_labels <- function(given, terms, name, penalised = NULL) {
   known <- c(attr(terms, "term.labels"), penalised)
@@ -159,11 +165,7 @@ term_labels <- function(given, terms, name, penalised = NULL) {
   # A bar that is R's "or" is a fixed term, and is known as it is written.
   expand <- function(label) if (label %in% known) label else bar_terms(label)
   given <- as.character(unlist(lapply(as.character(given), expand)))
-  canonical <- function(labels) {
-    parts <- strsplit(gsub("[` ]", "", labels), ":", fixed = TRUE)
-    vapply(parts, function(own) paste(sort(own), collapse = ":"), "")
-  }
-  found <- match(canonical(given), canonical(known))
+  found <- match(term_keys(given), term_keys(known))
   if (anyNA(found)) {
     abort(
       "`", name, "` has ", first_few(given[is.na(found)]), ", and the terms are ",

@@ -210,8 +210,11 @@ residuals.spacreg_fit <- function(object, type = NULL, ..., part = NULL) {
 #' @export
 deviance.spacreg_fit <- function(object, ..., part = NULL) {
   warn_of_ignored(...)
-  object <- chosen_part(object, part)
-  # Some models have residuals of their own under this name, which are not those of a GLM.
-  of_glm <- if (is_hurdle(object)) frame_residuals else frame_residuals.spacreg_fit
-  sum(of_glm(object, "deviance")^2)
+  sum(deviance_residuals(chosen_part(object, part))^2)
 }
+
+# Some models have residuals of their own under this name, which are not those of a GLM.
+deviance_residuals <- function(fit) UseMethod("deviance_residuals")
+
+#' @export
+deviance_residuals.spacreg_fit <- function(fit) frame_residuals.spacreg_fit(fit, "deviance")

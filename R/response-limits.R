@@ -185,12 +185,13 @@ predictive_quantile <- function(law, spread, p) {
 observation_limits <- function(law, eta, variance, critical, chance = 1) {
   law <- without_quasi(replace(law, "eta", list(eta)))
   limit <- function(p) {
-    within <- 1 - (1 - p) / chance + 0 * (eta + variance)
+    within <- ifelse(is.na(eta + variance), NA_real_, 1 - (1 - p) / chance)
     rows <- which(within > 0)
     found <- if (length(rows)) {
       predictive_quantile(law_rows(law, rows), sqrt(variance[rows]), within[rows])
     }
-    replace(0 * within, rows, as.double(found)) / law_trials(law)
+    # Where the zeros alone reach `p`, they are the limit.
+    replace(pmax(within, 0), rows, as.double(found)) / law_trials(law)
   }
   list(lwr = limit(stats::pnorm(-critical)), upr = limit(stats::pnorm(critical)))
 }

@@ -31,7 +31,7 @@ term_reported.nugget_term <- function(term, scale) {
 keeps_nuggets <- function(fit, nugget, type) {
   is_asked <- check_choice(nugget, "nugget", c("new", "own")) == "own"
   if (is_asked) {
-    single_part(fit, NULL, "its rows' own nuggets")
+    refuse_whole_hurdle(fit, "its rows' own nuggets")
   }
   has_nugget <- any(is_part(fit$penalised, "noise"))
   reads_nugget <- type %in% c("link", "response")

@@ -17,8 +17,9 @@ part has its own coefficients and its own fields.
 \itemize{
 \item \code{presence = TRUE} gives the presence part the terms of \code{formula}, and any \code{varying} ones.
 \item A formula such as \code{~ s(depth)} gives it those terms instead. A \code{.} stands for the others.
-\item \strong{An offset goes to the positive part alone}, so the mean is in proportion to the effort. If
-effort also changes the chance of a catch, add it as a term: \code{presence = ~ . + log(effort)}.
+\item \strong{An offset goes to the positive part alone.} Amounts are then in proportion to the effort,
+and so is the mean; truncated counts grow more slowly, since they are at least 1. If effort
+also changes the chance of a catch, add it as a term: \code{presence = ~ . + log(effort)}.
 \item \code{nugget} is that of the positive part. All other arguments go to both.
 \item sdmTMB's \code{delta_gamma()}, \code{delta_lognormal()} and their kin stand for \code{family} and \code{presence}
 together, with their links. Their type \code{"poisson-link"} is refused.
@@ -26,11 +27,13 @@ together, with their links. Their type \code{"poisson-link"} is refused.
 }
 \section{The whole and its parts}{
 
-It is one fit. Its likelihood is the sum of the parts', and so can be compared with a Tweedie
-model's; its mean is their product. \code{fitted()}, \code{predict()}, \code{residuals()}, \code{simulate()},
-\code{\link[=spatial_total]{spatial_total()}}, \code{\link[=cross_validate]{cross_validate()}}, the diagnostics and the effects are those of the whole.
+It is one fit. Its likelihood is the sum of the parts', and its mean is their product. To set it
+against a Tweedie model, use \code{\link[=cross_validate]{cross_validate()}}, or \code{AIC()} of fits with \code{method = "ML"}.
+\code{fitted()}, \code{predict()}, \code{residuals()}, \code{simulate()}, \code{\link[=spatial_total]{spatial_total()}}, the diagnostics and the
+effects are those of the whole.
 The \code{"link"} of the whole is the log of the product of the parts' inverse links. \code{anova()} tests
-a term in both parts at once.
+a term in both parts at once. \code{step()} changes \code{formula}, and so the presence part only as far as
+that follows it.
 
 Coefficients and parameters have their part in their names, as in \code{presence_depth} and
 \code{positive_range}. The methods take \code{part = "presence"} or \code{"positive"} for one part alone, and

@@ -110,6 +110,30 @@ test_that("the presence part takes its own terms, on the rows that both can use"
   expect_same_fit(off_bounds(update(fit$parts$presence)), fit$parts$presence)
 })
 
+test_that("weights, a subset and times go to both parts", {
+  survey <- transform(survey, year = rep(1:3, 50), weight = rep_len(c(1, 2, 1, 0), 150))
+  fit <- function(formula, family, data, ...) {
+    suppressWarnings(geostat_glm(
+      formula, family, data, ~ x + y, time = ~year, weights = weight, subset = x > 1, ...
+    ))
+  }
+  both <- fit(Gamma ~ x2, "Gamma", survey, presence = TRUE)
+  expect_same_fit(both$parts$presence, fit(binomial ~ x2, "binomial", survey))
+  expect_same_fit(both$parts$positive, fit(Gamma ~ x2, "Gamma", survey[survey$Gamma > 0, ]))
+  expect_equal(nobs(both), sum(survey$x > 1 & survey$weight > 0))
+})
+
+test_that("the presence formula has its own variables, and a term is one in any order", {
+  cubed <- local({
+    power <- 3
+    ~ I(x2^power)
+  })
+  expected <- fit_hurdle(Gamma ~ x1, "Gamma", ~ I(x2^3))
+  expect_equal(predict(fit_hurdle(Gamma ~ x1, "Gamma", cubed), new), predict(expected, new))
+  table <- anova(fit_hurdle(Gamma ~ x1 * x2, "Gamma", ~ 0 + x2:x1))
+  expect_equal(table$Df, c(1, 1, 2))
+})
+
 test_that("draws, intervals, residuals and totals are those of the whole", {
   for (family in c("Gamma", "negbin")) {
     fit <- fit_hurdle(reformulate("x1 + x2", family), family)
@@ -208,6 +232,9 @@ test_that("bad input is refused with its cause", {
   expect_refusal(fit_hurdle(x1 ~ 1, "Gamma"), "cannot be negative")
   expect_refusal(fit_hurdle(I(Gamma * (x < 0.7)) ~ 1, "Gamma"), "Too few positive rows")
   expect_refusal(fit_hurdle(Gamma ~ 1, "Gamma", binomial ~ x1), "without a response")
+  expect_refusal(
+    fit_hurdle(I(Gamma * (x < 5)) ~ factor(x < 5), "Gamma"), "Only the level \"TRUE\" .* Move it"
+  )
   expect_refusal(fit_hurdle(binomial ~ 1, "poisson"), "In the positive part: .* constant")
   expect_refusal(
     fit_hurdle(Gamma ~ 1, "Gamma", start = whole$parts$presence), "only one of the two"

@@ -31,7 +31,15 @@ test_that("the levels of a factor are steps in their order, and only those can b
     predict(fit, cbind(new, year = "c")), predict(by_number, cbind(new, year = 2003)),
     tolerance = 1e-6
   )
+  day_first <- with_times(factor(sprintf("%02d-03-2020", survey$year - 2000)))
+  expect_message(fit_years(day_first, "ar1"), "equal steps")
   expect_refusal(predict(fit, cbind(new, year = "z")), "\"z\", which the fit cannot place")
+})
+
+test_that("forecasts of dates are labelled by them", {
+  dated <- with_times(as.Date("2020-03-01") + survey$year - 2000)
+  cv <- suppressWarnings(cross_validate(fit_years(dated), folds = "future", k = 2))
+  expect_equal(unique(as.character(cv$predictions$fold)), c("2020-03-06", "2020-03-10"))
 })
 
 test_that("a row without a time is dropped and counted", {
@@ -64,6 +72,8 @@ test_that("new data need their times", {
   expect_refusal(predict(by_number, cbind(new, year = "2001")), "is text here")
   expect_refusal(predict(by_number, cbind(new, year = Sys.Date())), "is Date here")
   expect_length(predict(by_number, new, "trend"), 4)
+  by_level <- fit_years(survey, formula = gaussian ~ factor(year))
+  expect_refusal(predict(by_level, cbind(new, year = 2010)), "or as a random effect")
   empty_cell <- rbind(cbind(new, year = 2001), NA)
   expect_equal(unname(is.na(predict(by_number, empty_cell))), 1:5 == 5)
 })
