@@ -78,8 +78,11 @@ every_model <- list(
     "geostat_lm", "height", fixed_terms, correlation = "exponential", time = quote(~year),
     dynamics = "walk"
   ),
+  # With 13 zeros the likelihood is all but flat in the variance of the field for presence. EP's
+  # search stops up to 0.04 short there, and Laplace's has a sharp maximum to compare.
   hurdle = model_of(
-    "geostat_glm", "mass", fixed_terms, family = "Gamma", method = "ML", presence = TRUE
+    "geostat_glm", "mass", fixed_terms, family = "Gamma", method = "ML", presence = TRUE,
+    approximation = "laplace"
   )
 )
 

@@ -63,7 +63,11 @@ test_that("a varying coefficient finds its mean under another name, or says that
       ))
     }
     halved <- fit(z ~ warmth, ~ I((warmth - 10) / 2))
-    link <- function(data) predict(halved, data, type = "terms")
+    link <- function(data) {
+      suppressWarnings(
+        predict(halved, data, type = "terms"), classes = "spacreg_warning_extrapolation"
+      )
+    }
     slope <- rowSums(link(transform(data, warmth = warmth + 2)) - link(data))
     expect_near(c(predict(halved, data, type = "varying")), slope, 1e-8)
     expect_refusal(predict(fit(z ~ a + b, ~ I(a + b)), type = "varying"), "not defined")
