@@ -9,10 +9,13 @@
 # without one.
 time_factor <- function(fit) {
   times <- fit_times(fit)
+  if (is.null(times)) {
+    return(NULL)
+  }
   first <- match(times, times)
   is_by_time <- function(name) identical(fit$model[[name]], fit$model[[name]][first])
-  factors <- intersect(names(fit$xlevels), attr(fit$terms, "term.labels"))
-  factors <- if (length(times)) Filter(is_by_time, factors)
+  labels <- variable_names(lapply(attr(fit$terms, "term.labels"), str2lang))
+  factors <- Filter(is_by_time, intersect(names(fit$xlevels), labels))
   if (length(factors)) factors[which.max(lengths(fit$xlevels[factors]))]
 }
 

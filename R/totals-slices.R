@@ -54,7 +54,7 @@ fitted_slices <- function(fitted, lacking, read, columns) {
 effort_expressions <- function(fit) {
   terms <- fit$terms
   in_formula <- lapply(term_variables(terms)[attr(terms, "offset")], `[[`, 2L)
-  c(in_formula, fit$call$offset)
+  c(in_formula, list(fit$call$offset))
 }
 
 # For the offsets whose variables are not among a grid's `columns`: the `values` of those in the
