@@ -6,6 +6,7 @@ set.seed(1)
 
 cells <- simulate_lattice(8, 7, 0.6, "poisson", beta = c(1, 0.5, 0))
 cells$soil <- gl(2, 1, 56, c("sand", "clay"))
+cells$year <- rep_len(c(2020, 2021, 2023), 56)
 cells$x1[5] <- NA
 model <- response ~ x1 + soil
 fits <- list(
@@ -23,11 +24,16 @@ fits <- list(
     response ~ s(x1) + (1 | soil), "poisson", cells, ~ x + y, knots = 4, varying = ~x1
   ),
   latent = geostat_lm(response ~ s(x1) + (1 | soil), cells, ~ x + y, "exponential"),
+  years = geostat_glm(
+    model, "poisson", cells, ~ x + y, time = ~year, dynamics = "ar1", neighbours = 8
+  ),
+  hurdle = geostat_glm(pmax(response - 2, 0) ~ x1, "Gamma", cells, ~ x + y, presence = TRUE),
   gee = GEE(model, "poisson", cells, ~ x + y, "exchangeable", 2),
   scale = scaleWMRR(model, "poisson", cells, ~ x + y, 2, FALSE),
   selection = geostat_select(model, cells, ~ x + y, correlation = "exponential", nugget = FALSE)
 )
 new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, soil = c("clay", "sand"))
+new$year <- 2021:2022
 results <- lapply(fits, function(fit) {
   fit <- if (inherits(fit, "geostat_select")) fit$best else fit
   list(predicted = predict(fit, new, se.fit = TRUE), residuals = residuals(fit))
