@@ -37,8 +37,8 @@
 #' Above 2,500 pairs the survey is cut into periods, which keeps the cost in proportion to the rows.
 #' All periods share the lasting field at a coarse set of sites, and at any site that several visit.
 #' Its finer detail is shared within a period alone. As the survey grows, periods shrink to 500
-#' pairs or two times, and the coarse set to 300 sites or those of one time. Those numbers are for 15
-#' `neighbours`, and grow as their square.
+#' pairs or two times, and the coarse set to 300 sites or those of one time. Those numbers are for
+#' 15 `neighbours`, and grow as their square.
 #'
 #' The cut matters most for data with little noise. It lowers their likelihood, even below that of
 #' the fit without `time`: compare such fits by [cross_validate()].
