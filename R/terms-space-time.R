@@ -43,6 +43,11 @@
 #' The cut matters most for data with little noise. It lowers their likelihood, even below that of
 #' the fit without `time`: compare such fits by [cross_validate()].
 #'
+#' A walk over decades, at new sites each time, builds up more fine detail than periods pass on. Its
+#' lasting `variance` can then come out several times too large, and `time_variance` too small.
+#' Slopes and totals change far less. To interpret those variances, raise `neighbours` to lengthen
+#' the periods.
+#'
 #' @section What else changes:
 #' * `predict()` needs the times of `newdata`. Its `type = "field"` is the sum of both fields, and
 #'   `"lasting"` the lasting one. [spatial_total()] gives a total for each time.

@@ -50,6 +50,11 @@ pairs or two times, and the coarse set to 300 sites or those of one time. Those 
 
 The cut matters most for data with little noise. It lowers their likelihood, even below that of
 the fit without \code{time}: compare such fits by \code{\link[=cross_validate]{cross_validate()}}.
+
+A walk over decades, at new sites each time, builds up more fine detail than periods pass on. Its
+lasting \code{variance} can then come out several times too large, and \code{time_variance} too small.
+Slopes and totals change far less. To interpret those variances, raise \code{neighbours} to lengthen
+the periods.
 }
 
 \section{What else changes}{
