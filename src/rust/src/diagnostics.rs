@@ -1,5 +1,6 @@
 //! Entry points of the autocorrelation diagnostics.
 
+use crate::areas::Links;
 use crate::convert::{Arg, Matrix, Reals};
 use crate::results::Columns;
 use crate::runner::{Outcome, Runner};
@@ -56,6 +57,19 @@ fn pair_sums(
     })
 }
 
+#[extendr]
+fn step_sums(
+    links: Arg<Links>,
+    values: Reals,
+    classes: Arg<Classes<'static>>,
+    permutations: Arg<Permutations>,
+    runner: Runner,
+) -> Outcome<Sums> {
+    runner.run(move || {
+        pairs::step_sums(&links.graph()?, values, *classes, *permutations).map(Sums::from)
+    })
+}
+
 returns! {
     struct Variogram { pairs: Vec<f64>, distance: Vec<f64>, semivariance: Vec<f64> }
 }
@@ -91,8 +105,20 @@ fn moran_sums(
     permutations: Arg<Permutations>,
     runner: Runner,
 ) -> Outcome<Moran> {
-    runner
-        .run(move || moran::moran(&sites.sites()?, values, radius, row_standardised, *permutations))
+    runner.run(move || {
+        moran::among_sites(&sites.sites()?, values, radius, row_standardised, *permutations)
+    })
+}
+
+#[extendr]
+fn areal_moran_sums(
+    links: Arg<Links>,
+    values: Reals,
+    row_standardised: bool,
+    permutations: Arg<Permutations>,
+    runner: Runner,
+) -> Outcome<Moran> {
+    runner.run(move || moran::among_areas(&links.graph()?, values, row_standardised, *permutations))
 }
 
 returns! {
@@ -118,7 +144,9 @@ extendr_module! {
     mod diagnostics;
     fn lag_sums;
     fn pair_sums;
+    fn step_sums;
     fn variogram;
     fn moran_sums;
+    fn areal_moran_sums;
     fn nearest_sites;
 }

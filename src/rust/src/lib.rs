@@ -7,6 +7,7 @@ mod convert;
 #[macro_use]
 mod results;
 
+mod areas;
 mod boost;
 mod diagnostics;
 mod gee;
@@ -31,6 +32,7 @@ use extendr_api::prelude::*;
 
 extendr_module! {
     mod spacreg;
+    use areas;
     use boost;
     use diagnostics;
     use gee;

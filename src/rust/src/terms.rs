@@ -1,5 +1,6 @@
 //! Penalised terms as R describes them, and the entry points that help to define them.
 
+use crate::areas::Links;
 use crate::convert::{Arg, FromR, Integers, Matrix, Reals};
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
@@ -7,6 +8,7 @@ use spacreg_core::correlation::kernel::Shape;
 use spacreg_core::latent::specification::{Given, Term};
 use spacreg_core::parameters::Values;
 use spacreg_core::sites::{diameter, Ties};
+use spacreg_core::terms::areal::{bym2::Bym2, car::Car, icar::Icar, sar::Sar};
 use spacreg_core::terms::component::{Component, Covariates};
 use spacreg_core::terms::correlated::Correlated;
 use spacreg_core::terms::curve::Curve;
@@ -35,6 +37,7 @@ impl FromR for Box<dyn Definition> {
             "correlated" => Box::new(Correlated::from_r(&fields)?),
             "field" => Box::new(FieldFields::from_r(&fields)?),
             "space_time" => Box::new(SpaceTimeFields::from_r(&fields)?),
+            "areas" => Box::new(ArealFields::from_r(&fields)?),
             other => return Err(format!("{other:?} is no kind of term").into()),
         })
     }
@@ -131,6 +134,36 @@ impl Definition for SpaceTimeFields {
         let sites = memory::collect(self.sites.iter().map(|&site| site as u32))?;
         let times = memory::collect(self.times.iter().copied())?;
         Ok(Box::new(SpaceTime::new(self.field.field()?, self.dynamics, sites, times)?))
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Structure {
+    Sar,
+    Car,
+    Icar,
+    ScaledIcar,
+    Bym2,
+}
+
+choice!(Structure {
+    "sar" => Sar, "car" => Car, "icar" => Icar, "scaled_icar" => ScaledIcar, "bym2" => Bym2
+});
+
+accepts! {
+    struct ArealFields { links: Links, structure: Structure, is_observed: bool }
+}
+
+impl Definition for ArealFields {
+    fn component(&self) -> CoreResult<Box<dyn Component>> {
+        let graph = self.links.graph()?;
+        Ok(match self.structure {
+            Structure::Sar => Box::new(Sar::new(graph, self.is_observed)?),
+            Structure::Car => Box::new(Car::new(graph, self.is_observed)?),
+            Structure::Icar => Box::new(Icar::new(graph, false)?),
+            Structure::ScaledIcar => Box::new(Icar::new(graph, true)?),
+            Structure::Bym2 => Box::new(Bym2::new(graph)?),
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 //! The crate knows nothing of R. Matrices arrive as slices stored by columns, already checked
 //! for shape and for missing values. Parallel work runs on the caller's rayon pool.
 
+pub mod areas;
 pub mod autocorrelation;
 pub mod boost;
 pub mod calibration;

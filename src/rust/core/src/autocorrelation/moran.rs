@@ -1,7 +1,8 @@
-//! The sums behind Moran's test, with every site within a distance as a neighbour.
+//! The sums behind Moran's test.
 
 use super::pairs::in_tree_order;
 use super::{add_up, scattered_peak, Permutations, BATCH, ROUNDING, TASK};
+use crate::areas::graph::{Graph, Link};
 use crate::linalg::{axpy_inline, pieces};
 use crate::sites::{Site, Tree};
 use crate::{memory, monitor, Result};
@@ -18,24 +19,15 @@ pub struct Moran {
     pub linked: usize,
 }
 
-struct Neighbours {
-    tree: Tree,
-    squared_radius: f64,
-}
+/// Who is whose neighbour.
+trait Neighbours: Sync {
+    fn count(&self) -> usize;
 
-impl Neighbours {
-    #[inline]
-    fn each(&self, i: usize, mut visit: impl FnMut(usize)) {
-        self.tree.within(&self.tree.entries[i].0, self.squared_radius, 0, |j, _| {
-            if j != i {
-                visit(j);
-            }
-        });
-    }
+    fn each(&self, i: usize, visit: impl FnMut(Link));
 
     /// Adds up `add(sums, site)` over the sites.
     fn sum(&self, len: usize, add: impl Fn(&mut [f64], usize) + Sync) -> Result<Vec<f64>> {
-        let parts = pieces(self.tree.entries.len(), TASK).map(|positions| {
+        let parts = pieces(self.count(), TASK).map(|positions| {
             let mut sums = vec![0.0; len];
             positions.for_each(|i| add(&mut sums, i));
             monitor::checkpoint().map(|()| sums)
@@ -44,8 +36,39 @@ impl Neighbours {
     }
 }
 
-/// Moran's I of centred values, with its moments (Cliff and Ord 1981).
-pub fn moran(
+struct WithinRadius {
+    tree: Tree,
+    squared_radius: f64,
+}
+
+impl Neighbours for WithinRadius {
+    fn count(&self) -> usize {
+        self.tree.entries.len()
+    }
+
+    #[inline]
+    fn each(&self, i: usize, mut visit: impl FnMut(Link)) {
+        self.tree.within(&self.tree.entries[i].0, self.squared_radius, 0, |to, _| {
+            if to != i {
+                visit(Link { to, weight: 1.0, back: 1.0 });
+            }
+        });
+    }
+}
+
+impl Neighbours for Graph {
+    fn count(&self) -> usize {
+        self.areas()
+    }
+
+    #[inline]
+    fn each(&self, i: usize, visit: impl FnMut(Link)) {
+        self.links(i).for_each(visit);
+    }
+}
+
+/// With every site within the `radius` as a neighbour.
+pub fn among_sites(
     sites: &[Site],
     centred: &[f64],
     radius: f64,
@@ -54,32 +77,47 @@ pub fn moran(
 ) -> Result<Moran> {
     memory::require(scattered_peak(sites.len(), 1, permutations))?;
     let squared_radius = (radius * (1.0 + ROUNDING)).powi(2);
-    let neighbours = Neighbours { tree: Tree::new(sites), squared_radius };
-    let values = in_tree_order(&neighbours.tree, centred);
-    let row_weight = |i: usize| {
-        let mut degree = 0.0_f64;
+    let neighbours = WithinRadius { tree: Tree::new(sites), squared_radius };
+    moran(&neighbours, &in_tree_order(&neighbours.tree, centred), row_standardised, permutations)
+}
+
+pub fn among_areas(
+    graph: &Graph,
+    centred: &[f64],
+    row_standardised: bool,
+    permutations: Permutations,
+) -> Result<Moran> {
+    memory::require(scattered_peak(graph.areas(), 1, permutations))?;
+    moran(graph, centred, row_standardised, permutations)
+}
+
+/// Moran's I of centred `values`, with its moments (Cliff and Ord 1981).
+fn moran(
+    neighbours: &impl Neighbours,
+    values: &[f64],
+    row_standardised: bool,
+    permutations: Permutations,
+) -> Result<Moran> {
+    let row_factor = |i: usize| {
+        let mut sum = 0.0;
         if row_standardised {
-            neighbours.each(i, |_| degree += 1.0);
+            neighbours.each(i, |link| sum += link.weight);
         }
-        monitor::checkpoint().map(|()| 1.0 / degree.max(1.0))
+        monitor::checkpoint().map(|()| if sum > 0.0 { 1.0 / sum } else { 1.0 })
     };
-    let weights: Vec<f64> =
-        (0..sites.len()).into_par_iter().map(row_weight).collect::<Result<_>>()?;
+    let factors: Vec<f64> =
+        (0..values.len()).into_par_iter().map(row_factor).collect::<Result<_>>()?;
     let sums = neighbours.sum(5, |sums, i| {
-        let (mut degree, mut lagged, mut column) = (0.0, 0.0, 0.0);
-        neighbours.each(i, |j| {
-            degree += 1.0;
-            lagged += values[j];
-            column += weights[j];
+        let (mut row, mut column, mut lagged, mut squares) = (0.0, 0.0, 0.0, 0.0);
+        neighbours.each(i, |link| {
+            let (weight, back) = (factors[i] * link.weight, factors[link.to] * link.back);
+            row += weight;
+            column += back;
+            lagged += weight * values[link.to];
+            squares += weight * (weight + back);
         });
-        let row = degree * weights[i];
-        let terms = [
-            f64::from(degree > 0.0),
-            weights[i] * values[i] * lagged,
-            row,
-            weights[i] * (row + column),
-            (row + column).powi(2),
-        ];
+        let terms =
+            [f64::from(row > 0.0), values[i] * lagged, row, squares, (row + column).powi(2)];
         axpy_inline(sums, 1.0, &terms);
     })?;
     let (n, cross, s0, s1, s2) = (sums[0], sums[1], sums[2], sums[3], sums[4]);
@@ -89,10 +127,11 @@ pub fn moran(
     monitor::expect(permutations.count);
     let mut permuted = Vec::new();
     for first in (0..permutations.count).step_by(BATCH) {
-        let rows = permutations.batch(first, &values);
+        let rows = permutations.batch(first, values);
         let crosses = neighbours.sum(BATCH, |sums, i| {
             let mut lagged = [0.0; BATCH];
-            neighbours.each(i, |j| axpy_inline(&mut lagged, weights[i], &rows[j]));
+            neighbours
+                .each(i, |link| axpy_inline(&mut lagged, factors[i] * link.weight, &rows[link.to]));
             sums.iter_mut().zip(&rows[i]).zip(lagged).for_each(|((s, v), l)| *s += v * l);
         })?;
         permuted.extend(crosses.iter().take(permutations.count - first).map(|c| scale * c));

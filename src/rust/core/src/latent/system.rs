@@ -91,21 +91,7 @@ impl<'a> Priors<'a> {
 
 impl System {
     pub fn new(pattern: Pattern, priors: &Priors<'_>) -> Result<Self> {
-        let locate = |t: usize| {
-            let (cliques, start) = (priors.each[t].cliques(), priors.spans[t].start);
-            Lists::build(
-                cliques.len(),
-                || (),
-                |(), k, out| {
-                    let clique = cliques.get(k);
-                    for (b, &j) in clique.iter().enumerate() {
-                        let place =
-                            |&i: &u32| pattern.place(start + i as usize, start + j as usize) as u32;
-                        out.extend(clique[b..].iter().map(place));
-                    }
-                },
-            )
-        };
+        let locate = |t: usize| pattern.places(priors.each[t].cliques(), priors.spans[t].start);
         memory::require(vectors(1, pattern.sparse))?;
         let order = priors.elimination_order(pattern.sparse);
         let cliques = priors.each.iter().map(|prior| prior.cliques());

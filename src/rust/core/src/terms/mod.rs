@@ -1,8 +1,9 @@
-//! Penalised terms: surfaces, curves, random effects and latent fields.
+//! Penalised terms: surfaces, curves, random effects, latent fields and areas.
 //!
 //! A term is a set of columns whose coefficients have a normal prior. Each kind is a `Component`,
 //! and the fitter knows nothing else of it.
 
+pub mod areal;
 mod bspline;
 pub mod component;
 pub mod correlated;

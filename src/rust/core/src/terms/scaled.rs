@@ -76,6 +76,7 @@ impl<S: Structure> Prior for Scaled<S> {
             *values == own && (*has_derivatives || !needs_derivatives)
         });
         if !is_there {
+            self.set = None;
             if !self.structure.set(&own, own_free)? {
                 return Ok(false);
             }

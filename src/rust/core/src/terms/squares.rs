@@ -40,6 +40,31 @@ impl Squares {
         }
     }
 
+    /// Minus the derivative of Q times some `coefficients`, where `fall` is minus that of R.
+    pub fn pull(&self, fall: &[f64], coefficients: &[f64]) -> Vec<f64> {
+        let mut pull = vec![0.0; self.size];
+        self.add_transposed(fall, &self.apply(&self.weights, coefficients), &mut pull);
+        self.add_transposed(&self.weights, &self.apply(fall, coefficients), &mut pull);
+        pull
+    }
+
+    /// As `Structure::traces`, where R has parameters. For each, `falls` has minus the derivative of
+    /// R, and `log_slopes` the derivative of log |K|.
+    pub fn moving_traces(
+        &self,
+        falls: &[Vec<f64>],
+        log_slopes: &[f64],
+        scale: f64,
+        places: &Lists,
+        inverse: &[f64],
+    ) -> Vec<f64> {
+        let matrices: Vec<&[f64]> =
+            [&self.weights].into_iter().chain(falls).map(Vec::as_slice).collect();
+        let sums = self.contract(&matrices, places, inverse);
+        let later = log_slopes.iter().zip(&sums[1..]).map(|(log, sum)| log - 2.0 * scale * sum);
+        [self.size as f64 - scale * sums[0]].into_iter().chain(later).collect()
+    }
+
     /// trace(M S R') for each of some matrices M on the pattern of R.
     pub fn contract(&self, matrices: &[&[f64]], places: &Lists, inverse: &[f64]) -> Vec<f64> {
         let parts = pieces(self.groups.len(), 1024).map(|rows| {
@@ -103,6 +128,6 @@ impl Structure for Squares {
     }
 
     fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
-        Ok(vec![self.size as f64 - scale * self.contract(&[&self.weights], places, inverse)[0]])
+        Ok(self.moving_traces(&[], &[], scale, places, inverse))
     }
 }

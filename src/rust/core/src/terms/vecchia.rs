@@ -161,21 +161,14 @@ impl<P: Place> Structure for VecchiaPrior<'_, P> {
     }
 
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
-        let (root, white) = (&self.root, self.root.apply(&self.root.weights, coefficients));
         let response = |fall: &Vec<f64>| {
-            let mut pull = vec![0.0; root.size];
-            root.add_transposed(fall, &white, &mut pull);
-            root.add_transposed(&root.weights, &root.apply(fall, coefficients), &mut pull);
+            let pull = self.root.pull(fall, coefficients);
             Response { shift: self.covariance_times(&pull), pull }
         };
         Ok(self.falls.par_iter().map(response).collect())
     }
 
     fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
-        let matrices: Vec<&[f64]> =
-            [&self.root.weights].into_iter().chain(&self.falls).map(Vec::as_slice).collect();
-        let sums = self.root.contract(&matrices, places, inverse);
-        let later = self.logs.iter().zip(&sums).skip(1).map(|(log, sum)| log - 2.0 * scale * sum);
-        Ok([self.root.size as f64 - scale * sums[0]].into_iter().chain(later).collect())
+        Ok(self.root.moving_traces(&self.falls, &self.logs[1..], scale, places, inverse))
     }
 }

@@ -76,6 +76,16 @@ fn local_order(order: &[u32], links: impl Iterator<Item = (usize, usize)> + Clon
     out
 }
 
+/// The rounding of one long sum would take too many digits from a Schur complement.
+fn blocked_dot(a: &[f64], b: &[f64]) -> f64 {
+    const BLOCK: usize = 512;
+    if a.len() <= BLOCK {
+        return dot(a, b);
+    }
+    let half = a.len() / 2;
+    blocked_dot(&a[..half], &b[..half]) + blocked_dot(&a[half..], &b[half..])
+}
+
 impl Incomplete {
     /// `order` has the rows before the border, as they are to be eliminated.
     pub fn new(whole: &Pattern, order: &[u32]) -> Result<Self> {
@@ -197,7 +207,8 @@ impl Incomplete {
         let solved = border.par_iter().zip(starts);
         let solved = solved.map(|(column, start)| self.iterate(column, start, FOR_THE_BORDER));
         let Some(lifted) = solved.collect::<Result<Option<Vec<_>>>>()? else { return Ok(false) };
-        let taken = Mat::from_fn(border.len(), border.len(), |i, j| dot(&border[i], &lifted[j]));
+        let taken =
+            Mat::from_fn(border.len(), border.len(), |i, j| blocked_dot(&border[i], &lifted[j]));
         (self.lifted, self.schur) = (lifted, whole.corner(values) - taken);
         Ok(Cholesky::new(self.schur.as_ref()).is_some())
     }

@@ -5,11 +5,13 @@
 
 mod analysis;
 mod factor;
+mod factored;
 mod incomplete;
 mod inverse;
 mod pattern;
 mod solver;
 
+pub use factored::Factored;
 pub use pattern::Pattern;
 pub use solver::Solver;
 

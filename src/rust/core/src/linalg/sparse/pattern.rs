@@ -84,6 +84,23 @@ impl Pattern {
         self.columns.starts[column] + self.columns.get(column).partition_point(|&other| other < row)
     }
 
+    /// For each of some `cliques`, whose rows count from `start`, the places of its lower triangle
+    /// by columns.
+    pub fn places(&self, cliques: &Lists, start: usize) -> Result<Lists> {
+        Lists::build(
+            cliques.len(),
+            || (),
+            |(), k, out| {
+                let clique = cliques.get(k);
+                for (b, &j) in clique.iter().enumerate() {
+                    let place =
+                        |&i: &u32| self.place(start + i as usize, start + j as usize) as u32;
+                    out.extend(clique[b..].iter().map(place));
+                }
+            },
+        )
+    }
+
     /// The places of a column's rows in the border, at or below the diagonal.
     #[inline]
     pub fn tail(&self, column: usize) -> Range<usize> {

@@ -1,0 +1,5 @@
+//! Areas and their neighbours.
+
+pub mod contiguity;
+pub mod graph;
+pub mod spectrum;
