@@ -1,5 +1,35 @@
 # Written by tools/make-wrappers.R from src/rust/src/.
 
+core_graph_census <- function(links) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__graph_census, links, runner)
+  })
+}
+
+core_touching_polygons <- function(vertices, rings, areas, tolerance, needs_border) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__touching_polygons, vertices, rings, areas, tolerance, needs_border, runner)
+  })
+}
+
+core_areal_innovations <- function(links, is_simultaneous, dependence, effects) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__areal_innovations, links, is_simultaneous, dependence, effects, runner)
+  })
+}
+
+core_areal_pilot <- function(links, effects) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__areal_pilot, links, effects, runner)
+  })
+}
+
+core_areal_widening <- function(links, fields) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__areal_widening, links, fields, runner)
+  })
+}
+
 core_boost <- function(data, blocks, steps, rate) {
   enter_core(environment(), function(runner) {
     .Call(wrap__boost, data, blocks, steps, rate, runner)
@@ -18,6 +48,12 @@ core_pair_sums <- function(sites, values, classes, permutations) {
   })
 }
 
+core_step_sums <- function(links, values, classes, permutations) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__step_sums, links, values, classes, permutations, runner)
+  })
+}
+
 core_variogram <- function(sites, values, classes) {
   enter_core(environment(), function(runner) {
     .Call(wrap__variogram, sites, values, classes, runner)
@@ -27,6 +63,12 @@ core_variogram <- function(sites, values, classes) {
 core_moran_sums <- function(sites, values, radius, row_standardised, permutations) {
   enter_core(environment(), function(runner) {
     .Call(wrap__moran_sums, sites, values, radius, row_standardised, permutations, runner)
+  })
+}
+
+core_areal_moran_sums <- function(links, values, row_standardised, permutations) {
+  enter_core(environment(), function(runner) {
+    .Call(wrap__areal_moran_sums, links, values, row_standardised, permutations, runner)
   })
 }
 

@@ -5,10 +5,11 @@ use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::areas::contiguity::Outlines;
 use spacreg_core::areas::graph::Graph;
+use spacreg_core::areas::sandwich::Regression;
 use spacreg_core::linalg::dot;
 use spacreg_core::memory::{self, vectors};
 use spacreg_core::terms::areal::{car::Car, sar::Sar};
-use spacreg_core::Result as CoreResult;
+use spacreg_core::{Mat, MatRef, Result as CoreResult};
 
 accepts! {
     /// The entries of W among so many areas, which count from one. Without `weights` all are 1.
@@ -103,10 +104,37 @@ fn areal_pilot(links: Arg<Links>, effects: Reals, runner: Runner) -> Outcome<Pil
     })
 }
 
+accepts! {
+    /// The `areas` of the rows count from one.
+    struct RegressionFields {
+        areas: Integers,
+        x: Matrix,
+        errors: Reals,
+        dependence: f64,
+        dependence_variance: f64,
+    }
+}
+
+#[extendr]
+fn areal_widening(
+    links: Arg<Links>,
+    fields: Arg<RegressionFields>,
+    runner: Runner,
+) -> Outcome<Mat<f64>> {
+    runner.run(move || {
+        let RegressionFields { areas, x, errors, dependence, dependence_variance } = *fields;
+        let areas = memory::collect(areas.iter().map(|&area| area as usize - 1))?;
+        let x = MatRef::from_column_major_slice(x.values, x.rows, x.columns());
+        Regression { areas: &areas, x, errors, dependence, dependence_variance }
+            .widening(&links.graph()?)
+    })
+}
+
 extendr_module! {
     mod areas;
     fn graph_census;
     fn touching_polygons;
     fn areal_innovations;
     fn areal_pilot;
+    fn areal_widening;
 }

@@ -32,4 +32,4 @@ pub mod wavelet;
 pub mod wrm;
 
 pub use error::{Error, Result};
-pub use faer::Mat;
+pub use faer::{Mat, MatRef};

@@ -41,6 +41,7 @@ impl Graph {
         };
         let ends = Lists::grouped(areas, (0..count).flat_map(both_ends));
         let (mut neighbours, mut weights) = (Lists::default(), Vec::with_capacity(count));
+        neighbours.items.reserve(count);
         let mut own: Vec<(u32, usize, f64)> = Vec::new();
         for list in ends.iter() {
             own.clear();
@@ -167,7 +168,8 @@ fn are_same(a: f64, b: f64) -> bool {
 pub mod tests {
     use super::*;
 
-    /// A lattice of rook neighbours, then a pair and an island. `weight` is that from one to another.
+    /// A lattice of rook neighbours, then a pair and an island. `weight` is that from one to
+    /// another.
     pub fn example(side: u32, weight: impl Fn(u32, u32) -> f64) -> Graph {
         let cells = side * side;
         let along = (0..cells).filter(|i| i % side > 0).map(|i| (i - 1, i));

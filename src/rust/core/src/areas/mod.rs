@@ -2,4 +2,5 @@
 
 pub mod contiguity;
 pub mod graph;
+pub mod sandwich;
 pub mod spectrum;

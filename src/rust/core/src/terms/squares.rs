@@ -48,8 +48,8 @@ impl Squares {
         pull
     }
 
-    /// As `Structure::traces`, where R has parameters. For each, `falls` has minus the derivative of
-    /// R, and `log_slopes` the derivative of log |K|.
+    /// As `Structure::traces`, where R has parameters. For each, `falls` has minus the derivative
+    /// of R, and `log_slopes` the derivative of log |K|.
     pub fn moving_traces(
         &self,
         falls: &[Vec<f64>],

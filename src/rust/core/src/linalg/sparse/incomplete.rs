@@ -150,12 +150,14 @@ impl Incomplete {
         Ok(true)
     }
 
+    #[inline(always)]
     fn below(&self, j: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
         let (rows, values) =
             (self.pattern.columns.get(j), &self.factor[self.pattern.columns.span(j)]);
         rows[1..].iter().map(|&i| i as usize).zip(values[1..].iter().copied())
     }
 
+    #[inline(always)]
     fn pivot(&self, j: usize) -> f64 {
         self.factor[self.pattern.columns.starts[j]]
     }

@@ -34,8 +34,8 @@ impl Car {
         Ok(Self { graph, dependence, is_observed })
     }
 
-    /// The symmetric root of the precision times some `effects`, which makes them independent. It is
-    /// a Chebyshev series in W, since a triangular root would depend on the order of the areas.
+    /// The symmetric root of the precision times some `effects`, which makes them independent. It
+    /// is a Chebyshev series in W, since a triangular root would depend on the order of the areas.
     pub fn innovations(graph: &Graph, dependence: f64, effects: &[f64]) -> Result<Vec<f64>> {
         const DEGREE: usize = 200;
         // The series must hold between these two, which enclose the eigenvalues of W.
