@@ -133,6 +133,9 @@ check_variable <- function(values, name, frame) {
   }
 }
 
+# What a model frame has beside the user's variables.
+bookkeeping_columns <- c("(coord)", "(area)", "(row)")
+
 model_frame <- function(arguments) {
   force(arguments)
   frame <- full_frame(arguments)
@@ -143,6 +146,7 @@ model_frame <- function(arguments) {
     check_coord_rows(arguments$place$xy, nrow(frame), "coord", "data")
     frame[["(coord)"]] <- arguments$place$xy
   }
+  frame[["(area)"]] <- arguments[["area"]]
   frame[["(row)"]] <- seq_len(nrow(frame))
   if (!is.null(arguments$subset)) {
     frame <- subset_rows(frame, arguments$subset)
@@ -178,6 +182,13 @@ check_fittable <- function(y, columns, label) {
   }
   if (min(y) == max(y)) {
     abort("The response `", label, "` is constant (", y[1L], " in every row used): nothing to fit.")
+  }
+}
+
+check_enough_rows <- function(input, needed) {
+  n <- length(input$used %||% input$y)
+  if (n < needed) {
+    abort("Too few rows: ", n, " can be used, and this model needs at least ", needed, ".")
   }
 }
 

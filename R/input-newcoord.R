@@ -144,6 +144,13 @@ warn_if_far <- function(fit, xy, unit) {
 # Marks coordinates that were read with the fit's own, and so need no reading.
 as_fitted_sites <- function(xy) structure(xy, class = "fitted_sites")
 
+# Whether `newdata` has a geometry, or the columns of the fit's coordinates.
+has_own_sites <- function(fit, newdata) {
+  wanted <- coord_variables(fit$coord_source)
+  has_columns <- length(wanted) > 0L && all(wanted %in% names(newdata))
+  has_columns || !is.null(attr(newdata, "spacreg_geometry"))
+}
+
 read_new_coord <- function(fit, newdata, newcoord) {
   if (inherits(newcoord, "fitted_sites")) {
     return(unclass(newcoord))

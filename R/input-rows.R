@@ -81,6 +81,17 @@ rows_by_values <- function(known, table, position = same_positions(known, table)
     Find(agrees_in_enough, guesses)
 }
 
+# For each row of `known`, the one row of `table` that it repeats; NULL unless each has one. This
+# also serves a single row, whose values show no order.
+rows_by_all_values <- function(known, table) {
+  code <- function(own, other) list(known = match(own, own), table = match(other, own, 0L))
+  columns <- lapply(list(known, table), identity_columns)
+  shared <- intersect(names(columns[[1L]]), names(columns[[2L]]))
+  keys <- joint_keys(Map(code, columns[[1L]][shared], columns[[2L]][shared]))
+  rows <- match(keys$known, keys$table)
+  if (!anyNA(rows) && !anyDuplicated(keys$table[keys$table %in% keys$known])) rows
+}
+
 # Those of the `codes` by which the known rows are these `rows` of the table.
 agreeing_codes <- function(codes, rows) {
   Filter(function(code) identical(code$table[rows], code$known), codes)

@@ -23,13 +23,13 @@ degrees_in_unit <- function(crs) {
 }
 
 # Longitudes and latitudes are kept in degrees.
-with_geometry <- function(data, xy, crs, lonlat) {
+with_geometry <- function(data, xy, crs, lonlat, is_raster = FALSE) {
   xy <- matrix(as.double(xy), ncol = 2L)
   crs <- if (!is.na(crs) && nzchar(crs)) crs
   degrees <- if (isTRUE(lonlat)) degrees_in_unit(crs) else 1
   source <- list(crs = crs, lonlat = isTRUE(lonlat), degrees = degrees)
   attr(data, "spacreg_geometry") <- list(
-    xy = if (degrees == 1) xy else degrees * xy, source = source
+    xy = if (degrees == 1) xy else degrees * xy, source = source, is_raster = is_raster
   )
   data
 }
@@ -53,7 +53,13 @@ raster_data <- function(raster) {
   }
   crs <- terra::crs(raster)
   lonlat <- nzchar(crs) && isTRUE(terra::is.lonlat(raster, warn = FALSE))
-  with_geometry(data, terra::xyFromCell(raster, cells), crs, lonlat)
+  with_geometry(data, terra::xyFromCell(raster, cells), crs, lonlat, is_raster = TRUE)
+}
+
+# A raster marks the outline of its region by cells that are empty in all layers.
+is_blank_cell <- function(data) {
+  is_grid <- isTRUE(attr(data, "spacreg_geometry")$is_raster) && ncol(data) > 0L
+  if (is_grid) Reduce(`&`, lapply(data, is.na)) else FALSE
 }
 
 # A stars grid with an attribute for each variable. The bands of one attribute become attributes.
@@ -75,7 +81,8 @@ stars_data <- function(grid) {
   table <- as.data.frame(grid)
   crs <- sf::st_crs(grid)
   xy <- as.matrix(bare_columns(table[stars_axes(grid)]))
-  with_geometry(stats::setNames(table[-(1:2)], names(grid)), xy, crs$wkt, sf::st_is_longlat(crs))
+  data <- stats::setNames(table[-(1:2)], names(grid))
+  with_geometry(data, xy, crs$wkt, sf::st_is_longlat(crs), is_raster = TRUE)
 }
 
 # A polygon whose vertices lie on both sides of the antimeridian, with its longitudes made to run
@@ -123,21 +130,21 @@ feature_centres <- function(geometry) {
   xy
 }
 
-feature_data <- function(features) {
+as_features <- function(features) {
   need_package("sf", "to use vector data")
+  if (inherits(features, "sfc")) sf::st_sf(geometry = features) else sf::st_as_sf(features)
+}
+
+feature_data <- function(features) {
   column <- attr(features, "sf_column")
-  features <- if (inherits(features, "sfc")) {
-    sf::st_sf(geometry = features)
-  } else {
-    sf::st_as_sf(features)
-  }
+  features <- as_features(features)
   crs <- sf::st_crs(features)
   data <- as.data.frame(sf::st_drop_geometry(features))
   shapes <- sf::st_geometry(features)
   data <- with_geometry(data, feature_centres(shapes), crs$wkt, sf::st_is_longlat(crs))
   attr(data, "spacreg_geometry")$sf_column <- column
   # Plain points can be made again from their coordinates, which take far less room.
-  if (!is.null(column) && !(inherits(shapes, "sfc_POINT") && is.null(attr(shapes, "z_range")))) {
+  if (!inherits(shapes, "sfc_POINT") || !is.null(attr(shapes, "z_range"))) {
     attr(data, "spacreg_geometry")$shapes <- c(unclass(shapes))
   }
   data

@@ -19,11 +19,8 @@ is_trial <- function(frames) {
 
 # The sites of `newdata` as points, if it is such a block and has none of its own; otherwise NULL.
 raster_block_sites <- function(fit, newdata) {
-  wanted <- coord_variables(fit$coord_source)
-  own <- !is.null(attr(newdata, "spacreg_geometry")) ||
-    (length(wanted) && all(wanted %in% names(newdata)))
   has_raster <- function(frame) inherits(frame$object, "SpatRaster")
-  frames <- if (!own) Filter(has_raster, frames_of("terra"))
+  frames <- if (!has_own_sites(fit, newdata)) Filter(has_raster, frames_of("terra"))
   rows <- Filter(length, lapply(frames, rows_being_read))
   if (!length(rows)) {
     return(NULL)
