@@ -49,6 +49,7 @@ need_nested_classes <- function(fits) {
 
 warn_of_unlike_fields <- function(fits) {
   with_fields <- Filter(function(fit) "field" %in% term_names(fit[["penalised"]]), fits)
+  with_fields <- Filter(function(fit) !inherits(fit, "areal_glm"), with_fields)
   # Vecchia's approximation of the responses is not that of a latent field.
   approximations <- lapply(with_fields, function(fit) {
     c(fit$neighbours, is.finite(fit$neighbours) && isTRUE(fit$correlated_errors))
@@ -74,7 +75,7 @@ nested_likelihoods <- function(fits, restricted) {
   approximations <- unlist(lapply(fits, `[[`, "approximation"))
   approximation <- if ("ep" %in% approximations) "ep" else "laplace"
   lapply(fits, function(fit) {
-    is_final <- !inherits(fit, c("geostat_lm", "geostat_glm")) && likelihood_kind(fit) == "plain"
+    is_final <- !is_field_model(fit) && likelihood_kind(fit) == "plain"
     if (is_final) compared_likelihood(fit) else maximum_likelihood(fit, restricted, approximation)
   })
 }
@@ -129,7 +130,8 @@ nested_heading <- function(fits, restricted, on_boundary) {
   }, fits))
   formulas <- vapply(fits, function(fit) deparse1(stats::formula(fit)), "")
   models <- vapply(fits, function(fit) {
-    toString(c(stats::family(fit)$family, fit[["correlation"]], fit[["spatial"]]))
+    spatial <- c(fit[["correlation"]], fit[["spatial"]], fit[["structure"]])
+    toString(c(stats::family(fit)$family, spatial))
   }, "")
   models <- sub("[(].*[)]", "", models)
   c(

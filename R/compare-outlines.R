@@ -70,7 +70,10 @@ excess_design <- function(small, large, paired) {
   agree_in <- function(feature) agree(feature(frames[[1L]]), feature(frames[[2L]]))
   sites <- function(frame) site_pattern(frame[["(coord)"]])
   precisions <- function(frame) proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
-  are_spatial <- any(is_part(small$terms, "space")) && any(is_part(large$terms, "space"))
+  has_sites <- function(outline) {
+    any(is_part(outline$terms, "space")) && is.null(outline$responses$frame[["(area)"]])
+  }
+  are_spatial <- has_sites(small) && has_sites(large)
   c(
     if (are_spatial && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
     if (small$has_noise && !agree_in(precisions)) "its weights"

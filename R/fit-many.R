@@ -46,7 +46,7 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   side <- response_side(formula, names(responses), ".")
   in_use <- c(
     all.vars(side), all.vars(formula[[length(formula)]]), all.vars(arguments$varying),
-    all.vars(arguments[["presence"]]),
+    all.vars(arguments[["presence"]]), named_columns(arguments[["id"]]),
     if (is.character(arguments$coord)) arguments$coord
   )
   in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))

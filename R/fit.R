@@ -72,6 +72,12 @@ is_marginal <- function(fit) {
   inherits(fit, c("gee_spind", "wmrr")) || (inherits(fit, "wrm") && fit$level != 0)
 }
 
+# Whether a model integrates its spatial term out of its likelihood, as a random one.
+is_field_model <- function(fit) inherits(fit, c("geostat_lm", "geostat_glm", "areal_glm"))
+
+# Whether that term counts as part of the errors, so that the fitted values are the trend.
+is_error_model <- function(fit) inherits(fit, c("geostat_lm", "areal_errors"))
+
 fit_coord <- function(fit) fit$model[["(coord)"]]
 
 fit_weights <- function(fit) fit$prior.weights %||% rep(1, length(fit$y))
@@ -114,6 +120,7 @@ describe_overdispersion <- function(fit) {
   mend <- switch(class(fit)[1L],
     boost_glm = "Too many terms are selected; refit them with a family that allows for it.",
     geostat_glm = paste0("Use nugget = TRUE", if (counts) " or family = \"negbin\"", "."),
+    areal_glm = paste0("Use ", if (counts) "family = \"negbin\" or ", "a random effect of rows."),
     smooth_glm = paste0("Use geostat_glm(), ", if (counts) "family = \"negbin\" or ", quasi, "."),
     paste0("Use level = \"auto\", ", if (counts) "family = \"negbin\" or ", quasi, ".")
   )

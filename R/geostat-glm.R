@@ -118,9 +118,7 @@ geostat_glm <- function(formula, family, data, coord,
 }
 
 #' @export
-model_families.geostat_glm_spec <- function(specification) {
-  setdiff(names(supported_links), c("quasibinomial", "quasipoisson"))
-}
+model_families.geostat_glm_spec <- function(specification) latent_families()
 
 #' @export
 fit_model.geostat_glm_spec <- function(specification, call) {
@@ -135,27 +133,18 @@ inherited_settings.geostat_glm <- function(fit) list(start = search_start(fit))
 # The settings as they were `given`, with the defaults that depend on the response.
 glm_settings <- function(input, given) {
   family <- input$distribution[["family"]]
-  if (!family %in% model_families.geostat_glm_spec()) {
-    abort(
-      "A latent field needs a likelihood, which a quasi `family` lacks. Use ",
-      quoted(sub("quasi", "", family)), ", whose nugget allows for overdispersion."
-    )
-  }
+  refuse_quasi_field(family, "the nugget allows")
   if (identical(given$correlation, "independent")) {
     abort("geostat_glm() always has a field. For none use smooth_glm(spatial = \"none\").")
   }
   correlation <- check_choice(
     given$correlation, "correlation", c("exponential", "matern", "gaussian", "spherical")
   )
-  if (family == "gaussian") {
-    warn_of_exact(given$approximation)
-  }
-  several <- family == "binomial" && has_trials(input)
   settings <- geostat_settings(
-    correlation, given$nugget %||% (several || endsWith(family, "poisson")), given$smoothness,
+    correlation, given$nugget %||% shows_nugget(input), given$smoothness,
     given$method, given$neighbours, given$anisotropy
   )
-  if (settings$nugget && (family == "gaussian" || (family == "binomial" && !several))) {
+  if (settings$nugget && (family == "gaussian" || (family == "binomial" && !has_trials(input)))) {
     abort(
       if (family == "gaussian") {
         "The Gaussian family's own variance is its nugget"
@@ -165,26 +154,8 @@ glm_settings <- function(input, given) {
       ". Leave `nugget` unset."
     )
   }
-  c(
-    settings,
-    list(
-      asked_for_nugget = !is.null(given$nugget), penalised = given$penalty %||% settings$restricted,
-      approximation = check_choice(
-        given$approximation %||% default_approximation(family, settings), "approximation",
-        c("laplace", "ep")
-      )
-    )
-  )
-}
-
-# Laplace's approximation shrinks the slopes of proportions. For beta data that matters under REML.
-default_approximation <- function(family, settings) {
-  if (family == "binomial" || (family == "beta" && settings$restricted)) "ep" else "laplace"
-}
-
-warn_of_exact <- function(approximation) {
-  unused <- c(approximation = identical(approximation, "ep"))
-  warn_of_unused(unused, "a Gaussian likelihood is exact.")
+  settings$asked_for_nugget <- !is.null(given$nugget)
+  c(settings, likelihood_settings(family, given, settings))
 }
 
 glm_neighbours <- function(sites) c(Inf, 20, 15, 10)[findInterval(sites, c(0, 301, 5001, 200001))]
@@ -220,7 +191,8 @@ fit_geostat_glm <- function(call, input, settings) {
     }
   }
   fields <- glm_fields(input, settings, reply)
-  inflation <- small_sample_inflation(input, settings, fields)
+  df <- glm_scatter_df(input$distribution, fields, length(reply$predictor))
+  inflation <- t_inflation(settings, df)
   fit <- new_latent_fit("geostat_glm", call, input, reply, fields, reply$profiled_scale, inflation)
   fit$likelihood[] <- fit$likelihood + binomial_constant(fit)
   if (!settings$nugget) {
@@ -230,24 +202,15 @@ fit_geostat_glm <- function(call, input, settings) {
   fit
 }
 
-# For a nugget or a dispersion beside a field. Binary data have no scatter of their own. A field
-# that all but interpolates still learns its variance from every row, so the df have a floor.
-latent_scatter_df <- function(family, fields, n) {
+glm_scatter_df <- function(distribution, fields, n) {
   has_nugget <- fields$estimated[["nugget"]] && fields$spatial_parameters[["nugget"]] > 0
-  if (has_nugget || !family %in% classical_families) max(fields$df.residual, n / 4, 4) else Inf
+  latent_scatter_df(distribution[["family"]], has_nugget, fields$df.residual, n)
 }
 
 #' @export
 scatter_df.geostat_glm <- function(fit) {
-  family <- fit$distribution[["family"]]
-  if (family == "gaussian") fit$test_df else latent_scatter_df(family, fit, fit$n)
-}
-
-# The variance of a t distribution on those df. Gaussian data have t tests instead.
-small_sample_inflation <- function(input, settings, fields) {
-  n <- length(input$used %||% input$y)
-  df <- latent_scatter_df(input$distribution[["family"]], fields, n)
-  if (settings$restricted && is.finite(df)) df / (df - 2) else 1
+  is_gaussian <- fit$distribution[["family"]] == "gaussian"
+  if (is_gaussian) fit$test_df else glm_scatter_df(fit$distribution, fit, fit$n)
 }
 
 glm_bounds <- function(table) {
@@ -301,9 +264,8 @@ fit_problems.geostat_glm <- function(fit) {
 
 #' @export
 describe_fit.geostat_glm <- function(fit, digits) {
-  approximation <- c(laplace = "Laplace's approximation", ep = "expectation propagation")
   is_gaussian <- fit$distribution[["family"]] == "gaussian"
-  likelihood <- if (is_gaussian) "exact" else approximation[[fit$approximation]]
+  likelihood <- if (is_gaussian) "exact" else describe_approximation(fit)
   estimates <- describe_covariance(fit, digits)
   list(
     title = sprintf(

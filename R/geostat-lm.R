@@ -193,9 +193,6 @@ fit_candidates <- function(input, settings, members) {
   })
 }
 
-# Without a nugget the noise is held at this share of the field's variance.
-trace_of_noise <- 1e-7
-
 # A field that is part of the errors has a term only for its draws, where fewer neighbours do.
 errors_field <- function(input, settings) {
   field_term(input, settings, function(sites) if (sites > exact_sites) 20)
@@ -230,24 +227,11 @@ fit_latent_lm <- function(input, settings) {
   noiseless <- !is.null(field) && !settings$nugget
   if (noiseless) {
     field$held <- c(field[["held"]], variance = 1)
-    input$weights <- rep(1 / trace_of_noise, length(input$y))
   }
+  fitter <- if (noiseless) fit_noiseless else fit_latent
   terms <- with_spatial_term(input$penalised, field)
-  reply <- fit_latent(input, terms, latent_settings(input, "laplace", settings$restricted))
-  if (noiseless) {
-    reply$parameters <- without_noise(reply$parameters)
-  }
+  reply <- fitter(input, terms, latent_settings(input, "laplace", settings$restricted))
   c(reply, list(correlated_errors = FALSE))
-}
-
-# Where the noise is a trace, the scale that the core calls the dispersion is the field's variance.
-without_noise <- function(table) {
-  is_noise <- table$term == "family"
-  table$estimated[table$term == "field" & table$name == "variance"] <- TRUE
-  table$estimated[is_noise] <- FALSE
-  table$value[is_noise] <- 0
-  attr(table, "covariance")[is_noise, ] <- attr(table, "covariance")[, is_noise] <- 0
-  table
 }
 
 # The data fix the ratio of nugget to variance. Whichever of them the search moved, a bound of that
@@ -280,11 +264,7 @@ new_geostat_lm <- function(call, input, settings, reply) {
   )
   inflation <- ml_inflation(settings, n, reply$fixed_df)
   fit <- new_latent_fit("geostat_lm", call, input, reply, fields, reply$profiled_scale, inflation)
-  if (is_latent(fit)) {
-    trend_rows <- own_input(fit, term_names(fit$penalised) != "field")
-    fit$linear.predictors <- latent_link(fit, trend_rows, FALSE)$fit
-  }
-  fit
+  if (is_latent(fit)) with_trend_predictor(fit) else fit
 }
 
 #' @export

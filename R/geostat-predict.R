@@ -84,27 +84,8 @@ with_own_nugget <- function(fit, new, link) {
   link
 }
 
-# For the rows of positive weight.
-leave_one_out <- function(fit) {
-  if (fit$correlated_errors) {
-    kriged <- krige(fit)
-    return(list(error = fit$y - (fit$offset %||% 0) - kriged$fit, variance = kriged$variance))
-  }
-  own <- c(used_input(fit), list(offset = used_rows(fit$offset, fit$used)))
-  if (is_latent(fit)) {
-    signal <- latent_link(fit, own, TRUE)
-    noise <- fit$scale / fit$working_weights
-    spare <- 1 - signal$variance / noise
-  } else {
-    signal <- list(fit = used_rows(fit$linear.predictors, fit$used))
-    noise <- fit$spatial_parameters[["variance"]] / used_rows(fit_weights(fit), fit$used)
-    spare <- 1 - stats::hat(own$x / sqrt(noise), intercept = FALSE)
-  }
-  list(error = (used_rows(fit$y, fit$used) - signal$fit) / spare, variance = noise / spare)
-}
-
-# Of each row of positive weight, about the trend.
-error_variances <- function(fit) {
+#' @export
+error_variances.geostat_lm <- function(fit) {
   weights <- used_rows(fit_weights(fit), fit$used)
   variance <- fit$spatial_parameters[["variance"]]
   if (fit$correlation == "independent") {
@@ -122,38 +103,14 @@ field_variances <- function(fit) {
   fit$scale * prior_variance(named_term(fit$penalised, "field"), rows)
 }
 
-# A row that alone determines a coefficient cannot be predicted without itself.
-loo_errors <- function(fit) {
-  loo <- leave_one_out(fit)
-  total <- error_variances(fit)
-  lapply(loo, replace, !(loo$variance < 1e10 * total & loo$variance > 0), NA)
-}
+#' @export
+frame_residuals.geostat_lm <- function(fit, type) error_residuals(fit, type)
 
 #' @export
-frame_residuals.geostat_lm <- function(fit, type) {
-  type <- check_choice(
-    sub("^normalized$", "normalised", type %||% "response"), "type",
-    c(glm_residual_types, "normalised", "loo", "loo_standardised")
-  )
-  errors <- fit$y - fit$linear.predictors
-  if (type %in% c("response", "working")) {
-    return(errors)
-  }
-  if (type == "deviance") {
-    return(errors * sqrt(fit_weights(fit)))
-  }
-  # As in lm(), a row of weight zero has a weighted residual of zero.
-  replace(0 * errors, fit$used %||% TRUE, scaled_errors(fit, used_rows(errors, fit$used), type))
-}
-
-scaled_errors <- function(fit, errors, type) {
-  if (startsWith(type, "loo")) {
-    loo <- loo_errors(fit)
-    return(if (type == "loo") loo$error else loo$error / sqrt(abs(loo$variance)))
-  }
+normalised_errors.geostat_lm <- function(fit, errors) {
   variances <- rep_len(field_variances(fit), fit$n)
   scaled <- errors / sqrt(error_variances(fit))
-  if (type == "pearson" || fit$correlation == "independent") {
+  if (fit$correlation == "independent") {
     return(scaled)
   }
   sites <- used_rows(fit_sites(fit), fit$used)

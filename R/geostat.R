@@ -82,11 +82,7 @@ check_geostat_input <- function(input, settings, repeats = settings$nugget) {
   if (settings$anisotropy && input$source$lonlat) {
     abort("`anisotropy` needs planar coordinates. Project the data with sf::st_transform().")
   }
-  n <- length(input$used %||% input$y)
-  needed <- ncol(input$x) + sum(settings$free) + 2L
-  if (n < needed) {
-    abort("Too few rows: ", n, " can be used, and this model needs at least ", needed, ".")
-  }
+  check_enough_rows(input, ncol(input$x) + sum(settings$free) + 2L)
 }
 
 # The bounds that a field's other parameters than its variance lie on, under the names that users

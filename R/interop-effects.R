@@ -188,7 +188,7 @@ get_fit_predicted <- function(x, data = NULL, predict = "expectation", ci = NULL
 own_layers <- function(fit, data, on_response, level) {
   fit$na.action <- NULL
   type <- if (on_response) "response" else "link"
-  if (inherits(fit, "geostat_lm")) {
+  if (is_error_model(fit)) {
     type <- if (is.null(data)) "trend" else "signal"
   }
   if (is.null(level)) {

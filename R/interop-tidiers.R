@@ -129,13 +129,13 @@ augmented_table <- function(fit, given) {
   if (!is.null(given)) {
     return(if (is.data.frame(given)) given else plain_data(given))
   }
-  table <- as_tidy(fit$model[setdiff(names(fit$model), c("(coord)", "(row)"))])
+  table <- as_tidy(fit$model[setdiff(names(fit$model), bookkeeping_columns)])
   with_sf_geometry(table, attr(fitted_table(fit), "spacreg_geometry"))
 }
 
-# A prediction interval of a geostat_lm() lies about the kriged signal, and not about the trend.
+# A prediction interval of an error model lies about the kriged signal, and not about the trend.
 augmented_residuals <- function(fit, type, interval, fitted) {
-  is_kriged <- inherits(fit, "geostat_lm") && interval == "prediction"
+  is_kriged <- is_error_model(fit) && interval == "prediction"
   if (is_kriged && is.null(type)) fit$y - fitted else frame_residuals(fit, type)
 }
 
@@ -152,7 +152,7 @@ augment_fit <- function(x, data = NULL, newdata = NULL, type.predict = NULL, typ
   x <- current_format(x)
   x$na.action <- NULL
   type <- type.predict %||%
-    if (own && inherits(x, "geostat_lm") && interval != "prediction") "trend"
+    if (own && is_error_model(x) && interval != "prediction") "trend"
   has_interval <- interval != "none"
   warn_of_unused(c(conf.level = !has_interval & conf.level != 0.95), "there is no `interval`.")
   prediction <- predict.spacreg_fit(

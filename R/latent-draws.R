@@ -101,10 +101,10 @@ mean_less_mode <- function(fit, own) {
 # are independent with the family's distribution, which they are not at the fitted values
 # (Waagepetersen 2006).
 predictor_sample <- function(fit) {
-  if (!length(fit$penalised) && !inherits(fit, "geostat_lm") || isTRUE(fit$untested)) {
+  if (!length(fit$penalised) && !is_error_model(fit) || isTRUE(fit$untested)) {
     return(fit$linear.predictors)
   }
-  eta <- if (inherits(fit, "geostat_lm")) {
+  eta <- if (is_error_model(fit)) {
     predict_link(fit, own_input(fit, rep(TRUE, length(fit$penalised))), "signal", FALSE)$fit
   } else {
     fit$linear.predictors

@@ -1,4 +1,5 @@
-# Fits a model with penalised terms. smooth_glm() and both geostatistical models call it.
+# Fits a model with penalised terms. smooth_glm(), areal_glm() and both geostatistical models call
+# it.
 
 latent_settings <- function(input, method, restricted = TRUE, marginal_errors = FALSE,
                             profile = input$distribution[["family"]] %in% profiled_families,

@@ -2,7 +2,8 @@
 # search it again.
 
 is_noiseless <- function(fit) {
-  inherits(fit, "geostat_lm") && fit$correlation != "independent" && !fit$estimated[["nugget"]]
+  inherits(fit, "areal_errors") ||
+    inherits(fit, "geostat_lm") && fit$correlation != "independent" && !fit$estimated[["nugget"]]
 }
 
 # The distribution of a fit, with what it estimated set free again.
@@ -18,7 +19,7 @@ freed_distribution <- function(fit) {
 freed_input <- function(fit) {
   weights <- fit_weights(fit)
   if (is_noiseless(fit)) {
-    weights <- weights / trace_of_noise
+    weights <- weights / (fit[["trace_of_noise"]] %||% trace_of_noise)
   } else if (isTRUE(fit$held_dispersion)) {
     weights <- weights / fit$dispersion
   }

@@ -5,7 +5,7 @@ search_start <- function(start) {
   if (is.null(start) || inherits(start, "spacreg_start")) {
     return(start)
   }
-  if (!inherits(start, c("geostat_glm", "smooth_glm"))) {
+  if (!inherits(start, c("geostat_glm", "smooth_glm", "areal_glm"))) {
     abort("`start` must be a fit of the same model; it is ", describe_value(start), ".")
   }
   fitted_start(current_format(start))

@@ -152,7 +152,7 @@ paired_responses <- function(a, b) {
   }
   shared <- intersect(names(identity_columns(a$frame[-1L])), names(b$frame))
   columns <- lapply(list(a, b), function(own) {
-    c(list(signif(own$y, 10L)), identity_columns(own$frame[setdiff(shared, "(row)")]))
+    c(list(signif(own$y, 10L)), identity_columns(own$frame[setdiff(shared, bookkeeping_columns)]))
   })
   orders <- lapply(columns, function(own) do.call(order, unname(own)))
   paired <- orders[[2L]][order(orders[[1L]])]

@@ -91,7 +91,7 @@ information_criteria <- function(loglik, parameters, n) {
 check_fit <- function(fit) {
   if (!inherits(fit, "spacreg_fit")) {
     abort(
-      "`fit` must come from WRM(), smooth_glm(), boost_glm() or a geostatistical model; it is ",
+      "`fit` must come from a model of spacreg, such as WRM() or geostat_glm(); it is ",
       describe_value(fit), "."
     )
   }

@@ -29,7 +29,7 @@ leverages <- function(fit) {
   if (isTRUE(fit$untested) || is_marginal(fit)) {
     abort("This model has no hat matrix, so leverage is not defined. Use cross_validate().")
   }
-  if (inherits(fit, "geostat_lm") && (fit$correlation != "independent" || length(fit$penalised))) {
+  if (is_error_model(fit) && length(fit$penalised)) {
     abort(
       "Correlated errors have no leverage of their own. Use residuals(fit, \"loo_standardised\")."
     )

@@ -74,8 +74,11 @@ new_input <- function(fit, newdata, newcoord, type, kept, allow_new_levels) {
   }
   if (length(terms)) {
     frame <- new_term_frame(fit, kept, newdata)
-    new$rows <- new_term_rows(fit, kept, frame, new$xy, allow_new_levels)
     new$columns <- c(new$columns, frame)
+    if (!is.null(fit_areas(fit)) && any(kept & is_part(terms, "space"))) {
+      frame[["(area)"]] <- new_areas(fit, newdata, newcoord)
+    }
+    new$rows <- new_term_rows(fit, kept, frame, new$xy, allow_new_levels)
   }
   c(new, list(count = nrow(newdata), labels = row.names(newdata), own = FALSE))
 }
@@ -116,13 +119,13 @@ on_complete_rows <- function(new, predict) {
   result
 }
 
-# The type of prediction that an `interval` goes with. That of a geostat_lm() is about its signal.
+# The type of prediction that an `interval` goes with. That of an error model is about its signal.
 interval_type <- function(fit, type, interval) {
   is_response <- type == "response" || (type == "link" && fit$distribution[["link"]] == "identity")
   if (interval == "prediction" && !is_response) {
     abort("A prediction interval is for a new response. Use type = \"response\".")
   }
-  if (inherits(fit, "geostat_lm") && is_response && interval != "none") "signal" else type
+  if (is_error_model(fit) && is_response && interval != "none") "signal" else type
 }
 
 # `link` is from mean_link() for layers `on_response`, and otherwise from predict_link().
@@ -154,7 +157,7 @@ observation_layers <- function(fit, link, law, se.fit, level, of_mean) {
   }
   error <- sqrt(link$variance + law$dispersion / law$weights)
   # The kriging error of an observation has its nugget.
-  if (se.fit && inherits(fit, "geostat_lm")) {
+  if (se.fit && is_error_model(fit)) {
     layers$se.fit <- error
   }
   append(layers, list(lwr = link$fit - critical * error, upr = link$fit + critical * error), 1L)
@@ -186,14 +189,14 @@ predicted_layers.spacreg_fit <- function(fit, new, type, se.fit, interval, level
 #'   [a mean over the random parts][spacreg-means], and so not the inverse link of `"link"`. It is
 #'   the default with a prediction interval.
 #'
-#'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical models are the spatial part
-#'   alone, which needs no covariates. With [times][spacreg-time], `"lasting"` is the part of it
-#'   that all times share.
+#'   `"surface"` of [smooth_glm()] and `"field"` of the geostatistical and areal models are the
+#'   spatial part alone, which needs no covariates. With [times][spacreg-time], `"lasting"` is the
+#'   part of it that all times share.
 #'
 #'   For [geostat_lm()], `"response"` (the default) and `"link"` krige an observation, nugget
 #'   included: at a data site this is the datum itself, with error zero, unless the model has
 #'   smooth or random terms. `"signal"` filters the nugget out, and so smooths the data; `"trend"`
-#'   is all but the spatial part.
+#'   is all but the spatial part, for [areal_glm()] too.
 #'
 #'   `"terms"` gives a column for each term, centred as for `glm()`, and `"varying"` one for each
 #'   varying coefficient.

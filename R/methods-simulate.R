@@ -123,7 +123,7 @@ check_simulated_field <- function(fit, field, own) {
     )
   }
   default <- if (!own && !isTRUE(fit$untested)) "posterior" else "fitted"
-  default <- if (own && inherits(fit, "geostat_lm")) "new" else default
+  default <- if (own && is_error_model(fit)) "new" else default
   field <- check_choice(field %||% default, "field", c("fitted", "posterior", "new"))
   if (field == "posterior" && isTRUE(fit$untested)) {
     abort("Boosted coefficients have no posterior. Use field = \"fitted\", or refit formula(fit).")
@@ -176,7 +176,7 @@ new_groups <- function(fit, new, newdata) {
 
 simulate_predictor <- function(fit, new, field, count, redrawn) {
   as_fitted <- new$own && field == "fitted" && !any(redrawn)
-  if (as_fitted && !inherits(fit, c("geostat_lm", "geostat_glm"))) {
+  if (as_fitted && !is_field_model(fit)) {
     return(matrix(fit$linear.predictors, new$count, count))
   }
   known <- complete_input(new)

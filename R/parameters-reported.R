@@ -32,10 +32,12 @@ effect_reported <- function(term, kind, effects, ...) {
 }
 
 family_reported <- function(fit) {
+  if (is_noiseless(fit)) {
+    return(NULL)
+  }
   if (inherits(fit, c("geostat_lm", "geostat_glm")) && fit$distribution[["family"]] == "gaussian") {
     name <- if (fit$correlation == "independent") "variance" else "nugget"
-    noise <- new_reported(name, fit$spatial_parameters[[name]], list(parameter = "dispersion"))
-    return(if (!is_noiseless(fit)) list(noise))
+    return(list(new_reported(name, fit$spatial_parameters[[name]], list(parameter = "dispersion"))))
   }
   settings <- marginal_settings(fit)
   free <- c(free_in_family(settings), if (settings$profile_scale) "dispersion")
@@ -64,7 +66,7 @@ size_approximation <- function(fit) {
   if (identical(fit[["method"]], "REML") && is_default) "ep"
 }
 
-has_intervals <- function(fit) inherits(fit, c("smooth_glm", "geostat_lm", "geostat_glm"))
+has_intervals <- function(fit) inherits(fit, "smooth_glm") || is_field_model(fit)
 
 # Each has the number of its `owner` among the terms, or 0 for the family. The spatial ones come
 # first.

@@ -51,7 +51,7 @@ on_rows <- function(specification, rows) {
       "Make that a column."
     )
   }
-  for (name in c("data", "weights", "offset")) {
+  for (name in c("data", "weights", "offset", "area")) {
     specification[[name]] <- row_subset(specification[[name]], rows)
   }
   if (!is.null(specification$place)) {

@@ -61,7 +61,7 @@ law_dispersion <- function(fit, law) {
   if (inherits(fit, "geostat_lm")) {
     return(noise_variance(fit))
   }
-  if (inherits(fit, c("geostat_glm", "smooth_glm"))) {
+  if (inherits(fit, c("geostat_glm", "smooth_glm", "areal_glm"))) {
     return(fit$dispersion)
   }
   fit[["sig2"]] %||% (sum(law_pearson(law)^2) / fit$df.residual)

@@ -1,7 +1,7 @@
 # The specification of a fit: all that it takes to make the fit, evaluated. It is a list of
 #
 # * `formula`, `varying` and `time`, with a snapshot of what they take from outside the data;
-# * `data`, and for each of its rows the `place`, `weights` and `offset`;
+# * `data`, and for each of its rows the `place`, `weights`, `offset` and `area`;
 # * `subset` and `na.action`, and once it is fitted the `rows` of the data that these left;
 # * `contrasts`, and the `distribution` before any of its parameters is estimated;
 # * `settings`, which are the model's own.

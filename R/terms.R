@@ -1,8 +1,8 @@
 #' Smooth effects, random effects and varying coefficients
 #'
-#' [smooth_glm()], [geostat_lm()] and [geostat_glm()] take the same terms beside those of `glm()`.
-#' Their variances are estimated together with those of the spatial part. A term with no signal
-#' reaches a variance of zero, and draws no warning unless it has correlated effects.
+#' [smooth_glm()], [geostat_lm()], [geostat_glm()] and [areal_glm()] take the same terms beside
+#' those of `glm()`. Their variances are estimated together with those of the spatial part. A term
+#' with no signal reaches a variance of zero, and draws no warning unless it has correlated effects.
 #'
 #' @section Smooth effects:
 #' `s(x, k = 10, bs = "ps", by, ends)` is a cubic P-spline of `k` basis functions with a penalty on

@@ -30,10 +30,12 @@ total_grid <- function(fit, newdata, by, area, newcoord) {
   if (!is.null(fit_timing(fit)) && all(time_columns(fit) %in% names(data))) {
     check_new_times(fit, data, mean_parts(fit)[[1L]]$penalised)
   }
-  grid$area <- cell_areas(area, newdata, data)
+  # A district's count is its total already.
+  is_whole <- !is.null(fit_areas(fit)) && fit$distribution[["family"]] %in% c("poisson", "negbin")
+  grid$area <- cell_areas(area %||% if (is_whole) 1, newdata, data)
   grid$xy <- grid_sites(fit, data, newcoord)
-  # A raster marks the outline of its region by cells that are empty in all layers.
-  grid$blank <- if (is_raster(newdata) && ncol(data)) sum(rowSums(!is.na(data)) == 0L) else 0
+  grid$blank <- sum(is_blank_cell(data))
+  grid$data[["(area)"]] <- if (!is.null(fit_areas(fit))) new_areas(fit, data, newcoord)
   c(grid, grid_groups(grid))
 }
 

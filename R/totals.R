@@ -42,7 +42,8 @@
 #' @param by Columns of `newdata` to group by, as in `~ stratum` or `"stratum"`.
 #' @param area The cells' areas: one number, one for each cell, a column such as `~ area`, or a
 #'   raster. By default those of a raster's cells or of polygons, in the square of the coordinates'
-#'   unit, or in square km for longitude and latitude. For anything else the default is 1.
+#'   unit, or in square km for longitude and latitude. For anything else the default is 1, and
+#'   so it is for the counts of an [areal_glm()], each of which is its area's total already.
 #' @param level The level of the intervals.
 #' @param newcoord,allow.new.levels As for [predict.spacreg_fit()].
 #' @inheritParams spacreg-hurdles
