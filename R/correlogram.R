@@ -63,6 +63,10 @@ permutation_columns <- function(moran, permuted) {
 #' at one site. Every pair has the same weight. For sf and terra data in longitude and latitude,
 #' distances are great circles in km.
 #'
+#' For an [areal_glm()], or with `adjacency`, a distance is the least number of steps from neighbour
+#' to neighbour, whichever way a link goes. By default there are classes of one to five steps. An
+#' area counts once, with the mean of its rows.
+#'
 #' @param x A numeric vector, or a fit: one of spacreg, [lm()], [glm()], mgcv or glmmTMB.
 #' @param coord The coordinates, as a matrix, a data frame or an sf object. A spacreg fit brings
 #'   its own. For a fit, `coord` may also name columns of its data, or have a row for each row of
@@ -72,10 +76,13 @@ permutation_columns <- function(moran, permuted) {
 #'   sites, or less if a site would have more than about 3,000 neighbours.
 #' @param permutations The number of random permutations for the envelope and the p-values.
 #' @param type The kind of residual of a fit: by default the filtered ones of a [WRM()], the
-#'   `"normalised"` ones of a [geostat_lm()], and otherwise Pearson's.
+#'   `"normalised"` ones of a [geostat_lm()] or an areal error model, and otherwise Pearson's.
 #' @param time Only rows of the same [time][spacreg-time] are paired. A fit with times brings its
 #'   own, and `FALSE` pools them. For another fit name the column, as in `~ year`; for a vector give
 #'   a time for each value.
+#' @param adjacency,id The neighbours of areas, as for [areal_glm()], in place of distances. Such a
+#'   fit brings its own, and `adjacency = FALSE` gives it distances. For a vector, `id` has an area
+#'   for each value, and `coord` the polygons or cells that `"queen"` and `"rook"` need.
 #' @param ... [Graphical parameters][spacreg-figures].
 #' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
 #'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With
@@ -88,8 +95,14 @@ permutation_columns <- function(moran, permuted) {
 #' lags
 #' plot(lags)
 #' @export
-correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL, time = NULL) {
-  signal_correlogram(read_signal(x, if (!missing(coord)) coord, type, time), breaks, permutations)
+correlogram <- function(x, coord, breaks = NULL, permutations = 0, type = NULL, time = NULL,
+                        adjacency = NULL, id = NULL) {
+  coord <- if (!missing(coord)) coord
+  if (goes_by_areas(x, adjacency, id, distance = !is.null(coord))) {
+    signal <- read_area_signal(x, coord, adjacency, id, type, time)
+    return(step_correlogram(signal, breaks, permutations))
+  }
+  signal_correlogram(read_signal(x, coord, type, time), breaks, permutations)
 }
 
 signal_correlogram <- function(signal, breaks, permutations) {
@@ -110,7 +123,12 @@ signal_correlogram <- function(signal, breaks, permutations) {
     apart <- apart_by_time(sites, signal$times)
     core_pair_sums(apart$sites, signal$values, within_reach(classes, apart), shuffles)
   }
-  scale <- replace(sums$pairs, sums$pairs == 0, NA) * mean(signal$values^2)
+  structure(correlogram_table(sums, signal$values, breaks, permutations), lonlat = signal$lonlat)
+}
+
+# From the core's `sums` for some centred `values`.
+correlogram_table <- function(sums, values, breaks, permutations) {
+  scale <- replace(sums$pairs, sums$pairs == 0, NA) * mean(values^2, na.rm = TRUE)
   table <- data.frame(
     lower = breaks[-length(breaks)], upper = breaks[-1L], pairs = sums$pairs,
     moran = sums$products[, 1L] / scale
@@ -118,7 +136,7 @@ signal_correlogram <- function(signal, breaks, permutations) {
   if (permutations > 0) {
     table <- cbind(table, permutation_columns(table$moran, sums$permuted / scale))
   }
-  structure(table, class = c("spacreg_correlogram", "data.frame"), lonlat = signal$lonlat)
+  structure(table, class = c("spacreg_correlogram", "data.frame"))
 }
 
 #' @rdname correlogram
@@ -136,9 +154,15 @@ correlogram_chart <- function(classes, main = "", band = "95 % permutation envel
     abort("No distance class has any pairs. Widen `breaks`.")
   }
   middle <- ifelse(is.finite(filled$upper), (filled$lower + filled$upper) / 2, filled$lower)
+  label <- distance_label(attr(classes, "lonlat"))
+  if (isTRUE(attr(classes, "in_steps"))) {
+    # The steps of a class are those above its lower limit.
+    middle <- middle + 0.5
+    label <- "Steps between neighbours"
+  }
   envelope <- if (!is.null(filled$envelope_low)) {
     chart_layer("band", middle, filled$envelope_low, "grey85", band, high = filled$envelope_high)
   }
   layers <- list(envelope, zero_line(), chart_layer("both", middle, filled$moran))
-  new_chart(layers, distance_label(attr(classes, "lonlat")), "Moran's I", main)
+  new_chart(layers, label, "Moran's I", main)
 }

@@ -44,7 +44,9 @@
 #'   its own. A model with a level for each time, such as `factor(year)`, cannot forecast.
 #' @param size The side of a block or the radius of a buffer, in the units of the coordinates, or in
 #'   km for longitude and latitude. By default it is the distance at which the residuals from the
-#'   trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks.
+#'   trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks. For
+#'   an [areal_glm()] without coordinates, each fold has two blocks of neighbours, and a buffer
+#'   counts steps: by default one.
 #' @param coord The coordinates, as for [correlogram()], if no fit has its own.
 #' @param x A result of `cross_validate()`.
 #' @param digits Significant digits to print.
@@ -130,16 +132,30 @@ shared_rows <- function(fits, specifications, coord, needs_place) {
   if (any(lengths(fitted) > length(rows))) {
     message("The ", length(rows), " rows that every fit gives weight to are used.")
   }
-  own <- vapply(fits, function(fit) is_ours(fit) && !is.null(fit_coord(fit)), NA)
-  first <- c(which(own), 1L)[1L]
-  place <- if (needs_place || any(own) || !is.null(coord)) {
-    fit_place(fits[[first]], fit_frame(fits[[first]]), coord)
+  c(
+    list(rows = rows, in_frames = in_frames, laws = Map(law_rows, laws, in_frames)),
+    shared_place(fits, in_frames, rows, coord, needs_place)
+  )
+}
+
+# The `place` of those rows. Where no fit has one, their `areas` and the `links` of those may do.
+shared_place <- function(fits, in_frames, rows, coord, needs_place) {
+  located <- Position(function(fit) is_ours(fit) && !is.null(fit_coord(fit)), fits)
+  areal <- Position(function(fit) inherits(fit, "areal_glm"), fits)
+  if (is.na(located) && is.null(coord)) {
+    if (!is.na(areal)) {
+      areas <- fits[[areal]]$model[["(area)"]][in_frames[[areal]]]
+      return(list(areas = areas, links = fit_areas(fits[[areal]])$links))
+    }
+    if (!needs_place) {
+      return(list())
+    }
   }
-  if (!is.null(place)) {
-    place$xy <- place$xy[in_frames[[first]], , drop = FALSE]
-    check_coord_complete(place$xy, rows)
-  }
-  list(rows = rows, in_frames = in_frames, laws = Map(law_rows, laws, in_frames), place = place)
+  first <- if (is.na(located)) 1L else located
+  place <- fit_place(fits[[first]], fit_frame(fits[[first]]), coord)
+  place$xy <- place$xy[in_frames[[first]], , drop = FALSE]
+  check_coord_complete(place$xy, rows)
+  list(place = place)
 }
 
 check_coord_complete <- function(xy, rows) {
@@ -154,7 +170,7 @@ run_folds <- function(fits, specifications, shared, folds) {
   tested <- unlist(lapply(folds, `[[`, "test"), use.names = FALSE)
   singly <- all(vapply(folds, function(fold) length(union(fold$test, fold$out)) == 1L, NA))
   whole <- lengths(lapply(specifications, `[[`, "rows")) == length(shared$rows)
-  closed <- singly & whole & vapply(fits, inherits, NA, "geostat_lm")
+  closed <- singly & whole & vapply(fits, is_error_model, NA)
   tasks <- expand.grid(fold = seq_along(folds), model = which(!closed))
   job <- list(specifications = specifications, shared = shared[c("in_frames", "laws")])
   items <- Map(list, model = tasks$model, fold = folds[tasks$fold], seed = seeds[tasks$fold])
@@ -267,9 +283,10 @@ report_folds <- function(problems, predictions) {
 #' @rdname cross_validate
 #' @export
 print.spacreg_cv <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  size <- format(x$size, digits = digits)
   how <- switch(x$kind,
-    blocks = paste(" of blocks of side", format(x$size, digits = digits)),
-    buffer = paste(" of one row, with a buffer of", format(x$size, digits = digits)),
+    blocks = paste(" of blocks of", if (is.null(x$size)) "neighbours" else paste("side", size)),
+    buffer = paste(" of one row, with a buffer of", size),
     random = " of random rows",
     future = ", each a time that is forecast from the earlier ones"
   )

@@ -51,16 +51,21 @@ fitting_block_size <- function(sites, size, k) {
   size
 }
 
-# Blocks go to the folds in a random order, each to the fold that has the fewest rows so far.
 block_folds <- function(sites, size, k) {
   keys <- block_keys(sites, size)
-  counts <- tabulate(keys)
-  if (length(counts) < k) {
+  if (max(keys) < k) {
     abort(
-      "Blocks of `size` ", signif(size, 4L), " give ", length(counts), " with data, and `k` is ", k,
+      "Blocks of `size` ", signif(size, 4L), " give ", max(keys), " with data, and `k` is ", k,
       ". Lower one of them."
     )
   }
+  folds_of_blocks(keys, k)
+}
+
+# Blocks go to the folds in a random order, each to the fold that has the fewest rows so far. `keys`
+# number each row's block.
+folds_of_blocks <- function(keys, k) {
+  counts <- tabulate(keys)
   totals <- numeric(k)
   fold <- integer(length(counts))
   for (block in sample.int(length(counts))) {
@@ -69,6 +74,9 @@ block_folds <- function(sites, size, k) {
   }
   fold[keys]
 }
+
+# `k` of so many rows, each of which is to be tested with a buffer.
+buffered_rows <- function(count, k) if (k < count) sort(sample.int(count, k)) else seq_len(count)
 
 buffer_folds <- function(sites, reach, tested) {
   across <- t(sites)
@@ -191,13 +199,16 @@ make_folds <- function(kind, k, size, shared, fits) {
   if (kind == "random") {
     return(list(folds = folds_of_labels(sample(rep_len(seq_len(k), n)))))
   }
+  if (is.null(shared$place)) {
+    return(area_folds(kind, k, size, shared$links, shared$areas))
+  }
   lonlat <- shared$place$source$lonlat
   sites <- metric_sites(shared$place$xy, lonlat)
   reach <- as_chord(
     size %||% max(unlist(Map(residual_range, fits, list(shared$place), shared$in_frames))), lonlat
   )
   if (kind == "buffer") {
-    folds <- buffer_folds(sites, reach, if (k < n) sort(sample.int(n, k)) else seq_len(n))
+    folds <- buffer_folds(sites, reach, buffered_rows(n, k))
     return(list(folds = folds, size = as_arc(reach, lonlat)))
   }
   reach <- if (is.null(size)) fitting_block_size(sites, reach, k) else check_positive(reach, "size")

@@ -4,6 +4,7 @@
 request_of_rows <- function(fit, specification) {
   newdata <- specification$data
   newdata$.offset <- specification$offset
+  newdata[["(area)"]] <- specification[["area"]]
   fit$call$offset <- quote(.offset)
   newcoord <- if (!is.null(specification$place)) as_fitted_sites(specification$place$xy)
   list(fit = fit, newdata = newdata, newcoord = newcoord)

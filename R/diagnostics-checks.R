@@ -87,7 +87,9 @@ refitted_curve_verdict <- function(fit) {
 independence_verdict <- function(lags, count, fit, law) {
   near <- utils::head(lags[lags$pairs > 0, ], 3L)
   scores <- (near$moran + 1 / (count - 1)) * sqrt(near$pairs)
-  advice <- if (inherits(fit, c("geostat_lm", "geostat_glm")) && fit$correlation != "independent") {
+  advice <- if (inherits(fit, "areal_glm")) {
+    "Try another `structure` or other neighbours, or add a term."
+  } else if (inherits(fit, c("geostat_lm", "geostat_glm")) && fit$correlation != "independent") {
     "Try another correlation, or add a term."
   } else if (inherits(fit, c("wrm", "wmrr", "gee_spind"))) {
     "Errors are too small: use WRM(level = \"auto\")."

@@ -27,7 +27,7 @@ used_data <- function(fit) {
   data <- fit_data(fit)
   rows <- rows_in_data(fit$model, data)
   if (is.null(rows)) {
-    return(fit$model[setdiff(names(fit$model), c("(coord)", "(row)"))])
+    return(fit$model[setdiff(names(fit$model), bookkeeping_columns)])
   }
   wanted <- c(
     all.vars(attr(fit$model, "terms")), all.vars(fit$call$weights), all.vars(fit$call$offset),
@@ -138,15 +138,15 @@ independent_type <- function(fit) {
     "wavelet"
   } else if (inherits(fit, "gee_spind")) {
     "normalised"
-  } else if (inherits(fit, "geostat_lm")) {
+  } else if (is_error_model(fit)) {
     "normalised"
   } else {
     "pearson"
   }
 }
 
-# Rows of weight zero were not fitted, and are left out.
-fit_signal <- function(fit, coord, type, time) {
+# The `values` of the rows that are `used`. Rows of weight zero were not fitted, and are left out.
+fit_residuals <- function(fit, type) {
   frame <- fit_frame(fit)
   type <- type %||% independent_type(fit)
   if (inherits(fit, "spacreg_fit")) {
@@ -158,10 +158,30 @@ fit_signal <- function(fit, coord, type, time) {
     weights <- if (inherits(fit, "glm")) fit$prior.weights else stats::model.weights(frame)
     used <- if (any(weights == 0)) which(weights > 0)
   }
+  list(values = used_rows(values, used), used = used)
+}
+
+fit_signal <- function(fit, coord, type, time) {
+  frame <- fit_frame(fit)
+  residuals <- fit_residuals(fit, type)
   place <- fit_place(fit, frame, coord)
-  place$xy <- used_rows(place$xy, used)
-  times <- used_rows(diagnostic_times(fit, frame, time), used)
-  list(values = used_rows(values, used), place = place, times = times)
+  place$xy <- used_rows(place$xy, residuals$used)
+  times <- used_rows(diagnostic_times(fit, frame, time), residuals$used)
+  list(values = residuals$values, place = place, times = times)
+}
+
+is_diagnosed_fit <- function(x) inherits(x, c("spacreg_fit", "lm", "glmmTMB"))
+
+check_diagnosed_values <- function(x) {
+  if (!(is.numeric(x) || is.logical(x)) || NCOL(x) != 1L) {
+    abort("`x` must be a numeric vector or a fit; it is ", describe_value(x), ".")
+  }
+}
+
+check_variation <- function(values) {
+  if (length(values) < 4L || min(values) == max(values)) {
+    abort("`x` must have at least 4 values, and must not be constant.")
+  }
 }
 
 note_missing <- function(complete) {
@@ -173,12 +193,11 @@ note_missing <- function(complete) {
 
 # Centred `values`, their coordinates `xy` and `lonlat`, and any `times` within which they pair.
 read_signal <- function(x, coord, type, time = NULL) {
-  signal <- if (inherits(x, c("spacreg_fit", "lm", "glmmTMB"))) {
+  signal <- if (is_diagnosed_fit(x)) {
     fit_signal(x, coord, type, time)
-  } else if ((is.numeric(x) || is.logical(x)) && NCOL(x) == 1L) {
-    list(values = x, place = read_coord(coord), times = given_times(time, NROW(x)))
   } else {
-    abort("`x` must be a numeric vector or a fit; it is ", describe_value(x), ".")
+    check_diagnosed_values(x)
+    list(values = x, place = read_coord(coord), times = given_times(time, NROW(x)))
   }
   values <- as.double(bare_numbers(signal$values))
   xy <- signal$place$xy
@@ -191,9 +210,7 @@ read_signal <- function(x, coord, type, time = NULL) {
     values <- values[complete]
     xy <- xy[complete, , drop = FALSE]
   }
-  if (length(values) < 4L || min(values) == max(values)) {
-    abort("`x` must have at least 4 values, and must not be constant.")
-  }
+  check_variation(values)
   check_spread(xy)
   list(values = values - mean(values), xy = xy, lonlat = signal$place$source$lonlat, times = times)
 }

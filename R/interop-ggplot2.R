@@ -191,12 +191,20 @@ geom_with <- function(geom, aesthetic) {
 ggplot_map <- function(map, panel, key) {
   where <- map$where
   aesthetic <- key_aesthetic(key)
-  filled <- function(geom, xy, ...) {
+  filled <- function(geom, xy, ..., values = map$values) {
     more <- if (key > 1L) list(fill = bquote(ggplot2::after_scale(.(as.name(aesthetic)))))
-    data <- replace(xy, aesthetic, list(map$values))
+    data <- replace(xy, aesthetic, list(values))
     mapped_layer(if (key > 1L) geom_with(geom, aesthetic) else geom, data, panel, ..., more = more)
   }
-  shown <- if (is.matrix(where)) {
+  shown <- if (map_kind(map) == "polygons") {
+    vertices <- list(
+      x = where$xy[, 1L], y = where$xy[, 2L], group = where$area, subgroup = where$ring
+    )
+    filled(
+      ggplot2::GeomPolygon, vertices, colour = border_colour(length(map$values)), linewidth = 0.1,
+      values = map$values[where$area]
+    )
+  } else if (map_kind(map) == "sites") {
     size <- marker_size(nrow(where))
     filled(
       ggplot2::GeomPoint, list(x = where[, 1L], y = where[, 2L]), shape = 21L, stroke = 0.1,

@@ -1,7 +1,8 @@
 #' Moran's test of spatial autocorrelation
 #'
 #' Sites within `max_dist` of each other are neighbours, repeated sites included. No weight matrix
-#' is stored.
+#' is stored. An [areal_glm()] brings its own neighbours unless `max_dist` is given, and `adjacency`
+#' gives any values such neighbours. An area then counts once, with the mean of its rows.
 #'
 #' The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
 #' independent even under a true model, and those of a fixed-level [WRM()] are made negatively
@@ -15,6 +16,7 @@
 #'   default, the least that gives every distinct site a neighbour; up to 2 % of the sites are left
 #'   without one, with a warning, if they would make it three times as long.
 #' @param style `"W"`: each site's weights sum to one. `"B"`: each neighbour has weight one.
+#'   By default a `listw` keeps its own weights.
 #' @param method The null distribution: a normal one with the variance under `"randomisation"` or
 #'   for `"normal"` data, or that of random `"permutation"`s. Giving `permutations` chooses the
 #'   last.
@@ -33,8 +35,9 @@
 moran_test <- function(x, coord, max_dist, style = c("W", "B"),
                        method = c("randomisation", "normal", "permutation"),
                        alternative = c("greater", "less", "two.sided"), permutations = 999,
-                       type = NULL, ..., time = NULL) {
+                       type = NULL, ..., time = NULL, adjacency = NULL, id = NULL) {
   check_no_dots(...)
+  has_style <- !missing(style)
   if (missing(method) && !missing(permutations) && isTRUE(permutations > 0)) {
     method <- "permutation"
   }
@@ -48,24 +51,38 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   } else {
     0
   }
-  signal <- read_signal(x, if (!missing(coord)) coord, type, time)
-  apart <- apart_by_time(metric_sites(signal$xy, signal$lonlat), signal$times)
-  sites <- apart$sites
-  if (missing(max_dist)) {
-    max_dist <- as_arc(default_radius(visit_keys(signal$xy, signal$times), sites), signal$lonlat)
+  coord <- if (!missing(coord)) coord
+  max_dist <- if (!missing(max_dist)) max_dist
+  sums <- if (goes_by_areas(x, adjacency, id, distance = !is.null(coord) || !is.null(max_dist))) {
+    warn_of_unused(c(max_dist = !is.null(max_dist)), "`adjacency` gives the neighbours.")
+    signal <- read_area_signal(x, coord, adjacency, id, type, time)
+    style <- if (has_style || !isTRUE(signal$areas$has_own_weights)) style else "as given"
+    area_moran_sums(signal, style, permutation_arguments(count))
+  } else {
+    signal <- read_signal(x, coord, type, time)
+    site_moran_sums(signal, max_dist, style, permutation_arguments(count))
   }
-  radius <- min(as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat), apart$reach)
-  # Far from the origin, distances that are equal on a lattice differ by the coordinates' rounding.
-  radius <- radius + 4 * .Machine$double.eps * max(abs(sites))
-  sums <- core_moran_sums(sites, signal$values, radius, style == "W", permutation_arguments(count))
-  check_neighbourhood(sums, nrow(sites), max_dist)
   test <- c(moran_inference(sums, method, alternative), list(
-    parameter = c(max_dist = max_dist, if (count > 0) c(permutations = count)),
+    parameter = c(max_dist = sums[["max_dist"]], if (count > 0) c(permutations = count)),
     alternative = alternative,
     method = sprintf("Moran's I test (%s, style %s)", method, style),
     data.name = paste0(if (is.list(x)) "residuals of ", deparse(substitute(x), nlines = 1L))
   ))
   structure(test, class = "htest")
+}
+
+# The core's sums, with the `max_dist` that they are for.
+site_moran_sums <- function(signal, max_dist, style, permutations) {
+  apart <- apart_by_time(metric_sites(signal$xy, signal$lonlat), signal$times)
+  sites <- apart$sites
+  max_dist <- max_dist %||%
+    as_arc(default_radius(visit_keys(signal$xy, signal$times), sites), signal$lonlat)
+  radius <- min(as_chord(check_number(max_dist, "max_dist", 0), signal$lonlat), apart$reach)
+  # Far from the origin, distances that are equal on a lattice differ by the coordinates' rounding.
+  radius <- radius + 4 * .Machine$double.eps * max(abs(sites))
+  sums <- core_moran_sums(sites, signal$values, radius, style == "W", permutations)
+  check_neighbourhood(sums, nrow(sites), max_dist)
+  c(sums, list(max_dist = max_dist))
 }
 
 # The least radius that gives each distinct site a neighbour, but for a few that are so remote
@@ -76,17 +93,20 @@ default_radius <- function(keys, sites) {
   max(gaps[gaps <= 3 * gaps[max(1L, floor(0.98 * length(gaps)))]])
 }
 
-check_neighbourhood <- function(sums, n, max_dist) {
+# Of `n` sites, or without a `max_dist` of areas.
+check_neighbourhood <- function(sums, n, max_dist = NULL) {
+  has_sites <- !is.null(max_dist)
+  place <- if (has_sites) "site" else "area"
+  within <- if (has_sites) paste0(" within `max_dist` = ", max_dist, ".") else "."
   if (sums$linked < 4) {
-    abort(
-      "Only ", sums$linked, " sites have a neighbour within `max_dist` = ", max_dist, ". Raise it."
-    )
+    advice <- if (has_sites) " Raise it."
+    abort("Only ", sums$linked, " ", place, "s have a neighbour", within, advice)
   }
   if (sums$normal_variance < 1e-10 * sums$expectation^2) {
-    abort("Every site is a neighbour of every other within `max_dist` = ", max_dist, ". Lower it.")
+    abort("Every ", place, " is a neighbour of every other", within, if (has_sites) " Lower it.")
   }
   if (sums$linked < n) {
-    warn(n - sums$linked, " of ", n, " sites have no neighbour within `max_dist` = ", max_dist, ".")
+    warn(n - sums$linked, " of ", n, " ", place, "s have no neighbour", within)
   }
 }
 

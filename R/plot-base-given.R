@@ -38,12 +38,13 @@ par_settings <- function(given) {
 
 styles_taken <- function(figure) {
   if (!is_map(figure)) {
-    series_arguments
-  } else if (is.matrix(figure$where)) {
-    c("col", "bg", "pch", "lwd", "cex", "zlim", "breaks")
-  } else {
-    c("col", map_arguments)
+    return(series_arguments)
   }
+  switch(map_kind(figure),
+    sites = c("col", "bg", "pch", "lwd", "cex", "zlim", "breaks"),
+    polygons = c("col", "lwd", "zlim", "breaks"),
+    cells = c("col", map_arguments)
+  )
 }
 
 check_given <- function(given, figures) {
@@ -137,14 +138,14 @@ with_breaks <- function(scale, breaks) {
   list(limits = range(breaks), colours = colours, breaks = breaks)
 }
 
-# `col` has the colours of cells, or the outlines of sites.
+# `col` has the colours of cells or polygons, or the outlines of sites.
 styled_map <- function(map, given) {
   scale <- map_scale(map)
   scale$limits <- given[["zlim"]] %||% scale$limits
   if (length(given[["breaks"]])) {
     scale <- with_breaks(scale, given$breaks)
   }
-  if (!is.matrix(map$where) && length(given[["col"]])) {
+  if (map_kind(map) != "sites" && length(given[["col"]])) {
     if (length(scale[["breaks"]]) && length(given$col) != length(scale$colours)) {
       abort("`breaks` must be one more than the colours in `col`.")
     }

@@ -145,7 +145,7 @@ colour_numbers <- function(map) {
 }
 
 draw_map <- function(map) {
-  if (is.matrix(map$where)) draw_sites(map) else draw_cells(map)
+  switch(map_kind(map), sites = draw_sites, cells = draw_cells, polygons = draw_polygons)(map)
   if (!is.null(map$sites)) {
     graphics::points(map$sites, pch = 16L, cex = site_size(nrow(map$sites)), col = site_colour)
   }
@@ -165,6 +165,24 @@ draw_sites <- function(map) {
     map$where, pch = style$pch, bg = style$bg, col = style$col, cex = style$cex,
     lwd = style$lwd %||% (line_scale() / 2)
   )
+}
+
+# Each is one path, so that its holes stay open.
+draw_polygons <- function(map) {
+  where <- map$where
+  colours <- map$scale$colours[colour_numbers(map)]
+  colours[is.na(colours)] <- missing_colour
+  border <- border_colour(length(colours))
+  for (vertices in split(seq_along(where$area), where$area)) {
+    # An NA in place of the vertex that closes a ring starts the next.
+    is_last <- !duplicated(where$ring[vertices], fromLast = TRUE)
+    path <- where$xy[utils::head(replace(vertices, is_last, NA), -1L), , drop = FALSE]
+    colour <- colours[where$area[vertices[1L]]]
+    graphics::polypath(
+      path, col = colour, border = if (is.na(border)) colour else border, rule = "evenodd",
+      lwd = map$styles$lwd %||% (line_scale() / 3)
+    )
+  }
 }
 
 draw_cells <- function(map) {

@@ -90,6 +90,8 @@ filtered_correlogram <- function(fit, signal) {
   lags
 }
 
+envelope_permutations <- function(count) if (count > 2e4) 39 else 199
+
 # The map and the correlogram of the `residuals` of the `used` rows, or of the filtered ones where
 # the model claims that those are independent.
 spatial_panels <- function(fit, law, residuals, used, coord) {
@@ -110,7 +112,7 @@ spatial_panels <- function(fit, law, residuals, used, coord) {
     chart <- correlogram_chart(lags, "Correlogram", "95 % envelope of filtered noise")
     with_verdict(chart, filter_verdict(fit))
   } else {
-    lags <- signal_correlogram(signal, NULL, if (length(used) > 2e4) 39 else 199)
+    lags <- signal_correlogram(signal, NULL, envelope_permutations(length(used)))
     chart <- correlogram_chart(lags, paste0("Correlogram", within_times(fit)))
     with_verdict(chart, independence_verdict(lags, length(used), fit, law))
   }
@@ -132,12 +134,16 @@ diagnostic_page <- function(fit, coord = NULL) {
   }
   residuals <- residuals[used]
   has_sites <- !is_ours(fit) || !is.null(coord) || !is.null(fit_coord(fit))
-  spatial <- if (has_sites) spatial_panels(fit, law, residuals, used, coord)
+  spatial <- if (inherits(fit, "areal_glm") && is.null(coord)) {
+    area_panels(fit, law, residuals, used)
+  } else if (has_sites) {
+    spatial_panels(fit, law, residuals, used, coord)
+  }
 
   eta <- less_offset(fitted_trend(fit), fit)[used]
   curve <- if (is_marginal(fit)) {
     refitted_curve_verdict(fit)
-  } else if (isTRUE(spatial[[2L]]$alarm)) {
+  } else if (any(unlist(lapply(spatial, `[[`, "alarm")))) {
     curve_verdict(residuals, eta, "Autocorrelation can cause that, so mend it first.")
   } else {
     curve_verdict(residuals, eta, curve_advice)

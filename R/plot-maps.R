@@ -1,4 +1,4 @@
-# Maps of values on a lattice or at sites.
+# Maps of values on a lattice, at sites or in polygons.
 
 # Signed values get a palette that is pale at zero. No palette sets red against green.
 colour_scale <- function(values, signed) {
@@ -32,8 +32,8 @@ class_colours <- function(count) {
 # Numbers that fill 0 to 1 evenly, each far from the last. They leave the random seed alone.
 scattered <- function(count) (seq_len(count) * (sqrt(5) - 1) / 2) %% 1
 
-# `where` is a lattice with the `corner` of its first cell, or a matrix of sites. Thousands of
-# `sites` would hide a surface, whose outline then shows where they are.
+# `where` is a lattice with the `corner` of its first cell, a matrix of sites, or the outlines of
+# polygons. Thousands of `sites` would hide a surface, whose outline then shows where they are.
 new_map <- function(place, values, where, main, signed = TRUE, sites = NULL) {
   lonlat <- place$source$lonlat
   labels <- place$source$names %||% if (lonlat) c("Longitude", "Latitude") else c("x", "y")
@@ -44,6 +44,10 @@ new_map <- function(place, values, where, main, signed = TRUE, sites = NULL) {
     # Degrees that were converted from another unit are no longer those of their system.
     crs = if (isTRUE(place$source$degrees == 1)) place$source$crs
   )
+}
+
+map_kind <- function(map) {
+  if (is.matrix(map$where)) "sites" else if (is.null(map$where[["ring"]])) "cells" else "polygons"
 }
 
 map_scale <- function(map) map[["scale"]] %||% colour_scale(map$values, map$signed)
@@ -59,17 +63,17 @@ on_one_scale <- function(maps, colours = NULL) {
 # other.
 narrowest_map <- 0.15
 
-# The `xlim` and `ylim` that hold all cells, or all sites with their markers. A map can have its own
-# `least_width`.
+# The `xlim` and `ylim` that hold all cells or polygons, or all sites with their markers. A map can
+# have its own `least_width`.
 map_limits <- function(map) {
   where <- map$where
-  if (is.matrix(where)) {
-    ends <- apply(where, 2L, range)
-    ends <- ends + c(-0.04, 0.04) * max(ends[2L, ] - ends[1L, ])
-  } else {
-    ends <- rbind(-0.5, where$extent - 0.5) * rep(where$cellsize, each = 2L) +
+  box_about <- function(xy, margin) apply(xy, 2L, range) + c(-margin, margin) * max(site_spans(xy))
+  ends <- switch(map_kind(map),
+    sites = box_about(where, 0.04),
+    polygons = box_about(where$xy, 0.01),
+    cells = rbind(-0.5, where$extent - 0.5) * rep(where$cellsize, each = 2L) +
       rep(where$corner, each = 2L)
-  }
+  )
   spans <- ends[2L, ] - ends[1L, ]
   least <- c(map[["least_width"]] %||% narrowest_map, narrowest_map) * max(spans)
   ends <- unname(ends + outer(c(-0.5, 0.5), pmax(least - spans, 0)))
@@ -89,6 +93,12 @@ marker_size <- function(count) min(1.4, 30 / sqrt(count))
 site_size <- function(count) min(0.35, 5 / sqrt(count))
 
 site_colour <- "#00000080"
+
+# No palette has this grey, which is for a polygon without a value.
+missing_colour <- "grey65"
+
+# The borders of more polygons would hide their colours.
+border_colour <- function(count) if (count <= 1000L) "#00000059" else NA
 
 # The arguments that only a map of a spatial term reads.
 warn_of_unused_grid <- function(which, resolution, too_far) {

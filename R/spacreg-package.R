@@ -1,8 +1,9 @@
 #' spacreg: regression for spatially autocorrelated data
 #'
 #' Start with `vignette("spacreg")`. The models are [WRM()] for the cells of a grid, [geostat_glm()]
-#' and [geostat_lm()] for scattered sites, and [smooth_glm()] for a broad spatial trend. Surveys
-#' over years have [spacreg-time] and [spatial_total()]. Scripts for spind need [spacreg-spind].
+#' and [geostat_lm()] for scattered sites, [areal_glm()] for districts and their neighbours, and
+#' [smooth_glm()] for a broad spatial trend. Surveys over years have [spacreg-time] and
+#' [spatial_total()]. Scripts for spind need [spacreg-spind].
 #'
 #' @section Input:
 #' Formulas, responses and missing values are read as by `glm()`. A row with a missing coordinate

@@ -30,6 +30,10 @@ argument_objects <- quote({
   yearly <- geostat_glm(count ~ depth, "poisson", cells, xy, time = ~year) |> quietly()
   totals <- spatial_total(yearly, new)
   hurdle <- geostat_glm(mass ~ depth, "Gamma", cells, xy, presence = TRUE) |> quietly()
+  cases <- count ~ depth + offset(log(effort))
+  areal <- areal_glm(update(cases, . ~ . + (1 | crew)), "poisson", cells, xy) |> quietly()
+  chain <- cbind(1:115, 2:116)
+  tiles <- sf::st_make_grid(cellsize = 1, offset = c(0, 0), n = c(3, 3))
   folds <- cross_validate(plain, coord = xy, k = 2)
 })
 
@@ -134,6 +138,17 @@ scattered_cases <- list(
     family = "negbin", formula = count ~ light, correlation = "spherical", nugget = TRUE,
     method = "ML", approximation = "ep", start = latent, penalty = FALSE, presence = TRUE
   ),
+  areal_glm = case_of(
+    areal_glm(count ~ gappy, "poisson", cells, xy), family = "negbin", formula = count ~ light,
+    adjacency = chain, structure = "sar", id = told(~soil), method = "ML", approximation = "ep",
+    snap = told(1), penalty = told("yes")
+  ),
+  polygon_neighbours = case_of(
+    polygon_neighbours(tiles), polygons = tiles[-1], rule = "rook", snap = 1.2
+  ),
+  relative_risks = case_of(
+    relative_risks(areal), fit = told(plain), covariates = FALSE, baseline = 2
+  ),
   geostat_select = case_of(
     geostat_select(height ~ gappy + light, cells, xy), criterion = "MDL", keep = "light",
     correlation = "spherical", nugget = FALSE, method = told("REML"), family = told("poisson"),
@@ -148,11 +163,12 @@ scattered_cases <- list(
     variance = 2, range = 3, nugget = 1, correlation = told("gaussian"), nsim = 2
   ),
   correlogram = case_of(
-    correlogram(wrm), x = gee, breaks = 0:3, permutations = 9, type = "response"
+    correlogram(wrm), x = gee, breaks = 0:3, permutations = 9, type = "response",
+    adjacency = "rook", id = told(~soil)
   ),
   moran_test = case_of(
     moran_test(wrm), x = gee, max_dist = 3, style = "B", method = "normal", alternative = "less",
-    permutations = 9, type = "response"
+    permutations = 9, type = "response", adjacency = "queen", id = told(~soil)
   ),
   cross_validate = case_of(
     cross_validate(plain, k = 2, coord = xy), folds = "random", k = 3, size = 2,
@@ -228,6 +244,10 @@ method_cases <- list(
 )
 
 display_cases <- list(
+  plot.areal_glm = case_of(
+    plot(areal, "risk"), which = "se", covariates = FALSE, baseline = 2, scale = told("response"),
+    residuals = told(TRUE), terms = told("depth"), ... = open
+  ),
   plot.boost_glm = case_of(plot(boosted, "effects"), which = "aic", ... = open),
   plot.gee_spind = case_of(plot(gee, "effects"), which = "diagnostics", ... = open),
   # Only the last page is compared, so these effects are tried in test-plot-effects.R.

@@ -83,6 +83,11 @@ every_model <- list(
   hurdle = model_of(
     "geostat_glm", "mass", fixed_terms, family = "Gamma", method = "ML", presence = TRUE,
     approximation = "laplace"
+  ),
+  errors = model_of("areal_glm", "height", fixed_terms, family = "gaussian", adjacency = "rook"),
+  districts = model_of(
+    "areal_glm", "count", fixed_terms, family = "poisson", method = "ML",
+    offset = quote(log(effort))
   )
 )
 
@@ -144,11 +149,16 @@ every_tool <- local({
       totals <- spatial_total(fit, case$new, area = 2)
       unlist(totals[c("estimate", "se", "lower", "upper")]) / case$unit
     },
+    relative_risks = function(fit, case) sort(relative_risks(fit)$exceedance),
     spatial_parameters = function(fit, case) sum(!is.na(spatial_parameters(fit))),
     "logLik AIC BIC fit_criteria" = function(fit, case) {
       # A likelihood has units, which its gain from a term without any has not.
       other <- refitted(fit, case, . ~ . - soil)
       gain <- logLik(fit) - logLik(other)
+      if (identical(fit$method, "REML") && family(fit)$link == "identity") {
+        # The two coefficients that are integrated out have the response's unit.
+        gain <- gain - 2 * log(case$unit)
+      }
       c(gain, AIC(fit) + 2 * logLik(fit), BIC(fit) - fit_criteria(fit)[["BIC"]])
     },
     "extractAIC add1" = function(fit, case) {

@@ -105,6 +105,8 @@ memory_jobs <- list(
   ),
   latent_direct = alist(sites(6000), geostat_glm(count ~ a, "poisson", d, ~ x + y)),
   latent_iterative = alist(sites(15000), geostat_glm(count ~ a, "poisson", d, ~ x + y)),
+  areal_errors = alist(cells(200), areal_glm(z ~ a, "gaussian", d, ~ x + y)),
+  areal_effects = alist(cells(100), areal_glm(count ~ a, "poisson", d, ~ x + y)),
   kriging = alist(
     list(fit = geostat_lm(z ~ a, sites(300), ~ x + y, "exponential"), new = sites(2e5)),
     predict(d$fit, d$new, se.fit = TRUE)

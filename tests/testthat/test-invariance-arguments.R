@@ -2,7 +2,7 @@
 # helper-arguments.R fails here.
 
 skip_on_cran()
-for (package in c("car", "emmeans", "ggplot2", "insight", "lmtest", "MASS", "performance")) {
+for (package in c("car", "emmeans", "ggplot2", "insight", "lmtest", "MASS", "performance", "sf")) {
   skip_if_not_installed(package)
 }
 

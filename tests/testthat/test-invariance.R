@@ -47,7 +47,9 @@ test_that("a tool refuses just the models that it is not for", {
   fixed_level <- is_a("wrm") & each(function(fit) is.numeric(fit$level))
   refusals <- list(
     "anova drop1" = boosted, "anova compare_fits" = boosted | marginal, simulate = marginal,
-    "hatvalues cooks.distance rstandard" = boosted | marginal | is_a("geostat_lm", "hurdle_glm"),
+    "hatvalues cooks.distance rstandard" = boosted | marginal |
+      is_a("geostat_lm", "hurdle_glm", "areal_errors"),
+    relative_risks = !is_a("areal_glm") | is_a("areal_errors"),
     "model.frame model.matrix formula" = is_a("hurdle_glm"),
     "ranef VarCorr" = each(function(fit) !"crew" %in% all.vars(formula(fit))),
     "extractAIC add1" = incomparable, step = incomparable, dropterm = incomparable,
@@ -133,7 +135,7 @@ test_that("a term added does not lower a maximum likelihood", {
   compared <- 0
   for (model in every_model) {
     fit <- model$fit(plain, model$terms)
-    if (!inherits(fit, c("geostat_lm", "geostat_glm"))) {
+    if (!inherits(fit, c("geostat_lm", "geostat_glm", "areal_glm"))) {
       next
     }
     maximum <- function(term) {

@@ -1,0 +1,130 @@
+#' Relative risks of areas
+#'
+#' For an [areal_glm()] of cases with an offset of the log of their expected number: each area's
+#' smoothed ratio of cases to those expected, and the probability that its true risk is above 1.
+#'
+#' With `covariates`, the risk is the area's [fitted mean][spacreg-means] over its expected number.
+#' Without, it is the exponential of the area's own effect: the risk that the covariates leave
+#' unexplained. Limits and probabilities come from a normal posterior on the scale of the link, and
+#' take the variance parameters as known. An area without a response has them too.
+#'
+#' @param fit A fit of [areal_glm()] with a log link and an offset.
+#' @param covariates Whether the risk includes the covariates' effects. By default it does, unless
+#'   areas have several rows, whose covariates differ.
+#' @param baseline The ratio of cases to the offset's exponential that counts as a risk of 1.
+#'   `"overall"` is that of all fitted rows together, which suits an offset of the log of the
+#'   population.
+#' @param level The level of the limits.
+#' @return A data frame with a row for each area: its `id`, its `risk`, that risk's `lower` and
+#'   `upper` limits, and `exceedance`, the probability that it is above 1. For sf data it has their
+#'   polygons.
+#' @seealso [plot.areal_glm()] maps the risks and the probabilities.
+#' @examplesIf requireNamespace("sf", quietly = TRUE)
+#' counties <- sf::read_sf(system.file("shape/nc.shp", package = "sf"))
+#' fit <- areal_glm(SID74 ~ offset(log(BIR74)), "poisson", counties, id = ~ NAME)
+#' risks <- relative_risks(fit, baseline = "overall")
+#' risks[risks$exceedance > 0.99, ]
+#' @export
+relative_risks <- function(fit, covariates = NULL, baseline = 1, level = 0.95) {
+  if (!inherits(fit, "areal_glm")) {
+    abort("`fit` must come from areal_glm(); it is ", describe_value(fit), ".")
+  }
+  areas <- fit_areas(fit)
+  table <- data.frame(id = areas$ids, area_risks(current_format(fit), covariates, baseline, level))
+  geometry <- attr(fit$specification$data, "spacreg_geometry")
+  if (is.null(areas$shapes) || is.null(geometry$sf_column)) {
+    return(table)
+  }
+  with_sf_geometry(table, replace(geometry, "shapes", list(areas$shapes)))
+}
+
+has_risks <- function(fit) is_exponential(fit$distribution) && !is.null(fit$offset)
+
+area_risks <- function(fit, covariates, baseline, level) {
+  if (!has_risks(fit)) {
+    abort("Relative risks need a log link, and an offset such as offset(log(expected)).")
+  }
+  critical <- critical_value(fit, level)
+  risks <- if (check_flag(covariates %||% !fit$has_repeats, "covariates")) {
+    whole_risks(fit, risk_baseline(fit, baseline))
+  } else {
+    unused <- c(baseline = !identical(baseline, 1))
+    warn_of_unused(unused, "without `covariates`, risks are relative to what those predict.")
+    own <- area_link(fit, 1L)
+    list(mean = exp(own$fit + own$variance / 2), log = own$fit, variance = own$variance)
+  }
+  error <- sqrt(pmax(risks$variance, 0))
+  data.frame(
+    risk = risks$mean, lower = exp(risks$log - critical * error),
+    upper = exp(risks$log + critical * error),
+    exceedance = stats::pnorm(0, risks$log, error, lower.tail = FALSE)
+  )
+}
+
+# Expected numbers are seldom wrong overall by more than this factor. Populations are.
+plausible_overall_risk <- 5
+
+risk_baseline <- function(fit, baseline) {
+  weights <- fit_weights(fit)
+  overall <- sum(weights * fit$y) / sum(weights * exp(fit$offset))
+  if (is.character(baseline)) {
+    check_choice(baseline, "baseline", "overall")
+    return(overall)
+  }
+  if (identical(baseline, 1) && abs(log(overall)) > log(plausible_overall_risk)) {
+    warn(
+      "All cases together are ", signif(overall, 2L), " times the offset's exponential, which is ",
+      "then no expected number. For risks relative to that rate, give baseline = \"overall\"."
+    )
+  }
+  check_positive(baseline, "baseline")
+}
+
+# Each area's `mean` risk, and the centre and the `variance` of its `log`.
+whole_risks <- function(fit, baseline) {
+  if (fit$has_repeats) {
+    abort(
+      "Areas have several rows, and so several risks. Use covariates = FALSE, or predict() for ",
+      "the rows that you want."
+    )
+  }
+  new <- rows_of_areas(fit)
+  new$offset <- rep(-log(baseline), new$count)
+  link <- on_complete_rows(new, function(new) mean_link(fit, new, "link", TRUE))
+  risks <- list(mean = response_mean(fit, link), log = link$fit, variance = link$variance)
+  lapply(risks, area_means, new$areas, fit_areas(fit))
+}
+
+# The input of a prediction for the fit's rows and for those that lack only a response, with their
+# `areas`. If those others cannot be predicted, as with a level of their own, they are left out.
+rows_of_areas <- function(fit) {
+  specification <- fit$specification
+  rows <- seq_along(specification$area)
+  if (!is.null(specification$subset)) {
+    rows <- subset_rows(cbind(specification$data[0L], rows), specification$subset)$rows
+  }
+  others <- if (length(rows) > length(fit$y)) {
+    attempt({
+      request <- request_of_rows(fit, on_rows(specification_of(fit), rows))
+      new <- prediction_input(request$fit, request$newdata, request$newcoord, "link", NULL, TRUE)
+      c(new, list(areas = specification$area[rows]))
+    })
+  }
+  others %||% c(prediction_input(fit, NULL, NULL, "link"), list(areas = fit$model[["(area)"]]))
+}
+
+# The mean in each of the `areas` of some `values`, whose own areas are `of_values`; NA without any.
+area_means <- function(values, of_values, areas) {
+  is_known <- !is.na(values) & !is.na(of_values)
+  counts <- tabulate(of_values[is_known], areas$links$count)
+  sums <- rowsum(values[is_known], of_values[is_known])
+  replace(rep(NA_real_, length(counts)), counts > 0L, sums / counts[counts > 0L])
+}
+
+# The spatial term `k` in every area, with its variance; for a varying coefficient, with its mean.
+area_link <- function(fit, k) {
+  term <- fit$penalised[[k]]
+  rows <- replace(vector("list", length(fit$penalised)), k, list(every_area(term)))
+  new <- list(rows = rows, count = term$basis$links$count)
+  if (is.null(term$by)) latent_link(fit, new, TRUE) else varying_link(fit, new, k, TRUE)
+}
