@@ -11,7 +11,9 @@ correlogram(
   breaks = NULL,
   permutations = 0,
   type = NULL,
-  time = NULL
+  time = NULL,
+  adjacency = NULL,
+  id = NULL
 )
 
 \method{plot}{spacreg_correlogram}(x, ...)
@@ -30,11 +32,15 @@ sites, or less if a site would have more than about 3,000 neighbours.}
 \item{permutations}{The number of random permutations for the envelope and the p-values.}
 
 \item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
-\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
+\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}} or an areal error model, and otherwise Pearson's.}
 
 \item{time}{Only rows of the same \link[=spacreg-time]{time} are paired. A fit with times brings its
 own, and \code{FALSE} pools them. For another fit name the column, as in \code{~ year}; for a vector give
 a time for each value.}
+
+\item{adjacency, id}{The neighbours of areas, as for \code{\link[=areal_glm]{areal_glm()}}, in place of distances. Such a
+fit brings its own, and \code{adjacency = FALSE} gives it distances. For a vector, \code{id} has an area
+for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
 
 \item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 }
@@ -52,6 +58,10 @@ sites.
 A class holds the pairs with \verb{lower < distance <= upper}; a class from 0 also holds the pairs
 at one site. Every pair has the same weight. For sf and terra data in longitude and latitude,
 distances are great circles in km.
+
+For an \code{\link[=areal_glm]{areal_glm()}}, or with \code{adjacency}, a distance is the least number of steps from neighbour
+to neighbour, whichever way a link goes. By default there are classes of one to five steps. An
+area counts once, with the mean of its rows.
 }
 \examples{
 plain <- glm(count ~ moisture, poisson, meadow)

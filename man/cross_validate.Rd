@@ -34,7 +34,9 @@ data or from the complete ones. The last two may have them in another order.}
 
 \item{size}{The side of a block or the radius of a buffer, in the units of the coordinates, or in
 km for longitude and latitude. By default it is the distance at which the residuals from the
-trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks.}
+trend have a correlation below 0.05, lowered if a fold would get fewer than two blocks. For
+an \code{\link[=areal_glm]{areal_glm()}} without coordinates, each fold has two blocks of neighbours, and a buffer
+counts steps: by default one.}
 
 \item{coord}{The coordinates, as for \code{\link[=correlogram]{correlogram()}}, if no fit has its own.}
 

@@ -14,7 +14,9 @@ moran_test(
   permutations = 999,
   type = NULL,
   ...,
-  time = NULL
+  time = NULL,
+  adjacency = NULL,
+  id = NULL
 )
 }
 \arguments{
@@ -28,7 +30,8 @@ them: each residual is paired with its own row, and an error says if that cannot
 default, the least that gives every distinct site a neighbour; up to 2 \% of the sites are left
 without one, with a warning, if they would make it three times as long.}
 
-\item{style}{\code{"W"}: each site's weights sum to one. \code{"B"}: each neighbour has weight one.}
+\item{style}{\code{"W"}: each site's weights sum to one. \code{"B"}: each neighbour has weight one.
+By default a \code{listw} keeps its own weights.}
 
 \item{method}{The null distribution: a normal one with the variance under \code{"randomisation"} or
 for \code{"normal"} data, or that of random \code{"permutation"}s. Giving \code{permutations} chooses the
@@ -39,13 +42,17 @@ last.}
 \item{permutations}{The number of permutations.}
 
 \item{type}{The kind of residual of a fit: by default the filtered ones of a \code{\link[=WRM]{WRM()}}, the
-\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}}, and otherwise Pearson's.}
+\code{"normalised"} ones of a \code{\link[=geostat_lm]{geostat_lm()}} or an areal error model, and otherwise Pearson's.}
 
 \item{...}{Not used.}
 
 \item{time}{Only rows of the same \link[=spacreg-time]{time} are paired. A fit with times brings its
 own, and \code{FALSE} pools them. For another fit name the column, as in \code{~ year}; for a vector give
 a time for each value.}
+
+\item{adjacency, id}{The neighbours of areas, as for \code{\link[=areal_glm]{areal_glm()}}, in place of distances. Such a
+fit brings its own, and \code{adjacency = FALSE} gives it distances. For a vector, \code{id} has an area
+for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
 }
 \value{
 An \code{"htest"}. Its \code{estimate} holds Moran's I, its expectation and its variance; its
@@ -53,7 +60,8 @@ An \code{"htest"}. Its \code{estimate} holds Moran's I, its expectation and its 
 }
 \description{
 Sites within \code{max_dist} of each other are neighbours, repeated sites included. No weight matrix
-is stored.
+is stored. An \code{\link[=areal_glm]{areal_glm()}} brings its own neighbours unless \code{max_dist} is given, and \code{adjacency}
+gives any values such neighbours. An area then counts once, with the mean of its rows.
 }
 \details{
 The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite

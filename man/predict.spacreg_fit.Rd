@@ -31,14 +31,14 @@ Spatial data in another reference system are transformed to the fit's.}
 \link[=spacreg-means]{a mean over the random parts}, and so not the inverse link of \code{"link"}. It is
 the default with a prediction interval.
 
-\code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical models are the spatial part
-alone, which needs no covariates. With \link[=spacreg-time]{times}, \code{"lasting"} is the part of it
+\code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical and areal models are the
+spatial part alone, which needs no covariates. With \link[=spacreg-time]{times}, \code{"lasting"} is the part of it
 that all times share.
 
 For \code{\link[=geostat_lm]{geostat_lm()}}, \code{"response"} (the default) and \code{"link"} krige an observation, nugget
 included: at a data site this is the datum itself, with error zero, unless the model has
 smooth or random terms. \code{"signal"} filters the nugget out, and so smooths the data; \code{"trend"}
-is all but the spatial part.
+is all but the spatial part, for \code{\link[=areal_glm]{areal_glm()}} too.
 
 \code{"terms"} gives a column for each term, centred as for \code{glm()}, and \code{"varying"} one for each
 varying coefficient.}

@@ -7,8 +7,9 @@
 \title{spacreg: regression for spatially autocorrelated data}
 \description{
 Start with \code{vignette("spacreg")}. The models are \code{\link[=WRM]{WRM()}} for the cells of a grid, \code{\link[=geostat_glm]{geostat_glm()}}
-and \code{\link[=geostat_lm]{geostat_lm()}} for scattered sites, and \code{\link[=smooth_glm]{smooth_glm()}} for a broad spatial trend. Surveys
-over years have \link{spacreg-time} and \code{\link[=spatial_total]{spatial_total()}}. Scripts for spind need \link{spacreg-spind}.
+and \code{\link[=geostat_lm]{geostat_lm()}} for scattered sites, \code{\link[=areal_glm]{areal_glm()}} for districts and their neighbours, and
+\code{\link[=smooth_glm]{smooth_glm()}} for a broad spatial trend. Surveys over years have \link{spacreg-time} and
+\code{\link[=spatial_total]{spatial_total()}}. Scripts for spind need \link{spacreg-spind}.
 }
 \section{Input}{
 

@@ -33,7 +33,8 @@ spatial_total(
 
 \item{area}{The cells' areas: one number, one for each cell, a column such as \code{~ area}, or a
 raster. By default those of a raster's cells or of polygons, in the square of the coordinates'
-unit, or in square km for longitude and latitude. For anything else the default is 1.}
+unit, or in square km for longitude and latitude. For anything else the default is 1, and
+so it is for the counts of an \code{\link[=areal_glm]{areal_glm()}}, each of which is its area's total already.}
 
 \item{level}{The level of the intervals.}
 

@@ -28,11 +28,13 @@ fits <- list(
     model, "poisson", cells, ~ x + y, time = ~year, dynamics = "ar1", neighbours = 8
   ),
   hurdle = geostat_glm(pmax(response - 2, 0) ~ x1, "Gamma", cells, ~ x + y, presence = TRUE),
+  sar = areal_glm(model, "gaussian", cells, ~ x + y),
+  bym2 = areal_glm(model, "poisson", cells, ~ x + y),
   gee = GEE(model, "poisson", cells, ~ x + y, "exchangeable", 2),
   scale = scaleWMRR(model, "poisson", cells, ~ x + y, 2, FALSE),
   selection = geostat_select(model, cells, ~ x + y, correlation = "exponential", nugget = FALSE)
 )
-new <- data.frame(x = c(2.5, 7), y = c(3, 4.5), x1 = 0:1, soil = c("clay", "sand"))
+new <- data.frame(x = c(2.4, 7), y = c(3, 4.4), x1 = 0:1, soil = c("clay", "sand"))
 new$year <- 2021:2022
 results <- lapply(fits, function(fit) {
   fit <- if (inherits(fit, "geostat_select")) fit$best else fit
