@@ -18,10 +18,9 @@ fit_areal_errors <- function(input, terms, settings) {
     terms[[1L]]$start <- c(dependence = pilot$dependence)
   }
   reply <- c(fit_noiseless(input, terms, settings, noise), list(trace_of_noise = noise))
-  if (has_sandwich(basis$structure, settings)) with_sandwich(reply, data$x, areas) else reply
+  has_sandwich <- basis$structure == "sar" && settings$restricted
+  if (has_sandwich) with_sandwich(reply, data$x, areas) else reply
 }
-
-has_sandwich <- function(structure, settings) structure == "sar" && settings$restricted
 
 # The `reply` with the errors of the coefficients of `x` widened, where the innovations of the rows
 # in these `areas` ask for that.
@@ -39,9 +38,29 @@ with_sandwich <- function(reply, x, areas) {
     dependence_variance = zero_if_na(variances[["field dependence"]])
   ))
   widened <- widening %*% tcrossprod(estimates$basis_covariance, widening)
+  reply$sandwich_excess <- reply$profiled_scale * (widened - estimates$basis_covariance)
   reply$estimates$basis_covariance <- widened
   reply$estimates$covariance <- estimates$transform %*% tcrossprod(widened, estimates$transform)
   reply
+}
+
+# Where the areas' errors are left out, a prediction has the variance that vcov() gives it.
+#' @export
+predict_link.areal_errors <- function(fit, new, type, se) {
+  link <- NextMethod()
+  if (se && !has_rows(new)[1L] && !is.null(new[["x"]]) && !is.null(fit[["sandwich_excess"]])) {
+    x <- new$x %*% fit$design_basis$transform
+    link$variance <- link$variance + rowSums((x %*% fit$sandwich_excess) * x)
+  }
+  link
+}
+
+# Of each of the fit's `own` rows, given all others. It shows only in what a row's variance lacks of
+# the noise's, which rounding would swamp under the fit's trace of noise.
+left_out_precisions <- function(fit, own) {
+  noise <- 1e-5
+  fit$working_weights[] <- 1 / noise
+  (1 - latent_link(fit, own, TRUE)$variance / (fit$scale * noise)) / (fit$scale * noise)
 }
 
 #' @export

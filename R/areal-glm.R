@@ -16,8 +16,9 @@
 #' | `"bym2"` | A scaled `"icar"` for the `spatial_share`, the rest independent | The same |
 #'
 #' The `dependence` \eqn{\rho} lies between the reciprocals of the least and the greatest eigenvalue
-#' of \eqn{W}. For binary weights its upper limit is far below 1. An estimate within 0.1 % of a
-#' limit (0.001 % for `"car"`) is on its bound, and draws a warning.
+#' of \eqn{W}. For one-way weights the lower limit may lie nearer to zero. For binary weights the
+#' upper limit is far below 1. An estimate within 0.1 % of a limit (0.001 % for `"car"`) is on its
+#' bound, and draws a warning.
 #'
 #' `"bym2"` is as in Riebler et al. (2016): its `variance` is that of a typical area. Each connected
 #' part is scaled by itself, and an island has an independent effect of the whole variance
@@ -42,7 +43,8 @@
 #' exception is the SAR error model under REML. Where areas differ in size, its own errors are too
 #' small. So in each direction of the coefficients it takes the greater of its own variance and a
 #' sandwich estimate over each area and its neighbours, and adds the uncertainty of the dependence.
-#' `method = "ML"` has the model's own errors.
+#' That holds for the coefficients and the trend, and is rough beside smooth or random terms.
+#' Predictions with the areas' errors, totals and `method = "ML"` have the model's own errors.
 #'
 #' No structure knows of distances. If areas differ greatly in size and the correlation goes by
 #' distance, tests at the 5 % level can reject in about 8 % of cases. Compare with [geostat_glm()]
@@ -229,8 +231,8 @@ areal_fields <- function(input, settings, reply) {
     dispersion = if (has_dispersion(input$distribution)) scatter else 1,
     df.residual = df,
     test_df = if (input$distribution[["family"]] == "gaussian") n - reply$fixed_df else Inf,
-    trace_of_noise = reply[["trace_of_noise"]], correlated_errors = FALSE,
-    on_bound = length(bounds) > 0L, bounds = bounds
+    trace_of_noise = reply[["trace_of_noise"]], sandwich_excess = reply[["sandwich_excess"]],
+    correlated_errors = FALSE, on_bound = length(bounds) > 0L, bounds = bounds
   )
 }
 
@@ -281,7 +283,7 @@ describe_fit.areal_glm <- function(fit, digits) {
     details = c(
       describe_family(fit, digits), estimates, describe_areas(fit),
       if (!is_gaussian) paste("Likelihood:", describe_approximation(fit)),
-      if (is_error && has_sandwich(fit$structure, fit$latent_settings)) {
+      if (!is.null(fit[["sandwich_excess"]])) {
         "Standard errors: the greater of the model's and a sandwich over neighbours"
       }
     ),
@@ -307,6 +309,12 @@ describe_areas <- function(fit) {
     counted[1L] <- sprintf("%s (%s without data)", counted[1L], with_commas(empty))
   }
   c(toString(counted), paste("Neighbours:", areas$origin))
+}
+
+# A district's count is its total already.
+#' @export
+response_is_total.areal_glm <- function(fit) {
+  fit$distribution[["family"]] %in% c("poisson", "negbin")
 }
 
 #' @export

@@ -6,7 +6,8 @@
 #' With `covariates`, the risk is the area's [fitted mean][spacreg-means] over its expected number.
 #' Without, it is the exponential of the area's own effect: the risk that the covariates leave
 #' unexplained. Limits and probabilities come from a normal posterior on the scale of the link, and
-#' take the variance parameters as known. An area without a response has them too.
+#' take the variance parameters as known. An area without a response has them too, unless it lacks a
+#' covariate or has a category of its own.
 #'
 #' @param fit A fit of [areal_glm()] with a log link and an offset.
 #' @param covariates Whether the risk includes the covariates' effects. By default it does, unless
@@ -96,21 +97,31 @@ whole_risks <- function(fit, baseline) {
 }
 
 # The input of a prediction for the fit's rows and for those that lack only a response, with their
-# `areas`. If those others cannot be predicted, as with a level of their own, they are left out.
+# `areas`.
 rows_of_areas <- function(fit) {
   specification <- fit$specification
   rows <- seq_along(specification$area)
   if (!is.null(specification$subset)) {
     rows <- subset_rows(cbind(specification$data[0L], rows), specification$subset)$rows
   }
-  others <- if (length(rows) > length(fit$y)) {
-    attempt({
-      request <- request_of_rows(fit, on_rows(specification_of(fit), rows))
-      new <- prediction_input(request$fit, request$newdata, request$newcoord, "link", NULL, TRUE)
-      c(new, list(areas = specification$area[rows]))
+  new <- if (length(rows) > length(fit$y)) {
+    attempt(input_of_rows(fit, rows), function(e) {
+      warn("Areas without a response are left out. ", conditionMessage(e), kind = "missing")
+      NULL
     })
   }
-  others %||% c(prediction_input(fit, NULL, NULL, "link"), list(areas = fit$model[["(area)"]]))
+  new %||% c(prediction_input(fit, NULL, NULL, "link"), list(areas = fit$model[["(area)"]]))
+}
+
+# Of some `rows` of the fit's data. A category that no fitted row has counts as missing.
+input_of_rows <- function(fit, rows) {
+  request <- request_of_rows(fit, on_rows(specification_of(fit), rows))
+  data <- request$newdata
+  for (name in intersect(names(fit$xlevels), names(data))) {
+    data[[name]] <- factor(data[[name]], fit$xlevels[[name]], ordered = is.ordered(data[[name]]))
+  }
+  new <- prediction_input(request$fit, data, request$newcoord, "link", NULL, TRUE)
+  c(new, list(areas = data[["(area)"]]))
 }
 
 # The mean in each of the `areas` of some `values`, whose own areas are `of_values`; NA without any.

@@ -64,18 +64,21 @@ excess_terms <- function(small, large) {
 # another angle would give another order to Vecchia's approximation.
 site_pattern <- function(xy) proportions(rowSums(abs(scale(xy, scale = FALSE))))
 
-# The sites and the weights of the `small` model, where they matter and the `large` one has others.
+# The sites, neighbours and weights of the `small` model, where they matter and the `large` one has
+# others.
 excess_design <- function(small, large, paired) {
   frames <- list(small$responses$frame, large$responses$frame[paired, , drop = FALSE])
   agree_in <- function(feature) agree(feature(frames[[1L]]), feature(frames[[2L]]))
   sites <- function(frame) site_pattern(frame[["(coord)"]])
   precisions <- function(frame) proportions(frame[["(weights)"]] %||% rep(1, nrow(frame)))
-  has_sites <- function(outline) {
-    any(is_part(outline$terms, "space")) && is.null(outline$responses$frame[["(area)"]])
-  }
-  are_spatial <- has_sites(small) && has_sites(large)
+  areas <- lapply(frames, `[[`, "(area)")
+  has_areas <- lengths(areas) > 0L
+  are_spatial <- any(is_part(small$terms, "space")) && any(is_part(large$terms, "space"))
+  have_sites <- are_spatial && !any(has_areas)
+  links <- lapply(list(small, large), function(own) named_term(own$terms, "field")$basis[["links"]])
   c(
-    if (are_spatial && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
+    if (have_sites && !(agree_in(sites) && small$lonlat == large$lonlat)) "its coordinates",
+    if (all(has_areas) && !have_same_links(links, areas)) "its neighbours",
     if (small$has_noise && !agree_in(precisions)) "its weights"
   )
 }

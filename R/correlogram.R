@@ -81,8 +81,8 @@ permutation_columns <- function(moran, permuted) {
 #'   own, and `FALSE` pools them. For another fit name the column, as in `~ year`; for a vector give
 #'   a time for each value.
 #' @param adjacency,id The neighbours of areas, as for [areal_glm()], in place of distances. Such a
-#'   fit brings its own, and `adjacency = FALSE` gives it distances. For a vector, `id` has an area
-#'   for each value, and `coord` the polygons or cells that `"queen"` and `"rook"` need.
+#'   fit brings its own, and `coord` or `adjacency = FALSE` gives it distances. For a vector, `id`
+#'   has an area for each value, and `coord` the polygons or cells that `"queen"` and `"rook"` need.
 #' @param ... [Graphical parameters][spacreg-figures].
 #' @return A data frame of class `"spacreg_correlogram"` with a row for each class: `lower`,
 #'   `upper`, `pairs` (each counted once) and `moran`, which is `NA` for an empty class. With

@@ -28,8 +28,9 @@
 #' [geostat_glm()] and [smooth_glm()] start from the full fit's variance parameters. A fold that
 #' cannot be fitted or predicted is reported, and is left out of the scores of all models.
 #'
-#' Leave-one-out of a [geostat_lm()] takes no refits: it is kriging with the full fit's covariance,
-#' in closed form. Ask for it with `folds = "buffer", size = 0`.
+#' Leave-one-out of a [geostat_lm()] or an [areal error model][areal_glm] takes no refits: it is
+#' kriging with the full fit's covariance, in closed form. Ask for it with `folds = "buffer", size =
+#' 0`.
 #'
 #' @param ... Fits of spacreg, [lm()], [glm()] or mgcv, to the same response and data. Names label
 #'   them. Their rows may be in different orders, and are numbered as in the data of the first.

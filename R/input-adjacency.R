@@ -55,12 +55,18 @@ read_adjacency <- function(adjacency) {
 # spdep marks an area without neighbours by a zero, and gives it no weights.
 read_nb <- function(neighbours, weights = NULL) {
   ids <- attr(neighbours, "region.id") %||% names(neighbours)
+  may_list_ids <- !inherits(neighbours, c("nb", "sgbp")) && !is_counting(names(neighbours))
   attributes(neighbours) <- NULL
   count <- length(neighbours)
   from <- rep(seq_len(count), lengths(neighbours))
   to <- unlist(neighbours) %||% integer()
   if (!is.numeric(to)) {
     to <- match(to, ids)
+  } else if (may_list_ids && length(to) && all(group_labels(to) %in% ids)) {
+    abort(
+      "The numbers in `adjacency` may be its names or its positions. Give names as text, or for ",
+      "positions make it of class \"nb\"."
+    )
   }
   is_unknown <- is.na(to) | to < 0 | to > count | to != round(to)
   if (any(is_unknown)) {
@@ -98,7 +104,10 @@ read_weight_matrix <- function(weights) {
   # Columns with the rows' names may be in another order.
   named <- match(colnames(weights), rownames(weights))
   to <- if (length(named) && !anyNA(named)) named[entries[, 2L]] else entries[, 2L]
-  list(links = new_links(nrow(weights), entries[, 1L], to, values), ids = rownames(weights))
+  # V1, V2 and so on are the names that R gives to columns that have none.
+  has_column_ids <- !is_counting(sub("^[VX]", "", colnames(weights)))
+  ids <- rownames(weights) %||% if (has_column_ids) colnames(weights)
+  list(links = new_links(nrow(weights), entries[, 1L], to, values), ids = ids)
 }
 
 # Only the areas that have a neighbour appear in pairs.
@@ -111,8 +120,15 @@ read_pairs <- function(table) {
   ends <- lapply(table[1:2], group_labels)
   ids <- unique(unlist(ends, use.names = FALSE))
   links <- new_links(length(ids), match(ends[[1L]], ids), match(ends[[2L]], ids), weights)
-  if (!any(is_mutual(links))) {
+  links <- checked_listing(list(links = links, ids = ids))$links
+  mutual <- is_mutual(links)
+  if (!any(mutual)) {
     links <- both_ways(links$count, links$from, links$to, links$weights)
+  } else if (!all(mutual)) {
+    message(
+      "Some pairs of `adjacency` are there in both orders, so the other ", sum(!mutual), " count ",
+      "one way only: the first is ", name_link(links, which(!mutual)[1L], ids), "."
+    )
   }
   list(links = links, ids = ids, lacks_islands = TRUE)
 }

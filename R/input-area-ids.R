@@ -28,7 +28,7 @@ listed_areas <- function(listing, labels, data) {
 
 # The number of each of the `labels` among the `ids` that an `owner` has.
 numbers_of_ids <- function(labels, ids, rows, owner) {
-  numbers <- match(labels, ids)
+  numbers <- match(labels, ids, incomparables = NA)
   unknown <- which(is.na(numbers) & !is.na(labels))
   if (length(unknown)) {
     abort(
@@ -53,6 +53,7 @@ basis_of_match <- function(listing, ids, data) {
   }
   has_ids <- !is_counting(ids)
   if (has_ids && has_row_names(data) && all(row.names(data) %in% ids)) {
+    refuse_rival_ids(ids, data)
     return("row name")
   }
   if (listing$links$count != nrow(data)) {
@@ -96,13 +97,31 @@ refuse_sorted_rows <- function(data) {
   }
 }
 
-# The row names or a column may have the list's `ids`. Then one of them must have their order too.
-refuse_other_order <- function(ids, data) {
+# The columns of `data` that have just these `ids`, as text, under their names in backticks.
+id_columns <- function(ids, data) {
   could_be_ids <- function(column) is.atomic(column) && group_labels(column[1L]) %in% ids
   columns <- lapply(Filter(could_be_ids, as.list(data)), group_labels)
   names(columns) <- sprintf("`%s`", names(columns))
-  candidates <- c(columns, list("the row name" = row.names(data)))
-  candidates <- Filter(function(labels) setequal(labels, ids), candidates)
+  Filter(function(labels) setequal(labels, ids), columns)
+}
+
+# Row names may be left over from a sort, and be among the `ids` by chance.
+refuse_rival_ids <- function(ids, data) {
+  rivals <- if (!identical(ids, row.names(data))) id_columns(ids, data)
+  if (length(rivals) && !any(vapply(rivals, identical, NA, row.names(data)))) {
+    abort(
+      "The ids of `adjacency` may be the data's row names or their ", names(rivals)[1L], ", which ",
+      "differ. Name each row's area with `id`."
+    )
+  }
+}
+
+# The row names or a column may have the list's `ids`. Then one of them must have their order too.
+refuse_other_order <- function(ids, data) {
+  candidates <- id_columns(ids, data)
+  if (setequal(row.names(data), ids)) {
+    candidates[["the row name"]] <- row.names(data)
+  }
   if (any(vapply(candidates, identical, NA, ids))) {
     return(invisible())
   }

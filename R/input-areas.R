@@ -111,15 +111,8 @@ contiguous_areas <- function(rule, labels, data, place, snap) {
 
 # The lattice of some `rows` of the coordinates `xy`. The other rows' cells are NA.
 area_lattice <- function(xy, rows, labels) {
-  lattice <- tryCatch(
-    lattice_cells(xy[rows, , drop = FALSE], rows = labels[rows]),
-    spacreg_error_input = function(e) {
-      abort(
-        sub(" (If the points|Correct that).*", "", conditionMessage(e)), " Without a lattice or ",
-        "polygons, give the neighbours in `adjacency`; for distances use geostat_glm()."
-      )
-    }
-  )
+  advice <- "Give the neighbours in `adjacency`, or for distances use geostat_glm()."
+  lattice <- lattice_cells(xy[rows, , drop = FALSE], rows = labels[rows], advice = advice)
   places <- replace(rep(NA_integer_, nrow(xy)), rows, seq_along(rows))
   replace(lattice, c("column", "row"), list(lattice$column[places], lattice$row[places]))
 }
@@ -142,6 +135,10 @@ check_ids_of_places <- function(labels, keys, rows) {
     if (!is.na(row)) {
       abort("Rows ", rows[first[row]], " and ", rows[row], " have ", sentence)
     }
+  }
+  lacking <- is.na(labels) & !is.na(keys)
+  if (any(lacking)) {
+    abort("`id` is missing in ", name_rows(rows[lacking]), ". Name each area, or leave `id` out.")
   }
   refuse(labels, keys, "the same `id` in different places. Merge the pieces of each area first.")
   refuse(keys, labels, "different ids in the same place. Correct `id`, or leave it out.")

@@ -48,21 +48,21 @@ lattice_advice <- paste(
   "for scattered points use geostat_glm(), geostat_lm() or smooth_glm()."
 )
 
-refuse_huge_lattice <- function(xy, extent, rows) {
+refuse_huge_lattice <- function(xy, extent, rows, advice) {
   axis <- which.max(extent)
   outlier <- which.max(abs(xy[, axis] - stats::median(xy[, axis])))
   abort(
     "The lattice would span ", with_commas(extent[1L]), " x ", with_commas(extent[2L]),
     " cells, and the limit is 250 million. The most outlying coordinate is ", c("x", "y")[axis],
     " = ", format(xy[outlier, axis], scientific = FALSE), " in row ", rows[outlier],
-    ": correct it if it is a mistake. ", lattice_advice,
+    ": correct it if it is a mistake. ", advice,
     kind = "limit"
   )
 }
 
 # A few points off a lattice make its step seem a fraction of what it is. `cells` are the
 # points' numbers along one axis, at that false `step`.
-refuse_strays <- function(cells, axis, step, rows) {
+refuse_strays <- function(cells, axis, step, rows, advice) {
   counts <- tabulate(cells + 1L)
   lines <- which(counts > 0L)
   gaps <- diff(lines)
@@ -75,13 +75,14 @@ refuse_strays <- function(cells, axis, step, rows) {
     abort(
       "Along ", axis, " the points lie on a lattice of step ", signif(stride * step, 6L),
       ", but for ", name_rows(rows[strays]),
-      ". Correct that, or give `cellsize` to snap the points."
+      ". ", advice %||% "Correct that, or give `cellsize` to snap the points."
     )
   }
 }
 
-# The zero-based `column` and `row` of each point, with `cellsize` and `extent`.
-lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy))) {
+# The zero-based `column` and `row` of each point, with `cellsize` and `extent`. A caller that takes
+# no `cellsize` has its own `advice` for points that form no lattice.
+lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy)), advice = NULL) {
   axes <- core_lattice_axes(xy)
   origin <- c(min(axes$x), min(axes$y))
   detected <- is.null(cellsize)
@@ -93,15 +94,15 @@ lattice_cells <- function(xy, cellsize = NULL, rows = seq_len(nrow(xy))) {
   }
   if (is.null(cellsize)) {
     check_spread(xy)
-    abort("The coordinates form no regular lattice. ", lattice_advice)
+    abort("The coordinates form no regular lattice. ", advice %||% lattice_advice)
   }
   extent <- trunc((c(max(axes$x), max(axes$y)) - origin) / cellsize + 0.5) + 1
   if (prod(extent) > max_lattice_cells) {
-    refuse_huge_lattice(xy, extent, rows)
+    refuse_huge_lattice(xy, extent, rows, advice %||% lattice_advice)
   }
   cells <- core_lattice_cells(xy, origin, cellsize)
   for (k in which(detected & lengths(axes) < 0.7 * extent)) {
-    refuse_strays(cells[[k]], c("x", "y")[k], cellsize[k], rows)
+    refuse_strays(cells[[k]], c("x", "y")[k], cellsize[k], rows, advice)
   }
   c(cells, list(cellsize = cellsize, extent = extent))
 }

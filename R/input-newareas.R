@@ -6,11 +6,11 @@ fit_areas <- function(fit) fit[["areas"]]
 # in the column "(area)".
 new_areas <- function(fit, newdata, newcoord) {
   areas <- fit_areas(fit)
-  id_columns <- intersect(all.vars(areas$id), names(fit$specification$data))
+  id_names <- intersect(all.vars(areas$id), names(fit$specification$data))
   if (!is.null(newdata[["(area)"]])) {
     return(newdata[["(area)"]])
   }
-  if (length(id_columns) && all(id_columns %in% names(newdata))) {
+  if (length(id_names) && all(id_names %in% names(newdata))) {
     warn_of_unused(c(newcoord = !is.null(newcoord)), "`newdata` has the ids of its areas.")
     id <- stats::as.formula(call("~", areas$id), environment(fit$terms))
     return(numbers_of_ids(area_labels(id, newdata), areas$ids, row.names(newdata), "the fit"))
@@ -19,14 +19,14 @@ new_areas <- function(fit, newdata, newcoord) {
   if (!is.null(areas$xy) && (!is.null(newcoord) || has_own_sites(fit, newdata))) {
     return(areas_at_sites(fit, newdata, read_new_coord(fit, newdata, newcoord)))
   }
-  areas_of_own_rows(fit, newdata) %||% refuse_placeless_rows(areas, id_columns)
+  areas_of_own_rows(fit, newdata) %||% refuse_placeless_rows(areas, id_names)
 }
 
-refuse_placeless_rows <- function(areas, id_columns) {
-  has_id <- length(id_columns) > 0L
+refuse_placeless_rows <- function(areas, id_names) {
+  has_id <- length(id_names) > 0L
   abort(
     "The areas of `newdata` are needed. Give it ",
-    if (has_id) paste("the column", first_few(id_columns)) else "whole rows of the fit's own data",
+    if (has_id) paste("the column", first_few(id_names)) else "whole rows of the fit's own data",
     if (!is.null(areas$xy)) ", or their coordinates or geometry", ".",
     if (!has_id) " Or refit with `id`."
   )
@@ -39,8 +39,11 @@ areas_of_own_rows <- function(fit, newdata) {
     return(NULL)
   }
   rows <- rows_by_values(newdata, data) %||% rows_by_all_values(newdata, data)
-  if (is.null(rows) && has_row_names(newdata) && all(row.names(newdata) %in% row.names(data))) {
-    rows <- match(row.names(newdata), row.names(data))
+  # Edited rows still have their names, and some column as it was.
+  named <- match(row.names(newdata), row.names(data))
+  is_kept <- function(name) identical(row_subset(data[[name]], named), newdata[[name]])
+  if (is.null(rows) && has_row_names(newdata) && any(vapply(names(data), is_kept, NA))) {
+    rows <- named
   }
   if (!is.null(rows)) fit$specification$area[rows]
 }

@@ -41,9 +41,10 @@ leave_one_out <- function(fit) {
   }
   own <- c(used_input(fit), list(offset = used_rows(fit$offset, fit$used)))
   if (is_latent(fit)) {
-    signal <- latent_link(fit, own, TRUE)
+    is_areal <- inherits(fit, "areal_errors")
+    signal <- latent_link(fit, own, !is_areal)
     noise <- fit$scale / fit$working_weights
-    spare <- 1 - signal$variance / noise
+    spare <- if (is_areal) noise * left_out_precisions(fit, own) else 1 - signal$variance / noise
   } else {
     signal <- list(fit = used_rows(fit$linear.predictors, fit$used))
     noise <- fit$spatial_parameters[["variance"]] / used_rows(fit_weights(fit), fit$used)

@@ -1,8 +1,9 @@
 #' Moran's test of spatial autocorrelation
 #'
 #' Sites within `max_dist` of each other are neighbours, repeated sites included. No weight matrix
-#' is stored. An [areal_glm()] brings its own neighbours unless `max_dist` is given, and `adjacency`
-#' gives any values such neighbours. An area then counts once, with the mean of its rows.
+#' is stored. An [areal_glm()] brings its own neighbours unless `coord` or `max_dist` is given, and
+#' `adjacency` gives any values such neighbours. An area then counts once, with the mean of its
+#' rows.
 #'
 #' The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite
 #' independent even under a true model, and those of a fixed-level [WRM()] are made negatively

@@ -155,15 +155,19 @@ term_reported.areal_term <- function(term, scale) {
   of_spatial_term(reported, term)
 }
 
+# Whether the neighbours are the same too depends on the rows; see have_same_links().
 #' @export
 lies_within.areal_term <- function(term, other) {
-  is_alike <- term$label == other$label && identical(term$basis$structure, other$basis$structure)
-  is_alike && agree(link_pattern(term), link_pattern(other))
+  term$label == other$label && identical(term$basis$structure, other$basis$structure)
 }
 
-# The same for the same graph, in whichever order its areas are.
-link_pattern <- function(term) {
-  links <- term$basis$links
-  degrees <- tabulate(links$from, links$count)
-  sort((links$weights %||% 1) * degrees[links$from] * sqrt(degrees[links$to] + 1))
+# Whether two lists of `links` join the same rows with the same weights. `areas` has each one's
+# numbers of those rows' areas. Areas without a row cannot be told apart.
+have_same_links <- function(links, areas) {
+  described <- Map(links = links, areas = areas, function(links, areas) {
+    rows <- zero_if_na(first_rows(areas, links$count))
+    table <- cbind(rows[links$from], rows[links$to], signif(links$weights %||% 1, 10L))
+    list(match(areas, areas), table[order(table[, 1L], table[, 2L], table[, 3L]), ])
+  })
+  agree(described[[1L]], described[[2L]])
 }

@@ -58,6 +58,12 @@ own_areas <- function(newdata, data) {
   areas
 }
 
+# Whether a fit's response is for a whole cell, and not for a unit of its area.
+response_is_total <- function(fit) UseMethod("response_is_total")
+
+#' @export
+response_is_total.spacreg_fit <- function(fit) FALSE
+
 cell_areas <- function(area, newdata, data) {
   areas <- if (is.null(area)) {
     own_areas(newdata, data)

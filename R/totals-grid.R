@@ -30,9 +30,7 @@ total_grid <- function(fit, newdata, by, area, newcoord) {
   if (!is.null(fit_timing(fit)) && all(time_columns(fit) %in% names(data))) {
     check_new_times(fit, data, mean_parts(fit)[[1L]]$penalised)
   }
-  # A district's count is its total already.
-  is_whole <- !is.null(fit_areas(fit)) && fit$distribution[["family"]] %in% c("poisson", "negbin")
-  grid$area <- cell_areas(area %||% if (is_whole) 1, newdata, data)
+  grid$area <- cell_areas(area %||% if (response_is_total(fit)) 1, newdata, data)
   grid$xy <- grid_sites(fit, data, newcoord)
   grid$blank <- sum(is_blank_cell(data))
   grid$data[["(area)"]] <- if (!is.null(fit_areas(fit))) new_areas(fit, data, newcoord)

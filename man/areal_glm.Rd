@@ -31,13 +31,13 @@ areal_glm(
 
 \item{data}{A data frame, an sf object or a raster.}
 
-\item{coord}{The cells of a lattice, as in \code{~ x + y}. With a list of neighbours, the areas' centres,
-for maps and folds. Spatial \code{data} bring their own.}
+\item{coord}{The cells of a lattice, as in \code{~ x + y}. With a list of neighbours, the areas'
+centres, for maps and folds. Spatial \code{data} bring their own.}
 
 \item{adjacency}{The neighbours; see below.}
 
-\item{structure}{\code{"sar"}, \code{"car"}, \code{"icar"} or \code{"bym2"}. By default \code{"sar"} for Gaussian data, and
-otherwise \code{"bym2"}.}
+\item{structure}{\code{"sar"}, \code{"car"}, \code{"icar"} or \code{"bym2"}. By default \code{"sar"} for Gaussian data,
+and otherwise \code{"bym2"}.}
 
 \item{id}{The area of each row: a formula such as \code{~ district}, a column's name, or a vector.}
 
@@ -55,19 +55,20 @@ otherwise \code{"bym2"}.}
 By default it is 1e-8 of the map's width. Raise it for borders that were digitised twice, and
 have slivers between them.}
 
-\item{penalty}{Whether an implausible variance is \link[=geostat_glm]{penalised}; by default for \code{"REML"}.}
+\item{penalty}{Whether an implausible variance is \link[=geostat_glm]{penalised}; by default for
+\code{"REML"}.}
 }
 \value{
 A list of class \code{"areal_glm"} with the \link[=spacreg-methods]{methods of every fit}.
-\code{\link[=spatial_parameters]{spatial_parameters()}} gives the \code{variance}, and any \code{dependence} or \code{spatial_share}. \code{on_bound}
-flags a parameter on a bound, and \code{bounds} names it. \code{summary()} counts the areas, their links
-(each pair once), the islands and the connected parts, of which each island is one.
+\code{\link[=spatial_parameters]{spatial_parameters()}} gives the \code{variance}, and any \code{dependence} or \code{spatial_share}.
+\code{on_bound} flags a parameter on a bound, and \code{bounds} names it. \code{summary()} counts the areas,
+their links (each pair once), the islands and the connected parts, of which each island is one.
 }
 \description{
-Fits a GLM to districts, watersheds, grid cells or the nodes of any graph, with an effect for each
-area that depends on those of its neighbours. For Gaussian data the default is the SAR error model
-of macroecology, and for other families the BYM2 model of disease mapping. The formula takes
-\link[=spacreg-terms]{smooth and random terms} too.
+Fits a GLM to districts, watersheds, grid cells or the nodes of any graph, with an effect for
+each area that depends on those of its neighbours. For Gaussian data the default is the SAR error
+model of macroecology, and for other families the BYM2 model of disease mapping. The formula
+takes \link[=spacreg-terms]{smooth and random terms} too.
 }
 \section{Structures}{
 
@@ -76,13 +77,14 @@ With the matrix \eqn{W} of the neighbours' weights, and \eqn{D} the diagonal of 
    \code{"sar"} \tab \eqn{(I - \rho W)'(I - \rho W)} \tab Row-standardised, unless they come in a \code{listw} \cr
    \code{"car"} \tab \eqn{I - \rho W} \tab As given; they must be symmetric \cr
    \code{"icar"} \tab \eqn{D - W}, with a zero sum in each connected part \tab As given; see below \cr
-   \code{"bym2"} \tab A scaled \code{"icar"} for the \code{spatial_share}, and independent effects for the rest \tab The same \cr
+   \code{"bym2"} \tab A scaled \code{"icar"} for the \code{spatial_share}, the rest independent \tab The same \cr
 }
 
 
 The \code{dependence} \eqn{\rho} lies between the reciprocals of the least and the greatest eigenvalue
-of \eqn{W}. For binary weights its upper limit is far below 1. An estimate within 0.1 \% of a limit
-(0.001 \% for \code{"car"}) is on its bound, and draws a warning.
+of \eqn{W}. For one-way weights the lower limit may lie nearer to zero. For binary weights the
+upper limit is far below 1. An estimate within 0.1 \% of a limit (0.001 \% for \code{"car"}) is on its
+bound, and draws a warning.
 
 \code{"bym2"} is as in Riebler et al. (2016): its \code{variance} is that of a typical area. Each connected
 part is scaled by itself, and an island has an independent effect of the whole variance
@@ -96,9 +98,9 @@ other families \code{"bym2"} then has its spatial part alone, beside the family'
 
 For Gaussian data with at most one row in an area and no \code{weights}, \code{"sar"} and \code{"car"} are the
 error itself. With \code{method = "ML"} these are the models of \code{spatialreg::errorsarlm()} and
-\code{spautolm()}. As for \code{\link[=geostat_lm]{geostat_lm()}}, \code{fitted()} is then the trend, and \code{residuals()} are the errors
-about it. \code{residuals(fit, "normalised")} are independent under the model. \code{predict()} adds the
-area's error to the trend, so in a fitted area it gives the response itself: \code{type = "trend"}
+\code{spautolm()}. As for \code{\link[=geostat_lm]{geostat_lm()}}, \code{fitted()} is then the trend, and \code{residuals()} are the
+errors about it. \code{residuals(fit, "normalised")} are independent under the model. \code{predict()} adds
+the area's error to the trend, so in a fitted area it gives the response itself: \code{type = "trend"}
 leaves that out.
 
 With several rows in an area, or with \code{weights}, the structure is a latent effect. Each row then
@@ -111,30 +113,32 @@ The likelihood, its approximations and the coefficients' errors are those of \co
 exception is the SAR error model under REML. Where areas differ in size, its own errors are too
 small. So in each direction of the coefficients it takes the greater of its own variance and a
 sandwich estimate over each area and its neighbours, and adds the uncertainty of the dependence.
-\code{method = "ML"} has the model's own errors.
+That holds for the coefficients and the trend, and is rough beside smooth or random terms.
+Predictions with the areas' errors, totals and \code{method = "ML"} have the model's own errors.
 
 No structure knows of distances. If areas differ greatly in size and the correlation goes by
-distance, tests at the 5 \% level can reject in about 8 \% of cases. Compare with \code{\link[=geostat_glm]{geostat_glm()}} on
-the areas' centres.
+distance, tests at the 5 \% level can reject in about 8 \% of cases. Compare with \code{\link[=geostat_glm]{geostat_glm()}}
+on the areas' centres.
 }
 
 \section{Neighbours}{
 
 \code{adjacency} may be:
 \itemize{
-\item \code{"queen"} (the default) or \code{"rook"}, for \link[=polygon_neighbours]{polygons}, a raster, or the \code{coord}
-of a lattice. Rows with the same polygon or cell share an area. Cells of a raster that are empty
-in all layers are no areas.
+\item \code{"queen"} (the default) or \code{"rook"}, for \link[=polygon_neighbours]{polygons}, a raster, or the
+\code{coord} of a lattice. Rows with the same polygon or cell share an area. Cells of a raster that
+are empty in all layers are no areas.
 \item spdep's \code{nb} or \code{listw}, or a plain list of each area's neighbours by number or name. It may be
 one-way, as lists of nearest neighbours are.
-\item A square matrix of weights, dense or sparse, whose row \eqn{i} has the neighbours of area \eqn{i}.
+\item A square matrix of weights, dense or sparse, whose row \eqn{i} has the neighbours of area
+\eqn{i}.
 \item A table of pairs, with their weights as any third column. If no pair is there in both orders,
 each counts both ways. An area in no pair is an island.
 }
 
-\strong{Give \code{id} whenever \code{adjacency} is not a rule.} It is matched to the list's \code{region.id} or names,
-the matrix's row names or the pairs' values; without those, it is the area's number. The rows may
-then be in any order, and an area may have many of them or none.
+\strong{Give \code{id} whenever \code{adjacency} is not a rule.} It is matched to the list's \code{region.id} or
+names, the matrix's row names or the pairs' values; without those, it is the area's number. The
+rows may then be in any order, and an area may have many of them or none.
 
 Without \code{id}, a list whose ids are the data's row names is matched by those. Otherwise there must
 be one row for each area, in the list's order. It is an error if the row names or a column show
@@ -143,10 +147,10 @@ another order, and a warning if the neighbours lie far apart.
 
 \section{Areas without data}{
 
-An area stays in the graph when its response is missing or \code{subset} leaves it out, and so does one
-that only \code{adjacency} has. \link[=predict.spacreg_fit]{predict()} gives it a value and an error. Taking
-an area out of the graph changes the model, so there is no prediction beyond the graph: put new
-areas in the data, with a missing response.
+An area stays in the graph when its response is missing or \code{subset} leaves it out, and so does
+one that only \code{adjacency} has. \link[=predict.spacreg_fit]{predict()} gives it a value and an error.
+Taking an area out of the graph changes the model, so there is no prediction beyond the graph:
+put new areas in the data, with a missing response.
 
 \code{newdata} names its areas by the column of \code{id}. Without that it needs polygons, points or cells
 that lie in the areas, or must be rows of the fit's own data.

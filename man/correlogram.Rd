@@ -39,8 +39,8 @@ own, and \code{FALSE} pools them. For another fit name the column, as in \code{~
 a time for each value.}
 
 \item{adjacency, id}{The neighbours of areas, as for \code{\link[=areal_glm]{areal_glm()}}, in place of distances. Such a
-fit brings its own, and \code{adjacency = FALSE} gives it distances. For a vector, \code{id} has an area
-for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
+fit brings its own, and \code{coord} or \code{adjacency = FALSE} gives it distances. For a vector, \code{id}
+has an area for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
 
 \item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 }

@@ -51,8 +51,8 @@ own, and \code{FALSE} pools them. For another fit name the column, as in \code{~
 a time for each value.}
 
 \item{adjacency, id}{The neighbours of areas, as for \code{\link[=areal_glm]{areal_glm()}}, in place of distances. Such a
-fit brings its own, and \code{adjacency = FALSE} gives it distances. For a vector, \code{id} has an area
-for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
+fit brings its own, and \code{coord} or \code{adjacency = FALSE} gives it distances. For a vector, \code{id}
+has an area for each value, and \code{coord} the polygons or cells that \code{"queen"} and \code{"rook"} need.}
 }
 \value{
 An \code{"htest"}. Its \code{estimate} holds Moran's I, its expectation and its variance; its
@@ -60,8 +60,9 @@ An \code{"htest"}. Its \code{estimate} holds Moran's I, its expectation and its 
 }
 \description{
 Sites within \code{max_dist} of each other are neighbours, repeated sites included. No weight matrix
-is stored. An \code{\link[=areal_glm]{areal_glm()}} brings its own neighbours unless \code{max_dist} is given, and \code{adjacency}
-gives any values such neighbours. An area then counts once, with the mean of its rows.
+is stored. An \code{\link[=areal_glm]{areal_glm()}} brings its own neighbours unless \code{coord} or \code{max_dist} is given, and
+\code{adjacency} gives any values such neighbours. An area then counts once, with the mean of its
+rows.
 }
 \details{
 The moments are those of Cliff and Ord (1981) for independent values. Residuals are not quite

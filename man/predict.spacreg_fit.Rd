@@ -32,8 +32,8 @@ Spatial data in another reference system are transformed to the fit's.}
 the default with a prediction interval.
 
 \code{"surface"} of \code{\link[=smooth_glm]{smooth_glm()}} and \code{"field"} of the geostatistical and areal models are the
-spatial part alone, which needs no covariates. With \link[=spacreg-time]{times}, \code{"lasting"} is the part of it
-that all times share.
+spatial part alone, which needs no covariates. With \link[=spacreg-time]{times}, \code{"lasting"} is the
+part of it that all times share.
 
 For \code{\link[=geostat_lm]{geostat_lm()}}, \code{"response"} (the default) and \code{"link"} krige an observation, nugget
 included: at a data site this is the datum itself, with error zero, unless the model has

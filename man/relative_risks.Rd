@@ -31,7 +31,8 @@ smoothed ratio of cases to those expected, and the probability that its true ris
 With \code{covariates}, the risk is the area's \link[=spacreg-means]{fitted mean} over its expected number.
 Without, it is the exponential of the area's own effect: the risk that the covariates leave
 unexplained. Limits and probabilities come from a normal posterior on the scale of the link, and
-take the variance parameters as known. An area without a response has them too.
+take the variance parameters as known. An area without a response has them too, unless it lacks a
+covariate or has a category of its own.
 }
 \examples{
 \dontshow{if (requireNamespace("sf", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

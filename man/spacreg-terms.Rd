@@ -4,9 +4,9 @@
 \alias{spacreg-terms}
 \title{Smooth effects, random effects and varying coefficients}
 \description{
-\code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=geostat_glm]{geostat_glm()}} and \code{\link[=areal_glm]{areal_glm()}} take the same terms beside those
-of \code{glm()}. Their variances are estimated together with those of the spatial part. A term with no
-signal reaches a variance of zero, and draws no warning unless it has correlated effects.
+\code{\link[=smooth_glm]{smooth_glm()}}, \code{\link[=geostat_lm]{geostat_lm()}}, \code{\link[=geostat_glm]{geostat_glm()}} and \code{\link[=areal_glm]{areal_glm()}} take the same terms beside
+those of \code{glm()}. Their variances are estimated together with those of the spatial part. A term
+with no signal reaches a variance of zero, and draws no warning unless it has correlated effects.
 }
 \section{Smooth effects}{
 

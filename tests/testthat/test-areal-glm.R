@@ -29,6 +29,19 @@ test_that("the error models are spatialreg's", {
   }
 })
 
+test_that("one-way weights with unequal sums let the dependence reach its true limit", {
+  skip_if_not_installed("spdep")
+  withr::local_seed(1)
+  sites <- cbind(runif(60), runif(60))
+  nearest <- spdep::knn2nb(spdep::knearneigh(sites, 4))
+  listw <- spdep::nb2listw(nearest, spdep::nbdists(nearest, sites), "B")
+  lag <- spdep::listw2mat(listw)
+  limit <- 1 / max(Re(eigen(lag)$values))
+  rows <- data.frame(y = solve(diag(60) - 0.99 * limit * lag, rnorm(60)), row.names = NULL)
+  fit <- areal_glm(y ~ 1, "gaussian", rows, adjacency = listw, method = "ML")
+  expect_near(confint(fit, "dependence", 1 - 1e-12, method = "wald")[2] / limit, 1, 0.002)
+})
+
 test_that("each structure is at the maximum of its dense likelihood, with islands and gaps", {
   rows <- awkward_areas(repeats = 3)
   rows <- rows[!rows$area %in% c(8, 32, 36), ]
@@ -140,6 +153,11 @@ test_that("the residuals of an error model are those of its dense covariance", {
     expect_near(residuals(fit), errors, 1e-8)
     expect_near(residuals(fit, "pearson"), errors / sqrt(diag(covariance)), 1e-6)
     expect_near(residuals(fit, "normalised"), drop(root %*% errors), 1e-6)
+    precision <- solve(covariance)
+    pulled <- precision %*% cbind(1, rows$x1)
+    projection <- precision - pulled %*% solve(crossprod(cbind(1, rows$x1), pulled), t(pulled))
+    left_out <- drop(projection %*% rows$height) / diag(projection)
+    expect_near(residuals(fit, "loo") / left_out, rep(1, 36), 1e-3)
     draws <- as.matrix(simulate(fit, 4000, seed = 1)) - fitted(fit)
     expect_near(tcrossprod(root %*% draws) / 4000, diag(36), 0.1)
   }
@@ -166,6 +184,10 @@ test_that("the errors of a SAR under REML are the greater of the model's and a s
   expected <- parameters[["variance"]] * to_coefficients %*% inner %*% t(to_coefficients)
   expect_gt(axes$values[1], 1.5)
   expect_equal(unname(vcov(fit)), expected, tolerance = 1e-5)
+  expect_near(predict(fit, rows, "trend", TRUE)$se.fit, sqrt(diag(x %*% expected %*% t(x))), 1e-5)
+  # A term of no variance leaves it as it is.
+  rows$half <- rank(residuals(fit, "normalised")) %% 2
+  expect_same_fit(fit_awkward(height ~ x1 + (1 | half), "gaussian", rows), fit, 1e-3)
 })
 
 test_that("a strong dependence leaves the error of the intercept right, and its bound is flagged", {
@@ -180,7 +202,7 @@ test_that("a strong dependence leaves the error of the intercept right, and its 
   expect_equal(c(vcov(fit)), parameters[[1]] / 3600 / (1 - parameters[[2]])^2, tolerance = 0.01)
 })
 
-test_that("every family takes every structure, with smooth, random and varying terms", {
+test_that("families take BYM2 and the other structures, with smooth, random and varying terms", {
   withr::local_seed(1)
   rows <- transform(awkward_areas(repeats = 4), x2 = runif(144), crew = gl(4, 36))
   families <- c("gaussian", "binomial", "poisson", "negbin", "Gamma", "tweedie", "beta")
@@ -228,6 +250,10 @@ test_that("a dependence is tested against least squares on one degree of freedom
   expect_equal(anova(fit, plain)[2, "Pr(>Chisq)"], pchisq(gain, 1, lower.tail = FALSE))
   expect_near(anova(update(fit, method = "REML"), plain)$Chisq[2], gain, 1e-5)
   expect_refusal(anova(fit, update(fit, . ~ . + expected, structure = "car")), "not nested")
+  larger <- update(fit, . ~ . + expected)
+  reversed <- update(larger, data = rows[36:1, ], adjacency = weights[36:1, 36:1], id = 1:36)
+  expect_equal(anova(fit, reversed)$Chisq, anova(fit, larger)$Chisq, tolerance = 1e-5)
+  expect_refusal(anova(fit, update(larger, adjacency = weights[36:1, 36:1])), "its neighbours")
 })
 
 test_that("a spatial share of 1 leaves the variance a finite interval", {

@@ -17,6 +17,13 @@ test_that("risks are the fitted means over the expected ones, in areas without d
   expect_equal(spatial_total(fit, counties)$estimate, sum(means[, "fit"]))
 })
 
+test_that("an area with a category of its own leaves the others their risks", {
+  counties$SID74[8] <- NA
+  counties$kind <- replace(rep(c("a", "b"), 50), 8, "c")
+  risks <- relative_risks(areal_glm(update(model, . ~ . + kind), "poisson", counties))
+  expect_equal(which(is.na(risks$risk)), 8)
+})
+
 test_that("an offset of the population needs a baseline", {
   by_births <- update(fit, . ~ I(NWBIR74 / BIR74) + offset(log(BIR74)))
   expect_warning(relative_risks(by_births), "baseline = \"overall\"")

@@ -16,6 +16,9 @@ test_that("every form of the same neighbours gives the same fit", {
   expect_message(both <- fit_with(pairs), "islands: row number 35, 36")
   expect_same_fit(both, usual)
   expect_same_fit(suppressMessages(fit_with(pairs[pairs[, 1] < pairs[, 2], ])), usual)
+  once <- pairs[pairs[, 1] < pairs[, 2], ]
+  expect_same_fit(fit_with(rbind(cbind(once, 1), cbind(1:36, 1:36, 0))), usual)
+  expect_message(fit_with(rbind(once, 2:1, 35:36)), "other 52 count one way")
   skip_if_not_installed("Matrix")
   sparse <- Matrix::Matrix(weights, sparse = TRUE)
   expect_same_fit(fit_with(sparse), usual)
@@ -52,6 +55,12 @@ test_that("a list that disagrees with the rows is an error that shows where", {
   by_name <- cbind(rows$name[pairs[, 1]], rows$name[pairs[, 2]])
   expect_refusal(fit_with(by_name, misspelled, id = ~name), "has \"area33\", which the data lack")
   expect_refusal(fit_with(by_name), "Without `id`, pairs must be numbers")
+  codes <- structure(weights, dimnames = list(36:1, 36:1))
+  leftover <- `row.names<-`(transform(rows, code = 36:1), c(2:36, 1))
+  expect_refusal(fit_with(codes, leftover), "row names or their `area`")
+  expect_same_fit(fit_with(`rownames<-`(codes, NULL), leftover, id = ~code), usual)
+  by_code <- setNames(lapply(1:36, function(i) (36:1)[weights[i, ] > 0]), 36:1)
+  expect_refusal(fit_with(by_code, leftover, id = ~code), "its names or its positions")
   expect_refusal(fit_with(weights, id = ~district), "`id` names district")
   expect_refusal(fit_with(weights, id = 1:3), "each of the 36 rows")
 })
@@ -153,7 +162,11 @@ test_that("new rows find their areas by id, polygon or point, or as rows of the 
   for (chosen in list(c(9, 2), 5, 1)) {
     expect_near(predict(usual, unnamed_rows(rows[chosen, ])), rows$height[chosen], 1e-6)
   }
+  edited <- transform(rows[9, ], x1 = x1 + 1)
+  expect_near(predict(usual, edited), rows$height[9] + coef(usual)[[2]], 1e-6)
   expect_refusal(predict(usual, rows["x1"]), "rows of the fit's own data")
+  foreign <- transform(awkward_areas(seed = 2), area = 0, name = "elsewhere")[c(3, 8), ]
+  expect_refusal(predict(usual, foreign), "rows of the fit's own data")
 })
 
 test_that("rows with one polygon share an area, and an id must keep to its polygon", {
@@ -162,5 +175,6 @@ test_that("rows with one polygon share an area, and an id must keep to its polyg
   fit <- areal_glm(deaths ~ offset(log(expected)), "poisson", periods)
   expect_same_fit(fit, update(fit, adjacency = polygon_neighbours(counties), id = rep(1:100, 2)))
   expect_refusal(update(fit, id = ~ substr(NAME, 1, 1)), "same `id` in different places")
+  expect_refusal(update(fit, id = ~ replace(NAME, 5, NA)), "`id` is missing in row 5")
   expect_refusal(update(fit, id = 1:200), "different ids in the same place")
 })

@@ -23,7 +23,7 @@ sar_lattice <- function(side) {
 # Each side is given its neighbours in the form that it takes, made beforehand.
 against_spatialreg <- function(task, formula, data, neighbours) {
   weights <- spdep::nb2listw(neighbours)
-  methods <- c("Matrix", "Matrix_J", "LU", "spam")
+  methods <- c("Matrix", "Matrix_J", "LU")
   theirs <- vapply(methods, function(method) {
     seconds(suppressWarnings(spatialreg::errorsarlm(formula, data, weights, method = method)), 8)
   }, 0)

@@ -70,7 +70,8 @@ impl Regression<'_> {
         sums
     }
 
-    /// The matrix F that turns the model's covariance V of the coefficients into F V F'.
+    /// The matrix F that turns the model's covariance V of the coefficients into F V F'. It is found
+    /// for these coefficients alone, and is rough where the model has smooth or random terms too.
     pub fn widening(&self, graph: &Graph) -> Result<Mat<f64>> {
         let (rows, rank) = self.x.shape();
         memory::require(vectors(5 * rank + 8, graph.areas()))?;
@@ -85,7 +86,7 @@ impl Regression<'_> {
         information.whiten(filtered.as_mut().transpose_mut());
         information.whiten(lagged.as_mut().transpose_mut());
 
-        // Each innovation is divided by its own error, as in MacKinnon and White's (1985) HC2.
+        // Each innovation is divided by its own error, as in the estimator HC2.
         let spare = |i: usize| (1.0 - filtered.row(i).squared_norm_l2()).max(LEAST_SPARE_LEVERAGE);
         let studentised: Vec<f64> = (0..rows).map(|i| innovations[i] / spare(i).sqrt()).collect();
         let scores = Mat::from_fn(rows, rank, |i, k| filtered[(i, k)] * studentised[i]);

@@ -1,7 +1,7 @@
 //! The ends of the real eigenvalues of W, whose reciprocals limit a dependence.
 
 use super::graph::Graph;
-use crate::linalg::{axpy, dot};
+use crate::linalg::{axpy, dot, zipped};
 use crate::random::stream;
 use crate::{monitor, Error, Result};
 use faer::{Mat, Side};
@@ -12,8 +12,10 @@ const LEAST_TOLERANCE: f64 = 1e-2;
 /// A positive dependence often lies within a thousandth of its limit.
 const GREATEST_TOLERANCE: f64 = 1e-7;
 /// The ends are compared after this many steps, and after each doubling of them.
-const FIRST_STEPS: usize = 16;
+const FIRST_STEPS: usize = 8;
 const MOST_STEPS: usize = 2048;
+/// An entry of a vector at worst halves with each power, and must not underflow.
+const POWERS: usize = 500;
 /// A new direction that is shorter than this share of the matrix's scale is rounding.
 const EXHAUSTED: f64 = 1e-10;
 
@@ -73,17 +75,37 @@ fn extreme_eigenvalues(symmetric: &Graph, tolerance: f64) -> Result<(f64, f64)> 
     matrix.ends()
 }
 
-/// The interval about zero in which I - dependence W is not singular. `symmetric` is similar to the
-/// `graph`'s W, or else is its symmetric part, which gives an interval within that.
-pub fn dependence_limits(graph: &Graph, symmetric: &Graph) -> Result<(f64, f64)> {
+/// A bound on the greatest eigenvalue of any weights, which falls to it as W + I is applied again
+/// and again to a positive vector. The first is the largest row sum.
+fn perron_bound(graph: &Graph) -> Result<f64> {
+    let (mut vector, mut bound) = (vec![1.0; graph.areas()], f64::INFINITY);
+    for _ in 0..POWERS {
+        monitor::checkpoint()?;
+        let lagged = graph.times(&vector);
+        bound = lagged.iter().zip(&vector).map(|(lag, own)| lag / own).fold(0.0, f64::max);
+        vector = zipped(&vector, &lagged, |own, lag| 0.5 * (own + lag / bound));
+    }
+    Ok(bound)
+}
+
+/// The interval about zero in which I - dependence W is not singular. `symmetric` is either similar
+/// to the `graph`'s W, or its symmetric part, whose eigenvalues enclose the real ones of W.
+pub fn dependence_limits(graph: &Graph, symmetric: &Graph, is_similar: bool) -> Result<(f64, f64)> {
     // No eigenvalue is larger than the largest row sum, which it equals if all are the same.
     let sums = graph.times(&vec![1.0; graph.areas()]);
     let largest = sums.iter().copied().fold(0.0, f64::max);
     let are_alike =
         sums.iter().all(|&sum| sum == 0.0 || sum > largest * (1.0 - GREATEST_TOLERANCE));
-    let tolerance = if are_alike { f64::INFINITY } else { GREATEST_TOLERANCE };
-    let (least, greatest) = extreme_eigenvalues(symmetric, tolerance)?;
-    let greatest = if are_alike { largest } else { greatest.min(largest) };
+    let tolerance = if is_similar && !are_alike { GREATEST_TOLERANCE } else { f64::INFINITY };
+    let (least, of_symmetric) = extreme_eigenvalues(symmetric, tolerance)?;
+    let greatest = if are_alike {
+        largest
+    } else if is_similar {
+        of_symmetric
+    } else {
+        // Weights without a cycle, as those of a river, have no eigenvalue but zero.
+        perron_bound(graph)?.max(0.5 * of_symmetric)
+    };
     Ok((least.max(-greatest).recip(), greatest.recip()))
 }
 
@@ -97,7 +119,7 @@ mod tests {
         for side in [2, 5, 60] {
             let graph = example(side, |_, _| 1.0);
             let greatest = 4.0 * (std::f64::consts::PI / f64::from(side + 1)).cos();
-            let (lower, upper) = dependence_limits(&graph, &graph).unwrap();
+            let (lower, upper) = dependence_limits(&graph, &graph, true).unwrap();
             assert!((upper * greatest - 1.0).abs() < 1e-7 && (lower * greatest + 1.0).abs() < 1e-2);
         }
     }

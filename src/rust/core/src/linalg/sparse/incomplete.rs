@@ -209,8 +209,10 @@ impl Incomplete {
         let solved = border.par_iter().zip(starts);
         let solved = solved.map(|(column, start)| self.iterate(column, start, FOR_THE_BORDER));
         let Some(lifted) = solved.collect::<Result<Option<Vec<_>>>>()? else { return Ok(false) };
-        let taken =
-            Mat::from_fn(border.len(), border.len(), |i, j| blocked_dot(&border[i], &lifted[j]));
+        // The corner is symmetric, so half of its products do.
+        let row = |i: usize| (0..=i).map(|j| blocked_dot(&border[i], &lifted[j])).collect();
+        let lower: Vec<Vec<f64>> = (0..border.len()).into_par_iter().map(row).collect();
+        let taken = Mat::from_fn(border.len(), border.len(), |i, j| lower[i.max(j)][i.min(j)]);
         (self.lifted, self.schur) = (lifted, whole.corner(values) - taken);
         Ok(Cholesky::new(self.schur.as_ref()).is_some())
     }

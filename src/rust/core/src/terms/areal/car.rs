@@ -30,7 +30,8 @@ pub struct Car {
 impl Car {
     /// An effect that `is_observed` is known in every area, but for a trace of noise.
     pub fn new(graph: Graph, is_observed: bool) -> Result<Self> {
-        let dependence = common::dependence(dependence_limits(&graph, &graph)?, MARGIN, START);
+        let dependence =
+            common::dependence(dependence_limits(&graph, &graph, true)?, MARGIN, START);
         Ok(Self { graph, dependence, is_observed })
     }
 
@@ -39,7 +40,7 @@ impl Car {
     pub fn innovations(graph: &Graph, dependence: f64, effects: &[f64]) -> Result<Vec<f64>> {
         const DEGREE: usize = 200;
         // The series must hold between these two, which enclose the eigenvalues of W.
-        let greatest = dependence_limits(graph, graph)?.1.recip();
+        let greatest = dependence_limits(graph, graph, true)?.1.recip();
         let least = if dependence < 0.0 { dependence.recip().max(-greatest) } else { -greatest };
         // It is in x, with W = centre + radius x.
         let (centre, radius) = (0.5 * (greatest + least), 0.5 * (greatest - least));
@@ -82,7 +83,7 @@ impl Component for Car {
             precision,
             factor,
             dependence: 0.0,
-            slopes: None,
+            slope: None,
         })))
     }
 
@@ -108,14 +109,8 @@ struct CarPrior<'a> {
     precision: Shifted,
     factor: Factored,
     dependence: f64,
-    slopes: Option<Slopes>,
-}
-
-/// Along the axis of a dependence that is free.
-#[derive(Clone, Copy)]
-struct Slopes {
-    dependence: f64,
-    log_determinant: f64,
+    /// Of a dependence that is free, along its axis.
+    slope: Option<f64>,
 }
 
 impl Structure for CarPrior<'_> {
@@ -133,16 +128,9 @@ impl Structure for CarPrior<'_> {
 
     fn set(&mut self, values: &Values, free: &[&str]) -> Result<bool> {
         let dependence = values[DEPENDENCE];
-        if !self.factor.update(|places, out| self.precision.add(dependence, 1.0, places, out))? {
-            return Ok(false);
-        }
-        (self.dependence, self.slopes) = (dependence, None);
-        if !free.is_empty() {
-            let slope = self.car.dependence.transform.slope(dependence);
-            let log_determinant = slope * self.precision.determinant_fall(&self.factor)?;
-            self.slopes = Some(Slopes { dependence: slope, log_determinant });
-        }
-        Ok(true)
+        self.dependence = dependence;
+        self.slope = (!free.is_empty()).then(|| self.car.dependence.transform.slope(dependence));
+        self.factor.update(|places, out| self.precision.add(dependence, 1.0, places, out))
     }
 
     fn log_determinant(&self) -> f64 {
@@ -161,14 +149,17 @@ impl Structure for CarPrior<'_> {
         let weighted = scale * self.precision.weighted_trace(places, inverse);
         let with_precision =
             scale * self.precision.trace(places, inverse) - self.dependence * weighted;
-        let of_dependence = self.slopes.map(|own| own.log_determinant - own.dependence * weighted);
-        Ok([self.rank() as f64 - with_precision].into_iter().chain(of_dependence).collect())
+        let mut traces = vec![self.rank() as f64 - with_precision];
+        if let Some(slope) = self.slope {
+            traces.push(slope * (self.precision.determinant_fall(&self.factor)? - weighted));
+        }
+        Ok(traces)
     }
 
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
-        let Some(slopes) = self.slopes else { return Ok(Vec::new()) };
+        let Some(slope) = self.slope else { return Ok(Vec::new()) };
         let mut pull = self.car.graph.times(coefficients);
-        pull.iter_mut().for_each(|value| *value *= slopes.dependence);
+        pull.iter_mut().for_each(|value| *value *= slope);
         Ok(vec![Response { shift: self.factor.solve(&pull)?, pull }])
     }
 }

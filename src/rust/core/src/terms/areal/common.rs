@@ -20,13 +20,12 @@ pub fn dependence((from, to): (f64, f64), margin: f64, start: f64) -> Parameter 
     Parameter::new(DEPENDENCE, Transform::Logit { from, to }, bounds, start * to)
 }
 
-/// Many rows determine the parameters so well that the last digits of the deviance are idle. At
-/// this tolerance a dependence is within 1e-4 of the maximum, and with few rows far nearer.
+/// Many rows determine the parameters so well that the last digits of the deviance are idle. This
+/// leaves a dependence within about 1e-4 of the maximum, and with few rows far nearer.
 pub fn tolerance(context: &Context) -> f64 {
-    const PER_ROW: f64 = 4e-9;
-    const MANY_ROWS: f64 = 4e4;
-    let rows = context.rows as f64;
-    PER_ROW * rows * (rows / MANY_ROWS).min(1.0)
+    const PER_SQUARED_ROW: f64 = 1e-13;
+    const ROUGHEST: f64 = 1e-3;
+    (PER_SQUARED_ROW * (context.rows as f64).powi(2)).min(ROUGHEST)
 }
 
 /// A prior's own factor checks for its memory. Beside that it has a few values for each link.

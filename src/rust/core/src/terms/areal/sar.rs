@@ -41,13 +41,14 @@ impl Sar {
             Some(_) => graph.made_symmetric(|weight, back| (weight * back).sqrt())?,
             None => graph.made_symmetric(|weight, back| 0.5 * (weight + back))?,
         };
-        let dependence = common::dependence(dependence_limits(&graph, &symmetric)?, MARGIN, START);
+        let limits = dependence_limits(&graph, &symmetric, factors.is_some())?;
+        let dependence = common::dependence(limits, MARGIN, START);
         let similar = factors.map(|factors| Similar { matrix: Shifted::new(&symmetric), factors });
         Ok(Self { graph, similar, dependence, is_observed })
     }
 
     /// The dependence at which the innovations of some `effects` are uncorrelated with their
-    /// neighbours' (Kelejian and Prucha 1999), or come nearest to that.
+    /// neighbours', or come nearest to that.
     pub fn moment_estimate(graph: &Graph, effects: &[f64]) -> f64 {
         let lagged = graph.times(effects);
         let twice = graph.times(&lagged);
@@ -105,10 +106,8 @@ struct SarPrior<'a> {
     weights: Vec<f64>,
     /// Of I - dependence S if there is a similar S, and otherwise of R'R, which is far larger.
     factor: Factored,
-    /// Along the axis of a dependence that is free: minus the derivative of R, and the derivative
-    /// of log |K|. Otherwise they are empty.
-    falls: Vec<Vec<f64>>,
-    log_slopes: Vec<f64>,
+    /// Of a dependence that is free, along its axis.
+    slope: Option<f64>,
 }
 
 impl<'a> SarPrior<'a> {
@@ -127,7 +126,7 @@ impl<'a> SarPrior<'a> {
             None => Factored::new(size, &groups)?,
         };
         let root = Squares { size, groups, weights: Vec::new(), log_determinant: 0.0 };
-        Ok(Self { sar, root, weights, factor, falls: Vec::new(), log_slopes: Vec::new() })
+        Ok(Self { sar, root, weights, factor, slope: None })
     }
 
     fn weights_times(&self, factor: f64) -> Vec<f64> {
@@ -177,12 +176,7 @@ impl Structure for SarPrior<'_> {
             Some(similar) => similar.matrix.add(dependence, 1.0, places, out),
             None => self.root.add_precision(1.0, places, out),
         })?;
-        (self.falls, self.log_slopes) = (Vec::new(), Vec::new());
-        if is_definite && !free.is_empty() {
-            let slope = self.sar.dependence.transform.slope(dependence);
-            self.falls = vec![self.weights_times(slope)];
-            self.log_slopes = vec![2.0 * slope * self.determinant_fall()?];
-        }
+        self.slope = (!free.is_empty()).then(|| self.sar.dependence.transform.slope(dependence));
         Ok(is_definite)
     }
 
@@ -200,14 +194,14 @@ impl Structure for SarPrior<'_> {
     }
 
     fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.root.moving_traces(&self.falls, &self.log_slopes, scale, places, inverse))
+        let Some(slope) = self.slope else { return self.root.traces(scale, places, inverse) };
+        let (fall, log_slope) = (self.weights_times(slope), 2.0 * slope * self.determinant_fall()?);
+        Ok(self.root.moving_traces(&[fall], &[log_slope], scale, places, inverse))
     }
 
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
-        let response = |fall: &Vec<f64>| {
-            let pull = self.root.pull(fall, coefficients);
-            Ok(Response { shift: self.covariance_times(&pull)?, pull })
-        };
-        self.falls.iter().map(response).collect()
+        let Some(slope) = self.slope else { return Ok(Vec::new()) };
+        let pull = self.root.pull(&self.weights_times(slope), coefficients);
+        Ok(vec![Response { shift: self.covariance_times(&pull)?, pull }])
     }
 }
