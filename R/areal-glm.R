@@ -53,8 +53,8 @@
 #' @section Neighbours:
 #' `adjacency` may be:
 #' * `"queen"` (the default) or `"rook"`, for [polygons][polygon_neighbours], a raster, or the
-#'   `coord` of a lattice. Rows with the same polygon or cell share an area. Cells of a raster that
-#'   are empty in all layers are no areas.
+#'   `coord` of a lattice. Without `id`, rows with the same polygon or cell share an area. Cells of
+#'   a raster that are empty in all layers are no areas.
 #' * spdep's `nb` or `listw`, or a plain list of each area's neighbours by number or name. It may be
 #'   one-way, as lists of nearest neighbours are.
 #' * A square matrix of weights, dense or sparse, whose row \eqn{i} has the neighbours of area
@@ -68,7 +68,8 @@
 #'
 #' Without `id`, a list whose ids are the data's row names is matched by those. Otherwise there must
 #' be one row for each area, in the list's order. It is an error if the row names or a column show
-#' another order, and a warning if the neighbours lie far apart.
+#' another order, and a warning if the neighbours lie far apart. A sorted tibble without coordinates
+#' shows no such sign.
 #'
 #' @section Areas without data:
 #' An area stays in the graph when its response is missing or `subset` leaves it out, and so does

@@ -33,6 +33,7 @@ area_maps <- function(fit, which, covariates, baseline) {
   delayedAssign("field", area_link(fit, 1L))
   delayedAssign("risks", area_risks(fit, covariates, baseline, 0.95))
   is_error <- inherits(fit, "areal_errors")
+  risk_title <- if (isTRUE(covariates)) "Relative risk" else "Unexplained relative risk"
   lapply(which, function(figure) {
     switch(figure,
       fitted = map(fitted_in_areas(fit), if (is_error) "Fitted trend" else "Fitted mean"),
@@ -44,7 +45,7 @@ area_maps <- function(fit, which, covariates, baseline) {
         values <- area_means(residuals, used_rows(fit$model[["(area)"]], fit$used), areas)
         map(values, if (is_error) "Normalised residuals" else "Deviance residuals", TRUE)
       },
-      risk = about_middle(map(risks$risk, "Relative risk"), 1),
+      risk = about_middle(map(risks$risk, risk_title), 1),
       exceedance = about_middle(map(risks$exceedance, "Probability of a risk above 1"), 0.5, 0:1)
     )
   })
@@ -74,12 +75,12 @@ default_area_figures <- function(fit) {
 }
 
 #' @export
-fit_pages.areal_glm <- function(fit, which, ..., covariates = NULL, baseline = 1,
+fit_pages.areal_glm <- function(fit, which, ..., covariates = TRUE, baseline = 1,
                                 effects = effect_options()) {
   check_no_dots(...)
   figures <- c(area_figures, "effects", "varying")
   which <- check_figures(which %||% default_area_figures(fit), figures)
-  unused <- c(covariates = !is.null(covariates), baseline = !identical(baseline, 1))
+  unused <- c(covariates = !isTRUE(covariates), baseline = !identical(baseline, 1))
   warn_of_unused(unused & !any(c("risk", "exceedance") %in% which), "no risk is mapped.")
   maps <- intersect(which, area_figures)
   c(
@@ -91,7 +92,8 @@ fit_pages.areal_glm <- function(fit, which, ..., covariates = NULL, baseline = 1
 #' Plot an areal model
 #'
 #' Maps show polygons, the cells of a lattice, or else points. They share one page. An area without
-#' a response has all values but a residual; one with several rows shows their mean.
+#' a response has no residual, and without its covariates no fitted value or risk: such polygons are
+#' grey. An area with several rows shows their mean.
 #'
 #' @param x A fit of [areal_glm()].
 #' @param which One or more of:
@@ -111,7 +113,7 @@ fit_pages.areal_glm <- function(fit, which, ..., covariates = NULL, baseline = 1
 #' fit <- areal_glm(height ~ moisture, "gaussian", meadow, ~ x + y)
 #' plot(fit, c("fitted", "residuals"))
 #' @export
-plot.areal_glm <- function(x, which = NULL, ..., covariates = NULL, baseline = 1,
+plot.areal_glm <- function(x, which = NULL, ..., covariates = TRUE, baseline = 1,
                            scale = c("link", "response"), residuals = FALSE, terms = NULL) {
   pages <- fit_pages(
     current_format(x), which,

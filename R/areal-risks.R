@@ -9,9 +9,12 @@
 #' take the variance parameters as known. An area without a response has them too, unless it lacks a
 #' covariate or has a category of its own.
 #'
+#' Several rows of an area are summed, fitted and expected alike. Their errors count as perfectly
+#' correlated, which is exact unless their covariates differ, and otherwise makes the limits too
+#' wide.
+#'
 #' @param fit A fit of [areal_glm()] with a log link and an offset.
-#' @param covariates Whether the risk includes the covariates' effects. By default it does, unless
-#'   areas have several rows, whose covariates differ.
+#' @param covariates Whether the risk includes the intercept and the covariates' effects.
 #' @param baseline The ratio of cases to the offset's exponential that counts as a risk of 1.
 #'   `"overall"` is that of all fitted rows together, which suits an offset of the log of the
 #'   population.
@@ -26,7 +29,7 @@
 #' risks <- relative_risks(fit, baseline = "overall")
 #' risks[risks$exceedance > 0.99, ]
 #' @export
-relative_risks <- function(fit, covariates = NULL, baseline = 1, level = 0.95) {
+relative_risks <- function(fit, covariates = TRUE, baseline = 1, level = 0.95) {
   if (!inherits(fit, "areal_glm")) {
     abort("`fit` must come from areal_glm(); it is ", describe_value(fit), ".")
   }
@@ -43,10 +46,13 @@ has_risks <- function(fit) is_exponential(fit$distribution) && !is.null(fit$offs
 
 area_risks <- function(fit, covariates, baseline, level) {
   if (!has_risks(fit)) {
-    abort("Relative risks need a log link, and an offset such as offset(log(expected)).")
+    abort(
+      "Relative risks need a log link, and an offset such as offset(log(expected)). For other ",
+      "means use predict()."
+    )
   }
   critical <- critical_value(fit, level)
-  risks <- if (check_flag(covariates %||% !fit$has_repeats, "covariates")) {
+  risks <- if (check_flag(covariates, "covariates")) {
     whole_risks(fit, risk_baseline(fit, baseline))
   } else {
     unused <- c(baseline = !identical(baseline, 1))
@@ -83,17 +89,16 @@ risk_baseline <- function(fit, baseline) {
 
 # Each area's `mean` risk, and the centre and the `variance` of its `log`.
 whole_risks <- function(fit, baseline) {
-  if (fit$has_repeats) {
-    abort(
-      "Areas have several rows, and so several risks. Use covariates = FALSE, or predict() for ",
-      "the rows that you want."
-    )
-  }
   new <- rows_of_areas(fit)
+  # An area's only row needs no expected number to be weighed by.
+  expected <- if (anyDuplicated(new$areas)) exp(new$offset) else rep(1, new$count)
   new$offset <- rep(-log(baseline), new$count)
   link <- on_complete_rows(new, function(new) mean_link(fit, new, "link", TRUE))
-  risks <- list(mean = response_mean(fit, link), log = link$fit, variance = link$variance)
-  lapply(risks, area_means, new$areas, fit_areas(fit))
+  by_area <- function(values, weights) area_means(values, new$areas, fit_areas(fit), weights)
+  list(
+    mean = by_area(response_mean(fit, link), expected), log = log(by_area(exp(link$fit), expected)),
+    variance = by_area(sqrt(link$variance), expected * exp(link$fit))^2
+  )
 }
 
 # The input of a prediction for the fit's rows and for those that lack only a response, with their
@@ -125,11 +130,11 @@ input_of_rows <- function(fit, rows) {
 }
 
 # The mean in each of the `areas` of some `values`, whose own areas are `of_values`; NA without any.
-area_means <- function(values, of_values, areas) {
-  is_known <- !is.na(values) & !is.na(of_values)
-  counts <- tabulate(of_values[is_known], areas$links$count)
-  sums <- rowsum(values[is_known], of_values[is_known])
-  replace(rep(NA_real_, length(counts)), counts > 0L, sums / counts[counts > 0L])
+area_means <- function(values, of_values, areas, weights = rep(1, length(values))) {
+  known <- which(!is.na(values) & !is.na(of_values) & !is.na(weights))
+  sums <- rowsum(cbind(weights * values, weights)[known, , drop = FALSE], of_values[known])
+  has_values <- tabulate(of_values[known], areas$links$count) > 0L
+  replace(rep(NA_real_, length(has_values)), has_values, sums[, 1L] / sums[, 2L])
 }
 
 # The spatial term `k` in every area, with its variance; for a varying coefficient, with its mean.

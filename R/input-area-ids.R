@@ -17,7 +17,7 @@ listed_areas <- function(listing, labels, data) {
     ids <- if (is_counting(ids)) rows else ids
   } else {
     ids <- ids %||% seq_len(listing$links$count)
-    of_rows <- numbers_of_ids(labels, ids, rows, "`adjacency`")
+    of_rows <- numbers_of_ids(labels, ids, rows, "`adjacency`", if (is_counting(ids)) naming_advice)
   }
   areas <- list(
     links = listing$links, ids = ids, has_own_weights = isTRUE(listing$has_own_weights),
@@ -26,15 +26,20 @@ listed_areas <- function(listing, labels, data) {
   list(areas = areas, of_rows = of_rows)
 }
 
+naming_advice <- paste(
+  " Give it the ids, in the order that the rows had when it was made: a list takes them as its",
+  "attribute \"region.id\", and a matrix as its row names."
+)
+
 # The number of each of the `labels` among the `ids` that an `owner` has.
-numbers_of_ids <- function(labels, ids, rows, owner) {
+numbers_of_ids <- function(labels, ids, rows, owner, advice = NULL) {
   numbers <- match(labels, ids, incomparables = NA)
   unknown <- which(is.na(numbers) & !is.na(labels))
   if (length(unknown)) {
     abort(
       "Unknown id ", quoted(labels[unknown[1L]]), " in row ", rows[unknown[1L]], " (",
       length(unique(labels[unknown])), " in all): the areas of ", owner, " are ",
-      first_few(quoted(ids)), "."
+      first_few(quoted(ids)), ".", advice
     )
   }
   numbers

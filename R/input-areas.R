@@ -93,10 +93,12 @@ contiguous_areas <- function(rule, labels, data, place, snap) {
     keys <- lattice$row * as.integer(lattice$extent[1L]) + lattice$column
   }
   keys[is_outside] <- NA
-  if (!is.null(labels)) {
-    check_ids_of_places(labels, keys, row.names(data))
+  if (is.null(labels)) {
+    note_shared_places(keys, row.names(data))
+  } else {
+    check_ids_of_places(labels, keys, row.names(data), may_coincide = has_shapes)
   }
-  of_rows <- key_numbers(keys)
+  of_rows <- key_numbers(replace(labels %||% keys, is_outside, NA))
   first <- first_rows(of_rows)
   if (has_shapes) {
     areas <- list(links = polygon_links(place$shapes[first], rule, snap))
@@ -127,8 +129,20 @@ shape_keys <- function(place) {
   keys
 }
 
-# The `labels` and the `keys` of the places must go together, one to one.
-check_ids_of_places <- function(labels, keys, rows) {
+note_shared_places <- function(keys, rows) {
+  repeated <- anyDuplicated(keys, incomparables = NA)
+  if (repeated) {
+    message(
+      "Rows in one place share an area, as do rows ", rows[match(keys[repeated], keys)], " and ",
+      rows[repeated], " (", sum(duplicated(keys, incomparables = NA)), " repeated in all). Give ",
+      "`id` to say which rows are one area."
+    )
+  }
+}
+
+# Each of the `labels` must keep to one of the places that have these `keys`. Two polygons
+# `may_coincide`, and two cells may not.
+check_ids_of_places <- function(labels, keys, rows, may_coincide) {
   refuse <- function(same, differing, sentence) {
     first <- match(same, same, incomparables = NA)
     row <- which(differing != differing[first])[1L]
@@ -141,5 +155,7 @@ check_ids_of_places <- function(labels, keys, rows) {
     abort("`id` is missing in ", name_rows(rows[lacking]), ". Name each area, or leave `id` out.")
   }
   refuse(labels, keys, "the same `id` in different places. Merge the pieces of each area first.")
-  refuse(keys, labels, "different ids in the same place. Correct `id`, or leave it out.")
+  if (!may_coincide) {
+    refuse(keys, labels, "different ids in the same cell. Correct `id`, or leave it out.")
+  }
 }

@@ -45,8 +45,8 @@ lattice_links <- function(lattice, rule) {
 
 #' The neighbours of polygons
 #'
-#' Gives the neighbours that [areal_glm()] would find, as a list that you can inspect or mend, say
-#' by linking an island to its ferry port.
+#' Gives the neighbours that [areal_glm()] would find if each polygon is an area, as a list that you
+#' can inspect or mend, say by linking an island to its ferry port.
 #'
 #' Two polygons touch where a corner of one is within `snap` of an edge of the other. So they need
 #' not share their vertices. Longitudes and latitudes are taken as planar, and polygons do not touch

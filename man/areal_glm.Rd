@@ -126,8 +126,8 @@ on the areas' centres.
 \code{adjacency} may be:
 \itemize{
 \item \code{"queen"} (the default) or \code{"rook"}, for \link[=polygon_neighbours]{polygons}, a raster, or the
-\code{coord} of a lattice. Rows with the same polygon or cell share an area. Cells of a raster that
-are empty in all layers are no areas.
+\code{coord} of a lattice. Without \code{id}, rows with the same polygon or cell share an area. Cells of
+a raster that are empty in all layers are no areas.
 \item spdep's \code{nb} or \code{listw}, or a plain list of each area's neighbours by number or name. It may be
 one-way, as lists of nearest neighbours are.
 \item A square matrix of weights, dense or sparse, whose row \eqn{i} has the neighbours of area
@@ -142,7 +142,8 @@ rows may then be in any order, and an area may have many of them or none.
 
 Without \code{id}, a list whose ids are the data's row names is matched by those. Otherwise there must
 be one row for each area, in the list's order. It is an error if the row names or a column show
-another order, and a warning if the neighbours lie far apart.
+another order, and a warning if the neighbours lie far apart. A sorted tibble without coordinates
+shows no such sign.
 }
 
 \section{Areas without data}{

@@ -33,8 +33,7 @@ By default a fit with a log link and an offset shows the two maps of risk, and a
 
 \item{...}{\link[=spacreg-figures]{Graphical parameters}.}
 
-\item{covariates}{Whether the risk includes the covariates' effects. By default it does, unless
-areas have several rows, whose covariates differ.}
+\item{covariates}{Whether the risk includes the intercept and the covariates' effects.}
 
 \item{baseline}{The ratio of cases to the offset's exponential that counts as a risk of 1.
 \code{"overall"} is that of all fitted rows together, which suits an offset of the log of the
@@ -52,7 +51,8 @@ terms. By default all.}
 }
 \description{
 Maps show polygons, the cells of a lattice, or else points. They share one page. An area without
-a response has all values but a residual; one with several rows shows their mean.
+a response has no residual, and without its covariates no fitted value or risk: such polygons are
+grey. An area with several rows shows their mean.
 }
 \examples{
 fit <- areal_glm(height ~ moisture, "gaussian", meadow, ~ x + y)

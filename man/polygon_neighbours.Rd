@@ -20,8 +20,8 @@ A list of spdep's class \code{"nb"}: for each polygon the numbers of its neighbo
 none. Its ids are the polygons' row names.
 }
 \description{
-Gives the neighbours that \code{\link[=areal_glm]{areal_glm()}} would find, as a list that you can inspect or mend, say
-by linking an island to its ferry port.
+Gives the neighbours that \code{\link[=areal_glm]{areal_glm()}} would find if each polygon is an area, as a list that you
+can inspect or mend, say by linking an island to its ferry port.
 }
 \details{
 Two polygons touch where a corner of one is within \code{snap} of an edge of the other. So they need

@@ -9,8 +9,7 @@ relative_risks(fit, covariates = NULL, baseline = 1, level = 0.95)
 \arguments{
 \item{fit}{A fit of \code{\link[=areal_glm]{areal_glm()}} with a log link and an offset.}
 
-\item{covariates}{Whether the risk includes the covariates' effects. By default it does, unless
-areas have several rows, whose covariates differ.}
+\item{covariates}{Whether the risk includes the intercept and the covariates' effects.}
 
 \item{baseline}{The ratio of cases to the offset's exponential that counts as a risk of 1.
 \code{"overall"} is that of all fitted rows together, which suits an offset of the log of the
@@ -33,6 +32,10 @@ Without, it is the exponential of the area's own effect: the risk that the covar
 unexplained. Limits and probabilities come from a normal posterior on the scale of the link, and
 take the variance parameters as known. An area without a response has them too, unless it lacks a
 covariate or has a category of its own.
+
+Several rows of an area are summed, fitted and expected alike. Their errors count as perfectly
+correlated, which is exact unless their covariates differ, and otherwise makes the limits too
+wide.
 }
 \examples{
 \dontshow{if (requireNamespace("sf", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

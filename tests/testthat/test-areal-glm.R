@@ -30,7 +30,7 @@ test_that("the error models are spatialreg's", {
 })
 
 test_that("one-way weights with unequal sums let the dependence reach its true limit", {
-  skip_if_not_installed("spdep")
+  skip_if_not_installed("spatialreg")
   withr::local_seed(1)
   sites <- cbind(runif(60), runif(60))
   nearest <- spdep::knn2nb(spdep::knearneigh(sites, 4))
@@ -39,7 +39,9 @@ test_that("one-way weights with unequal sums let the dependence reach its true l
   limit <- 1 / max(Re(eigen(lag)$values))
   rows <- data.frame(y = solve(diag(60) - 0.99 * limit * lag, rnorm(60)), row.names = NULL)
   fit <- areal_glm(y ~ 1, "gaussian", rows, adjacency = listw, method = "ML")
-  expect_near(confint(fit, "dependence", 1 - 1e-12, method = "wald")[2] / limit, 1, 0.002)
+  peer <- spatialreg::spautolm(y ~ 1, rows, listw)
+  expect_gt(peer$lambda, 2 / max(eigen(lag + t(lag))$values))
+  expect_near(spatial_parameters(fit)[["dependence"]], peer$lambda, 1e-4)
 })
 
 test_that("each structure is at the maximum of its dense likelihood, with islands and gaps", {

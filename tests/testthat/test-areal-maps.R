@@ -24,6 +24,19 @@ test_that("an area with a category of its own leaves the others their risks", {
   expect_equal(which(is.na(risks$risk)), 8)
 })
 
+test_that("the risk of an area with several rows is its fitted cases over those expected", {
+  rows <- rbind(
+    transform(counties, cases = SID74, expected = expected / 2, period = "early"),
+    transform(counties, cases = SID79, expected = expected / 4, period = "late")
+  )
+  fit <- areal_glm(cases ~ period + offset(log(expected)), "poisson", rows, id = ~NAME)
+  risks <- relative_risks(fit, baseline = 3)
+  by_county <- function(values) rowsum(values, rep(1:100, 2)) / 3 / (0.75 * counties$expected)
+  expect_near(risks$risk, c(by_county(predict(fit, rows, "response"))), 1e-8)
+  draws <- by_county(as.matrix(simulate(fit, 4000, 1, rows, type = "mean")))
+  expect_near(risks$exceedance, rowMeans(draws > 1), 0.04)
+})
+
 test_that("an offset of the population needs a baseline", {
   by_births <- update(fit, . ~ I(NWBIR74 / BIR74) + offset(log(BIR74)))
   expect_warning(relative_risks(by_births), "baseline = \"overall\"")

@@ -172,9 +172,11 @@ test_that("new rows find their areas by id, polygon or point, or as rows of the 
 test_that("rows with one polygon share an area, and an id must keep to its polygon", {
   counties <- north_carolina()
   periods <- rbind(transform(counties, deaths = SID74), transform(counties, deaths = SID79))
-  fit <- areal_glm(deaths ~ offset(log(expected)), "poisson", periods)
+  model <- deaths ~ offset(log(expected))
+  expect_message(fit <- areal_glm(model, "poisson", periods), "rows 1 and 101 \\(100 repeated")
   expect_same_fit(fit, update(fit, adjacency = polygon_neighbours(counties), id = rep(1:100, 2)))
   expect_refusal(update(fit, id = ~ substr(NAME, 1, 1)), "same `id` in different places")
   expect_refusal(update(fit, id = ~ replace(NAME, 5, NA)), "`id` is missing in row 5")
-  expect_refusal(update(fit, id = 1:200), "different ids in the same place")
+  expect_output(print(off_bounds(update(fit, id = 1:200))), "200 areas, 1,080 links")
+  expect_refusal(fit_with("rook", coord = cbind(1:6, 1:3)[rep(1:6, 6), ], id = ~name), "same cell")
 })
