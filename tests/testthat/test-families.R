@@ -75,6 +75,7 @@ test_that("overdispersion is reported by every model that does not allow for it"
 })
 
 test_that("a quasi fit does not let the surface absorb the noise", {
+  skip_on_cran()
   withr::local_seed(1)
   data <- data.frame(x = runif(70), y = runif(70))
   data$count <- rpois(70, exp(2 * rnorm(70) + 2 * sin(5 * data$x)))

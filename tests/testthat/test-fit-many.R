@@ -45,6 +45,7 @@ test_that("a two-worker cluster gives the same table, with one thread on each wo
 })
 
 test_that("options, nested functions, terra objects and seeds all travel", {
+  skip_on_cran()
   skip_if_not_installed("future")
   skip_if_not_installed("terra")
   withr::local_options(contrasts = c("contr.sum", "contr.poly"), na.action = "na.fail")

@@ -95,6 +95,7 @@ test_that("terra::predict() finds the cells, block by block and with gaps", {
 })
 
 test_that("every plot is also a ggplot", {
+  skip_on_cran()
   skip_if_not_installed("ggplot2")
   withr::local_pdf(NULL)
   fits <- c(one_fit_of_each_kind(), list(latent))

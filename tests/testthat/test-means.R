@@ -26,6 +26,7 @@ test_that("means sum to the responses at the sites, between them and far from th
 })
 
 test_that("where the model is true, predicted totals are unbiased", {
+  skip_on_cran()
   withr::local_seed(1)
   for (family in c("poisson", "Gamma")) {
     ratios <- replicate(60, {

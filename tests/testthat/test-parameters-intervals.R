@@ -68,6 +68,7 @@ test_that("on meuse, Wald's limits are nlme's and the profile's are near them", 
 })
 
 test_that("profiles of correlated effects are lme4's, and those of a family glmmTMB's", {
+  skip_on_cran()
   skip_if_not_installed("lme4")
   skip_if_not_installed("glmmTMB")
   sleep <- transform(lme4::sleepstudy, x = seq_along(Days), y = 0)

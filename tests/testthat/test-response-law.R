@@ -15,6 +15,7 @@ test_that("quantile residuals of a GLM are statmod's", {
 })
 
 test_that("quantile residuals of a true latent model are normal, for every family", {
+  skip_on_cran()
   withr::local_seed(1)
   for (family in c("gaussian", "poisson", "binomial", "negbin", "Gamma", "tweedie", "beta")) {
     residuals <- replicate(12, {

@@ -6,6 +6,7 @@ mixed_probability <- function(conditional, y, eta, spread) {
 }
 
 test_that("limits are the quantiles of each family over a normal predictor", {
+  skip_on_cran()
   tweedie <- function(y, eta) {
     vapply(exp(eta), function(mean) {
       jumps <- 1:3000
@@ -59,6 +60,7 @@ test_that("Gaussian intervals are lm()'s, with weights from the fit, the data or
 })
 
 test_that("new responses lie within the intervals of quasi families and of WRM()", {
+  skip_on_cran()
   withr::local_seed(1)
   cells <- transform(lattice_data("gaussian", 40, 40), trials = 30)
   cells$count <- rnbinom(1600, exp(3 + cells$x1 / 2) / 4, mu = exp(3 + cells$x1 / 2))

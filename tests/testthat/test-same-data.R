@@ -24,6 +24,7 @@ forms_of <- function(cells) {
 }
 
 test_that("every way of giving the same data gives the same fit, predictions and diagnostics", {
+  skip_on_cran()
   for (seed in 1:2) {
     withr::local_seed(seed)
     cells <- lattice_data("gaussian", 9 + seed, 9, seed = seed)[-sample(90, 4), ]

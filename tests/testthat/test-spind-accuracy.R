@@ -46,6 +46,7 @@ test_that("missing rows are reported, and swapped columns refused", {
 })
 
 test_that("predictions that no smoothing can match draw a warning", {
+  skip_on_cran()
   cells <- lattice_data("binomial")
   pairs <- cbind(cells$response, 0.5 + 0.4 * cos(pi * (cells$x - 0.5) / 16))
   expect_warning(adjusted <- adjusted.actuals(pairs, cells[1:2]), "short of the predictions")

@@ -60,6 +60,7 @@ test_that("Gaussian fits equal lme4's", {
 })
 
 test_that("counts and proportions equal glmmTMB's", {
+  skip_on_cran()
   skip_if_not_installed("glmmTMB")
   for (family in c("poisson", "binomial")) {
     data <- sloped_groups(family)
@@ -126,6 +127,7 @@ test_that("a singular covariance is reached, flagged, and no worse than lme4's",
 })
 
 test_that("four effects reach lme4's maximum where one direction has all the variance, or none", {
+  skip_on_cran()
   skip_if_not_installed("lme4")
   formula <- z ~ a + (a + b + c | g)
   for (seed in 1:40) {

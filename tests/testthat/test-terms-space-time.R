@@ -106,6 +106,7 @@ test_that("an approximate fit does not depend on the order of rows or on units",
 })
 
 test_that("a long survey is cut into periods, and keeps its parameters and fitted values", {
+  skip_on_cran()
   withr::local_seed(1)
   data <- data.frame(year = rep(1:40, each = 100), x = runif(4000, 0, 10), y = runif(4000, 0, 10))
   yearly <- lapply(
@@ -121,6 +122,7 @@ test_that("a long survey is cut into periods, and keeps its parameters and fitte
 })
 
 test_that("a survey just long enough to be cut has all but the dense likelihood", {
+  skip_on_cran()
   withr::local_seed(1)
   data <- data.frame(year = rep(1:20, each = 140), x = runif(2800, 0, 10), y = runif(2800, 0, 10))
   lasting <- simulate_field(data[c("x", "y")], 1, 2, correlation = "exponential")

@@ -118,6 +118,7 @@ test_that("geostat_lm() with a random intercept and a varying slope equals a den
 })
 
 test_that("all three models take all terms, draw them, and find a varying coefficient", {
+  skip_on_cran()
   data <- gradients()
   slope <- 1 + sin(data$x / 2)
   data$response <- data$response + slope * data$b

@@ -21,6 +21,7 @@ test_that("the estimate is generalised least squares with the reported scale wei
 })
 
 test_that("tests keep their level where the published method fails, and estimates gain", {
+  skip_on_cran()
   runs <- vapply(1:300, function(seed) {
     cells <- lattice_data("gaussian", 30, 30, 0.75, seed)
     fits <- lapply(list(auto = "auto", haar = 1, glm = 0), function(level) {
@@ -61,6 +62,7 @@ test_that("the weights find the direction of the autocorrelation, and summary() 
 })
 
 test_that("intervals hold a large slope and the intercept of counts and presences", {
+  skip_on_cran()
   cells <- expand.grid(x = 1:30, y = 1:30)
   root <- chol(0.75^as.matrix(dist(cells)))
   withr::local_seed(1)

@@ -8,6 +8,7 @@ test_that("the robust test keeps its level where the published one fails", {
 })
 
 test_that("robust errors are near those of the true covariance, for every filter and padding", {
+  skip_on_cran()
   cells <- lattice_data("gaussian", 14, 13, 0.5)
   root <- t(chol(0.5^as.matrix(dist(cells[1:2]))))
   filters <- list(
