@@ -47,7 +47,7 @@
 #' Predictions with the areas' errors, totals and `method = "ML"` have the model's own errors.
 #'
 #' No structure knows of distances. If areas differ greatly in size and the correlation goes by
-#' distance, tests at the 5 % level can reject in about 8 % of cases. Compare with [geostat_glm()]
+#' distance, 95 % intervals can cover as little as 91 %. Compare with [geostat_glm()]
 #' on the areas' centres.
 #'
 #' @section Neighbours:
@@ -83,11 +83,11 @@
 #' @inheritSection spacreg-package Input
 #' @param formula As for [glm()], with any [smooth and random terms][spacreg-terms].
 #' @param data A data frame, an sf object or a raster.
-#' @param coord The cells of a lattice, as in `~ x + y`. With a list of neighbours, the areas'
-#'   centres, for maps and folds. Spatial `data` bring their own.
+#' @param coord The cells of a lattice, as in `~ x + y`. With a list of neighbours, the centres
+#'   of the areas, for maps and folds. Spatial `data` bring their own.
 #' @param adjacency The neighbours; see below.
-#' @param structure `"sar"`, `"car"`, `"icar"` or `"bym2"`. By default `"sar"` for Gaussian data,
-#'   and otherwise `"bym2"`.
+#' @param structure One of `"sar"`, `"car"`, `"icar"` and `"bym2"`. Gaussian data get the first by
+#'   default, and all others the last.
 #' @param id The area of each row: a formula such as `~ district`, a column's name, or a vector.
 #' @param varying Covariates whose coefficients vary among the areas, each by the same `structure`.
 #' @param penalty Whether an implausible variance is [penalised][geostat_glm]; by default for

@@ -54,6 +54,11 @@ area_signal <- function(values, of_values, areas) {
   list(values = means - mean(means, na.rm = TRUE), areas = areas)
 }
 
+# A listw keeps its own weights, unless a `style` was chosen.
+area_style <- function(areas, style, is_chosen) {
+  if (!is_chosen && isTRUE(areas$has_own_weights)) "as given" else style
+}
+
 # The sums of Moran's test among the areas that have values.
 area_moran_sums <- function(signal, style, permutations) {
   has_value <- !is.na(signal$values)

@@ -183,7 +183,7 @@ fewest_judged_areas <- 30
 warn_of_distant_neighbours <- function(areas) {
   links <- areas$links
   count <- links$count
-  if (count < fewest_judged_areas || length(links$from) > count^2 / 8) {
+  if (is.null(areas$xy) || count < fewest_judged_areas || length(links$from) > count^2 / 8) {
     return(invisible())
   }
   sample <- evenly(seq_along(links$from), 2000L)

@@ -2,35 +2,45 @@
 #
 # `areas` have their `links` and their `ids`, and a sentence on the `origin` of those. Where the
 # data have a place, each area has a centre in `xy`, and perhaps one of the `shapes`; cells have a
-# `cellsize`. `id` is the expression that names a row's area, if the user gave one.
+# `cellsize`. `id_variable` is the expression that names a row's area, if the user gave one.
 
 # The `areas`, and the number of each row's area in `of_rows`. `place` is as from read_coord().
 read_areas <- function(adjacency, id, data, place, snap = NULL) {
   labels <- area_labels(id, data)
   is_rule <- is.null(adjacency) || (is.character(adjacency) && is.null(dim(adjacency)))
-  rule <- if (is_rule) check_choice(adjacency %||% "queen", "adjacency", contiguity_rules)
   has_shapes <- are_polygons(place$shapes)
-  unused <- c(snap = !is.null(snap) && !(is_rule && has_shapes))
+  unused <- c(snap = !is.null(snap) & !(is_rule & has_shapes))
   warn_of_unused(unused, "it is for finding the neighbours of polygons.")
   found <- if (is_rule) {
+    rule <- check_choice(adjacency %||% "queen", "adjacency", contiguity_rules)
     contiguous_areas(rule, labels, data, place, snap)
   } else {
     listed_areas(read_adjacency(adjacency), labels, data)
   }
-  areas <- c(found$areas, list(id = if (is_name_or_formula(id)) id_variable(id)))
-  if (!length(areas$links$from)) {
-    abort(
-      "No area has a neighbour, so there is no spatial pattern to describe. Check `adjacency`",
-      if (is_rule && has_shapes) ", or raise `snap` if gaps lie between the polygons", "."
-    )
-  }
-  first <- first_rows(found$of_rows, areas$links$count)
-  areas$xy <- place$xy[first, , drop = FALSE]
-  areas$shapes <- if (has_shapes) place$shapes[first]
-  if (!is_rule && is.null(labels) && !is.null(place)) {
+  check_linked(found$areas$links, may_snap = is_rule & has_shapes)
+  areas <- with_places(found$areas, found$of_rows, place)
+  areas$id_variable <- if (is_name_or_formula(id)) id_variable(id)
+  if (!is_rule && is.null(labels)) {
     warn_of_distant_neighbours(areas)
   }
   list(areas = areas, of_rows = found$of_rows)
+}
+
+check_linked <- function(links, may_snap) {
+  if (!length(links$from)) {
+    abort(
+      "No area has a neighbour, so there is no spatial pattern to describe. Check `adjacency`",
+      if (may_snap) ", or raise `snap` if gaps lie between the polygons", "."
+    )
+  }
+}
+
+# Each area has the place of its first row.
+with_places <- function(areas, of_rows, place) {
+  first <- first_rows(of_rows, areas$links$count)
+  areas$xy <- place$xy[first, , drop = FALSE]
+  areas$shapes <- if (are_polygons(place$shapes)) place$shapes[first]
+  areas
 }
 
 # The first row of each of so many areas; NA for one that has none.

@@ -6,13 +6,13 @@ fit_areas <- function(fit) fit[["areas"]]
 # in the column "(area)".
 new_areas <- function(fit, newdata, newcoord) {
   areas <- fit_areas(fit)
-  id_names <- intersect(all.vars(areas$id), names(fit$specification$data))
+  id_names <- intersect(all.vars(areas$id_variable), names(fit$specification$data))
   if (!is.null(newdata[["(area)"]])) {
     return(newdata[["(area)"]])
   }
   if (length(id_names) && all(id_names %in% names(newdata))) {
     warn_of_unused(c(newcoord = !is.null(newcoord)), "`newdata` has the ids of its areas.")
-    id <- stats::as.formula(call("~", areas$id), environment(fit$terms))
+    id <- stats::as.formula(call("~", areas$id_variable), environment(fit$terms))
     return(numbers_of_ids(area_labels(id, newdata), areas$ids, row.names(newdata), "the fit"))
   }
   newcoord <- newcoord %||% raster_block_sites(fit, newdata)
@@ -62,10 +62,12 @@ areas_at_sites <- function(fit, newdata, xy) {
     native <- sites[is.na(found), , drop = FALSE] / (fit$coord_source$degrees %||% 1)
     found[is.na(found)] <- containing_shapes(areas$shapes, native)
   }
-  if (anyNA(found)) {
+  # terra::predict() asks for the empty cells of a raster too.
+  outside <- rows[is.na(found) & !is_blank_row(newdata[rows, , drop = FALSE])]
+  if (length(outside)) {
     warn(
       "`newdata` lies in none of the fit's areas in ",
-      name_rows(row.names(newdata)[rows[is.na(found)]]), ", which get NA. To predict an area, put ",
+      name_rows(row.names(newdata)[outside]), ", which get NA. To predict an area, put ",
       "it in the fit's data with a missing response.",
       kind = "missing"
     )

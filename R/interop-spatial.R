@@ -58,9 +58,10 @@ raster_data <- function(raster) {
 
 # A raster marks the outline of its region by cells that are empty in all layers.
 is_blank_cell <- function(data) {
-  is_grid <- isTRUE(attr(data, "spacreg_geometry")$is_raster) && ncol(data) > 0L
-  if (is_grid) Reduce(`&`, lapply(data, is.na)) else FALSE
+  if (isTRUE(attr(data, "spacreg_geometry")$is_raster)) is_blank_row(data) else FALSE
 }
+
+is_blank_row <- function(data) if (ncol(data)) rowSums(!is.na(data)) == 0L else FALSE
 
 # A stars grid with an attribute for each variable. The bands of one attribute become attributes.
 flat_stars <- function(grid) {

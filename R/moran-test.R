@@ -47,21 +47,17 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
   alternative <- check_choice(alternative, "alternative", c("greater", "less", "two.sided"))
   unused <- c(permutations = !missing(permutations) && isTRUE(permutations > 0))
   warn_of_unused(unused & method != "permutation", "it goes with method = \"permutation\".")
-  count <- if (method == "permutation") {
-    check_number(permutations, "permutations", 2, whole = TRUE)
-  } else {
-    0
-  }
+  count <- permutation_count(method, permutations)
   coord <- if (!missing(coord)) coord
   max_dist <- if (!missing(max_dist)) max_dist
-  sums <- if (goes_by_areas(x, adjacency, id, distance = !is.null(coord) || !is.null(max_dist))) {
+  if (goes_by_areas(x, adjacency, id, distance = length(coord) + length(max_dist) > 0L)) {
     warn_of_unused(c(max_dist = !is.null(max_dist)), "`adjacency` gives the neighbours.")
     signal <- read_area_signal(x, coord, adjacency, id, type, time)
-    style <- if (has_style || !isTRUE(signal$areas$has_own_weights)) style else "as given"
-    area_moran_sums(signal, style, permutation_arguments(count))
+    style <- area_style(signal$areas, style, has_style)
+    sums <- area_moran_sums(signal, style, permutation_arguments(count))
   } else {
     signal <- read_signal(x, coord, type, time)
-    site_moran_sums(signal, max_dist, style, permutation_arguments(count))
+    sums <- site_moran_sums(signal, max_dist, style, permutation_arguments(count))
   }
   test <- c(moran_inference(sums, method, alternative), list(
     parameter = c(max_dist = sums[["max_dist"]], if (count > 0) c(permutations = count)),
@@ -70,6 +66,10 @@ moran_test <- function(x, coord, max_dist, style = c("W", "B"),
     data.name = paste0(if (is.list(x)) "residuals of ", deparse(substitute(x), nlines = 1L))
   ))
   structure(test, class = "htest")
+}
+
+permutation_count <- function(method, permutations) {
+  if (method == "permutation") check_number(permutations, "permutations", 2, whole = TRUE) else 0
 }
 
 # The core's sums, with the `max_dist` that they are for.

@@ -31,13 +31,13 @@ areal_glm(
 
 \item{data}{A data frame, an sf object or a raster.}
 
-\item{coord}{The cells of a lattice, as in \code{~ x + y}. With a list of neighbours, the areas'
-centres, for maps and folds. Spatial \code{data} bring their own.}
+\item{coord}{The cells of a lattice, as in \code{~ x + y}. With a list of neighbours, the centres
+of the areas, for maps and folds. Spatial \code{data} bring their own.}
 
 \item{adjacency}{The neighbours; see below.}
 
-\item{structure}{\code{"sar"}, \code{"car"}, \code{"icar"} or \code{"bym2"}. By default \code{"sar"} for Gaussian data,
-and otherwise \code{"bym2"}.}
+\item{structure}{One of \code{"sar"}, \code{"car"}, \code{"icar"} and \code{"bym2"}. Gaussian data get the first by
+default, and all others the last.}
 
 \item{id}{The area of each row: a formula such as \code{~ district}, a column's name, or a vector.}
 
@@ -117,7 +117,7 @@ That holds for the coefficients and the trend, and is rough beside smooth or ran
 Predictions with the areas' errors, totals and \code{method = "ML"} have the model's own errors.
 
 No structure knows of distances. If areas differ greatly in size and the correlation goes by
-distance, tests at the 5 \% level can reject in about 8 \% of cases. Compare with \code{\link[=geostat_glm]{geostat_glm()}}
+distance, 95 \% intervals can cover as little as 91 \%. Compare with \code{\link[=geostat_glm]{geostat_glm()}}
 on the areas' centres.
 }
 

@@ -8,7 +8,7 @@
   x,
   which = NULL,
   ...,
-  covariates = NULL,
+  covariates = TRUE,
   baseline = 1,
   scale = c("link", "response"),
   residuals = FALSE,

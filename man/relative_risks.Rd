@@ -4,7 +4,7 @@
 \alias{relative_risks}
 \title{Relative risks of areas}
 \usage{
-relative_risks(fit, covariates = NULL, baseline = 1, level = 0.95)
+relative_risks(fit, covariates = TRUE, baseline = 1, level = 0.95)
 }
 \arguments{
 \item{fit}{A fit of \code{\link[=areal_glm]{areal_glm()}} with a log link and an offset.}

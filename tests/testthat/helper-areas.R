@@ -18,7 +18,8 @@ awkward_areas <- function(repeats = 1, seed = 1) {
   rows <- data.frame(area, x1 = rnorm(length(area)), expected = runif(length(area), 5, 20))
   eta <- 0.4 * rows$x1 + 0.7 * effect[area]
   rows$height <- eta + rnorm(length(area), sd = 0.3)
-  transform(rows, count = rpois(length(area), expected * exp(eta)))
+  rows$count <- rpois(length(area), rows$expected * exp(eta))
+  rows
 }
 
 # The covariance of the areas' effects at variance 1. `other` is the dependence or the share.

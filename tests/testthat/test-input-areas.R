@@ -126,8 +126,8 @@ test_that("cells, their polygons and their raster are the same areas", {
   cells <- lattice_data("gaussian", 9, 7)[-c(3, 20), c("x", "y", "x1", "response")]
   cells$response[11] <- NA
   raster <- terra::rast(cells, type = "xyz", crs = "EPSG:32632")
-  polygons <- terra::as.polygons(raster, dissolve = FALSE, trunc = FALSE, na.rm = FALSE)
-  polygons <- polygons[!is.na(polygons$x1), ]
+  centres <- sf::st_as_sf(cells, coords = c("x", "y"), crs = 32632)
+  polygons <- terra::vect(sf::st_buffer(centres, 0.5, endCapStyle = "SQUARE"))
   distances <- unname(as.matrix(dist(cells[1:2])))
   for (rule in c("queen", "rook")) {
     fit_to <- function(data, ...) areal_glm(response ~ x1, "gaussian", data, ...)
@@ -137,6 +137,8 @@ test_that("cells, their polygons and their raster are the same areas", {
     expect_same_fit(fit_to(polygons, NULL, rule), expected)
     expect_same_fit(fit <- fit_to(raster, NULL, rule), expected)
   }
+  expect_no_warning(by_terra <- terra::predict(raster, fit))
+  expect_equal(c(terra::values(by_terra)), c(terra::values(predict(fit, raster))))
   mapped <- terra::extract(predict(fit, raster), as.matrix(cells[1:2]))
   expect_near(mapped$fit, predict(expected, cells), 1e-5)
 })
