@@ -43,7 +43,6 @@ test_that("the error models are spatialreg's on five maps", {
       ))
       ours <- c(logLik(fit), spatial_parameters(fit)[["dependence"]], coef(fit))
       gaps <- abs(ours - c(peer$LL, peer$lambda, peer$fit$coefficients))
-      if (nzchar(Sys.getenv("SHOW"))) cat(name, structure, gaps[1:2], max(gaps[-(1:2)]), "\n")
       expect_lte(max(gaps), 1e-4, label = paste(name, structure))
     }
   }
