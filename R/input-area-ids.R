@@ -130,14 +130,17 @@ refuse_other_order <- function(ids, data) {
   if (any(vapply(candidates, identical, NA, ids))) {
     return(invisible())
   }
-  if (!length(candidates) && !has_counting_names(data)) {
+  if (!length(candidates) && !is_counting(row.names(data))) {
     candidates <- list("the row name" = row.names(data))
   }
   if (length(candidates)) {
     refuse_mismatch(
       ids, candidates[[1L]], names(candidates)[1L],
       "The ids of `adjacency` are not in the order of the rows.",
-      "Name each row's area with `id`, as in id = ~ district."
+      paste(
+        "Name each row's area with `id`, as in id = ~ district. If the order is right and only the",
+        "row names differ, set row.names(data) <- NULL."
+      )
     )
   }
 }

@@ -88,10 +88,11 @@ bound, and draws a warning.
 
 \code{"bym2"} is as in Riebler et al. (2016): its \code{variance} is that of a typical area. Each connected
 part is scaled by itself, and an island has an independent effect of the whole variance
-(Freni-Sterrantino et al. 2018). So it has under \code{"icar"}. Both take a row-standardised list for
-the binary one behind it, and count a one-way link both ways. Where each area has one row,
-independent effects show only in Poisson counts and in binomial data with several trials. For
-other families \code{"bym2"} then has its spatial part alone, beside the family's own scatter.
+(Freni-Sterrantino et al. 2018). The same holds for an island under \code{"icar"}. Both take a
+row-standardised list for the binary one behind it, and count a one-way link both ways. Where
+each area has one row, independent effects show only in Poisson counts and in binomial data with
+several trials. For other families \code{"bym2"} then has its spatial part alone, beside the family's
+own scatter.
 }
 
 \section{The error model}{
@@ -117,8 +118,8 @@ That holds for the coefficients and the trend, and is rough beside smooth or ran
 Predictions with the areas' errors, totals and \code{method = "ML"} have the model's own errors.
 
 No structure knows of distances. If areas differ greatly in size and the correlation goes by
-distance, 95 \% intervals can cover as little as 91 \%. Compare with \code{\link[=geostat_glm]{geostat_glm()}}
-on the areas' centres.
+distance, 95 \% intervals can cover as little as 91 \%. Compare with \code{\link[=geostat_glm]{geostat_glm()}} on the centres
+of the areas.
 }
 
 \section{Neighbours}{

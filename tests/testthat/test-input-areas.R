@@ -50,6 +50,8 @@ test_that("a list that disagrees with the rows is an error that shows where", {
   mismatch <- "position 2: its id is \"area35\", and `name` is \"area34\""
   expect_refusal(fit_with(named, unnamed_rows(swapped)), mismatch)
   expect_refusal(fit_with(as_nb(weights, 1:36), rows[-5, ]), "36 areas .* 35 rows.*position 5")
+  other_subset <- as_nb(weights[-5, -5], (1:36)[-5])
+  expect_refusal(fit_with(other_subset, rows[-9, ]), "position 5: its id is \"6\"")
   misspelled <- transform(rows, name = replace(name, 4, "Area33"))
   expect_refusal(fit_with(named, misspelled, id = ~name), "Unknown id \"Area33\" in row 4")
   by_name <- cbind(rows$name[pairs[, 1]], rows$name[pairs[, 2]])
