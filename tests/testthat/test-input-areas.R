@@ -95,7 +95,7 @@ test_that("bad neighbours are refused", {
 
 test_that("polygons have spdep's neighbours", {
   skip_if_not_installed("spdep")
-  counties <- sf::st_transform(north_carolina(), 32119)
+  counties <- sf::st_transform(north_carolina(), 26717)
   for (rule in c("queen", "rook")) {
     expected <- spdep::poly2nb(counties, queen = rule == "queen")
     expect_equal(polygon_neighbours(counties, rule), expected, ignore_attr = TRUE)
@@ -152,7 +152,8 @@ test_that("new rows find their areas by id, polygon or point, or as rows of the 
   expected <- unname(predict(fit, counties))
   expect_true(all(is.finite(expected)))
   some <- counties[c(90, 7, 56), ]
-  projected <- sf::st_transform(some["expected"], 32119)
+  # This projection has the counties' own datum, so PROJ needs no grid of shifts.
+  projected <- sf::st_transform(some["expected"], 26717)
   points <- sf::st_set_geometry(projected, sf::st_point_on_surface(projected$geometry))
   for (new in list(sf::st_drop_geometry(some), projected, points)) {
     expect_equal(unname(predict(fit, new)), expected[c(90, 7, 56)])
