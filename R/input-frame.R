@@ -213,6 +213,7 @@ read_model <- function(arguments, distribution, wide) {
   }
   warn_of_shared_names(colnames(x))
   offset <- stats::model.offset(frame)
+  warn_of_unlogged_offset(offset, distribution)
   input <- c(response, list(
     frame = frame,
     terms = terms,
@@ -242,6 +243,22 @@ warn_of_shared_names <- function(labels) {
     warn(
       "Several coefficients are named ", first_few(unique(labels[duplicated(labels)])),
       ", and what looks one up by its name finds the first. Rename a column or a level."
+    )
+  }
+}
+
+# The logs of exposures span less than this, which is a ratio of 500 million.
+widest_log_exposure <- 20
+
+warn_of_unlogged_offset <- function(offset, distribution) {
+  if (is.null(offset) || distribution[["link"]] != "log") {
+    return(invisible())
+  }
+  if (min(offset) >= 0 && max(offset) - min(offset) > widest_log_exposure) {
+    warn(
+      "The offset runs from ", signif(min(offset), 3L), " to ", signif(max(offset), 3L), ", and ",
+      "its exponential multiplies the mean. An effort, an area or an expected number needs its ",
+      "log, as in offset(log(effort))."
     )
   }
 }

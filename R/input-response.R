@@ -77,9 +77,13 @@ check_whole_counts <- function(counts, family, label, families) {
       negbin = c("tweedie", "quasipoisson"),
       "Gamma"
     )
+    remedy <- if (family == "binomial") {
+      "Give the numbers of trials as `weights`, or use "
+    } else {
+      "For a rate, give the counts, with the log of their denominator as an offset. Otherwise use "
+    }
     warn(
-      "The response ", label, " does not give whole counts. ",
-      if (family == "binomial") "Give the numbers of trials as `weights`, or use " else "Use ",
+      "The response ", label, " does not give whole counts. ", remedy,
       advise_family(wanted, families), "."
     )
   }

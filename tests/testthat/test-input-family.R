@@ -37,7 +37,9 @@ test_that("impossible responses are refused, with their rows", {
   expect_refusal(quiet_wrm(data = changed(TRUE, 2)), "constant")
   expect_refusal(quiet_wrm(family = "binomial"), "between 0 and 1.*cbind")
   expect_refusal(quiet_wrm(cbind(response, x) ~ x1), "fit_many")
-  expect_warning(quiet_wrm(data = changed(1, 0.5)), "whole counts", class = "spacreg_warning")
+  expect_warning(
+    quiet_wrm(data = changed(1, 0.5)), "whole counts.*as an offset", class = "spacreg_warning"
+  )
 })
 
 test_that("separation and non-convergence warn and leave a flag", {

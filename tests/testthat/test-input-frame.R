@@ -107,3 +107,19 @@ test_that("unusable data are refused, with the cause", {
   expect_refusal(quiet_wrm(weights = 1:3), "one number for each of the 208 rows")
   expect_refusal(quiet_wrm(weights = c(-1, 1:207)), "negative in row 1")
 })
+
+test_that("an offset that lacks its log is named before the fit can fail", {
+  plots <- transform(lattice_data(), effort = seq(1, 90, length.out = 208))
+  first_warning <- function(code) tryCatch(suppressMessages(code), warning = conditionMessage)
+  for (fitter in list(WRM, smooth_glm, geostat_glm, areal_glm)) {
+    expect_match(
+      first_warning(fitter(response ~ x1 + offset(effort), "poisson", plots, ~ x + y)),
+      "offset runs from 1 to 90.*needs its log"
+    )
+  }
+  expect_match(first_warning(quiet_wrm(data = plots, offset = effort)), "needs its log")
+  # The size of a log depends on the units, and its span does not.
+  plots$catch <- round(plots$effort) + plots$response
+  expect_silent(quiet_wrm(catch ~ x1 + offset(log(1e12 * effort)), data = plots))
+  expect_silent(quiet_wrm(response ~ x1 + offset(effort), "gaussian", plots))
+})
