@@ -204,12 +204,7 @@ fit_areal_glm <- function(call, input, areas, settings) {
     class, call, input, reply, fields, reply$profiled_scale, t_inflation(settings, df)
   )
   fit$likelihood[] <- fit$likelihood + binomial_constant(fit)
-  if (settings$is_error) {
-    return(with_trend_predictor(fit))
-  }
-  residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
-  fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
-  fit
+  if (settings$is_error) with_trend_predictor(fit) else with_overdispersion(fit, input)
 }
 
 areal_fields <- function(input, settings, reply) {

@@ -133,8 +133,7 @@ new_boost_glm <- function(call, input, settings, learners, reply) {
   if (length(terms)) {
     fit$linear.predictors <- latent_link(fit, own_input(fit, moved), FALSE)$fit
   }
-  residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
-  fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
+  fit <- with_overdispersion(fit, input)
   criterion <- 2 * reply$df + if (gaussian) n * log(reply$loss) else reply$loss
   aic <- criterion - criterion[reply$stop] + stats::AIC(fit)
   fit$path <- data.frame(

@@ -114,6 +114,13 @@ fit_problems.spacreg_fit <- function(fit) {
   )
 }
 
+used_pearson <- function(fit) used_rows(frame_residuals(fit, "pearson"), fit$used)
+
+with_overdispersion <- function(fit, input, residuals = used_pearson(fit)) {
+  fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
+  fit
+}
+
 describe_overdispersion <- function(fit) {
   counts <- fit$distribution[["family"]] == "poisson"
   quasi <- sprintf("family = \"quasi%s\"", fit$distribution[["family"]])

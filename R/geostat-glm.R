@@ -195,11 +195,7 @@ fit_geostat_glm <- function(call, input, settings) {
   inflation <- t_inflation(settings, df)
   fit <- new_latent_fit("geostat_glm", call, input, reply, fields, reply$profiled_scale, inflation)
   fit$likelihood[] <- fit$likelihood + binomial_constant(fit)
-  if (!settings$nugget) {
-    residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
-    fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
-  }
-  fit
+  if (settings$nugget) fit else with_overdispersion(fit, input)
 }
 
 glm_scatter_df <- function(distribution, fields, n) {

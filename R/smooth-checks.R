@@ -76,8 +76,8 @@ fit_at_dispersion <- function(input, terms, settings, dispersion) {
 }
 
 with_residual_checks <- function(fit, input) {
-  residuals <- used_rows(frame_residuals(fit, "pearson"), fit$used)
-  fit$overdispersion <- overdispersion(input, residuals, fit$df.residual)
+  residuals <- used_pearson(fit)
+  fit <- with_overdispersion(fit, input, residuals)
   if (fit$spatial != "none") {
     fit$leftover_moran <- leftover_correlation(
       used_rows(input$xy, fit$used), residuals, input$source$lonlat, fit$edf / fit$n
