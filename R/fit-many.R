@@ -47,9 +47,8 @@ fit_many <- function(responses, formula, fitter = WRM, ...) {
   in_use <- c(
     all.vars(side), all.vars(formula[[length(formula)]]), all.vars(arguments$varying),
     all.vars(arguments[["presence"]]), named_columns(arguments[["id"]]),
-    if (is.character(arguments$coord)) arguments$coord
+    named_columns(arguments$coord)
   )
-  in_use <- c(in_use, if (inherits(arguments$coord, "formula")) all.vars(arguments$coord))
   arguments$data[setdiff(intersect(names(responses), names(located)), in_use)] <- NULL
   job <- list(
     fitter = fitter, formula = formula, responses = names(responses), arguments = arguments
