@@ -7,10 +7,10 @@
 
 use super::graph::Graph;
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{apply, moved};
+use crate::linalg::{apply, moved, with_eigenvalues};
 use crate::memory::{self, vectors};
 use crate::{Error, Result};
-use faer::{Mat, MatRef, Scale, Side};
+use faer::{Mat, MatRef, Scale};
 
 /// Keeps the score of a row finite that alone determines a coefficient.
 const LEAST_SPARE_LEVERAGE: f64 = 1e-8;
@@ -91,14 +91,16 @@ impl Regression<'_> {
         let studentised: Vec<f64> = (0..rows).map(|i| innovations[i] / spare(i).sqrt()).collect();
         let scores = Mat::from_fn(rows, rank, |i, k| filtered[(i, k)] * studentised[i]);
         let sums = self.neighbourhood_sums(graph, &scores);
-        let greater = with_eigenvalues(&(sums.transpose() * &sums), |ratio| ratio.max(1.0))?;
+        let sandwich = sums.transpose() * &sums;
+        let greater = with_eigenvalues(&sandwich, |ratio| ratio.max(1.0)).ok_or_else(singular)?;
 
         // The uncertainty of the dependence counts twice (Kenward and Roger 1997).
         let through_x = apply(lagged.transpose(), &innovations);
         let slopes =
             moved(&through_x, 1.0, &apply(filtered.transpose(), lagged_errors.col_as_slice(0)));
         let added = |j: usize, k: usize| 2.0 * self.dependence_variance * slopes[j] * slopes[k];
-        let mut root = with_eigenvalues(&(greater + Mat::from_fn(rank, rank, added)), f64::sqrt)?;
+        let widened = greater + Mat::from_fn(rank, rank, added);
+        let mut root = with_eigenvalues(&widened, f64::sqrt).ok_or_else(singular)?;
 
         // With the information L L', F is L'^-1 root L'.
         information.back_solve(root.as_mut());
@@ -109,12 +111,4 @@ impl Regression<'_> {
         }
         Ok(widening)
     }
-}
-
-/// A `symmetric` matrix with a `change` to each of its eigenvalues.
-fn with_eigenvalues(symmetric: &Mat<f64>, change: impl Fn(f64) -> f64) -> Result<Mat<f64>> {
-    let eigen = symmetric.self_adjoint_eigen(Side::Lower).map_err(|_| singular())?;
-    let size = symmetric.nrows();
-    let scaled = Mat::from_fn(size, size, |j, k| eigen.U()[(j, k)] * change(eigen.S()[k]));
-    Ok(scaled * eigen.U().transpose())
 }

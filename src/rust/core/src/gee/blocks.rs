@@ -3,11 +3,11 @@
 use super::working::{cross_products, not_definite, Correlation};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{add_gram, dot, long_dot};
+use crate::linalg::{add_gram, dot, long_dot, with_eigenvalues};
 use crate::lists::Lists;
 use crate::memory::{self, array, squares, vectors, Bytes};
 use crate::{Error, Result};
-use faer::{Mat, Side};
+use faer::Mat;
 use rayon::prelude::*;
 use std::collections::{HashMap, HashSet};
 
@@ -193,11 +193,7 @@ impl Correlation for Blocks {
 
     fn whiten(&mut self, residuals: &[f64]) -> Result<Vec<f64>> {
         self.times(residuals, |shape| {
-            let eigen =
-                shape.inverse.self_adjoint_eigen(Side::Lower).map_err(|_| not_definite())?;
-            let (vectors, size) = (eigen.U(), shape.inverse.nrows());
-            Ok(Mat::from_fn(size, size, |i, j| vectors[(i, j)] * eigen.S()[j].max(0.0).sqrt())
-                * vectors.transpose())
+            with_eigenvalues(&shape.inverse, |value| value.max(0.0).sqrt()).ok_or_else(not_definite)
         })
     }
 

@@ -8,7 +8,7 @@ pub mod sparse;
 pub mod workspace;
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -135,6 +135,14 @@ pub fn apply(matrix: MatRef<'_, f64>, vector: &[f64]) -> Vec<f64> {
     (0..matrix.nrows())
         .map(|i| (0..vector.len()).map(|j| matrix[(i, j)] * vector[j]).sum())
         .collect()
+}
+
+/// A `symmetric` matrix with a `change` to each of its eigenvalues, if those can be found.
+pub fn with_eigenvalues(symmetric: &Mat<f64>, change: impl Fn(f64) -> f64) -> Option<Mat<f64>> {
+    let eigen = symmetric.self_adjoint_eigen(Side::Lower).ok()?;
+    let size = symmetric.nrows();
+    let scaled = Mat::from_fn(size, size, |j, k| eigen.U()[(j, k)] * change(eigen.S()[k]));
+    Some(scaled * eigen.U().transpose())
 }
 
 /// `origin + length * direction`.
