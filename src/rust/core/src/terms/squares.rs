@@ -40,12 +40,17 @@ impl Squares {
         }
     }
 
-    /// Minus the derivative of Q times some `coefficients`, where `fall` is minus that of R.
-    pub fn pull(&self, fall: &[f64], coefficients: &[f64]) -> Vec<f64> {
-        let mut pull = vec![0.0; self.size];
-        self.add_transposed(fall, &self.apply(&self.weights, coefficients), &mut pull);
-        self.add_transposed(&self.weights, &self.apply(fall, coefficients), &mut pull);
-        pull
+    /// Minus the derivative of Q times some `coefficients`, for each of the `falls`, which are
+    /// minus those of R.
+    pub fn pulls(&self, falls: &[Vec<f64>], coefficients: &[f64]) -> Vec<Vec<f64>> {
+        let white = self.apply(&self.weights, coefficients);
+        let pull = |fall: &Vec<f64>| {
+            let mut pull = vec![0.0; self.size];
+            self.add_transposed(fall, &white, &mut pull);
+            self.add_transposed(&self.weights, &self.apply(fall, coefficients), &mut pull);
+            pull
+        };
+        falls.par_iter().map(pull).collect()
     }
 
     /// As `Structure::traces`, where R has parameters. For each, `falls` has minus the derivative

@@ -161,11 +161,8 @@ impl<P: Place> Structure for VecchiaPrior<'_, P> {
     }
 
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
-        let response = |fall: &Vec<f64>| {
-            let pull = self.root.pull(fall, coefficients);
-            Response { shift: self.covariance_times(&pull), pull }
-        };
-        Ok(self.falls.par_iter().map(response).collect())
+        let response = |pull: Vec<f64>| Response { shift: self.covariance_times(&pull), pull };
+        Ok(self.root.pulls(&self.falls, coefficients).into_par_iter().map(response).collect())
     }
 
     fn traces(&self, scale: f64, places: &Lists, inverse: &[f64]) -> Result<Vec<f64>> {

@@ -201,7 +201,8 @@ impl Structure for SarPrior<'_> {
 
     fn responses(&self, coefficients: &[f64]) -> Result<Vec<Response>> {
         let Some(slope) = self.slope else { return Ok(Vec::new()) };
-        let pull = self.root.pull(&self.weights_times(slope), coefficients);
-        Ok(vec![Response { shift: self.covariance_times(&pull)?, pull }])
+        let response = |pull: Vec<f64>| Ok(Response { shift: self.covariance_times(&pull)?, pull });
+        let pulls = self.root.pulls(&[self.weights_times(slope)], coefficients);
+        pulls.into_iter().map(response).collect()
     }
 }
