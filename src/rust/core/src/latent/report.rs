@@ -9,11 +9,11 @@ use super::system::singular;
 use crate::family::{Distribution, DISPERSION};
 use crate::glm::Glm;
 use crate::linalg::design::{Design, Estimates};
-use crate::linalg::{axpy, dot, moved, scatter};
+use crate::linalg::{axpy, dot, moved, scatter, with_eigenvalues};
 use crate::optimise::{Optimum, Point};
 use crate::parameters::{self, End, Meaning, Owner, ProfiledScale};
 use crate::Result;
-use faer::{Mat, Scale, Side};
+use faer::{Mat, Scale};
 
 /// An absent term keeps this share of its least variance, which leaves its prior proper.
 const VANISHING: f64 = 1e-12;
@@ -85,10 +85,8 @@ impl Fitter<'_> {
             curvature = Scale(0.5) * (&measured + measured.transpose());
         }
         // A linear expansion says nothing far away, so no log parameter has an error above 1.
-        let eigen = curvature.self_adjoint_eigen(Side::Lower).map_err(|_| singular())?;
-        let error = |k: usize| (0.5 * eigen.S()[k]).max(1.0).sqrt().recip();
-        let root =
-            slopes * Mat::from_fn(axes.len(), axes.len(), |j, k| eigen.U()[(j, k)] * error(k));
+        let error = |eigenvalue: f64| (0.5 * eigenvalue).max(1.0).sqrt().recip();
+        let root = slopes * with_eigenvalues(&curvature, error).ok_or_else(singular)?;
         Ok(&root * root.transpose())
     }
 

@@ -11,12 +11,12 @@ use crate::family::{Distribution, Family};
 use crate::glm::{Regression, Working};
 use crate::lattice::{Grid, Layout};
 use crate::linalg::cholesky::Cholesky;
-use crate::linalg::{dot, long_dot, moved, pieces, sum_matrices, zipped, CHUNK};
+use crate::linalg::{dot, long_dot, moved, pieces, sum_matrices, with_eigenvalues, zipped, CHUNK};
 use crate::memory::{per_thread, squares, vectors, Bytes};
 use crate::{Error, Result};
 use contrasts::{Blocks, Contrast, MOST_ABSORBING};
 use faer::linalg::solvers::DenseSolveCore;
-use faer::{Mat, Scale, Side};
+use faer::{Mat, Scale};
 use lagged::{quadratic_form, short_form, stencil};
 use margins::{hermite_terms, POWERS, TERMS};
 use model::{Correlation, Model};
@@ -274,12 +274,11 @@ fn at_least(mut matrix: Mat<f64>, reference: &Mat<f64>, share: f64) -> Result<Ma
     let factor = Cholesky::new(reference.as_ref()).ok_or_else(undefined)?;
     factor.whiten(matrix.as_mut());
     factor.whiten(matrix.as_mut().transpose_mut());
-    let eigen = matrix.self_adjoint_eigen(Side::Lower).map_err(|_| undefined())?;
-    let mut root = Mat::zeros(reference.nrows(), reference.nrows());
-    for j in 0..reference.nrows() {
-        let length = eigen.S()[j].max(share).sqrt();
-        let axis: Vec<f64> = eigen.U().col(j).iter().map(|entry| entry * length).collect();
-        root.col_as_slice_mut(j).copy_from_slice(&factor.colour(&axis));
+    let mut root =
+        with_eigenvalues(&matrix, |ratio| ratio.max(share).sqrt()).ok_or_else(undefined)?;
+    for j in 0..root.ncols() {
+        let coloured = factor.colour(root.col_as_slice(j));
+        root.col_as_slice_mut(j).copy_from_slice(&coloured);
     }
     Ok(&root * root.transpose())
 }
