@@ -100,6 +100,17 @@ impl Lists {
         (0..self.len()).map(|k| self.get(k))
     }
 
+    /// Cuts `values`, of which each item has one, into parts for so many `lists` at a time.
+    pub fn share_out<'a, T>(&self, lists: usize, mut values: &'a mut [T]) -> Vec<&'a mut [T]> {
+        let part = |first: usize| {
+            let count = self.starts[(first + lists).min(self.len())] - self.starts[first];
+            let part;
+            (part, values) = std::mem::take(&mut values).split_at_mut(count);
+            part
+        };
+        (0..self.len()).step_by(lists).map(part).collect()
+    }
+
     /// Gathers the second of each pair into the list that the first names, in their order.
     pub fn grouped(count: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) -> Self {
         let mut starts = vec![0; count + 1];

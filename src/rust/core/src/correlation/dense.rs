@@ -1,17 +1,44 @@
 //! The whole correlation matrix of some sites: its factor, and products with its derivatives.
 
 use super::kernel::{Derivative, Kernel};
-use super::place::Place;
+use super::place::{Place, Visit};
 use crate::linalg::cholesky::{column_strips, Cholesky};
+use crate::linalg::lanes::{Lanes, Number, LANES};
 use crate::linalg::{axpy_inline, dot_inline, pieces, vectorised};
 use crate::memory::{self, per_thread, vectors, Bytes};
 use crate::{monitor, Result};
-use faer::Mat;
+use faer::{ColRef, Mat};
 use rayon::prelude::*;
 use std::ops::Range;
 
 /// Columns that one task handles.
 pub const STRIP: usize = 128;
+
+/// Calls `keep(i, [the correlation of site i with `own`, its two slopes])` for all `sites`.
+#[inline(always)]
+fn each_correlation<P: Place>(
+    kernel: &Kernel,
+    sites: &[P],
+    own: &P,
+    mut keep: impl FnMut(usize, [f64; 3]),
+) {
+    let own = Visit::<Lanes>::from_fn(|_| own.visit());
+    for (first, few) in (0..).step_by(LANES).zip(sites.chunks(LANES)) {
+        let others = Visit::from_fn(|lane| few[lane.min(few.len() - 1)].visit());
+        let found = kernel.with_slopes(&others, &own);
+        for lane in 0..few.len() {
+            keep(first + lane, [found[0].lane(lane), found[1].lane(lane), found[2].lane(lane)]);
+        }
+    }
+}
+
+/// Writes the correlation of each of some `sites` with a `target`.
+pub fn correlations<P: Place>(kernel: &Kernel, sites: &[P], target: &P, out: &mut [f64]) {
+    vectorised(
+        #[inline(always)]
+        || each_correlation(kernel, sites, target, |i, found| out[i] = found[0]),
+    );
+}
 
 /// `None` if the matrix is singular.
 pub fn correlation_factor<P: Place>(sites: &[P], kernel: &Kernel) -> Result<Option<Cholesky>> {
@@ -32,10 +59,10 @@ pub fn factor_with_nuggets<P: Place>(
     }
     let strips = column_strips(matrix.as_mut(), STRIP).into_par_iter().with_max_len(1);
     strips.try_for_each(|(start, strip)| {
+        let mut values = vec![0.0; sites.len()];
         for (j, column) in (start..).zip(strip.col_iter_mut()) {
-            for (entry, site) in column.get_mut(j..).iter_mut().zip(&sites[j..]) {
-                *entry = kernel.between(site, &sites[j]);
-            }
+            correlations(kernel, &sites[j..], &sites[j], &mut values[j..]);
+            column.get_mut(j..).copy_from(ColRef::from_slice(&values[j..]));
         }
         monitor::checkpoint()
     })?;
@@ -65,13 +92,11 @@ pub fn traces_and_products<P: Place>(
         let (mut values, mut slope) = (vec![[0.0; 3]; n], vec![0.0; n]);
         for j in columns {
             let below = &strip.col_as_slice(j - start)[j - start..];
-            for i in j + 1..n {
-                let distance = kernel.distance(sites[i].site(), sites[j].site());
-                values[i] = kernel.with_slopes_after(distance, sites[i].lag(&sites[j]));
-            }
             vectorised(
                 #[inline(always)]
                 || {
+                    let keep = |i: usize, found| values[j + 1 + i] = found;
+                    each_correlation(kernel, &sites[j + 1..], &sites[j], keep);
                     for (k, &parameter) in free.iter().enumerate() {
                         let (slope, product) = (&mut slope[j + 1..], products.col_as_slice_mut(k));
                         if parameter == Derivative::Nugget {
@@ -80,7 +105,8 @@ pub fn traces_and_products<P: Place>(
                             continue;
                         }
                         for (i, slope) in (j + 1..n).zip(slope.iter_mut()) {
-                            *slope = kernel.slope(parameter, values[i], &sites[i], &sites[j]);
+                            let (other, own) = (sites[i].visit(), sites[j].visit());
+                            *slope = kernel.slope(parameter, values[i], &other, &own);
                         }
                         traces[k] += 2.0 * dot_inline(slope, &below[1..]);
                         product[j] += dot_inline(slope, &weights[j + 1..]);

@@ -1,8 +1,9 @@
 //! Correlation functions of distance, with their derivatives.
 
 use super::matern::Matern;
-use super::place::Place;
-use crate::sites::{distance, Site};
+use super::place::{Place, Visit};
+use crate::linalg::elementary::{exp, ln};
+use crate::linalg::lanes::{transposed, Number};
 
 /// Cutting the tails off at exp(-this) keeps subnormal numbers, which are slow, out of the factors.
 const TAIL: f64 = 45.0;
@@ -130,83 +131,104 @@ impl Kernel {
     }
 
     #[inline(always)]
-    fn form(&self, row: usize, a: &Site, b: &Site) -> f64 {
+    fn form<T: Number>(&self, row: usize, a: &[T; 3], b: &[T; 3]) -> T {
         let (x, y, form) = (a[0] - b[0], a[1] - b[1], self.metric[row]);
-        (form[0] + form[1]) * x * x + (form[0] - form[1]) * y * y + 2.0 * form[2] * x * y
+        T::all(form[0] + form[1]) * x * x
+            + T::all(form[0] - form[1]) * y * y
+            + T::all(2.0 * form[2]) * x * y
     }
 
     /// Anisotropy is for sites on a plane.
     #[inline(always)]
-    pub fn distance(&self, a: &Site, b: &Site) -> f64 {
-        if self.isotropic {
-            distance(a, b)
-        } else {
-            self.form(0, a, b).sqrt()
-        }
+    fn distance<T: Number>(&self, a: &[T; 3], b: &[T; 3]) -> T {
+        let (x, y, z) = (a[0] - b[0], a[1] - b[1], a[2] - b[2]);
+        let squared = if self.isotropic { x * x + y * y + z * z } else { self.form(0, a, b) };
+        squared.map(f64::sqrt)
     }
 
     #[inline(always)]
     pub fn between<P: Place>(&self, a: &P, b: &P) -> f64 {
-        self.with_slopes_after(self.distance(a.site(), b.site()), a.lag(b))[0]
-    }
-
-    /// As `with_slopes`, for two places that are a `lag` apart in time.
-    #[inline(always)]
-    pub fn with_slopes_after(&self, distance: f64, lag: f64) -> [f64; 3] {
-        if lag == 0.0 || self.decay == 0.0 {
-            return self.with_slopes(distance);
-        }
-        let u = self.decay * lag;
-        let left = if u < TAIL { (-u).exp() } else { 0.0 };
-        self.with_slopes(distance).map(|value| left * value)
-    }
-
-    /// The derivative in a part of the anisotropy, over that in log range.
-    #[inline(always)]
-    pub fn turning(&self, part: usize, a: &Site, b: &Site) -> f64 {
-        -0.5 * self.form(1 + part, a, b) / self.form(0, a, b).max(f64::MIN_POSITIVE)
-    }
-
-    /// The derivative of the correlation of two observations, from their `with_slopes_after`.
-    #[inline(always)]
-    pub fn slope<P: Place>(&self, parameter: Derivative, slopes: [f64; 3], a: &P, b: &P) -> f64 {
-        match parameter {
-            Derivative::LogRange => slopes[1],
-            Derivative::LogSmoothness => slopes[2],
-            Derivative::Nugget => 0.0,
-            Derivative::Anisotropy(part) => slopes[1] * self.turning(part, a.site(), b.site()),
-            Derivative::LogTimeRange => slopes[0] * self.decay * a.lag(b),
-        }
+        self.with_slopes(&a.visit(), &b.visit())[0]
     }
 
     /// The correlation, and its derivatives in log range and log smoothness.
     #[inline(always)]
-    pub fn with_slopes(&self, distance: f64) -> [f64; 3] {
-        let u = distance * self.scale;
+    pub fn with_slopes<T: Number>(&self, a: &Visit<T>, b: &Visit<T>) -> [T; 3] {
+        let [value, by_range, by_smoothness] = self.in_space(self.distance(&a.site, &b.site));
+        if self.decay == 0.0 {
+            return [value, by_range, by_smoothness];
+        }
+        let left = fading(self.in_time_ranges(a.lag(b)));
+        [left * value, left * by_range, left * by_smoothness]
+    }
+
+    /// No lag is none, even where the time range is zero.
+    #[inline(always)]
+    fn in_time_ranges<T: Number>(&self, lag: T) -> T {
+        T::all(self.decay.min(f64::MAX)) * lag
+    }
+
+    /// The derivative of the correlation of two observations, from their `with_slopes`.
+    #[inline(always)]
+    pub fn slope<T: Number>(
+        &self,
+        parameter: Derivative,
+        slopes: [T; 3],
+        a: &Visit<T>,
+        b: &Visit<T>,
+    ) -> T {
+        match parameter {
+            Derivative::LogRange => slopes[1],
+            Derivative::LogSmoothness => slopes[2],
+            Derivative::Nugget => T::all(0.0),
+            Derivative::Anisotropy(part) => {
+                let squared = self.form(0, &a.site, &b.site).map(|own| own.max(f64::MIN_POSITIVE));
+                slopes[1] * (T::all(-0.5) * self.form(1 + part, &a.site, &b.site) / squared)
+            }
+            Derivative::LogTimeRange => slopes[0] * self.in_time_ranges(a.lag(b)),
+        }
+    }
+
+    /// As `with_slopes`, at one time.
+    #[inline(always)]
+    fn in_space<T: Number>(&self, distance: T) -> [T; 3] {
+        let (u, zero) = (distance * T::all(self.scale), T::all(0.0));
         if let Some(table) = &self.table {
-            let [value, by_log_u, by_smoothness] = table.at(u);
-            return [value, -by_log_u, by_smoothness + 0.5 * by_log_u];
+            let log_u = ln(u);
+            let [value, by_log_u, by_smoothness]: [T; 3] = transposed(
+                #[inline(always)]
+                |lane| table.at_log(log_u.lane(lane)),
+            );
+            return [value, -by_log_u, by_smoothness + T::all(0.5) * by_log_u];
         }
         match self.shape {
-            Shape::Exponential if u < TAIL => {
-                let value = (-u).exp();
-                [value, u * value, 0.0]
+            Shape::Exponential => {
+                let value = fading(u);
+                [value, u * value, zero]
             }
-            Shape::Gaussian if u * u < TAIL => {
-                let value = (-u * u).exp();
-                [value, 2.0 * u * u * value, 0.0]
+            Shape::Gaussian => {
+                let value = fading(u * u);
+                [value, T::all(2.0) * u * u * value, zero]
             }
-            Shape::Spherical if u < 1.0 => {
-                [1.0 - 0.5 * u * (3.0 - u * u), 1.5 * u * (1.0 - u * u), 0.0]
+            Shape::Spherical => {
+                let u = u.map(|u| u.min(1.0));
+                let value = u.map(|u| 1.0 - 0.5 * u * (3.0 - u * u));
+                [value, u.map(|u| 1.5 * u * (1.0 - u * u)), zero]
             }
-            _ => [0.0; 3],
+            _ => [zero; 3],
         }
     }
 
     #[inline(always)]
     pub fn at(&self, distance: f64) -> f64 {
-        self.with_slopes(distance)[0]
+        self.in_space(distance)[0]
     }
+}
+
+/// exp(-`u`), without its tail.
+#[inline(always)]
+fn fading<T: Number>(u: T) -> T {
+    exp(-u).map_with(u, |value, u| if u < TAIL { value } else { 0.0 })
 }
 
 #[cfg(test)]
@@ -219,7 +241,7 @@ pub(crate) mod tests {
 
     #[test]
     fn slopes_match_differences() {
-        let (a, b) = ([0.2, 0.1, 0.0], [1.5, -0.9, 0.0]);
+        let (a, b) = ([0.2, 0.1, 0.0].visit(), [1.5, -0.9, 0.0].visit());
         for shape in [Shape::Matern, Shape::Exponential, Shape::Gaussian, Shape::Spherical] {
             for anisotropy in [[0.0, 0.0], [0.7, -0.4]] {
                 let kernel = |k: usize, nudge: f64| {
@@ -231,8 +253,7 @@ pub(crate) mod tests {
                 };
                 let base = kernel(0, 0.0);
                 for (k, parameter) in ALL.into_iter().enumerate() {
-                    let slope =
-                        base.slope(parameter, base.with_slopes(base.distance(&a, &b)), &a, &b);
+                    let slope = base.slope(parameter, base.with_slopes(&a, &b), &a, &b);
                     let rise = kernel(k, 1e-5).between(&a, &b) - kernel(k, -1e-5).between(&a, &b);
                     assert!((slope - rise / 2e-5).abs() < if k == 1 { 1e-6 } else { 1e-7 });
                 }

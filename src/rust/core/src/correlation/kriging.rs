@@ -8,6 +8,7 @@
 //! large a map seldom has one mean throughout: the freedom costs under 1 % in error where it does,
 //! and gains several where it does not.
 
+use super::dense::correlations;
 use super::kernel::Kernel;
 use super::local::Local;
 use crate::linalg::{axpy_inline, dot_inline, vectorised};
@@ -54,7 +55,7 @@ pub fn covariances(
     with_nugget: bool,
     out: &mut [f64],
 ) -> f64 {
-    out.iter_mut().zip(sites).for_each(|(c, site)| *c = kernel.between(site, target));
+    correlations(kernel, sites, target, out);
     if !with_nugget {
         return 1.0;
     }
@@ -88,7 +89,7 @@ impl<'a> Neighbourhoods<'a> {
 
     /// The memory of all threads' `storage`.
     pub fn peak(&self) -> Bytes {
-        per_thread(Local::size(self.largest()))
+        per_thread(Local::<f64>::size(self.largest()))
     }
 
     pub fn storage(&self) -> Neighbourhood {

@@ -17,6 +17,8 @@ use std::sync::OnceLock;
 const NODES_PER_UNIT: f64 = 24.0;
 /// Below u = e^-20 the function follows its power law at the origin.
 const FIRST_LOG: f64 = -20.0;
+/// What lies below this is the logarithm of zero, which a vector instruction holds finite.
+const LOG_OF_ZERO: f64 = -700.0;
 /// Above u = e^4.5 it is below 1e-18 for every smoothness up to 20.
 const INTERVALS: usize = 588;
 /// The integration points t = (LAST_POINT - k) * STEP run downwards, from t = 4.75.
@@ -96,17 +98,18 @@ impl Matern {
 
     /// The function, its derivative in log u, and its derivative in log smoothness at fixed u.
     #[inline(always)]
-    pub fn at(&self, u: f64) -> [f64; 3] {
-        let position = (u.ln() - FIRST_LOG) * NODES_PER_UNIT;
+    pub fn at_log(&self, log_u: f64) -> [f64; 3] {
+        let position = (log_u - FIRST_LOG) * NODES_PER_UNIT;
         if position < 0.0 {
             return self.near_origin(position / NODES_PER_UNIT);
         }
-        let interval = position as usize;
-        let (Some(c), Some(d)) = (self.values.get(interval), self.by_smoothness.get(interval))
+        let interval = position as u32;
+        let (Some(c), Some(d)) =
+            (self.values.get(interval as usize), self.by_smoothness.get(interval as usize))
         else {
             return [0.0; 3];
         };
-        let s = position - interval as f64;
+        let s = position - f64::from(interval);
         [
             c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * c[5])))),
             (c[1] + s * (2.0 * c[2] + s * (3.0 * c[3] + s * (4.0 * c[4] + s * 5.0 * c[5]))))
@@ -117,7 +120,7 @@ impl Matern {
 
     #[cold]
     fn near_origin(&self, below: f64) -> [f64; 3] {
-        if below == f64::NEG_INFINITY {
+        if below + FIRST_LOG < LOG_OF_ZERO {
             return [1.0, 0.0, 0.0];
         }
         let power = 2.0 * self.smoothness.min(1.0);
@@ -136,7 +139,7 @@ mod tests {
         let tables = [0.5, 1.5, 2.5].map(Matern::new);
         for u in (-2500..500).map(|k| (f64::from(k) / 101.0).exp()) {
             for (table, polynomial) in tables.iter().zip([1.0, 1.0 + u, 1.0 + u + u * u / 3.0]) {
-                assert!((table.at(u)[0] - polynomial * (-u).exp()).abs() < 1e-10, "{u}");
+                assert!((table.at_log(u.ln())[0] - polynomial * (-u).exp()).abs() < 1e-10, "{u}");
             }
         }
     }

@@ -5,9 +5,10 @@
 
 use super::likelihood::{Likelihood, Moments, Slopes};
 use crate::correlation::kernel::{Derivative, Kernel};
-use crate::correlation::local::Local;
+use crate::correlation::local::{Batch, Local};
 use crate::correlation::neighbours::conditioning_sets;
-use crate::linalg::{apply, axpy_inline, dot, dot_inline, pieces, vectorised};
+use crate::linalg::lanes::{Lanes, Number, LANES};
+use crate::linalg::{apply, axpy_inline, dot, pieces, vectorised};
 use crate::lists::Lists;
 use crate::memory::{self, per_thread, squares, vectors, Bytes};
 use crate::sites::Site;
@@ -33,11 +34,6 @@ struct Sums {
 }
 
 impl Sums {
-    fn new(size: usize, free: usize) -> Self {
-        let zero = Moments { log_determinant: 0.0, gram: Mat::zeros(size, size) };
-        Self { slopes: vec![zero.clone(); free], moments: zero, fisher: Mat::zeros(free, free) }
-    }
-
     fn add(mut self, other: Self) -> Self {
         let own = self.slopes.iter_mut().chain([&mut self.moments]);
         for (sum, part) in own.zip(other.slopes.iter().chain([&other.moments])) {
@@ -46,6 +42,47 @@ impl Sums {
         }
         self.fisher += other.fisher;
         self
+    }
+}
+
+/// One task's `Sums`, a term in each lane. The moments come first, and then their derivatives.
+struct LaneSums {
+    log_determinants: Vec<Lanes>,
+    /// Lower triangles, by rows.
+    grams: Vec<Vec<Lanes>>,
+    fisher: Vec<Lanes>,
+}
+
+/// Adds the lower triangle of `left` `right`' to one that is stored by rows.
+#[inline(always)]
+fn add_products(mut triangle: &mut [Lanes], left: &[Lanes], right: &[Lanes]) {
+    for (i, &factor) in left.iter().enumerate() {
+        axpy_inline(triangle, factor, &right[..=i]);
+        triangle = &mut triangle[i + 1..];
+    }
+}
+
+impl LaneSums {
+    fn new(size: usize, free: usize) -> Self {
+        let triangle = |side: usize| vec![Lanes::all(0.0); side * (side + 1) / 2];
+        Self {
+            log_determinants: vec![Lanes::all(0.0); 1 + free],
+            grams: vec![triangle(size); 1 + free],
+            fisher: triangle(free),
+        }
+    }
+
+    fn total(&self, size: usize) -> Sums {
+        let symmetric = |triangle: &[Lanes], side: usize| {
+            let place = |i: usize, j: usize| i * (i + 1) / 2 + j;
+            Mat::from_fn(side, side, |i, j| triangle[place(i.max(j), i.min(j))].total())
+        };
+        let moments = |k: usize| Moments {
+            log_determinant: self.log_determinants[k].total(),
+            gram: symmetric(&self.grams[k], size),
+        };
+        let slopes: Vec<Moments> = (1..self.grams.len()).map(moments).collect();
+        Sums { moments: moments(0), fisher: symmetric(&self.fisher, slopes.len()), slopes }
     }
 }
 
@@ -64,7 +101,7 @@ impl<'a> Vecchia<'a> {
         values: &[f64],
     ) -> Result<Option<Vec<f64>>> {
         memory::require(vectors(6, values.len()) + self.peak(1, 0))?;
-        let scratch = || (Local::new(self.largest), Vec::new(), vec![0.0; self.largest]);
+        let scratch = || (Local::<f64>::new(self.largest), Vec::new(), vec![0.0; self.largest]);
         let terms = (0..self.groups.len()).into_par_iter().with_min_len(TASK);
         let innovations = terms.map_init(scratch, |(local, members, weights), term| {
             let group = self.groups.get(term);
@@ -92,52 +129,50 @@ impl<'a> Vecchia<'a> {
         free: &[Derivative],
         data: &Mat<f64>,
     ) -> Option<Sums> {
-        let size = data.ncols();
-        let (mut sums, mut local) = (Sums::new(size, free.len()), Local::new(self.largest));
-        let mut members = Vec::new();
-        let mut values = vec![0.0; size * self.largest];
-        let [mut last_row, mut solved] = [0; 2].map(|_| vec![0.0; self.largest]);
-        let mut turned = vec![vec![0.0; self.largest]; free.len()];
-        let (mut white, mut shift) = (vec![0.0; size], vec![0.0; size]);
-        for group in terms.map(|term| self.groups.get(term)) {
-            let m = group.len();
-            members.clear();
-            members.extend(group.iter().map(|&i| self.sites[i as usize]));
-            if monitor::checkpoint().is_err() || !local.factor(&members, kernel) {
+        let (size, zeros) = (data.ncols(), |count: usize| vec![Lanes::all(0.0); count]);
+        let mut sums = LaneSums::new(size, free.len());
+        let mut local = Local::<Lanes>::new(self.largest);
+        let mut values = zeros(size * self.largest);
+        let [mut last_row, mut solved] = [self.largest; 2].map(zeros);
+        let mut turned = vec![zeros(self.largest); free.len()];
+        let [mut white, mut shift] = [size; 2].map(zeros);
+        let mut groups = terms.map(|term| self.groups.get(term));
+        while let Some(batch) = Batch::next(&mut groups) {
+            if monitor::checkpoint().is_err() || !local.factor(self.sites, &batch, kernel) {
                 return None;
             }
-            let last_row = &mut last_row[..m];
+            let (m, last_row) = (batch.size, &mut last_row[..batch.size]);
             local.innovation(last_row);
             for (j, column) in values.chunks_exact_mut(m).take(size).enumerate() {
                 let source = data.col_as_slice(j);
-                column.iter_mut().zip(group).for_each(|(v, &i)| *v = source[i as usize]);
-                white[j] = dot_inline(column, last_row);
+                for (i, value) in column.iter_mut().enumerate() {
+                    *value =
+                        Lanes::from_fn(|lane| batch.member(i, lane).map_or(0.0, |i| source[i]));
+                }
+                white[j] = Lanes::dot(column, last_row);
             }
-            sums.moments.log_determinant -= 2.0 * last_row[m - 1].ln();
-            for j in 0..size {
-                axpy_inline(sums.moments.gram.col_as_slice_mut(j), white[j], &white);
-            }
-            for (k, slope) in sums.slopes.iter_mut().enumerate() {
+            sums.log_determinants[0] -= last_row[m - 1].map(|weight| 2.0 * weight.ln());
+            add_products(&mut sums.grams[0], &white, &white);
+            for (k, &parameter) in free.iter().enumerate() {
                 let (v, solved) = (&mut turned[k][..m], &mut solved[..m]);
-                local.turn((&members, kernel), free[k], last_row, v);
-                slope.log_determinant += v[m - 1];
+                local.turn(kernel, parameter, last_row, v);
+                sums.log_determinants[1 + k] += v[m - 1];
                 solved.copy_from_slice(v);
                 local.fall_of_innovation(solved);
                 for (shift, column) in shift.iter_mut().zip(values.chunks_exact(m)) {
-                    *shift = -dot_inline(column, solved);
+                    *shift = -Lanes::dot(column, solved);
                 }
-                for j in 0..size {
-                    axpy_inline(slope.gram.col_as_slice_mut(j), white[j], &shift);
-                    axpy_inline(slope.gram.col_as_slice_mut(j), shift[j], &white);
-                }
+                add_products(&mut sums.grams[1 + k], &white, &shift);
+                add_products(&mut sums.grams[1 + k], &shift, &white);
             }
-            for (row, a) in sums.fisher.col_iter_mut().zip(&turned) {
-                for (entry, b) in row.iter_mut().zip(&turned) {
-                    *entry += 2.0 * dot_inline(&a[..m], b) - a[m - 1] * b[m - 1];
+            let mut entries = sums.fisher.iter_mut();
+            for (k, a) in turned.iter().enumerate() {
+                for (b, entry) in turned[..=k].iter().zip(&mut entries) {
+                    *entry += Lanes::all(2.0) * Lanes::dot(&a[..m], b) - a[m - 1] * b[m - 1];
                 }
             }
         }
-        Some(sums)
+        Some(sums.total(size))
     }
 
     fn sums(&self, kernel: &Kernel, free: &[Derivative], data: &Mat<f64>) -> Result<Option<Sums>> {
@@ -161,7 +196,8 @@ impl Likelihood for Vecchia<'_> {
     /// Each task leaves its sums. faer pads a small matrix to eight rows.
     fn peak(&self, columns: usize, free: usize) -> Bytes {
         let sums = squares((self.terms() / TASK + 1) * (free + 2), columns.next_multiple_of(8));
-        sums + per_thread(Local::size(self.largest) + vectors(columns + free + 5, self.largest))
+        let in_lanes = squares(free + 1, columns) + vectors(columns + free + 5, self.largest);
+        sums + per_thread(Local::<Lanes>::size(self.largest) + LANES as f64 * in_lanes)
     }
 
     fn moments(&self, kernel: &Kernel, data: &Mat<f64>) -> Result<Option<Moments>> {

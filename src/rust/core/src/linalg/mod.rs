@@ -3,12 +3,15 @@
 pub mod cholesky;
 pub mod conjugate_gradients;
 pub mod design;
+pub mod elementary;
+pub mod lanes;
 pub mod rotation;
 pub mod sparse;
 pub mod workspace;
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use lanes::Number;
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -39,8 +42,8 @@ pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
 
 /// `out += factor * x`, to be inlined in a `vectorised` kernel.
 #[inline(always)]
-pub fn axpy_inline(out: &mut [f64], factor: f64, x: &[f64]) {
-    for (o, v) in out.iter_mut().zip(x) {
+pub fn axpy_inline<T: Number>(out: &mut [T], factor: T, x: &[T]) {
+    for (o, &v) in out.iter_mut().zip(x) {
         *o += factor * v;
     }
 }

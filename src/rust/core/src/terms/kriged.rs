@@ -1,7 +1,7 @@
 //! A latent field at new places, as a combination of its values at its own.
 
 use super::component::Columns;
-use crate::correlation::dense::correlation_factor;
+use crate::correlation::dense::{correlation_factor, correlations};
 use crate::correlation::kernel::Kernel;
 use crate::correlation::local::Local;
 use crate::correlation::neighbours::{Choice, Neighbours};
@@ -45,8 +45,8 @@ impl<P: Place> Weights<P> {
     /// members' matrix is singular.
     pub fn krige(&mut self, target: &P, kernel: &Kernel) -> Option<f64> {
         let Self { members, weights, local } = self;
-        weights.clear();
-        weights.extend(members.iter().map(|member| kernel.between(member, target)));
+        weights.resize(members.len(), 0.0);
+        correlations(kernel, members, target, weights);
         vectorised(
             #[inline(always)]
             || {
@@ -78,7 +78,7 @@ impl<'a, P: Place> Kriging<'a, P> {
     fn by_neighbours(&self, neighbours: &dyn Neighbours<P>) -> Result<FromNearest> {
         let (width, count) = (neighbours.most().min(self.known.len()), self.targets.len());
         let size = array::<u32>(count * width) + vectors(width + 1, count);
-        memory::require(size + per_thread(2.0 * Local::size(width)))?;
+        memory::require(size + per_thread(2.0 * Local::<f64>::size(width)))?;
         let (mut nearest, mut weights) = (vec![0; count * width], vec![0.0; count * (width + 1)]);
         let rows = nearest.par_chunks_mut(width).zip(weights.par_chunks_mut(width + 1));
         let kriged = rows.zip(&*self.targets).with_min_len(128).try_for_each_init(

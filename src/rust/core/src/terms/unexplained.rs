@@ -115,7 +115,8 @@ impl<P: Place> Kriging<'_, P> {
 
     /// At `most` so many targets of some `rows`, in max-min order, with a column of weights each.
     fn thinned(&self, rows: &[u32], most: usize, sums: &Sums) -> Result<(Vec<P>, Mat<f64>)> {
-        let sites = memory::collect(rows.iter().map(|&row| *self.targets[row as usize].site()))?;
+        let sites =
+            memory::collect(rows.iter().map(|&row| self.targets[row as usize].visit().site))?;
         let order = max_min_order(&sites, most, Ties::Rounded)?;
         let kept: Vec<Site> = order.iter().map(|&i| sites[i]).collect();
         let mut loads = Mat::zeros(sums.weights.ncols(), kept.len());
@@ -131,14 +132,14 @@ impl<P: Place> Kriging<'_, P> {
         neighbours: &dyn Neighbours<P>,
     ) -> Result<Vec<Innovation>> {
         memory::require(Tree::size(targets.len()) + vectors(2 * EARLIER + 12, targets.len()))?;
-        let tree = Tree::new(&targets.iter().map(|target| *target.site()).collect::<Vec<_>>());
+        let tree = Tree::new(&targets.iter().map(|target| target.visit().site).collect::<Vec<_>>());
         let most = EARLIER + neighbours.most().min(self.known.len());
         let storage = || (Choice::default(), Weights::new(most), Vec::new());
         let each = targets.par_iter().enumerate().with_min_len(64);
         each.map_init(storage, |(choice, own, found), (i, target)| {
             monitor::checkpoint()?;
             neighbours.choose(target, choice);
-            tree.nearest(target.site(), EARLIER, i, found);
+            tree.nearest(&target.visit().site, EARLIER, i, found);
             own.members.clear();
             own.members.extend(found.iter().map(|near| targets[near.1]));
             own.members.extend(choice.chosen.iter().map(|&j| self.known[j]));

@@ -4,10 +4,11 @@ use super::prior::Response;
 use super::scaled::Structure;
 use super::squares::Squares;
 use crate::correlation::kernel::{Derivative, Kernel, Shape};
-use crate::correlation::local::Local;
+use crate::correlation::local::{Batch, Local};
 use crate::correlation::neighbours::Conditioning;
 use crate::correlation::parameters::derivative;
 use crate::correlation::place::Place;
+use crate::linalg::lanes::{Lanes, Number};
 use crate::linalg::{add_up, pieces, vectorised};
 use crate::lists::Lists;
 use crate::memory::{per_thread, vectors, Bytes};
@@ -32,10 +33,24 @@ pub(super) struct VecchiaPrior<'a, P> {
     logs: Vec<f64>,
 }
 
-/// The memory of R and its derivatives, which `factor` holds three times: the old, and the new in
-/// parts and whole. No group is larger than `largest`.
+/// Groups in one parallel task.
+const TASK: usize = 256;
+
+/// The memory of R and its derivatives. No group is larger than `largest`.
 pub(super) fn peak(sites: usize, largest: usize, free: usize) -> Bytes {
-    vectors(3 * (1 + free) * largest + 4 * free, sites) + per_thread(Local::size(largest))
+    vectors((1 + free) * largest + 4 * free, sites) + per_thread(Local::<Lanes>::size(largest))
+}
+
+/// Writes each group's part of a `row` to the start of `out`, and moves that start past them.
+#[inline(always)]
+fn write_rows(batch: &Batch<'_>, row: &[Lanes], out: &mut &mut [f64]) {
+    for (lane, group) in batch.groups.iter().enumerate() {
+        let own;
+        (own, *out) = std::mem::take(out).split_at_mut(group.len());
+        for (entry, value) in own.iter_mut().zip(&row[batch.size - group.len()..]) {
+            *entry = value.0[lane];
+        }
+    }
 }
 
 impl<'a, P: Place> VecchiaPrior<'a, P> {
@@ -46,55 +61,60 @@ impl<'a, P: Place> VecchiaPrior<'a, P> {
         Self { sites, shape, largest, iterative, root, order, falls, logs }
     }
 
-    /// For some groups: their rows of R and of each of `falls`, and their part of `logs`.
+    /// Writes some groups' rows of R and of each of `falls`, and returns their part of `logs`.
     #[inline(always)]
     fn rows(
         &self,
         groups: Range<usize>,
         kernel: &Kernel,
         free: &[Derivative],
-    ) -> Option<(Vec<Vec<f64>>, Vec<f64>)> {
-        let (mut local, mut members) = (Local::new(self.largest), Vec::new());
-        let starts = &self.root.groups.starts;
-        let mut rows = vec![vec![0.0; starts[groups.end] - starts[groups.start]]; 1 + free.len()];
-        let mut logs = vec![0.0; rows.len()];
-        for k in groups.clone() {
-            members.clear();
-            members.extend(self.root.groups.get(k).iter().map(|&i| self.sites[i as usize]));
-            if monitor::checkpoint().is_err() || !local.factor(&members, kernel) {
+        out: &mut [&mut [f64]],
+    ) -> Option<Vec<f64>> {
+        let mut local = Local::<Lanes>::new(self.largest);
+        let [mut innovation, mut fall] = [(); 2].map(|()| vec![Lanes::all(0.0); self.largest]);
+        let mut logs = vec![0.0; out.len()];
+        let mut groups = groups.map(|k| self.root.groups.get(k));
+        while let Some(batch) = Batch::next(&mut groups) {
+            if monitor::checkpoint().is_err() || !local.factor(self.sites, &batch, kernel) {
                 return None;
             }
-            let span = starts[k] - starts[groups.start]..starts[k + 1] - starts[groups.start];
-            let (innovation, falls) = rows.split_first_mut()?;
-            let (innovation, last) = (&mut innovation[span.clone()], members.len() - 1);
+            let (innovation, fall) = (&mut innovation[..batch.size], &mut fall[..batch.size]);
             local.innovation(innovation);
-            logs[0] -= 2.0 * innovation[last].ln();
-            for ((fall, log), &parameter) in falls.iter_mut().zip(&mut logs[1..]).zip(free) {
-                let fall = &mut fall[span.clone()];
-                local.turn((&members, kernel), parameter, innovation, fall);
-                *log += fall[last];
+            logs[0] -= 2.0 * innovation[batch.size - 1].map(f64::ln).total();
+            write_rows(&batch, innovation, &mut out[0]);
+            for (k, &parameter) in (1..).zip(free) {
+                local.turn(kernel, parameter, innovation, fall);
+                logs[k] += fall[batch.size - 1].total();
                 local.fall_of_innovation(fall);
+                write_rows(&batch, fall, &mut out[k]);
             }
         }
-        Some((rows, logs))
+        Some(logs)
     }
 
     /// Computes R, and its derivatives in the `free` parameters. False if it is singular.
     pub fn factor(&mut self, kernel: &Kernel, free: &[Derivative]) -> Result<bool> {
-        let parts = pieces(self.root.size, 128).map(|groups| {
+        let mut matrices = std::mem::take(&mut self.falls);
+        matrices.insert(0, std::mem::take(&mut self.root.weights));
+        matrices.resize(1 + free.len(), Vec::new());
+        let groups = &self.root.groups;
+        let mut outputs: Vec<Vec<&mut [f64]>> = Vec::new();
+        outputs.resize_with(groups.len().div_ceil(TASK), Vec::new);
+        for matrix in &mut matrices {
+            matrix.resize(groups.items.len(), 0.0);
+            outputs.iter_mut().zip(groups.share_out(TASK, matrix)).for_each(|(a, b)| a.push(b));
+        }
+        let parts = pieces(groups.len(), TASK).zip(outputs).map(|(groups, mut out)| {
             vectorised(
                 #[inline(always)]
-                || self.rows(groups, kernel, free),
+                || self.rows(groups, kernel, free, &mut out),
             )
         });
-        let parts: Option<(Vec<_>, Vec<_>)> = parts.collect();
+        let logs: Option<Vec<Vec<f64>>> = parts.collect();
         monitor::checkpoint()?;
-        let Some((rows, logs)) = parts else { return Ok(false) };
-        let joined = |k: usize| {
-            rows.iter().map(|part: &Vec<Vec<f64>>| &part[k][..]).collect::<Vec<_>>().concat()
-        };
-        (self.root.weights, self.falls) = (joined(0), (1..=free.len()).map(joined).collect());
-        self.logs = add_up(1 + free.len(), logs);
+        let Some(logs) = logs else { return Ok(false) };
+        self.logs = add_up(matrices.len(), logs);
+        (self.root.weights, self.falls) = (matrices.remove(0), matrices);
         Ok(true)
     }
 
