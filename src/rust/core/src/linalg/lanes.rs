@@ -4,7 +4,6 @@
 //! short for vector instructions singly. Code that is generic over `Number` solves `LANES` of them
 //! side by side, if it is inlined in a `vectorised` kernel.
 
-use super::dot_inline;
 use std::array;
 use std::ops::{Add, AddAssign, Div, Mul, MulAssign, Neg, Sub, SubAssign};
 
@@ -55,6 +54,23 @@ pub trait Number:
     fn total(self) -> f64 {
         (0..Self::COUNT).map(|lane| self.lane(lane)).sum()
     }
+}
+
+/// The inner product, to be inlined in a `vectorised` kernel.
+#[inline(always)]
+pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
+    /// Two registers, so that no sum waits for the last.
+    const WIDTH: usize = 2 * LANES;
+    let (a, b) = (a.chunks_exact(WIDTH), b[..a.len()].chunks_exact(WIDTH));
+    let tail = a.remainder().iter().zip(b.remainder());
+    let tail: f64 = tail.map(|(x, y)| x * y).sum();
+    let mut sums = [0.0; WIDTH];
+    for (x, y) in a.zip(b) {
+        for lane in 0..WIDTH {
+            sums[lane] += x[lane] * y[lane];
+        }
+    }
+    tail + sums.iter().sum::<f64>()
 }
 
 impl Number for f64 {
@@ -134,13 +150,13 @@ impl Neg for Lanes {
 }
 
 /// Some `vectors` of one length, each in a lane. The lanes that are left over have zeros.
-pub fn interleave<T: Number>(vectors: &[Vec<f64>]) -> Vec<T> {
-    let entry = |i: usize| T::from_fn(|lane| vectors.get(lane).map_or(0.0, |own| own[i]));
+pub fn interleave(vectors: &[Vec<f64>]) -> Vec<Lanes> {
+    let entry = |i: usize| Lanes::from_fn(|lane| vectors.get(lane).map_or(0.0, |own| own[i]));
     (0..vectors[0].len()).map(entry).collect()
 }
 
 /// Undoes `interleave`, for so many vectors.
-pub fn separate<T: Number>(values: &[T], count: usize) -> Vec<Vec<f64>> {
+pub fn separate(values: &[Lanes], count: usize) -> Vec<Vec<f64>> {
     (0..count).map(|lane| values.iter().map(|value| value.lane(lane)).collect()).collect()
 }
 

@@ -9,6 +9,8 @@ pub mod rotation;
 pub mod sparse;
 pub mod workspace;
 
+pub use lanes::dot_inline;
+
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use lanes::Number;
@@ -22,22 +24,6 @@ pub const CHUNK: usize = 8192;
 #[inline(always)]
 pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
-}
-
-/// The inner product, to be inlined in a `vectorised` kernel.
-#[inline(always)]
-pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
-    const LANES: usize = 8;
-    let (a, b) = (a.chunks_exact(LANES), b[..a.len()].chunks_exact(LANES));
-    let tail = a.remainder().iter().zip(b.remainder());
-    let tail: f64 = tail.map(|(x, y)| x * y).sum();
-    let mut sums = [0.0; LANES];
-    for (x, y) in a.zip(b) {
-        for lane in 0..LANES {
-            sums[lane] += x[lane] * y[lane];
-        }
-    }
-    tail + sums.iter().sum::<f64>()
 }
 
 /// `out += factor * x`, to be inlined in a `vectorised` kernel.
