@@ -57,7 +57,10 @@ pub struct Tree {
 impl Node {
     #[inline]
     fn squared_gap(&self, site: &Site) -> f64 {
-        (0..3).map(|k| (self.low[k] - site[k]).max(site[k] - self.high[k]).max(0.0).powi(2)).sum()
+        // `f64::max` would also look for NaN, which takes as long again.
+        let greater = |a: f64, b: f64| if a > b { a } else { b };
+        let gap = |k: usize| greater(greater(self.low[k] - site[k], site[k] - self.high[k]), 0.0);
+        gap(0).powi(2) + gap(1).powi(2) + gap(2).powi(2)
     }
 
     /// To the farthest corner.
@@ -239,6 +242,7 @@ impl Ties {
 /// The first `count` sites of the max-min order: from the centre, each next site is the one
 /// farthest from all before it. The order of the input matters only among repeated sites.
 pub fn max_min_order(sites: &[Site], count: usize, ties: Ties) -> Result<Vec<usize>> {
+    const NEARLY_WIDEST: f64 = 0.8;
     // The sorted sites and their tree, the heap of gaps, and the two orders.
     memory::require(Tree::size(sites.len()) + vectors(13, sites.len()))?;
     let mut by_position: Vec<usize> = (0..sites.len()).collect();
@@ -251,27 +255,44 @@ pub fn max_min_order(sites: &[Site], count: usize, ties: Ties) -> Result<Vec<usi
         ([0, 1, 2].map(|k| (low[k] + high[k]) / 2.0), squared_distance(&low, &high));
     let off_centre = |&i: &usize| ties.rank(squared_distance(&sorted[i], &centre), unit);
     let first = (0..sites.len()).min_by_key(off_centre).unwrap_or(0);
+    // From here on a site goes by its position in the tree, where its neighbours lie close by.
+    let entries = &tree.entries;
     let mut gaps: Vec<f64> =
-        sorted.iter().map(|site| squared_distance(site, &sorted[first])).collect();
+        entries.iter().map(|(site, _)| squared_distance(site, &sorted[first])).collect();
     // The scramble spreads ties over the map.
-    let key = |gap: f64, i: usize| (ties.rank(gap, unit), (i as u32).wrapping_mul(0x9E37_79B1), i);
-    let others = (0..sites.len()).filter(|&i| i != first);
-    let mut heap: BinaryHeap<_> = others.map(|i| key(gaps[i], i)).collect();
+    let key = |gap: f64, position: u32| {
+        let scramble = (entries[position as usize].1 as u32).wrapping_mul(0x9E37_79B1);
+        (ties.rank(gap, unit), scramble, position)
+    };
+    let mut waiting: Vec<u32> = (0..entries.len() as u32).collect();
+    waiting.retain(|&position| entries[position as usize].1 != first);
     let mut order = vec![by_position[first]];
-    while order.len() < count {
-        let Some((rank, _, next)) = heap.pop() else { break };
-        monitor::checkpoint()?;
-        let gap = gaps[next];
-        if ties.rank(gap, unit) != rank {
-            heap.push(key(gap, next));
-            continue;
-        }
-        order.push(by_position[next]);
-        if gap > 0.0 {
-            tree.within(&sorted[next], gap, 0, |position, squared| {
-                let other = &mut gaps[tree.entries[position].1];
-                *other = other.min(squared);
-            });
+    while order.len() < count && !waiting.is_empty() {
+        // Only sites whose gap is near the widest can come soon, so only they join the heap.
+        let widest = waiting.iter().fold(0.0, |most, &own| gaps[own as usize].max(most));
+        let least_rank = ties.rank(NEARLY_WIDEST * widest, unit);
+        let mut near = Vec::new();
+        waiting.retain(|&own| {
+            let is_near = ties.rank(gaps[own as usize], unit) >= least_rank;
+            near.extend(is_near.then(|| key(gaps[own as usize], own)));
+            !is_near
+        });
+        let mut heap = BinaryHeap::from(near);
+        while let Some((rank, _, next)) = heap.pop().filter(|_| order.len() < count) {
+            let (gap, (site, index)) = (gaps[next as usize], &entries[next as usize]);
+            if ties.rank(gap, unit) < least_rank {
+                waiting.push(next);
+            } else if ties.rank(gap, unit) != rank {
+                heap.push(key(gap, next));
+            } else {
+                monitor::checkpoint()?;
+                order.push(by_position[*index]);
+                if gap > 0.0 {
+                    tree.within(site, gap, 0, |other, squared| {
+                        gaps[other] = gaps[other].min(squared)
+                    });
+                }
+            }
         }
     }
     Ok(order)

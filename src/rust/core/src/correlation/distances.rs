@@ -17,15 +17,18 @@ pub struct Distances {
 
 impl Distances {
     pub fn new(sites: &[Site], tree: &Tree) -> Self {
-        /// So many neighbours are looked through for one that is not a repeat.
-        const NEAREST: usize = 8;
+        /// So many neighbours are looked through in turn, for one that is not a repeat.
+        const NEAREST: [usize; 2] = [2, 8];
         let (low, high) = bounding_box(sites.iter());
         let extent = distance(&low, &high);
-        let gap = |found: &mut Vec<_>, site: &Site| {
-            tree.nearest(site, NEAREST, usize::MAX, found);
-            found.iter().find(|near| near.0 > 0.0).map(|near| near.0.sqrt())
+        let gap = |found: &mut Vec<_>, (site, _): &(Site, usize)| {
+            NEAREST.into_iter().find_map(|count| {
+                tree.nearest(site, count, usize::MAX, found);
+                found.iter().find(|near| near.0 > 0.0).map(|near| near.0.sqrt())
+            })
         };
-        let mut gaps: Vec<f64> = sites.par_iter().map_init(Vec::new, gap).flatten().collect();
+        let mut gaps: Vec<f64> =
+            tree.entries.par_iter().map_init(Vec::new, gap).flatten().collect();
         gaps.par_sort_unstable_by(f64::total_cmp);
         let quantile = |parts: usize| gaps.get(gaps.len() / parts).map_or(extent / 100.0, |&g| g);
         Self {

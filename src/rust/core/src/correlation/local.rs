@@ -39,8 +39,9 @@ pub(super) fn subtract_earlier<T: Number>(
     let height = rows.end;
     let mut fours = done.chunks_exact(4 * height);
     for four in &mut fours {
-        let [a, b, c, d] = [0, 1, 2, 3].map(|k| &four[k * height + rows.start..][..column.len()]);
-        let [fa, fb, fc, fd] = [0, 1, 2, 3].map(|k| four[k * height + pivot]);
+        let part =
+            |k: usize| (&four[k * height + rows.start..][..column.len()], four[k * height + pivot]);
+        let [(a, fa), (b, fb), (c, fc), (d, fd)] = [part(0), part(1), part(2), part(3)];
         for (i, entry) in column.iter_mut().enumerate() {
             *entry -= (fa * a[i] + fb * b[i]) + (fc * c[i] + fd * d[i]);
         }
