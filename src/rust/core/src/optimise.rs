@@ -36,6 +36,8 @@ pub struct Search {
     pub high: Vec<f64>,
     /// The axes of each set of angles that give a rotation.
     pub rotations: Vec<Vec<usize>>,
+    /// Axes t along which steps are taken in log(exp(t) + shift), each with that shift.
+    pub shifts: Vec<(usize, f64)>,
     /// The search stops when a step promises less than this.
     pub tolerance: f64,
     /// Smaller changes of the value are taken from the gradients instead. With infinity the search
@@ -143,6 +145,26 @@ impl Search {
         ((0..at.len()).map(end).collect(), decrease)
     }
 
+    fn shifted(&self, at: &[f64]) -> Vec<f64> {
+        let mut at = at.to_vec();
+        self.shifts.iter().for_each(|&(k, shift)| at[k] = (at[k].exp() + shift).ln());
+        at
+    }
+
+    /// A `point` on the shifted axes, with itself for its state.
+    fn on_shifted_axes<T>(&self, point: Point<T>) -> Point<Point<T>> {
+        let (at, mut chain) = (&point.position, vec![1.0; point.position.len()]);
+        self.shifts.iter().for_each(|&(k, shift)| chain[k] += shift / at[k].exp());
+        let curvature = |k: usize, l: usize| chain[k] * chain[l] * point.curvature[(k, l)];
+        Point {
+            position: self.shifted(at),
+            value: point.value,
+            gradient: point.gradient.iter().zip(&chain).map(|(a, b)| a * b).collect(),
+            curvature: Mat::from_fn(at.len(), at.len(), curvature),
+            state: point,
+        }
+    }
+
     /// `visit` gives `None` where the model is singular, and so does this if the start is. The
     /// search also stops when `known` says that it has reached an optimum found before.
     pub fn minimise<T>(
@@ -150,6 +172,36 @@ impl Search {
         start: &[f64],
         mut visit: impl FnMut(Vec<f64>) -> Result<Option<Point<T>>>,
         known: impl Fn(&[f64], f64) -> bool,
+    ) -> Result<Option<Optimum<T>>> {
+        let (low, high) = (self.shifted(&self.low), self.shifted(&self.high));
+        let search = Self { low, high, shifts: Vec::new(), ..self.clone() };
+        let unshifted = |mut at: Vec<f64>| {
+            for &(k, shift) in &self.shifts {
+                at[k] = match at[k] {
+                    own if own <= search.low[k] => self.low[k],
+                    own if own >= search.high[k] => self.high[k],
+                    own => (own.exp() - shift).ln(),
+                };
+            }
+            at
+        };
+        let found = search.descend(
+            &self.shifted(start),
+            |at| Ok(visit(unshifted(at))?.map(|point| self.on_shifted_axes(point))),
+            |point| known(&point.state.position, point.value),
+        )?;
+        Ok(found.map(|Optimum { point, iterations, converged }| Optimum {
+            point: point.state,
+            iterations,
+            converged,
+        }))
+    }
+
+    fn descend<T>(
+        &self,
+        start: &[f64],
+        mut visit: impl FnMut(Vec<f64>) -> Result<Option<Point<T>>>,
+        known: impl Fn(&Point<T>) -> bool,
     ) -> Result<Option<Optimum<T>>> {
         let mut visit = |position| -> Result<Option<Point<T>>> {
             Ok(visit(position)?.filter(|point| point.gradient.iter().all(|g| g.is_finite())))
@@ -160,7 +212,7 @@ impl Search {
         let (mut curvature, mut radius) = (point.curvature.clone(), 1.0);
         let (mut iterations, mut converged) = (0, false);
         let most_steps = MOST_STEPS.max(MOST_STEPS_PER_AXIS * start.len());
-        while iterations < most_steps && !known(&point.position, point.value) {
+        while iterations < most_steps && !known(&point) {
             let (target, promised) = self.propose(&point, &curvature, radius);
             if promised < self.tolerance || radius < 1e-7 {
                 // A collapsed region is convergence only if the slope has gone as well.
@@ -201,12 +253,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn finds_a_minimum_on_a_bound_with_or_without_values() {
-        for noise in [0.0, f64::INFINITY] {
+    fn finds_a_minimum_on_a_bound_with_or_without_values_or_shifts() {
+        let shifted = [(0, 3.0), (1, 0.2)];
+        for (noise, shifts) in [(0.0, &[][..]), (f64::INFINITY, &[]), (0.0, &shifted)] {
             let search = Search {
                 low: vec![-9.0, 0.5, 2.0],
                 high: vec![9.0, 9.0, 2.0],
                 rotations: Vec::new(),
+                shifts: shifts.to_vec(),
                 tolerance: 1e-14,
                 noise,
             };

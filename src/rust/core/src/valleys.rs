@@ -101,6 +101,7 @@ mod tests {
             low: vec![-3.0],
             high: vec![3.0],
             rotations: Vec::new(),
+            shifts: Vec::new(),
             tolerance: 1e-12,
             noise: 0.0,
         };

@@ -74,7 +74,9 @@ impl Spring<'_> {
 
     /// The point of the profile at which the spring comes to rest.
     fn rest(&self, likelihood: &mut Likelihood<'_>, from: Point<Scale>) -> Result<Point<Scale>> {
-        let search = Search { tolerance: TOLERANCE, ..likelihood.search.clone() };
+        // The spring is quadratic on the axes as they are.
+        let search =
+            Search { tolerance: TOLERANCE, shifts: Vec::new(), ..likelihood.search.clone() };
         let mut known = Some(from.clone());
         let visit = |position| {
             let point = match known.take() {

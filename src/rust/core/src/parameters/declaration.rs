@@ -61,6 +61,9 @@ pub struct Parameter {
     pub is_variance: bool,
     /// How much random variance a unit of this parameter gives the predictor of an average row.
     pub row_variance: f64,
+    /// Below this the deviance is about quadratic in the value itself, so that steps in its
+    /// logarithm would creep. A search steps in the logarithm of their sum.
+    pub linear_below: f64,
     /// Two optima that lie closer than this on the parameter's axis are taken for the same.
     pub valley_width: f64,
     /// Whether the likelihood has many valleys along it, all of which an interval must span.
@@ -121,6 +124,7 @@ impl Parameter {
             plausible: (f64::NEG_INFINITY, f64::INFINITY),
             is_variance: false,
             row_variance: 0.0,
+            linear_below: 0.0,
             valley_width: USUAL_VALLEY_WIDTH,
             is_rugged: false,
         }

@@ -126,7 +126,9 @@ impl Table {
     }
 
     pub fn search(&self, tolerance: f64, noise: f64) -> Search {
+        let shifts = self.each_axis(|parameter| parameter.linear_below).into_iter().enumerate();
         Search {
+            shifts: shifts.filter(|&(_, shift)| shift > 0.0).collect(),
             low: self.each_axis(|parameter| parameter.axis_end(End::Lower)),
             high: self.each_axis(|parameter| parameter.axis_end(End::Upper)),
             rotations: self.rotations(),

@@ -297,6 +297,7 @@ impl<'a> Model<'a> {
             low: bound(2),
             high: bound(3),
             rotations: Vec::new(),
+            shifts: Vec::new(),
             tolerance: 1e-3,
             noise: 0.0,
         };
