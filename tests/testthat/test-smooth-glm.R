@@ -49,6 +49,23 @@ test_that("\"laplace\" matches mgcv on the same basis and penalty", {
   }
 })
 
+test_that("many levels beside a surface match mgcv", {
+  skip_if_not_installed("mgcv")
+  sites <- transform(point_data(1000), plot = gl(100, 1, 1000))
+  sites$count <- withr::with_seed(1, rpois(1000, exp(sin(sites$x) + rnorm(100)[sites$plot] / 2)))
+  fit <- smooth_glm(count ~ x1 + (1 | plot), "poisson", sites, ~ x + y, "pspline", 6, "laplace")
+  dense <- dense_pspline(sites[1:2], 6)
+  reference <- mgcv::gam(
+    count ~ x1 + basis + s(plot, bs = "re"), "poisson", c(sites, dense["basis"]),
+    paraPen = list(basis = list(dense$penalty)), method = "REML"
+  )
+  expect_near(fit$edf, sum(reference$edf), 0.05)
+  expect_equal(
+    predict(fit, sites, se.fit = TRUE)[1:2], lapply(predict(reference, se.fit = TRUE), c),
+    tolerance = 1e-3
+  )
+})
+
 test_that("the two methods coincide for Gaussian data", {
   for (spatial in c("pspline", "grf")) {
     fit <- smooth_glm(gaussian ~ x1, "gaussian", points, ~ x + y, spatial)

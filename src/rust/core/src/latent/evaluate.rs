@@ -38,6 +38,7 @@ struct Posterior {
     inverse: Vec<f64>,
     /// Of each row's predictor, if anything needs them.
     variances: Vec<f64>,
+    axes: Vec<PriorAxis>,
     /// The loss and the penalty at the mode.
     misfit: f64,
     converged: bool,
@@ -56,8 +57,9 @@ struct PriorAxis {
     axis: usize,
     /// The coefficients of its term.
     span: Range<usize>,
-    trace: f64,
     response: Response,
+    /// How the mode of all coefficients moves along it.
+    movement: Vec<f64>,
 }
 
 impl PriorAxis {
@@ -98,6 +100,9 @@ impl Fitter<'_> {
     /// H^-1 times the derivative of the deviance in the coefficients.
     fn adjoint(&self, variances: &[f64], scale: f64) -> Result<Vec<f64>> {
         let model = &self.model;
+        if !self.weights_move() {
+            return Ok(vec![0.0; model.coefficients.len()]);
+        }
         let slopes = |row: usize| model.slopes(&model.family, row, model.eta(row));
         let mut rhs =
             model.matrix.transposed_times(|row| variances[row] * slopes(row).weight_slope)?;
@@ -166,50 +171,57 @@ impl Fitter<'_> {
         (0..model.data.rows()).into_par_iter().with_min_len(64).map(one).collect()
     }
 
-    fn prior_axes(&self, posterior: &Posterior) -> Result<Vec<PriorAxis>> {
+    /// They need no selected inverse, and so are found beside it.
+    fn prior_axes(&self, mode: &[f64]) -> Result<Vec<PriorAxis>> {
         let (priors, mut found) = (&self.model.priors, Vec::new());
         for (t, (prior, span)) in priors.each.iter().zip(&priors.spans).enumerate() {
-            let (traces, responses) = rayon::join(
-                || prior.traces(&self.model.system.places[t], &posterior.inverse),
-                || prior.responses(&posterior.mode[span.clone()]),
-            );
-            let axes = self.table.axes(Owner::Term(t)).zip(traces?).zip(responses?);
-            found.extend(axes.map(|(((axis, _), trace), response)| PriorAxis {
+            let axes = self.table.axes(Owner::Term(t)).zip(prior.responses(&mode[span.clone()])?);
+            found.extend(axes.map(|((axis, _), response)| PriorAxis {
                 axis,
                 span: span.clone(),
-                trace,
                 response,
+                movement: Vec::new(),
             }));
         }
+        let padded = |own: &PriorAxis| {
+            let mut pull = vec![0.0; mode.len()];
+            pull[own.span.clone()].copy_from_slice(&own.response.pull);
+            pull
+        };
+        let pulls: Vec<Vec<f64>> = found.iter().map(padded).collect();
+        let pulls: Vec<&[f64]> = pulls.iter().map(Vec::as_slice).collect();
+        let movements = self.model.system.solver.solve_each(&pulls)?;
+        found.iter_mut().zip(movements).for_each(|(own, movement)| own.movement = movement);
         Ok(found)
+    }
+
+    /// One for each of the `prior_axes`.
+    fn traces(&self, inverse: &[f64]) -> Result<Vec<f64>> {
+        let priors = self.model.priors.each.iter().zip(&self.model.system.places);
+        let traces = priors.map(|(prior, places)| prior.traces(places, inverse));
+        Ok(traces.collect::<Result<Vec<_>>>()?.concat())
     }
 
     /// The curvature is the average information (Gilmour, Thompson and Cullis 1995).
     fn add_prior_derivatives(
         &self,
         posterior: &Posterior,
+        traces: &[f64],
         adjoint: &[f64],
         out: &mut Derivatives,
-    ) -> Result<()> {
+    ) {
         let (mode, scale) = (&posterior.mode, self.scale(posterior));
-        let axes = self.prior_axes(posterior)?;
-        // How the mode moves along each axis.
-        let movements = axes.par_iter().map(|own| {
-            let mut rhs = vec![0.0; mode.len()];
-            rhs[own.span.clone()].copy_from_slice(&own.response.pull);
-            self.model.system.solver.solve(&rhs)
-        });
-        for (own, movement) in axes.iter().zip(movements.collect::<Result<Vec<_>>>()?) {
-            let k = own.axis;
-            out.gradient[k] = own.trace - own.pull_on(mode) / scale + own.pull_on(adjoint);
+        for (own, trace) in posterior.axes.iter().zip(traces) {
+            let (k, movement) = (own.axis, &own.movement);
+            out.gradient[k] = trace - own.pull_on(mode) / scale + own.pull_on(adjoint);
             if self.settings.profile_scale {
                 out.scale_slopes[k] = -own.pull_on(mode) / posterior.misfit;
             }
             out.sensitivity
                 .col_as_slice_mut(k)
                 .copy_from_slice(&movement[self.model.matrix.fixed()]);
-            for other in &axes {
-                let mut information = -other.pull_on(&movement);
+            for other in &posterior.axes {
+                let mut information = -other.pull_on(movement);
                 if other.span == own.span {
                     information += dot(&own.response.pull, &other.response.shift);
                 }
@@ -217,7 +229,6 @@ impl Fitter<'_> {
                 out.curvature[(k, other.axis)] = information / scale;
             }
         }
-        Ok(())
     }
 
     /// The curvature is the variance of the rows' scores.
@@ -306,29 +317,37 @@ impl Fitter<'_> {
         }
     }
 
+    /// The selected inverse at the mode, and the rows' variances if anything needs them.
+    fn covariances(&self) -> Result<(Vec<f64>, Vec<f64>)> {
+        let (model, inverse) = (&self.model, self.model.system.inverse(self.maximised())?);
+        if !self.weights_move() && !self.estimates_family() {
+            return Ok((inverse, Vec::new()));
+        }
+        let variances = model.matrix.variances(&model.system.pattern, &inverse, false)?;
+        Ok((inverse, variances))
+    }
+
     /// At the parameters that the model has. `None` if it is singular.
     fn posterior(&mut self) -> Result<Option<Posterior>> {
-        let (held, method) = (self.maximised(), self.settings.method);
-        let (inverse, variances, mut loss, converged) = if method == Method::Propagation {
-            let Some(sweep) = self.model.propagate(held, 0.1 * self.tolerance)? else {
+        let method = self.settings.method;
+        let (swept, mut loss, converged) = if method == Method::Propagation {
+            let Some(sweep) = self.model.propagate(self.maximised(), 0.1 * self.tolerance)? else {
                 return Ok(None);
             };
-            (sweep.inverse, sweep.variances, sweep.loss, sweep.converged)
+            (Some((sweep.inverse, sweep.variances)), sweep.loss, sweep.converged)
         } else {
             let Some(converged) = self.model.converge()? else { return Ok(None) };
-            let (model, inverse) = (&self.model, self.model.system.inverse(held)?);
-            let variances = if self.weights_move() || self.estimates_family() {
-                model.matrix.variances(&model.system.pattern, &inverse, false)?
-            } else {
-                Vec::new()
-            };
-            (inverse, variances, model.evidence.loss, converged)
+            self.model.forget_information();
+            (None, self.model.evidence.loss, converged)
         };
         let (model, mut mode) = (&self.model, self.model.coefficients.clone());
         if method == Method::Pql {
             // The step that was too small to take still shows in the last digits of PQL's root.
             axpy(&mut mode, 1.0, &model.step()?.0);
         }
+        let (covariances, axes) =
+            rayon::join(|| swept.map_or_else(|| self.covariances(), Ok), || self.prior_axes(&mode));
+        let ((inverse, variances), axes) = (covariances?, axes?);
         if self.settings.profile_scale && method == Method::Pql {
             loss = model.evidence.pearson;
         } else if self.settings.profile_scale {
@@ -337,7 +356,7 @@ impl Fitter<'_> {
             });
         }
         let misfit = loss + long_dot(&model.priors.times(&mode), &mode);
-        Ok(Some(Posterior { mode, inverse, variances, misfit, converged }))
+        Ok(Some(Posterior { mode, inverse, variances, axes, misfit, converged }))
     }
 
     /// `None` where the model is singular.
@@ -348,11 +367,11 @@ impl Fitter<'_> {
         }
         let Some(posterior) = self.posterior()? else { return Ok(None) };
         self.evaluated_at = Some(position.clone());
-        let adjoint = if self.weights_move() {
-            self.adjoint(&posterior.variances, self.scale(&posterior))?
-        } else {
-            vec![0.0; posterior.mode.len()]
-        };
+        let (adjoint, traces) = rayon::join(
+            || self.adjoint(&posterior.variances, self.scale(&posterior)),
+            || self.traces(&posterior.inverse),
+        );
+        let adjoint = adjoint?;
         let (size, fixed) = (position.len(), self.model.matrix.fixed());
         let mut value = self.criterion(posterior.misfit);
         let mut found = Derivatives {
@@ -361,7 +380,7 @@ impl Fitter<'_> {
             sensitivity: Mat::zeros(fixed.len(), size),
             scale_slopes: vec![0.0; size],
         };
-        self.add_prior_derivatives(&posterior, &adjoint, &mut found)?;
+        self.add_prior_derivatives(&posterior, &traces?, &adjoint, &mut found);
         if self.estimates_family() {
             value += self.constant();
             self.add_family_derivatives(&position, &posterior, &adjoint, &mut found)?;

@@ -1,7 +1,8 @@
 //! The model matrix A of all terms and the fixed columns, worked through in blocks of rows.
 //!
 //! Coefficients are numbered as the sparse terms, the dense terms, then the fixed columns; the last
-//! two are the border. Rows are sorted so that runs of them share their sparse columns.
+//! two are the border. Rows are sorted so that runs of them share their sparse columns. The first
+//! term, which is the spatial one and often the widest, keeps its columns the longest.
 
 use super::specification::Term;
 use crate::linalg::cholesky::add_lower_product;
@@ -11,7 +12,7 @@ use crate::lists::Lists;
 use crate::memory::{self, array, per_thread, squares, vectors, Bytes};
 use crate::terms::component::{Columns, Covariates};
 use crate::{monitor, Result};
-use faer::{Mat, MatRef, RowRef};
+use faer::{Mat, MatMut, MatRef, RowRef};
 use rayon::prelude::*;
 use std::ops::Range;
 
@@ -40,10 +41,21 @@ pub struct Matrix<'a> {
     pub cliques: Lists,
     /// Where each run starts. No run crosses a block.
     runs: Vec<u32>,
+    /// For each run, the first of the parts whose columns differ from those of the run before.
+    first_changed: Vec<u32>,
     first_runs: Vec<usize>,
     /// The sparse and the border's columns of a block.
     widths: (usize, usize),
     kept: Vec<Mat<f64>>,
+}
+
+/// Rows of a block, throughout which one sparse part and all earlier ones keep their columns.
+struct Stretch<'a> {
+    rows: Range<usize>,
+    /// That part's columns in the block.
+    slots: Range<usize>,
+    /// The coefficient of each of the block's columns, up to the last of those.
+    columns: &'a [u32],
 }
 
 /// What a pass takes from one row.
@@ -124,13 +136,17 @@ impl<'a> Matrix<'a> {
                 Lists::grouped(count, order.iter().map(|&row| (group[row as usize], row))).items;
         }
         let (mut cliques, mut runs, mut first_runs) = (Lists::default(), Vec::new(), Vec::new());
+        let mut first_changed = Vec::new();
         for (i, &row) in order.iter().enumerate() {
+            let before = order[i.saturating_sub(1)];
+            let changed = groups.iter().position(|own| own[row as usize] != own[before as usize]);
             if i % BLOCK == 0 {
                 first_runs.push(runs.len());
-            } else if groups.iter().all(|group| group[row as usize] == group[order[i - 1] as usize])
-            {
+            } else if changed.is_none() {
                 continue;
             }
+            memory::reserve(&mut first_changed, 1)?;
+            first_changed.push(changed.unwrap_or(0) as u32);
             memory::reserve(&mut runs, 2)?;
             memory::reserve(&mut cliques.starts, 1)?;
             memory::reserve(&mut cliques.items, widths.0)?;
@@ -145,7 +161,19 @@ impl<'a> Matrix<'a> {
         first_runs.push(runs.len());
         runs.push(rows as u32);
         let (fixed, kept) = (Vec::new(), Vec::new());
-        Ok(Self { parts, spans, sparse, order, fixed, cliques, runs, first_runs, widths, kept })
+        Ok(Self {
+            parts,
+            spans,
+            sparse,
+            order,
+            fixed,
+            cliques,
+            runs,
+            first_changed,
+            first_runs,
+            widths,
+            kept,
+        })
     }
 
     /// Adds the fixed columns, which are in this matrix's order of rows.
@@ -208,9 +236,12 @@ impl<'a> Matrix<'a> {
         self.product_peak() + self.pass_tasks(stored) as f64 * (sums + scratch)
     }
 
-    /// Each task has its own sums, which must not cost more than its rows.
+    /// Each task has its own sums, which must not cost more than its rows and their look-ups.
     fn pass_tasks(&self, stored: usize) -> usize {
-        (self.work() / (30 * (self.size() + stored) + 400_000)).clamp(1, 8).next_power_of_two()
+        /// What an entry in memory costs, in multiplications.
+        const ENTRY: usize = 30;
+        let of_rows = self.work() + ENTRY * self.cliques.items.len();
+        (of_rows / (ENTRY * (self.size() + stored) + 400_000)).clamp(1, 8).next_power_of_two()
     }
 
     /// The coefficient of each of a block's columns in the border.
@@ -229,6 +260,22 @@ impl<'a> Matrix<'a> {
         let within = move |run: usize| self.runs[run] as usize - block * BLOCK;
         let runs = self.first_runs[block]..self.first_runs[block + 1];
         runs.map(move |run| (within(run)..within(run + 1), self.cliques.get(run)))
+    }
+
+    /// Visits all stretches of each sparse part in a block.
+    #[inline(always)]
+    fn each_stretch(&self, block: usize, mut visit: impl FnMut(Stretch<'_>)) {
+        let within = |run: usize| self.runs[run] as usize - block * BLOCK;
+        let sparse_parts = self.parts.iter().take_while(|part| part.slots.start < self.widths.0);
+        for (number, Part { slots, .. }) in (0..).zip(sparse_parts) {
+            let (mut run, end) = (self.first_runs[block], self.first_runs[block + 1]);
+            while run < end {
+                let next = (run + 1..end).find(|&k| self.first_changed[k] <= number).unwrap_or(end);
+                let columns = &self.cliques.get(run)[..slots.end];
+                visit(Stretch { rows: within(run)..within(next), slots: slots.clone(), columns });
+                run = next;
+            }
+        }
     }
 
     fn fill(&self, block: usize, values: &mut Mat<f64>) {
@@ -285,15 +332,40 @@ impl<'a> Matrix<'a> {
         for (k, &j) in (self.widths.0..).zip(border) {
             axpy_inline(out, vector[j], values.col_as_slice(k));
         }
-        for (rows, columns) in self.runs(block) {
-            for (k, &j) in columns.iter().enumerate() {
-                axpy_inline(
-                    &mut out[rows.clone()],
-                    vector[j as usize],
-                    &values.col_as_slice(k)[rows.clone()],
-                );
-            }
+        self.each_stretch(
+            block,
+            #[inline(always)]
+            |Stretch { rows, slots, columns }| {
+                for (k, &j) in slots.clone().zip(&columns[slots]) {
+                    let own = &values.col_as_slice(k)[rows.clone()];
+                    axpy_inline(&mut out[rows.clone()], vector[j as usize], own);
+                }
+            },
+        );
+    }
+
+    #[inline(always)]
+    fn add_transposed(
+        &self,
+        block: usize,
+        values: &Mat<f64>,
+        border: &[usize],
+        vector: &[f64],
+        out: &mut [f64],
+    ) {
+        for (k, &j) in (self.widths.0..).zip(border) {
+            out[j] += dot_inline(values.col_as_slice(k), vector);
         }
+        self.each_stretch(
+            block,
+            #[inline(always)]
+            |Stretch { rows, slots, columns }| {
+                for (k, &j) in slots.clone().zip(&columns[slots]) {
+                    let own = &values.col_as_slice(k)[rows.clone()];
+                    out[j as usize] += dot_inline(own, &vector[rows.start..]);
+                }
+            },
+        );
     }
 
     /// A `vector`.
@@ -375,17 +447,7 @@ impl<'a> Matrix<'a> {
                             sums.loss += row.loss;
                             sums.pearson += row.score * row.score / row.weight;
                         }
-                        for (k, &j) in (self.widths.0..).zip(&border) {
-                            sums.score[j] += dot_inline(values.col_as_slice(k), &scores);
-                        }
-                        for (rows, columns) in self.runs(block) {
-                            for (k, &j) in columns.iter().enumerate() {
-                                sums.score[j as usize] += dot_inline(
-                                    &scores[rows.clone()],
-                                    &values.col_as_slice(k)[rows.start..],
-                                );
-                            }
-                        }
+                        self.add_transposed(block, values, &border, &scores, &mut sums.score);
                     },
                 );
                 if let Some(pattern) = pattern {
@@ -443,18 +505,15 @@ impl<'a> Matrix<'a> {
             weighted.get(.., sparse..).transpose(),
             values.get(.., sparse..),
         );
-        for (rows, columns) in self.runs(block).filter(|_| sparse > 0) {
-            let (left, right) = (weighted.get(rows.clone(), ..), values.get(rows, ..sparse));
-            small_product(product, left.transpose(), right);
-            pattern.each_pair(columns, |a, b, place| out[place] += product[(a, b)]);
-            for (b, &j) in columns.iter().enumerate() {
-                axpy_inline(
-                    &mut out[pattern.tail(j as usize)],
-                    1.0,
-                    &product.col_as_slice(b)[sparse..],
-                );
+        self.each_stretch(block, |Stretch { rows, slots, columns }| {
+            let (left, right) = (weighted.get(rows.clone(), ..), values.get(rows, slots.clone()));
+            small_product(product.get_mut(.., slots.clone()), left.transpose(), right);
+            pattern.each_pair(columns, slots.start, |a, b, place| out[place] += product[(b, a)]);
+            for k in slots {
+                let tail = pattern.tail(columns[k] as usize);
+                axpy_inline(&mut out[tail], 1.0, &product.col_as_slice(k)[sparse..]);
             }
-        }
+        });
     }
 
     /// The variance of each row's predictor, from the selected inverse. In `new_rows`, what the
@@ -471,7 +530,8 @@ impl<'a> Matrix<'a> {
             whole[(border[i] - self.sparse, border[j] - self.sparse)]
         });
         let mut out = vec![0.0; self.order.len()];
-        let scratch = || [Mat::<f64>::zeros(sparse + dense, sparse), Mat::new(), Mat::new()];
+        let scratch =
+            || [Mat::zeros(sparse + dense, sparse), Mat::zeros(sparse, BLOCK), Mat::new()];
         let tasks = (self.work() / 400_000).clamp(1, 64);
         self.each_block(
             tasks,
@@ -484,26 +544,30 @@ impl<'a> Matrix<'a> {
                     let pairs = spread.col_as_slice(k).iter().zip(values.col_as_slice(sparse + k));
                     out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out += a * b);
                 }
-                for (rows, columns) in self.runs(block).filter(|_| sparse > 0) {
-                    pattern.each_pair(columns, |a, b, place| {
-                        (local[(a, b)], local[(b, a)]) = (inverse[place], inverse[place])
+                self.each_stretch(block, |Stretch { rows, slots, columns }| {
+                    // An entry beyond the part's own square stands for its mirror too. Those of
+                    // later parts wait for their own stretches, and stay zero here.
+                    pattern.each_pair(columns, slots.start, |a, b, place| {
+                        if slots.contains(&b) {
+                            (local[(a, b)], local[(b, a)]) = (inverse[place], inverse[place]);
+                        } else {
+                            local[(b, a)] = 2.0 * inverse[place];
+                        }
                     });
-                    for (b, &j) in columns.iter().enumerate() {
-                        let tail = &inverse[pattern.tail(j as usize)];
-                        let entries = local.col_as_slice_mut(b)[sparse..].iter_mut().zip(&border);
+                    for k in slots.clone() {
+                        let tail = &inverse[pattern.tail(columns[k] as usize)];
+                        let entries = local.col_as_slice_mut(k)[sparse..].iter_mut().zip(&border);
                         entries.for_each(|(entry, &i)| *entry = 2.0 * tail[i - self.sparse]);
                     }
-                    product.resize_with(sparse, rows.len(), |_, _| 0.0);
-                    multiply(
-                        product.as_mut(),
-                        local.transpose(),
-                        values.get(rows.clone(), ..).transpose(),
-                    );
-                    for (k, i) in rows.enumerate() {
+                    let (left, right) =
+                        (local.get(.., slots.clone()), values.get(rows.clone(), ..));
+                    let out_of_rows = product.get_mut(slots.clone(), rows.clone());
+                    small_product(out_of_rows, left.transpose(), right.transpose());
+                    for i in rows {
                         out[i] +=
-                            (0..sparse).map(|b| product[(b, k)] * values[(i, b)]).sum::<f64>();
+                            slots.clone().map(|k| product[(k, i)] * values[(i, k)]).sum::<f64>();
                     }
-                }
+                });
                 if new_rows {
                     self.add_residual_variances(block, values, out);
                 }
@@ -527,16 +591,16 @@ impl<'a> Matrix<'a> {
     }
 }
 
-/// Writes `left` `right` into `out`. Most runs of a field have one row, and need no blocked product.
-fn small_product(out: &mut Mat<f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    if right.nrows() > 1 {
-        return multiply(out.as_mut(), left, right);
+/// Writes `left` `right` into `out`. Most stretches of a field or a random effect have one row, for
+/// which a blocked product would take longer to set up than to do.
+#[inline(always)]
+fn small_product(mut out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
+    if left.ncols() > 1 && left.nrows() * left.ncols() * right.ncols() > 100 {
+        return multiply(out, left, right);
     }
-    for b in 0..right.ncols() {
-        let factor = right[(0, b)];
-        out.col_as_slice_mut(b)
-            .iter_mut()
-            .zip(left.col(0).iter())
-            .for_each(|(out, x)| *out = factor * x);
+    for j in 0..right.ncols() {
+        for i in 0..left.nrows() {
+            out[(i, j)] = (0..left.ncols()).map(|k| left[(i, k)] * right[(k, j)]).sum();
+        }
     }
 }

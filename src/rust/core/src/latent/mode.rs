@@ -141,48 +141,77 @@ impl Model<'_> {
 
     /// Newton's step, and the decrease of the penalised deviance that it promises.
     pub fn step(&self) -> Result<(Vec<f64>, f64)> {
-        self.step_with(&self.penalise(&self.coefficients).1)
+        self.step_with(&self.penalise(&self.coefficients).1, true)
     }
 
-    fn step_with(&self, pull: &[f64]) -> Result<(Vec<f64>, f64)> {
-        let gradient = moved(&self.evidence.score, 1.0, pull);
-        let step = self.system.solver.solve(&gradient)?;
+    fn step_with(&self, pull: &[f64], exactly: bool) -> Result<(Vec<f64>, f64)> {
+        let (solver, gradient) = (&self.system.solver, moved(&self.evidence.score, 1.0, pull));
+        let step = if exactly { solver.solve(&gradient)? } else { solver.solve_roughly(&gradient) };
         let gain = dot(&step, &gradient);
         Ok((step, gain))
     }
 
+    /// Frees the information where a pass finds it again at little cost.
+    pub fn forget_information(&mut self) {
+        if !self.is_eager() && !self.family.is_linear() {
+            self.evidence.information = Vec::new();
+        }
+    }
+
     /// Takes a whole step, for a likelihood that is quadratic.
-    pub fn solve_quadratic(&mut self) -> Result<bool> {
+    fn solve_quadratic(&mut self) -> Result<bool> {
         if !self.refactor()? {
             return Ok(false);
         }
-        self.coefficients = moved(&self.coefficients, 1.0, &self.step()?.0);
+        self.take_step(&self.step()?.0)?;
+        Ok(true)
+    }
+
+    /// For a likelihood that is quadratic, whose information stays as it is.
+    pub fn take_step(&mut self, step: &[f64]) -> Result<()> {
+        self.coefficients = moved(&self.coefficients, 1.0, step);
         let information = std::mem::take(&mut self.evidence.information);
         self.evidence = Evidence { information, ..self.weigh(&self.coefficients, false)? };
         self.iterations += 1;
-        Ok(true)
+        Ok(())
     }
 
     /// Moves to the mode, where it leaves the factor up to date, and says whether it was reached.
     /// `None` if the posterior precision is singular. A costly factor is kept while its steps
     /// converge fast.
     pub fn converge(&mut self) -> Result<Option<bool>> {
+        self.descend(0.0)
+    }
+
+    /// Moves so near the mode that its weights can rank other parameters, or start propagation.
+    /// That saves a costly factor. False if the posterior precision is singular.
+    pub fn approach(&mut self) -> Result<bool> {
+        /// Squared standard errors, for each row.
+        const NEAR: f64 = 1e-3;
+        let enough = if self.is_eager() { 0.0 } else { NEAR * self.data.count as f64 };
+        Ok(self.descend(enough)?.is_some())
+    }
+
+    /// As `converge`, but it also stops after a step that gains less than `enough`.
+    fn descend(&mut self, enough: f64) -> Result<Option<bool>> {
         if self.is_quadratic() {
             return Ok(self.solve_quadratic()?.then_some(true));
         }
         let (eager, mut last_gain) = (self.is_eager(), f64::INFINITY);
         let (mut penalty, mut pull) = self.penalise(&self.coefficients);
-        let mut renew = eager || !self.factored;
+        let (mut renew, mut is_there) = (eager || !self.factored, false);
         for iteration in 0..200 {
             let fresh = renew && self.refactor()?;
             if renew && !fresh && !self.refactor_for_a_step()? {
                 return Ok(None);
             }
-            let (step, promised) = self.step_with(&pull)?;
+            // A factor that is out of date deserves no exact solve, and nor does a last check.
+            let (step, promised) = self.step_with(&pull, renew && !is_there)?;
             let gain = promised / self.unit;
             // A small gain that has stopped shrinking is rounding.
             let small =
                 gain < if eager { 1e-13 } else { 1e-10 } || (gain < 1e-7 && gain > 0.9 * last_gain);
+            is_there = small;
             if small && renew {
                 return Ok(fresh.then_some(true));
             }
@@ -197,7 +226,9 @@ impl Model<'_> {
             let mut length = 1.0;
             loop {
                 let trial = moved(&self.coefficients, length, &step);
-                let (evidence, penalised) = (self.weigh(&trial, eager)?, self.penalise(&trial));
+                let (evidence, penalised) =
+                    rayon::join(|| self.weigh(&trial, eager), || self.penalise(&trial));
+                let evidence = evidence?;
                 // Scoring can overshoot under a link that is not canonical: ask for a real decrease.
                 if evidence.loss + penalised.0 <= before - 0.1 * length * promised + slack
                     || gain < 1e-6
@@ -207,12 +238,16 @@ impl Model<'_> {
                     break;
                 }
                 length /= 2.0;
-                if length < 1e-9 {
-                    if renew {
-                        return Ok(fresh.then_some(false));
-                    }
+                // A factor that is out of date and overshoots is better renewed.
+                if !renew {
                     break;
                 }
+                if length < 1e-9 {
+                    return Ok(fresh.then_some(false));
+                }
+            }
+            if gain < enough && length == 1.0 {
+                return Ok(Some(false));
             }
             (renew, last_gain) = (eager || length < 1.0 || iteration > 100, gain);
         }

@@ -103,10 +103,13 @@ impl Model<'_> {
     pub fn propagate(&mut self, held: usize, floor: f64) -> Result<Option<Sweep>> {
         let (mut enough, mut last, mut damping) = (floor, f64::INFINITY, 1.0);
         for sweep in 0.. {
-            if !self.solve_quadratic()? {
+            if !self.refactor()? {
                 break;
             }
-            let inverse = self.system.inverse(held)?;
+            self.forget_information();
+            let (inverse, step) = rayon::join(|| self.system.inverse(held), || self.step());
+            let inverse = inverse?;
+            self.take_step(&step?.0)?;
             let variances = self.matrix.variances(&self.system.pattern, &inverse, false)?;
             let parts = pieces(variances.len(), 128).map(|rows| {
                 monitor::checkpoint()?;

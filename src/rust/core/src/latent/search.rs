@@ -44,7 +44,7 @@ impl Fitter<'_> {
     /// The valleys of term `t`'s `grid`, best first. Other parameters stay as they are `at`.
     fn scan(&mut self, at: &[f64], t: usize, grid: &Grid) -> Result<Vec<Vec<f64>>> {
         if grid.needs_mode && self.go_to(at, false)? {
-            self.model.converge()?;
+            self.model.approach()?;
         }
         let (mut positions, mut scored) = (Vec::<Vec<f64>>::new(), Vec::<(Node, f64)>::new());
         for (node, values) in &grid.nodes {
@@ -127,12 +127,14 @@ impl Fitter<'_> {
         if !moves_fixed && method != Method::Propagation {
             return Ok(());
         }
-        if !self.go_to(&starts[0], true)? || self.model.converge()?.is_none() {
+        if !self.go_to(&starts[0], true)? {
             return Err(singular());
         }
         if method == Method::Propagation {
+            self.model.approach()?.then_some(()).ok_or_else(singular)?;
             return self.model.start_propagation();
         }
+        self.model.converge()?.ok_or_else(singular)?;
         self.add_fixed_axes()?;
         starts.iter_mut().for_each(|start| start.resize(self.table.estimated.len(), 0.0));
         Ok(())

@@ -2,8 +2,8 @@
 
 use super::matrix::Matrix;
 use super::specification::Term;
+use crate::linalg::axpy;
 use crate::linalg::sparse::{Pattern, Solver};
-use crate::linalg::{axpy, moved};
 use crate::lists::Lists;
 use crate::memory::{self, squares, vectors, Bytes};
 use crate::terms::prior::Prior;
@@ -108,8 +108,8 @@ impl System {
     /// solved with and inverted.
     pub fn peak(&self, matrix: &Matrix<'_>) -> Bytes {
         let stored = self.pattern.stored();
-        // Q, the information and their sum.
-        let matrices = vectors(3, stored) + squares(8, self.pattern.border());
+        // Q and the information.
+        let matrices = vectors(2, stored) + squares(8, self.pattern.border());
         matrices + matrix.pass_peak(stored) + self.solver.peak(&self.pattern)
     }
 
@@ -125,7 +125,7 @@ impl System {
 
     /// Factors Q plus the `information`. False if that is not positive definite.
     pub fn factor(&mut self, information: &[f64]) -> Result<bool> {
-        self.solver.update(&self.pattern, &moved(&self.precision, 1.0, information))
+        self.solver.update(&self.pattern, &[&self.precision, information])
     }
 
     /// The posterior covariance on the pattern, given the last `held` coefficients.

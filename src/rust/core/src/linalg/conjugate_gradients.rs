@@ -13,8 +13,8 @@ pub struct Stopping {
 
 #[must_use]
 pub enum Outcome {
-    /// With each preconditioned residual, which estimates what its solution still lacks.
-    Converged { remainders: Vec<Vec<f64>> },
+    /// The `remainders` are the preconditioned `residuals`, and estimate what each solution lacks.
+    Converged { residuals: Vec<Vec<f64>>, remainders: Vec<Vec<f64>> },
     /// The matrix is not positive definite, or the steps ran out.
     Failed,
 }
@@ -46,7 +46,7 @@ pub fn solve(
         };
         let unsolved: Vec<usize> = (0..right.len()).filter(|&k| !is_solved(k)).collect();
         if unsolved.is_empty() {
-            return Ok(Outcome::Converged { remainders });
+            return Ok(Outcome::Converged { residuals, remainders });
         }
         for (k, mut direction) in remainders.into_iter().enumerate() {
             if unsolved.contains(&k) {

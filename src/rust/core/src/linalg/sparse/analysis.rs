@@ -8,10 +8,16 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{simplicial, supernodal};
 use faer::sparse::linalg::{amd, SymbolicSupernodalParams};
 use faer::sparse::{FaerError, SymbolicSparseColMatRef};
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Two supernodes merge if they then have at most so many columns and such a share of zeros.
 const RELAX: [(usize, f64); 4] = [(8, 1.0), (24, 0.4), (64, 0.2), (usize::MAX, 0.08)];
+
+const LEAST_CROWD: usize = 32;
+/// A crowd is shared among at most so many tasks, each of which multiplies so many columns at once.
+pub(super) const CROWD_TASKS: usize = 4;
+pub(super) const CROWD_WIDTH: usize = 128;
 
 /// A supernode is a run of columns with the same rows below them. Its panel has those columns, and
 /// its front is the square over the panel's rows.
@@ -106,6 +112,8 @@ impl Analysis {
                 side_branch = side_branch.max(main_branch.min(needs[child as usize]));
                 main_branch = main_branch.max(needs[child as usize]);
             }
+            let tasks = self.crowd(s).0.len().div_ceil(width + below).min(CROWD_TASKS);
+            updates += tasks as f64 * (front + vectors(CROWD_WIDTH, width + below));
             let waiting = if self.children.get(s).len() > 1 { front.max(updates) } else { 0.0 };
             needs.push((front + front.max(updates)).max(waiting + main_branch));
         }
@@ -192,6 +200,22 @@ impl Analysis {
         self.columns(s).len() == 1 && self.children.get(s).is_empty()
     }
 
+    /// The children of a supernode: its crowd, and the others. A crowd is many thin ones that each
+    /// meet so much of the front that a dense product, zeros and all, is the faster. The levels of a
+    /// random effect are so, beside a surface.
+    pub(super) fn crowd(&self, s: usize) -> (Vec<u32>, Cow<'_, [u32]>) {
+        let ((width, below), children) = (self.shape(s), self.children.get(s));
+        let fills_an_eighth = |&child: &u32| {
+            self.is_thin(child as usize) && 8 * self.shape(child as usize).1 >= width + below
+        };
+        if children.iter().copied().filter(fills_an_eighth).count() < LEAST_CROWD {
+            return (Vec::new(), children.into());
+        }
+        let (crowd, others): (Vec<u32>, Vec<u32>) =
+            children.iter().copied().partition(fills_an_eighth);
+        (crowd, others.into())
+    }
+
     /// The numbers that the factor stores.
     pub fn stored(&self) -> usize {
         self.panels[self.count()]
@@ -199,9 +223,11 @@ impl Analysis {
 
     /// Roughly, the multiplications of a factorisation.
     pub fn work(&self) -> f64 {
-        let one = |(width, below): (usize, usize)| {
-            width as f64 * (width as f64 / 2.0 + below as f64).powi(2)
+        let one = |s: usize| {
+            let (width, below) = self.shape(s);
+            let of_crowd = self.crowd(s).0.len() as f64 * ((width + below) as f64).powi(2);
+            of_crowd + width as f64 * (width as f64 / 2.0 + below as f64).powi(2)
         };
-        (0..self.count()).map(|s| one(self.shape(s)) / 2.0).sum()
+        (0..self.count()).map(|s| one(s) / 2.0).sum()
     }
 }

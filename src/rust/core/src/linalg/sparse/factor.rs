@@ -1,7 +1,10 @@
 //! The multifrontal Cholesky factor, and solves with it.
 
-use super::analysis::Analysis;
-use crate::linalg::cholesky::{by_strips, factor_in_place, subtract_outer_product, Cholesky};
+use super::analysis::{Analysis, CROWD_TASKS, CROWD_WIDTH};
+use super::pattern::total;
+use crate::linalg::cholesky::{
+    add_lower_product, by_strips, factor_in_place, subtract_outer_product, Cholesky,
+};
 use crate::linalg::{axpy_inline, dot_inline, gather, scatter, vectorised};
 use crate::{monitor, Result};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
@@ -34,12 +37,39 @@ pub(super) fn take<T: Default>(slot: &Mutex<T>) -> T {
     slot.lock().map(|mut held| std::mem::take(&mut *held)).unwrap_or_default()
 }
 
+/// The outer products of the columns that a `crowd` leaves in a front of some `height`, as the
+/// lower triangles of a few sums.
+fn outer_products(
+    analysis: &Analysis,
+    crowd: &[u32],
+    height: usize,
+    updates: &[Mutex<Vec<f64>>],
+) -> Result<Vec<Mat<f64>>> {
+    let task = |children: &[u32]| {
+        let (mut sum, mut columns) = (Mat::zeros(height, height), Mat::zeros(height, CROWD_WIDTH));
+        for children in children.chunks(CROWD_WIDTH) {
+            monitor::checkpoint()?;
+            for (k, &child) in children.iter().enumerate() {
+                let (column, child) = (columns.col_as_slice_mut(k), child as usize);
+                column.fill(0.0);
+                for (&i, value) in analysis.in_parent.get(child).iter().zip(take(&updates[child])) {
+                    column[i as usize] = value;
+                }
+            }
+            let columns = columns.get(.., ..children.len());
+            add_lower_product(sum.as_mut(), 1.0, columns, columns.transpose());
+        }
+        Ok(sum)
+    };
+    crowd.par_chunks(crowd.len().div_ceil(CROWD_TASKS).max(height)).map(task).collect()
+}
+
 /// Factors one panel, and returns what it leaves for its parent's front: a square to add, or if it
 /// is thin, a column whose outer product is to be subtracted.
 fn eliminate(
     analysis: &Analysis,
     s: usize,
-    matrix: &[f64],
+    parts: &[&[f64]],
     panel: &mut [f64],
     updates: &[Mutex<Vec<f64>>],
 ) -> Result<Option<Vec<f64>>> {
@@ -48,7 +78,7 @@ fn eliminate(
     let height = width + below;
     panel.fill(0.0);
     for (&source, &target) in analysis.sources.get(s).iter().zip(analysis.targets.get(s)) {
-        panel[target as usize] = matrix[source as usize];
+        panel[target as usize] = total(parts, source as usize);
     }
     if analysis.is_thin(s) {
         let pivot = panel[0].sqrt();
@@ -56,21 +86,28 @@ fn eliminate(
         return Ok((pivot > 0.0 && pivot.is_finite()).then(|| panel[1..].to_vec()));
     }
     let mut update = vec![0.0; below * below];
-    for &child in analysis.children.get(s) {
-        let (theirs, places) =
-            (take(&updates[child as usize]), analysis.in_parent.get(child as usize));
-        let thin = analysis.is_thin(child as usize);
+    let mut add = |places: &[u32], k: usize, factor: f64, column: &[f64]| {
+        let (target, skipped) = match places[k] as usize {
+            j if j < width => (&mut panel[j * height..][..height], 0),
+            j => (&mut update[(j - width) * below..][..below], width),
+        };
+        for (&i, value) in places[k..].iter().zip(&column[k..]) {
+            target[i as usize - skipped] += factor * value;
+        }
+    };
+    let (crowd, others) = analysis.crowd(s);
+    for child in others.iter().map(|&child| child as usize) {
+        let (theirs, places) = (take(&updates[child]), analysis.in_parent.get(child));
         for k in 0..places.len() {
-            let (column, factor) =
-                if thin { (&theirs[..], -theirs[k]) } else { (&theirs[k * places.len()..], 1.0) };
-            let (target, skipped) = match places[k] as usize {
-                j if j < width => (&mut panel[j * height..][..height], 0),
-                j => (&mut update[(j - width) * below..][..below], width),
-            };
-            for (&i, value) in places[k..].iter().zip(&column[k..]) {
-                target[i as usize - skipped] += factor * value;
+            match analysis.is_thin(child) {
+                true => add(places, k, -theirs[k], &theirs),
+                false => add(places, k, 1.0, &theirs[k * places.len()..]),
             }
         }
+    }
+    for sum in outer_products(analysis, &crowd, height, updates)? {
+        let places: Vec<u32> = (0..height as u32).collect();
+        (0..height).for_each(|k| add(&places, k, -1.0, sum.col_as_slice(k)));
     }
     let (mut top, mut bottom) =
         MatMut::from_column_major_slice_mut(panel, height, width).split_at_row_mut(width);
@@ -88,8 +125,8 @@ fn eliminate(
 }
 
 impl Factor {
-    /// Factors a matrix on the analysed pattern. False if it is not positive definite.
-    pub fn update(&mut self, analysis: &Analysis, matrix: &[f64]) -> Result<bool> {
+    /// Factors the sum of some `parts` on the pattern. False if it is not positive definite.
+    pub fn update(&mut self, analysis: &Analysis, parts: &[&[f64]]) -> Result<bool> {
         let count = analysis.count();
         self.values.resize(analysis.stored(), 0.0);
         let panels = share_out(&mut self.values, &analysis.panels);
@@ -100,7 +137,7 @@ impl Factor {
             (0..count).filter(|&s| analysis.children.get(s).is_empty()).collect();
         // The thread that finishes a supernode's last child goes on to that supernode.
         let climb = |mut s: usize| loop {
-            let update = eliminate(analysis, s, matrix, take(&panels[s]), &updates).ok()??;
+            let update = eliminate(analysis, s, parts, take(&panels[s]), &updates).ok()??;
             *updates[s].lock().ok()? = update;
             match analysis.parents[s] {
                 Some(parent) if waiting[parent as usize].fetch_sub(1, AcqRel) == 1 => {

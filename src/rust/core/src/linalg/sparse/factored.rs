@@ -30,7 +30,7 @@ impl Factored {
     pub fn update(&mut self, add: impl FnOnce(&Lists, &mut [f64])) -> Result<bool> {
         let mut values = vec![0.0; self.pattern.stored()];
         add(&self.places, &mut values);
-        self.solver.update(&self.pattern, &values)
+        self.solver.update(&self.pattern, &[&values])
     }
 
     pub fn log_determinant(&self) -> f64 {

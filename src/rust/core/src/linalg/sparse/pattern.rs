@@ -23,6 +23,12 @@ fn most_links(cliques: &Lists, holders: &Lists) -> usize {
     cliques.pairs().min(holders.iter().enumerate().map(in_column).sum())
 }
 
+/// One entry of a matrix that is the sum of some `parts`.
+#[inline(always)]
+pub(super) fn total(parts: &[&[f64]], place: usize) -> f64 {
+    parts.iter().map(|part| part[place]).sum()
+}
+
 impl Pattern {
     /// The diagonal, the border, and every pair that shares one of the `cliques`.
     pub fn new(sparse: usize, border: usize, cliques: &Lists) -> Result<Self> {
@@ -108,12 +114,18 @@ impl Pattern {
         end - (self.size() - column.max(self.sparse))..end
     }
 
-    /// Calls `visit(a, b, place)` for each a >= b, where `clique` rises and has all its pairs stored.
+    /// Calls `visit(a, b, place)` for each a >= b that is no less than `first`, where `clique` rises
+    /// and has all its pairs stored.
     #[inline(always)]
-    pub fn each_pair(&self, clique: &[u32], mut visit: impl FnMut(usize, usize, usize)) {
+    pub fn each_pair(
+        &self,
+        clique: &[u32],
+        first: usize,
+        mut visit: impl FnMut(usize, usize, usize),
+    ) {
         for (b, &column) in clique.iter().enumerate() {
             let Range { start: mut place, end } = self.columns.span(column as usize);
-            for (a, &row) in clique.iter().enumerate().skip(b) {
+            for (a, &row) in clique.iter().enumerate().skip(b.max(first)) {
                 if self.columns.items[place] != row {
                     place += self.columns.items[place..end].partition_point(|&other| other < row);
                 }
@@ -128,20 +140,5 @@ impl Pattern {
         Mat::from_fn(self.border(), self.border(), |i, j| {
             values[self.columns.starts[self.sparse + i.min(j)] + i.abs_diff(j)]
         })
-    }
-
-    /// A symmetric matrix times a vector.
-    pub fn times(&self, values: &[f64], vector: &[f64]) -> Vec<f64> {
-        let mut out = vec![0.0; vector.len()];
-        for (j, rows) in self.columns.iter().enumerate() {
-            let values = &values[self.columns.span(j)];
-            let mut sum = values[0] * vector[j];
-            for (&i, value) in rows[1..].iter().zip(&values[1..]) {
-                out[i as usize] += value * vector[j];
-                sum += value * vector[i as usize];
-            }
-            out[j] += sum;
-        }
-        out
     }
 }

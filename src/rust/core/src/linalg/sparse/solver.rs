@@ -2,11 +2,12 @@
 
 use super::analysis::Analysis;
 use super::factor::Factor;
-use super::incomplete::Incomplete;
+use super::iterative::{sharing, Iterative};
 use super::pattern::Pattern;
 use crate::memory::{self, array, per_thread, vectors, Bytes};
 use crate::Result;
 use faer::Mat;
+use rayon::prelude::*;
 
 /// A caller has checked for its own matrices on the pattern, which are about so many. When the exact
 /// factor takes over, it must leave room for them.
@@ -14,7 +15,7 @@ const CALLERS_MATRICES: usize = 4;
 
 pub enum Solver {
     Direct(Box<Analysis>, Factor),
-    Iterative(Box<Incomplete>),
+    Iterative(Box<Iterative>),
 }
 
 impl Solver {
@@ -23,7 +24,7 @@ impl Solver {
         if !iterative {
             return Analysis::set_up_peak(pattern);
         }
-        array::<u32>(4 * pattern.stored()) + vectors(pattern.border() + 12, pattern.size())
+        array::<u32>(5 * pattern.stored()) + vectors(pattern.border() + 12, pattern.size())
     }
 
     /// The memory that a new solver goes on to take, in updates, solves and selected inverses.
@@ -35,7 +36,8 @@ impl Solver {
                 vectors(1, analysis.stored()) + analysis.fronts_peak() + vectors(2, stored) + tasks
             }
             Self::Iterative(_) => {
-                vectors(4, stored) + vectors(pattern.border(), size) + per_thread(vectors(8, size))
+                let sweep = vectors(8 * sharing(pattern.border()), size);
+                vectors(4, stored) + vectors(pattern.border(), size) + per_thread(sweep)
             }
         }
     }
@@ -43,24 +45,24 @@ impl Solver {
     /// With an `order` of the rows before the border, the solver is iterative.
     pub fn new(pattern: &Pattern, order: Option<&[u32]>) -> Result<Self> {
         Ok(match order {
-            Some(order) => Self::Iterative(Box::new(Incomplete::new(pattern, order)?)),
+            Some(order) => Self::Iterative(Box::new(Iterative::new(pattern, order)?)),
             None => Self::Direct(Box::new(Analysis::new(pattern)?), Factor::default()),
         })
     }
 
-    /// Takes a new matrix on the pattern. False if it is not positive definite. Where iteration
+    /// Takes a new matrix on the pattern, as a sum of some `parts`. False if it is not positive definite. Where iteration
     /// fails, as it can for a very smooth field, the exact factor takes over for good.
-    pub fn update(&mut self, pattern: &Pattern, values: &[f64]) -> Result<bool> {
+    pub fn update(&mut self, pattern: &Pattern, parts: &[&[f64]]) -> Result<bool> {
         match self {
-            Self::Direct(analysis, factor) => factor.update(analysis, values),
+            Self::Direct(analysis, factor) => factor.update(analysis, parts),
             Self::Iterative(solver) => {
-                if solver.update(pattern, values)? {
+                if solver.update(pattern, parts)? {
                     return Ok(true);
                 }
                 memory::require(Self::set_up_peak(pattern, false))?;
                 *self = Self::new(pattern, None)?;
                 memory::require(self.peak(pattern) + vectors(CALLERS_MATRICES, pattern.stored()))?;
-                self.update(pattern, values)
+                self.update(pattern, parts)
             }
         }
     }
@@ -76,7 +78,22 @@ impl Solver {
     pub fn solve(&self, rhs: &[f64]) -> Result<Vec<f64>> {
         match self {
             Self::Direct(analysis, factor) => Ok(factor.solve(analysis, rhs)),
-            Self::Iterative(solver) => solver.solve(rhs),
+            Self::Iterative(solver) => Ok(solver.solve_each(&[rhs])?.remove(0)),
+        }
+    }
+
+    pub fn solve_each(&self, right: &[&[f64]]) -> Result<Vec<Vec<f64>>> {
+        match self {
+            Self::Direct(..) => right.par_iter().map(|rhs| self.solve(rhs)).collect(),
+            Self::Iterative(solver) => solver.solve_each(right),
+        }
+    }
+
+    /// Without iteration, which is seldom off by a hundredth.
+    pub fn solve_roughly(&self, rhs: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Direct(analysis, factor) => factor.solve(analysis, rhs),
+            Self::Iterative(solver) => solver.solve_roughly(rhs),
         }
     }
 
