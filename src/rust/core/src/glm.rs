@@ -1,6 +1,6 @@
 //! The plain generalised linear model, and the working quantities that spatial models build on.
 
-use crate::family::Family;
+use crate::family::{Family, Unit};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::design::Design;
 use crate::linalg::{add_gram, dot, long_dot, moved, pieces, scatter, sum_matrices, CHUNK};
@@ -8,6 +8,7 @@ use crate::memory::{self, per_thread, squares, vectors, Bytes};
 use crate::{monitor, Error, Result};
 use faer::Mat;
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::Arc;
 
 /// Rows that are weighted together, and stay in the cache for their cross-products.
@@ -124,24 +125,26 @@ impl Regression {
         self.design.add_predictor(coefficients, rows, out);
     }
 
-    /// Fills `working` from `unit(row, eta)`, which gives a root weight, a residual and a
-    /// value to be summed.
+    /// Fills `working` by blocks, and sums what `fill(rows, eta, root weights, residuals)` returns.
+    /// That leaves the prior weights out of the last two.
     fn fill(
         &self,
         coefficients: &[f64],
         working: &mut Working,
-        unit: impl Fn(usize, f64) -> (f64, f64, f64) + Sync,
+        fill: impl Fn(Range<usize>, &mut [f64], &mut [f64], &mut [f64]) -> f64 + Sync,
     ) -> Result<f64> {
         let weights = working.root_weight.par_chunks_mut(CHUNK);
         let chunks = weights.zip(working.pearson.par_chunks_mut(CHUNK)).enumerate();
         let sums = chunks.map(|(k, (weights, residuals))| {
-            self.predictor(coefficients, k * CHUNK, residuals);
-            let mut sum = 0.0;
-            for (row, (weight, residual)) in (k * CHUNK..).zip(weights.iter_mut().zip(residuals)) {
-                let prior = self.root_prior[row];
-                let (root_weight, pearson, value) = unit(row, *residual);
-                (*weight, *residual) = (prior * root_weight, prior * pearson);
-                sum += prior * prior * value;
+            let (mut sum, mut eta) = (0.0, [0.0; BLOCK]);
+            let blocks = weights.chunks_mut(BLOCK).zip(residuals.chunks_mut(BLOCK));
+            for (first, (weights, residuals)) in (k * CHUNK..).step_by(BLOCK).zip(blocks) {
+                let (rows, eta) = (first..first + weights.len(), &mut eta[..weights.len()]);
+                self.predictor(coefficients, first, eta);
+                sum += fill(rows.clone(), eta, weights, residuals);
+                for values in [weights, residuals] {
+                    values.iter_mut().zip(&self.root_prior[first..]).for_each(|(a, b)| *a *= b);
+                }
             }
             monitor::checkpoint().map(|()| sum)
         });
@@ -160,27 +163,39 @@ impl Regression {
         shift: f64,
         working: &mut Working,
     ) -> Result<()> {
-        let unit = |row: usize, eta: f64| {
-            let unit = self.family.unit(self.y[row], eta + shift);
-            (unit.root_weight, unit.pearson, 0.0)
-        };
-        self.fill(coefficients, working, unit).map(drop)
+        let filled = self.fill(coefficients, working, |rows, eta, weights, residuals| {
+            eta.iter_mut().for_each(|eta| *eta += shift);
+            self.family.units(&self.y[rows], eta, weights, residuals);
+            0.0
+        });
+        filled.map(drop)
     }
 
     /// `update`, which also gives the sum of the family's loss.
     pub fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
-        self.fill(coefficients, working, |row, eta| {
-            let unit = self.family.unit(self.y[row], eta);
-            (unit.root_weight, unit.pearson, self.family.loss_with(unit, self.y[row], eta))
+        self.fill(coefficients, working, |rows, eta, weights, residuals| {
+            let (y, priors) = (&self.y[rows.clone()], &self.root_prior[rows]);
+            self.family.units(y, eta, weights, residuals);
+            let loss = |i: usize| {
+                let unit = Unit { root_weight: weights[i], pearson: residuals[i] };
+                priors[i] * priors[i] * self.family.loss_with(unit, y[i], eta[i])
+            };
+            (0..y.len()).map(loss).sum()
         })
     }
 
     /// The least-squares fit to a working response made from the observations themselves.
     fn start(&self, working: &mut Working) -> Result<Vec<f64>> {
-        self.fill(&[], working, |row, offset| {
-            let eta = self.family.start(self.y[row], self.root_prior[row].powi(2));
-            let unit = self.family.unit(self.y[row], eta);
-            (unit.root_weight, unit.pearson + unit.root_weight * (eta - offset), 0.0)
+        self.fill(&[], working, |rows, offset, weights, residuals| {
+            let mut eta = [0.0; BLOCK];
+            for (eta, row) in eta.iter_mut().zip(rows.clone()) {
+                *eta = self.family.start(self.y[row], self.root_prior[row].powi(2));
+            }
+            self.family.units(&self.y[rows], &eta, weights, residuals);
+            for (i, residual) in residuals.iter_mut().enumerate() {
+                *residual += weights[i] * (eta[i] - offset[i]);
+            }
+            0.0
         })?;
         let gram = weighted_gram(&self.design.columns, working)?;
         Ok(Scoring::new(&gram).ok_or_else(singular)?.step)

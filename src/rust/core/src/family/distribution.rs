@@ -3,6 +3,8 @@
 use super::link::Link;
 use super::special::{log_rising_ratio, log_tweedie_series, polygamma};
 use super::truncated::Truncated;
+use crate::linalg::elementary::exp;
+use crate::linalg::vectorised;
 use statrs::function::gamma::{digamma, ln_gamma};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,7 +96,7 @@ impl Family {
         let (root_weight, deviation, error) = match self.distribution {
             Gaussian => (1.0, 1.0, y - eta),
             Poisson => {
-                let root = (0.5 * eta.max(-200.0)).exp();
+                let root = exp(0.5 * eta.max(-200.0));
                 (root, root, y - root * root)
             }
             Binomial => {
@@ -105,6 +107,29 @@ impl Family {
             _ => self.dispersed_unit(y, eta),
         };
         Unit { root_weight, pearson: error / deviation }
+    }
+
+    /// Writes the `unit` of each of some rows. The commonest families get loops of their own, which
+    /// vectorise.
+    pub fn units(&self, y: &[f64], eta: &[f64], root_weights: &mut [f64], pearson: &mut [f64]) {
+        #[inline(always)]
+        fn each(family: Family, rows: (&[f64], &[f64]), out: (&mut [f64], &mut [f64])) {
+            let rows = rows.0.iter().zip(rows.1);
+            for ((root_weight, pearson), (&y, &eta)) in out.0.iter_mut().zip(out.1).zip(rows) {
+                let unit = family.unit(y, eta);
+                (*root_weight, *pearson) = (unit.root_weight, unit.pearson);
+            }
+        }
+        let (rows, out) = ((y, eta), (root_weights, pearson));
+        vectorised(
+            #[inline(always)]
+            || match (self.distribution, self.link) {
+                (Gaussian, _) => each(Self::new(Gaussian, Link::Identity), rows, out),
+                (Poisson, _) => each(Self::new(Poisson, Link::Log), rows, out),
+                (Binomial, Link::Logit) => each(Self::new(Binomial, Link::Logit), rows, out),
+                _ => each(*self, rows, out),
+            },
+        );
     }
 
     /// `None` unless this family is truncated.

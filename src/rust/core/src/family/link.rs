@@ -1,5 +1,6 @@
 //! Links between the mean and the linear predictor.
 
+use crate::linalg::elementary::exp;
 use statrs::function::erf::{erfc, erfc_inv};
 use std::f64::consts::{PI, SQRT_2};
 
@@ -37,7 +38,7 @@ impl Link {
 
     /// For a link onto (0, 1): the mean, its complement and its slope. Both tails are computed
     /// directly, and held off zero.
-    #[inline]
+    #[inline(always)]
     pub fn probabilities(self, eta: f64) -> (f64, f64, f64) {
         match self {
             Self::Probit => {
@@ -51,7 +52,7 @@ impl Link {
                 (-(-hazard).exp_m1(), failure, hazard * failure)
             }
             _ => {
-                let odds = eta.clamp(-45.0, 45.0).exp();
+                let odds = exp(eta.clamp(-45.0, 45.0));
                 let failure = 1.0 / (1.0 + odds);
                 (odds * failure, failure, odds * failure * failure)
             }

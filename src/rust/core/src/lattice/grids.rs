@@ -3,40 +3,13 @@
 //! A filter needs room around the observed cells, and no more. So its cost follows those cells,
 //! whatever their bounding box.
 
-use super::layout::{Layout, Run, BRIDGED_GAP};
+use super::layout::{Layout, Run};
 use crate::linalg::{axpy_inline, vectorised, CHUNK};
-use crate::{memory, monitor, Result};
+use crate::{monitor, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 
 impl Layout {
-    /// `spans(y, out)` gives the columns of row `y`, in any order. The result has no `places`.
-    fn from_spans(
-        (width, height): (usize, usize),
-        spans: impl Fn(usize, &mut Vec<Range<usize>>),
-    ) -> Result<Self> {
-        let (mut runs, mut first_run) = (Vec::<Run>::new(), vec![0]);
-        memory::reserve(&mut first_run, height)?;
-        let mut row = Vec::new();
-        for y in 0..height {
-            spans(y, &mut row);
-            row.sort_unstable_by_key(|span| span.start);
-            memory::reserve(&mut runs, row.len())?;
-            for span in row.drain(..) {
-                let first_slot = runs.last().map_or(0, |run| run.slots().end);
-                match runs[first_run[y]..].last_mut() {
-                    Some(run) if span.start < run.columns().end + BRIDGED_GAP as usize => {
-                        run.len = run.len.max(span.end - run.x);
-                    }
-                    _ => runs.push(Run { x: span.start, first_slot, len: span.len() }),
-                }
-            }
-            first_run.push(runs.len());
-        }
-        let slots = runs.last().map_or(0, |run| run.slots().end);
-        Ok(Self { width, height, places: Vec::new(), slots, runs, first_run })
-    }
-
     /// No runs outside the layout.
     fn row_at(&self, y: isize) -> &[Run] {
         if (0..self.height as isize).contains(&y) {

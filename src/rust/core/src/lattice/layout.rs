@@ -1,12 +1,14 @@
 //! Observed cells of a lattice, stored as horizontal runs so that empty space costs nothing.
 
+use crate::linalg::CHUNK;
 use crate::lists::Lists;
 use crate::memory::{self, array, Bytes};
 use crate::Result;
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// A gap up to this wide stays inside its run, as zeros: long runs vectorise.
-pub(super) const BRIDGED_GAP: u32 = 16;
+const BRIDGED_GAP: u32 = 16;
 
 /// Zero-based column and row of each observation.
 #[derive(Clone, Copy)]
@@ -75,30 +77,55 @@ pub fn cell_numbers(axis: &[f64], origin: f64, step: f64) -> Vec<i32> {
 impl Layout {
     pub fn new(cells: Cells<'_>) -> Result<Self> {
         let (width, height) = cells.extent();
-        memory::require(array::<u32>(2 * cells.y.len()) + array::<usize>(3 * height))?;
-        let rows = Lists::grouped(height, cells.y.iter().map(|&y| y as u32).zip(0..));
-        let mut places = vec![0; cells.y.len()];
-        let (mut runs, mut first_run) = (Vec::<Run>::new(), Vec::with_capacity(height + 1));
-        first_run.push(0);
-        let mut members: Vec<(u32, u32)> = Vec::new();
-        for row in rows.iter() {
-            members.clear();
-            memory::reserve(&mut members, row.len())?;
-            members.extend(row.iter().map(|&i| (cells.x[i as usize] as u32, i)));
-            members.sort_unstable();
-            for run in members.chunk_by(|a, b| b.0 - a.0 <= BRIDGED_GAP) {
-                let (x, last) = (run[0].0, run[run.len() - 1].0);
+        let Cells { x, y } = cells;
+        memory::require(array::<u32>(3 * y.len()) + array::<usize>(3 * height))?;
+        // Rows mostly come in stretches of adjacent cells, and then only those need sorting.
+        let starts_stretch = |&i: &usize| i == 0 || y[i] != y[i - 1] || x[i] != x[i - 1] + 1;
+        let starts = (0..y.len()).filter(starts_stretch).chain([y.len()]);
+        let starts: Vec<u32> = starts.map(|i| i as u32).collect();
+        let rows = starts[..starts.len() - 1].iter().map(|&i| y[i as usize] as u32);
+        let stretches = Lists::grouped(height, rows.zip(0..));
+        let columns = |&k: &u32| {
+            let (first, end) = (starts[k as usize] as usize, starts[k as usize + 1] as usize);
+            x[first] as usize..x[end - 1] as usize + 1
+        };
+        let layout = Self::from_spans((width, height), |y, spans| {
+            spans.extend(stretches.get(y).iter().map(columns));
+        })?;
+        let place = |(&x, &y): (&i32, &i32)| {
+            let (x, runs) = (x as usize, layout.row(y as usize));
+            let run = &runs[runs.partition_point(|run| run.x <= x) - 1];
+            (run.first_slot + x - run.x) as u32
+        };
+        let places = x.par_iter().zip(y).with_min_len(CHUNK).map(place).collect();
+        Ok(Self { places, ..layout })
+    }
+
+    /// `spans(y, out)` gives the columns of row `y`, in any order. The result has no `places`.
+    pub(super) fn from_spans(
+        (width, height): (usize, usize),
+        spans: impl Fn(usize, &mut Vec<Range<usize>>),
+    ) -> Result<Self> {
+        let (mut runs, mut first_run) = (Vec::<Run>::new(), vec![0]);
+        memory::reserve(&mut first_run, height)?;
+        let mut row = Vec::new();
+        for y in 0..height {
+            spans(y, &mut row);
+            row.sort_unstable_by_key(|span| span.start);
+            memory::reserve(&mut runs, row.len())?;
+            for span in row.drain(..) {
                 let first_slot = runs.last().map_or(0, |run| run.slots().end);
-                for &(column, i) in run {
-                    places[i as usize] = first_slot as u32 + column - x;
+                match runs[first_run[y]..].last_mut() {
+                    Some(run) if span.start < run.columns().end + BRIDGED_GAP as usize => {
+                        run.len = run.len.max(span.end - run.x);
+                    }
+                    _ => runs.push(Run { x: span.start, first_slot, len: span.len() }),
                 }
-                memory::reserve(&mut runs, 1)?;
-                runs.push(Run { x: x as usize, first_slot, len: (last - x) as usize + 1 });
             }
             first_run.push(runs.len());
         }
         let slots = runs.last().map_or(0, |run| run.slots().end);
-        Ok(Self { width, height, places, slots, runs, first_run })
+        Ok(Self { width, height, places: Vec::new(), slots, runs, first_run })
     }
 
     /// Every cell of a rectangle has a slot, observed or not. The observations are moved by `shift`.
@@ -201,6 +228,13 @@ mod tests {
         assert_eq!(layout.slots, 5);
         assert_eq!(layout.count_with_neighbours(), 3);
         assert_eq!(layout.first_repeat(), None);
+    }
+
+    #[test]
+    fn stretches_may_overlap_and_come_in_any_order() {
+        let x = [4, 5, 6, 40, 41, 2, 3, 4, 5, 6, 7, 0, 1];
+        let layout = Layout::new(Cells { x: &x, y: &[1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0, 0] });
+        assert_eq!(layout.unwrap().places, [4, 5, 6, 8, 9, 2, 3, 4, 5, 6, 7, 0, 1]);
     }
 
     #[test]

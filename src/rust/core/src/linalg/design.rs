@@ -3,9 +3,10 @@
 //! Every model works on this basis, so neither the units nor the origin of a covariate
 //! reach the cross-products.
 
-use super::{apply, axpy, long_axpy, long_dot};
+use super::{apply, axpy, long_axpy, long_dot, CHUNK};
 use crate::{monitor, Result};
 use faer::{Mat, MatRef};
+use rayon::prelude::*;
 use std::ops::Range;
 
 /// A column is aliased when earlier columns leave less than this share of its spread about the
@@ -65,7 +66,8 @@ impl Design {
             let cancelled: f64 = recipe.iter().zip(&full_lengths).map(|(r, l)| r.abs() * l).sum();
             if length > (ALIASED * f64::sqrt(explained)).max(ROUNDING * cancelled) {
                 let factor = rows.sqrt() / length;
-                column.iter_mut().chain(&mut recipe).for_each(|v| *v *= factor);
+                column.par_iter_mut().with_min_len(4 * CHUNK).for_each(|v| *v *= factor);
+                recipe.iter_mut().for_each(|v| *v *= factor);
                 columns.push(column);
                 recipes.push(recipe);
                 estimable[j] = true;
