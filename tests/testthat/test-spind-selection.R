@@ -87,3 +87,21 @@ test_that("subsets equal single fits for each family, also where the filter remo
     }
   }
 })
+
+test_that("each of many subsets of counts equals its single fit, for weak and strong covariates", {
+  cells <- lattice_data("poisson", 30, 30)
+  names <- paste0("z", 1:6)
+  cells[names] <- withr::with_seed(1, replicate(6, rnorm(nrow(cells)), simplify = FALSE))
+  for (effect in c(0.05, 0.3)) {
+    cells$response <- withr::with_seed(2, rpois(nrow(cells), exp(effect * rowSums(cells[names]))))
+    full <- WRM(reformulate(names, "response"), "poisson", cells, ~ x + y, 0, "d4", quiet = TRUE)
+    found <- mmiWMRR(full, scale = 1)$result[, 1:7]
+    for (k in seq_len(nrow(found))) {
+      single <- scaleWMRR(
+        reformulate(c("1", names[!is.na(found[k, -1])]), "response"), "poisson", cells, ~ x + y,
+        wavelet = "d4", pad = list(padzone = 1.1)
+      )
+      expect_near(na.omit(found[k, ]), single$b, 1e-4)
+    }
+  }
+})

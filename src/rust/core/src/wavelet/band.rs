@@ -51,7 +51,7 @@ fn apply(terms: &Terms, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
     let mut out = vec![0.0; values.len()];
     for (factor, analysis) in terms {
         match analysis {
-            Some(analysis) => axpy(&mut out, *factor, &analysis.there_and_back(layout, values)?),
+            Some(analysis) => analysis.add_there_and_back(layout, *factor, values, &mut out)?,
             None => axpy(&mut out, *factor, values),
         }
     }

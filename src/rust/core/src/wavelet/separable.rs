@@ -91,12 +91,19 @@ impl Axis {
         segments.flat_map(|s| (s.input..).zip(self.taps[s.tap..s.tap + s.len].iter().copied()))
     }
 
+    /// The first input of some `outputs`, if their windows move on by pairs. Those are level 1's,
+    /// which are too short for the general loops to be fast.
+    #[inline(always)]
+    fn first_of_pairs(&self, outputs: &Range<usize>) -> Option<usize> {
+        let inside = self.interior.start <= outputs.start && outputs.end <= self.interior.end;
+        let by_pairs = inside && self.stride == 2 && self.taps.len() % 2 == 0;
+        by_pairs.then(|| self.outputs[outputs.start][0].input)
+    }
+
     #[inline(always)]
     fn analyse(&self, outputs: Range<usize>, line: &[f64], out: &mut [f64]) {
-        let inside = self.interior.start <= outputs.start && outputs.end <= self.interior.end;
-        if inside && self.stride == 2 && self.taps.len() % 2 == 0 {
-            // Level 1, whose windows are too short for the general loop to be fast.
-            let line = &line[self.outputs[outputs.start][0].input..];
+        if let Some(first) = self.first_of_pairs(&outputs) {
+            let line = &line[first..];
             out.fill(0.0);
             for (k, taps) in self.taps.chunks_exact(2).enumerate() {
                 let (a, b, pairs) = (taps[0], taps[1], line[2 * k..].chunks_exact(2));
@@ -115,6 +122,15 @@ impl Axis {
     /// Adds to `line`.
     #[inline(always)]
     fn synthesise(&self, outputs: Range<usize>, coarse: &[f64], line: &mut [f64]) {
+        if let Some(first) = self.first_of_pairs(&outputs) {
+            for (k, taps) in self.taps.chunks_exact(2).enumerate() {
+                let (a, b, pairs) = (taps[0], taps[1], line[first + 2 * k..].chunks_exact_mut(2));
+                for (pair, value) in pairs.zip(&coarse[..outputs.len()]) {
+                    (pair[0], pair[1]) = (pair[0] + a * value, pair[1] + b * value);
+                }
+            }
+            return;
+        }
         for (&value, segments) in coarse.iter().zip(&self.outputs[outputs]) {
             for s in segments.iter().filter(|s| s.len > 0) {
                 axpy_inline(&mut line[s.input..], value, &self.taps[s.tap..s.tap + s.len]);
@@ -208,9 +224,14 @@ impl Separable {
         self.clear(layout, output, line);
     }
 
-    /// The filter, and then its transpose.
-    pub fn there_and_back(&self, layout: &Layout, values: &[f64]) -> Result<Vec<f64>> {
-        let mut out = vec![0.0; layout.slots];
+    /// Adds `factor` times the transpose of the filter, of the filtered `values`, to `out`.
+    pub fn add_there_and_back(
+        &self,
+        layout: &Layout,
+        factor: f64,
+        values: &[f64],
+        out: &mut [f64],
+    ) -> Result<()> {
         let (mut line, mut back) = (vec![0.0; layout.width], vec![0.0; layout.width]);
         let mut coarse = vec![0.0; self.x.outputs.len()];
         for output in 0..self.y.outputs.len() {
@@ -227,12 +248,12 @@ impl Separable {
                         done += span.len();
                     }
                     for (run, tap) in self.runs(layout, output) {
-                        axpy_inline(&mut out[run.slots()], tap, &back[run.columns()]);
+                        axpy_inline(&mut out[run.slots()], factor * tap, &back[run.columns()]);
                     }
                 },
             );
         }
-        Ok(out)
+        Ok(())
     }
 
     /// The cross-products of the filtered weighted columns, bordered by the residuals.

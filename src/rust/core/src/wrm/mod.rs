@@ -7,6 +7,7 @@ pub mod padding;
 pub(crate) mod root;
 mod scales;
 pub mod subsets;
+mod tangent;
 pub mod variance;
 
 use crate::glm::{Glm, Regression};

@@ -124,9 +124,13 @@ pub fn published_root(
     Ok((root, false))
 }
 
+pub fn are_near(position: &[f64], other: &[f64]) -> bool {
+    norm(&moved(position, -1.0, other)) < NEAR
+}
+
 /// Whether a root lies so near to `start` that it needs no second search.
 pub fn is_near(root: &Root, start: &[f64]) -> bool {
-    root.converged && norm(&moved(&root.position, -1.0, start)) < NEAR
+    root.converged && are_near(&root.position, start)
 }
 
 /// Whether a root lies so far from `start` that its means have little to do with the data.
