@@ -25,8 +25,8 @@
 #'     `R CMD check`. Results do not depend on it. Inside [parallel::mclapply()], set it to 1 so
 #'     that the processes do not compete.}
 #'   \item{`spacreg.convention`}{`"2008"`, the default, or `"spind"`; see [WRM()].}
-#'   \item{`spacreg.direct_sites`}{Above this many sites, 10,000 by default, a latent field is
-#'     solved by iteration; see [geostat_glm()].}
+#'   \item{`spacreg.direct_sites`}{Above this many sites a latent field is solved by iteration. By
+#'     default that depends on the model; see [geostat_glm()].}
 #'   \item{`spacreg.progress`}{Whether long work shows progress; by default when interactive.}
 #' }
 #' Every long call can be interrupted, and obeys [setTimeLimit()]. Where no thread can start, the

@@ -1,8 +1,16 @@
 # A Gaussian field, with a value at each distinct site.
 
-direct_sites <- function() {
-  sites <- getOption("spacreg.direct_sites", 10000)
+direct_sites <- function(default = 10000) {
+  sites <- getOption("spacreg.direct_sites") %||% default
   if (identical(sites, Inf)) sites else check_number(sites, "options(spacreg.direct_sites)", 0)
+}
+
+# An exact factor costs about sites^1.5, and iteration about sites. This is where they were measured
+# to meet, for 10 to 35 neighbours and 2 to 40 covariates. The incomplete factor of a smooth field
+# is less accurate, so that waits for a larger gain.
+is_iteration_cheaper <- function(sites, neighbours, shape) {
+  is_rough <- shape %in% c("exponential", "spherical")
+  sites > if (is_rough) direct_sites(min(1500 + 60 * neighbours, 10000)) else direct_sites()
 }
 
 # `neighbours` is a function of the number of distinct sites.
@@ -11,12 +19,14 @@ field_term <- function(input, settings, neighbours) {
   check_spread(xy)
   keys <- site_keys(xy)
   geometry <- list(lonlat = input$source$lonlat)
+  count <- neighbours(max(keys))
   field <- list(
     sites = surface_sites(geometry, xy[match(seq_len(max(keys)), keys), , drop = FALSE]),
     shape = settings$correlation,
     estimate_anisotropy = settings$anisotropy,
-    neighbours = neighbours(max(keys)),
-    iterative = max(keys) > direct_sites() && all(is_part(input$penalised, "trend"))
+    neighbours = count,
+    iterative = all(is_part(input$penalised, "trend")) &&
+      is_iteration_cheaper(max(keys), count %||% Inf, settings$correlation)
   )
   new_term(
     "field", "field", list(field = field),
@@ -64,7 +74,7 @@ core_basis.field_term <- function(term, purpose) {
   # than the many of a fit are.
   iterative <- field$iterative && switch(purpose,
     fit = TRUE,
-    predict = field$shape == "exponential" || nrow(field$sites) > 20 * direct_sites(),
+    predict = nrow(field$sites) > direct_sites() * if (field$shape == "exponential") 1 else 20,
     draw = FALSE
   )
   list(field = list(

@@ -34,8 +34,8 @@ constants of \code{scale(x)} or \code{I(x - mean(x))}. A variable from outside \
 \verb{R CMD check}. Results do not depend on it. Inside \code{\link[parallel:mclapply]{parallel::mclapply()}}, set it to 1 so
 that the processes do not compete.}
 \item{\code{spacreg.convention}}{\code{"2008"}, the default, or \code{"spind"}; see \code{\link[=WRM]{WRM()}}.}
-\item{\code{spacreg.direct_sites}}{Above this many sites, 10,000 by default, a latent field is
-solved by iteration; see \code{\link[=geostat_glm]{geostat_glm()}}.}
+\item{\code{spacreg.direct_sites}}{Above this many sites a latent field is solved by iteration. By
+default that depends on the model; see \code{\link[=geostat_glm]{geostat_glm()}}.}
 \item{\code{spacreg.progress}}{Whether long work shows progress; by default when interactive.}
 }
 Every long call can be interrupted, and obeys \code{\link[=setTimeLimit]{setTimeLimit()}}. Where no thread can start, the
