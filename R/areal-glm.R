@@ -156,8 +156,7 @@ model_families.areal_glm_spec <- function(specification) latent_families()
 
 #' @export
 fit_model.areal_glm_spec <- function(specification, call) {
-  input <- model_input(model_arguments(specification))
-  input$start <- specification$settings$start
+  input <- with_search(model_input(model_arguments(specification)), specification)
   settings <- areal_settings(input, specification$settings)
   fit_areal_glm(call, input, specification$areas, settings)
 }

@@ -90,15 +90,15 @@ core_spread_values <- function(values, cells, alpha) {
   })
 }
 
-core_geostat_fit <- function(data, candidates, settings) {
+core_geostat_fit <- function(data, candidates, settings, earlier) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__geostat_fit, data, candidates, settings, runner)
+    .Call(wrap__geostat_fit, data, candidates, settings, earlier, runner)
   })
 }
 
-core_geostat_intervals <- function(data, settings, fitted, requests, quantile) {
+core_geostat_intervals <- function(data, settings, fitted, ties, requests, quantile) {
   enter_core(environment(), function(runner) {
-    .Call(wrap__geostat_intervals, data, settings, fitted, requests, quantile, runner)
+    .Call(wrap__geostat_intervals, data, settings, fitted, ties, requests, quantile, runner)
   })
 }
 

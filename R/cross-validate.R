@@ -25,8 +25,9 @@
 #' each fold.
 #'
 #' Folds run on your [future::plan()], and the results follow [set.seed()] under any plan.
-#' [geostat_glm()] and [smooth_glm()] start from the full fit's variance parameters. A fold that
-#' cannot be fitted or predicted is reported, and is left out of the scores of all models.
+#' Each fold estimates the variance parameters anew. Its search starts from those of the full fit.
+#' A fold that cannot be fitted or predicted is reported, and is left out of the scores of all
+#' models.
 #'
 #' Leave-one-out of a [geostat_lm()] or an [areal error model][areal_glm] takes no refits: it is
 #' kriging with the full fit's covariance, in closed form. Ask for it with `folds = "buffer", size =
@@ -201,6 +202,7 @@ closed_form_scores <- function(fit, law, rows) {
 run_fold <- function(task, job) {
   specification <- job$specifications[[task$model]]
   rows <- specification$rows[job$shared$in_frames[[task$model]]]
+  specification$for_prediction <- TRUE
   law <- job$shared$laws[[task$model]]
   train <- -c(task$fold$test, task$fold$out)
   outcome <- collect_conditions({

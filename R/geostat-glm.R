@@ -45,9 +45,13 @@
 #' conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
 #' 15 up to 200,000 and then 10. `print()` says so. A very smooth field may need more.
 #'
-#' Above `options(spacreg.direct_sites)`, 10,000 by default, an exact sparse factor would be slow
-#' and large. Conjugate gradients on an incomplete factor then take its place, in time linear in the
-#' sites. Random effects and varying coefficients always use the exact factor.
+#' For many sites an exact sparse factor is slow and large. Conjugate gradients on an incomplete
+#' factor then take its place, in time linear in the sites. They do so where they are predicted to
+#' be the faster: above 1,500 sites plus 60 for each neighbour. For the Matern and Gaussian shapes,
+#' where they are less accurate, they wait until 10,000. `options(spacreg.direct_sites)` sets one
+#' limit for all. Random effects and varying coefficients always use the exact factor.
+#'
+#' From 18,000 rows on, the search starts from a fit to every fifteenth.
 #'
 #' @section Fitted values:
 #' `fitted()` and `predict(type = "response")` are [the mean of a new observation][spacreg-means] at
@@ -122,8 +126,7 @@ model_families.geostat_glm_spec <- function(specification) latent_families()
 
 #' @export
 fit_model.geostat_glm_spec <- function(specification, call) {
-  input <- model_input(model_arguments(specification))
-  input$start <- specification$settings$start
+  input <- with_search(model_input(model_arguments(specification)), specification)
   fit_geostat_glm(call, input, glm_settings(input, specification$settings))
 }
 

@@ -40,13 +40,14 @@ term_to_fit <- function(term, rows) {
   list(basis = core_basis(term, "fit"), rows = rows, given = given)
 }
 
-core_settings <- function(settings, distribution) {
-  limits <- attr(distribution, "power_limits")
+core_settings <- function(settings, input) {
+  limits <- attr(input$distribution, "power_limits")
   list(
     method = settings$method, restricted = settings$restricted,
     penalised = isTRUE(settings$penalised), profile_scale = settings$profile_scale,
     free_in_family = as.list(free_in_family(settings)), least_in_family = c(power = limits[1L]),
-    most_in_family = c(power = limits[2L]), marginal_errors = settings$marginal_errors
+    most_in_family = c(power = limits[2L]), marginal_errors = settings$marginal_errors,
+    for_prediction = isTRUE(input[["for_prediction"]])
   )
 }
 
@@ -74,7 +75,7 @@ latent_model <- function(input, terms, settings) {
   })
   list(
     data = data, terms = unname(Map(term_to_fit, started, rows)),
-    settings = core_settings(settings, input$distribution)
+    settings = core_settings(settings, input)
   )
 }
 

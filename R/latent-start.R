@@ -23,27 +23,49 @@ start_at <- function(terms, parameters, distribution) {
   structure(list(terms = values, distribution = distribution), class = "spacreg_start")
 }
 
-# A step of the search costs far less a row on a short survey than on a long one.
+# The `input`, with what its `specification` says of the search.
+with_search <- function(input, specification) {
+  input$start <- specification$settings[["start"]]
+  input$for_prediction <- specification[["for_prediction"]]
+  input
+}
+
 pilot_rows <- 1200
 pilot_times <- 3L
+pilot_thinning <- 15L
 
-# The `input` of a long survey, with the start that its middle times give. `fitter` makes the reply
-# of fit_latent() from an input.
-with_pilot_start <- function(input, fitter) {
-  rows <- input$used %||% seq_along(input$y)
-  if (is.null(input$timing) || !is.null(input[["start"]]) || length(rows) < 3 * pilot_rows) {
-    return(input)
+# A step of the search costs far less a row on a short survey than on a long one.
+middle_times <- function(input, rows) {
+  if (length(rows) < 3 * pilot_rows) {
+    return(NULL)
   }
   times <- frame_times(input$frame, input$timing)[rows]
   gaps <- abs(times - stats::median(times))
   distinct <- sort(gaps[!duplicated(times)])
   reach <- max(sort(gaps)[pilot_rows], distinct[min(pilot_times, length(distinct))])
-  if (mean(gaps <= reach) < 0.5) {
-    # The pilot only saves time, so where it fails the search starts as usual.
-    pilot <- attempt(fitter(replace(input, "used", list(rows[gaps <= reach]))))
-    input$start <- if (isTRUE(pilot$converged)) {
-      start_at(pilot$terms, pilot$parameters, pilot$distribution)
-    }
+  if (mean(gaps <= reach) < 0.5) rows[gaps <= reach]
+}
+
+# Rows from all over the map, whatever their order. They bring a search within a few steps.
+thinned_sites <- function(input, rows) {
+  if (length(rows) >= pilot_thinning * pilot_rows) {
+    across <- rows[order(input$xy[rows, 1L], input$xy[rows, 2L])]
+    sort(across[seq(1L, length(rows), pilot_thinning)])
+  }
+}
+
+# The `input` of a large survey, with the start that some of its rows give. `fitter` makes the reply
+# of fit_latent() from an input.
+with_pilot_start <- function(input, fitter) {
+  choose_rows <- if (is.null(input$timing)) thinned_sites else middle_times
+  rows <- if (is.null(input[["start"]])) choose_rows(input, input$used %||% seq_along(input$y))
+  if (is.null(rows)) {
+    return(input)
+  }
+  # The pilot only saves time, so where it fails the search starts as usual.
+  pilot <- attempt(fitter(replace(input, c("used", "for_prediction"), list(rows, TRUE))))
+  input$start <- if (isTRUE(pilot$converged)) {
+    start_at(pilot$terms, pilot$parameters, pilot$distribution)
   }
   input
 }

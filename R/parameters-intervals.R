@@ -176,12 +176,10 @@ reported_limits <- function(fit, reported, level, method, approximation) {
 
 core_intervals <- function(fit, requests, quantile, approximation) {
   if (isTRUE(fit$correlated_errors)) {
-    fitted <- list(
-      field = fit$penalised[[1L]]$values, family = c(dispersion = fit_correlation(fit)$nugget),
-      ties = tie_rule(fit)
-    )
     model <- errors_model(fit_input(fit), fitted_settings(fit))
-    return(core_geostat_intervals(model$data, model$settings, fitted, requests, quantile))
+    return(core_geostat_intervals(
+      model$data, model$settings, errors_parameters(fit), tie_rule(fit), requests, quantile
+    ))
   }
   input <- c(freed_input(fit), list(start = list(distribution = fit$distribution)))
   terms <- lapply(fit$penalised, function(term) {

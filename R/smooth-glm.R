@@ -96,8 +96,7 @@ check_surface_settings <- function(settings) {
 
 #' @export
 fit_model.smooth_glm_spec <- function(specification, call) {
-  input <- model_input(model_arguments(specification))
-  input$start <- specification$settings$start
+  input <- with_search(model_input(model_arguments(specification)), specification)
   fit_smooth_glm(call, input, specification$settings)
 }
 

@@ -4,7 +4,8 @@
 # * `data`, and for each of its rows the `place`, `weights`, `offset` and `area`;
 # * `subset` and `na.action`, and once it is fitted the `rows` of the data that these left;
 # * `contrasts`, and the `distribution` before any of its parameters is estimated;
-# * `settings`, which are the model's own.
+# * `settings`, which are the model's own;
+# * `for_prediction`, if the errors of its coefficients will not be read, as a fold's are not.
 #
 # Its class names the model, which supplies a method of fit_model(). The exported function hands a
 # call of dredge() to fit_dredged(), and otherwise gives a new_specification() to fit_specified().

@@ -125,7 +125,8 @@ Formulas, responses and missing values are read as by \code{glm()}. A row with a
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
 A column of numbers that was read as text is reported, with its first bad rows. So are
 categories that differ only by case, a final full stop or Unicode form. integer64 columns are
-read as numbers, and columns with units in the units that they have.
+read as numbers, and columns with units in the units that they have. Under a log link, a
+positive offset that spans more than 20 draws a warning that it may lack its \code{log()}.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
 planar coordinates; only spatial objects can be longitude and latitude.

@@ -87,8 +87,9 @@ and the fit is refused unless that gives the same model. \code{\link[=boost_glm]
 each fold.
 
 Folds run on your \code{\link[future:plan]{future::plan()}}, and the results follow \code{\link[=set.seed]{set.seed()}} under any plan.
-\code{\link[=geostat_glm]{geostat_glm()}} and \code{\link[=smooth_glm]{smooth_glm()}} start from the full fit's variance parameters. A fold that
-cannot be fitted or predicted is reported, and is left out of the scores of all models.
+Each fold estimates the variance parameters anew. Its search starts from those of the full fit.
+A fold that cannot be fitted or predicted is reported, and is left out of the scores of all
+models.
 
 Leave-one-out of a \code{\link[=geostat_lm]{geostat_lm()}} or an \link[=areal_glm]{areal error model} takes no refits: it is
 kriging with the full fit's covariance, in closed form. Ask for it with \verb{folds = "buffer", size = 0}.

@@ -133,9 +133,13 @@ Up to 300 distinct sites the field's prior is exact. Above that, Vecchia's appro
 conditions each site on its nearest predecessors in max-min order: 20 of them up to 5,000 sites,
 15 up to 200,000 and then 10. \code{print()} says so. A very smooth field may need more.
 
-Above \code{options(spacreg.direct_sites)}, 10,000 by default, an exact sparse factor would be slow
-and large. Conjugate gradients on an incomplete factor then take its place, in time linear in the
-sites. Random effects and varying coefficients always use the exact factor.
+For many sites an exact sparse factor is slow and large. Conjugate gradients on an incomplete
+factor then take its place, in time linear in the sites. They do so where they are predicted to
+be the faster: above 1,500 sites plus 60 for each neighbour. For the Matern and Gaussian shapes,
+where they are less accurate, they wait until 10,000. \code{options(spacreg.direct_sites)} sets one
+limit for all. Random effects and varying coefficients always use the exact factor.
+
+From 18,000 rows on, the search starts from a fit to every fifteenth.
 }
 
 \section{Fitted values}{
@@ -199,7 +203,8 @@ Formulas, responses and missing values are read as by \code{glm()}. A row with a
 is dropped like any other, and \code{summary()} counts them. Aliased columns get \code{NA} coefficients.
 A column of numbers that was read as text is reported, with its first bad rows. So are
 categories that differ only by case, a final full stop or Unicode form. integer64 columns are
-read as numbers, and columns with units in the units that they have.
+read as numbers, and columns with units in the units that they have. Under a log link, a
+positive offset that spans more than 20 draws a warning that it may lack its \code{log()}.
 
 sf polygons stand at their centroids, and raster cells at their centres. Plain numbers are
 planar coordinates; only spatial objects can be longitude and latitude.

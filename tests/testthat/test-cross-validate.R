@@ -40,6 +40,22 @@ test_that("predictions and scores are those of a loop of refits", {
   expect_output(print(cv), "5 folds")
 })
 
+test_that("folds of geostat_lm() that start from the full fit end where cold refits do", {
+  skip_on_cran()
+  sites <- withr::with_seed(1, {
+    sites <- data.frame(x = runif(600), y = runif(600), x1 = rnorm(600))
+    transform(sites, z = x1 + simulate_field(sites[1:2], 1, 0.15, 1, nugget = 0.2))
+  })
+  tested <- seq_len(600) %% 4 == 0
+  for (correlation in c("matern", "exponential")) {
+    fit <- function(data) geostat_lm(z ~ x1, data, ~ x + y, correlation)
+    found <- cross_validate(fit(sites), folds = seq_len(600) %% 4)$predictions
+    expect_near(
+      found$predicted[found$fold == 0], predict(fit(sites[!tested, ]), sites[tested, ]), 1e-3
+    )
+  }
+})
+
 test_that("scores of binary and count data equal their definitions", {
   binary <- glm(binomial ~ x1 + x, stats::binomial, points)
   chance <- by_hand(binary)

@@ -215,7 +215,9 @@ test_that("at 2,000 sites the default is close to exact, and iteration to the ex
   exact <- fit(neighbours = Inf)
   expect_near(coef(default)[["x1"]], coef(exact)[["x1"]], 0.1 * errors_of(exact)[["x1"]])
   expect_near(errors_of(default) / errors_of(exact), c(1, 1), 0.05)
-  iterated <- withr::with_options(list(spacreg.direct_sites = 1000), fit())
+  withr::local_options(spacreg.direct_sites = 1000)
+  iterated <- fit()
+  expect_false(default$penalised[[1]]$basis$field$iterative)
   expect_true(iterated$penalised[[1]]$basis$field$iterative)
   expect_same_fit(iterated, default, 1e-3)
   new <- survey("poisson", 50, seed = 2)
@@ -225,6 +227,31 @@ test_that("at 2,000 sites the default is close to exact, and iteration to the ex
   expect_equal(
     predict(default, new, se.fit = TRUE), predict(exact, new, se.fit = TRUE), tolerance = 0.02
   )
+})
+
+test_that("the solver follows the predicted cost, unless the option sets a limit", {
+  expect_false(is_iteration_cheaper(2000, 20, "exponential"))
+  expect_true(is_iteration_cheaper(3000, 20, "exponential"))
+  expect_false(is_iteration_cheaper(3000, 40, "exponential"))
+  expect_false(is_iteration_cheaper(9000, 15, "gaussian"))
+  expect_true(is_iteration_cheaper(11000, 15, "gaussian"))
+  withr::local_options(spacreg.direct_sites = Inf)
+  expect_false(is_iteration_cheaper(1e6, 10, "exponential"))
+  withr::local_options(spacreg.direct_sites = 500)
+  expect_true(is_iteration_cheaper(501, 20, "matern"))
+})
+
+test_that("a search from thinned sites ends where one from the grid does", {
+  skip_on_cran()
+  for (family in c("binomial", "poisson")) {
+    data <- survey(family, 18000, range = 0.05)
+    fit <- function(...) geostat_glm(response ~ x1, family, data, ~ x + y, neighbours = 8, ...)
+    piloted <- fit()
+    unpiloted <- fit(start = structure(list(), class = "spacreg_start"))
+    expect_near(c(logLik(piloted)), c(logLik(unpiloted)), 0.005)
+    # A search of so many rows ends within 0.001 of the least deviance, which is 0.03 errors.
+    expect_near(coef(piloted) / errors_of(unpiloted), coef(unpiloted) / errors_of(unpiloted), 0.03)
+  }
 })
 
 test_that("bounds are flagged and explained, and impossible requests refused", {

@@ -5,8 +5,8 @@ use crate::results::Items;
 use crate::runner::{Outcome, Runner};
 use extendr_api::prelude::*;
 use spacreg_core::correlation::kernel::{Kernel, Parameters, Shape};
-use spacreg_core::geostat::fit::{fit_all, Fit, Settings};
-use spacreg_core::geostat::intervals::{intervals, Fitted};
+use spacreg_core::geostat::fit::{fit_all, Fit, Fitted, Settings};
+use spacreg_core::geostat::intervals::intervals;
 use spacreg_core::geostat::kriging::{self, Model, Targets};
 use spacreg_core::intervals::{Intervals, Request};
 use spacreg_core::linalg::design::Estimates;
@@ -35,6 +35,8 @@ accepts!(Settings {
     neighbours: Option<usize>,
 });
 
+accepts!(Fitted { field: Values, family: Values });
+
 accepts! {
     struct Data { sites: Matrix, x: Reals, y: Reals }
 }
@@ -55,27 +57,35 @@ fn geostat_fit(
     data: Arg<Data>,
     candidates: Arg<Vec<Integers>>,
     settings: Arg<Settings>,
+    earlier: Arg<Option<Fitted>>,
     runner: Runner,
 ) -> Outcome<Items<Fit>> {
     runner.run(move || {
         let candidates = column_numbers(&candidates)?;
-        fit_all(&data.sites.sites()?, data.x, data.y, &candidates, &settings).map(Items)
+        fit_all(&data.sites.sites()?, data.x, data.y, &candidates, &settings, earlier.as_ref())
+            .map(Items)
     })
 }
-
-accepts!(Fitted { field: Values, family: Values, ties: Ties });
 
 #[extendr]
 fn geostat_intervals(
     data: Arg<Data>,
     settings: Arg<Settings>,
     fitted: Arg<Fitted>,
+    ties: Arg<Ties>,
     requests: Arg<Vec<Request>>,
     quantile: f64,
     runner: Runner,
 ) -> Outcome<Intervals> {
     runner.run(move || {
-        intervals(&data.sites.sites()?, (data.x, data.y), &settings, &fitted, &requests, quantile)
+        intervals(
+            &data.sites.sites()?,
+            (data.x, data.y),
+            &settings,
+            (&fitted, *ties),
+            &requests,
+            quantile,
+        )
     })
 }
 

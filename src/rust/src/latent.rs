@@ -34,6 +34,7 @@ accepts!(Settings {
     least_in_family: Values,
     most_in_family: Values,
     marginal_errors: bool,
+    for_prediction: bool,
 });
 
 returns!(TermFit { coefficients: Vec<f64>, level: f64, df: f64, covariance_rows: Vec<i32> });

@@ -2,8 +2,8 @@
 
 use super::exact::Exact;
 use super::likelihood::{Likelihood, Moments, Profile};
-pub use super::objective::Settings;
 use super::objective::{parameter_table, Objective, State, APPROXIMATE_TOLERANCE, FIELD};
+pub use super::objective::{Fitted, Settings};
 use super::search::{descend, look_again, with_scaled_range, Grid};
 use super::trend::Trend;
 use super::vecchia::Vecchia;
@@ -144,13 +144,15 @@ fn search(
     Err(singular())
 }
 
-/// Fits `y` on each set of columns of `x`, each with its own correlation parameters.
+/// Fits `y` on each set of columns of `x`, each with its own correlation parameters. Where the
+/// likelihood has one broad valley, the search sets out from an `earlier` fit, if there is one.
 pub fn fit_all(
     sites: &[Site],
     x: &[f64],
     y: &[f64],
     candidates: &[Vec<usize>],
     settings: &Settings,
+    earlier: Option<&Fitted>,
 ) -> Result<Vec<Fit>> {
     let order = max_min_order(sites, sites.len(), Ties::Rounded)?;
     let trend = |columns: &[usize]| Trend::new(x, y, columns, &order);
@@ -165,6 +167,14 @@ pub fn fit_all(
     let layout = Layout::new(sites, &order, settings)?;
     let &Layout { ref sites, distances, closest, ref table } = &layout;
     let likelihood = &*layout.likelihood(settings)?;
+    let has_one_valley = sites.len() > PILOT_FROM && settings.shape != Shape::Spherical;
+    if let (Some(earlier), [columns]) = (earlier.filter(|_| has_one_valley), candidates) {
+        memory::require(peak + likelihood.peak(columns.len() + 1, table.estimated.len()))?;
+        let trend = trend(columns)?;
+        let objective = Objective { likelihood, data: &trend.data, table, settings };
+        let best = search(&objective, None, &[earlier.position(table)], closest)?;
+        return Ok(vec![report(&trend, table, best, settings)?]);
+    }
     // An approximation would move the many optima of the spherical likelihood.
     let pilot_from = if settings.shape == Shape::Spherical { 2 * PILOT_FROM } else { PILOT_FROM };
     let pilot = (sites.len() > pilot_from)

@@ -1,11 +1,11 @@
 //! Intervals for the parameters of a fitted field and nugget.
 
 use super::fit::{singular, Layout};
-use super::objective::{Objective, Settings, FIELD};
+use super::objective::{Fitted, Objective, Settings, FIELD};
 use super::trend::Trend;
 use crate::intervals::{self, Deviance, Intervals, Model, Profiled, Request, Scale};
 use crate::optimise::Point;
-use crate::parameters::{Owner, Values, VARIANCE};
+use crate::parameters::VARIANCE;
 use crate::sites::{max_min_order, Site, Ties};
 use crate::{memory, Result};
 
@@ -19,33 +19,25 @@ impl Deviance for Objective<'_> {
     }
 }
 
-/// What a fit found. The nugget is relative to the variance of the field.
-pub struct Fitted {
-    pub field: Values,
-    pub family: Values,
-    pub ties: Ties,
-}
-
 pub fn intervals(
     sites: &[Site],
     (x, y): (&[f64], &[f64]),
     settings: &Settings,
-    fitted: &Fitted,
+    (fitted, ties): (&Fitted, Ties),
     requests: &[Request],
     quantile: f64,
 ) -> Result<Intervals> {
-    let order = max_min_order(sites, sites.len(), fitted.ties)?;
+    let order = max_min_order(sites, sites.len(), ties)?;
     let trend = Trend::new(x, y, &Vec::from_iter(0..x.len() / y.len()), &order)?;
     let layout = Layout::new(sites, &order, settings)?;
     let likelihood = &*layout.likelihood(settings)?;
     memory::require(likelihood.peak(trend.data.ncols(), layout.table.estimated.len()))?;
 
     let table = &layout.table;
-    let with_field = table.moved(&table.start(), FIELD, &fitted.field);
     let degrees = y.len() - if settings.restricted { trend.design.rank() } else { 0 };
     let model = Model {
         table: table.clone(),
-        estimates: table.moved(&with_field, Owner::Family, &fitted.family),
+        estimates: fitted.position(table),
         search: table.search(settings.tolerance(), 0.0),
         profiled: Some(Profiled { owner: FIELD, name: VARIANCE, degrees: degrees as f64 }),
     };

@@ -41,6 +41,18 @@ impl Settings {
     }
 }
 
+/// What a fit found. The nugget is relative to the variance of the field.
+pub struct Fitted {
+    pub field: Values,
+    pub family: Values,
+}
+
+impl Fitted {
+    pub(super) fn position(&self, table: &Table) -> Vec<f64> {
+        table.moved(&table.moved(&table.start(), FIELD, &self.field), Owner::Family, &self.family)
+    }
+}
+
 /// `closest` is the least distance between two sites.
 pub fn parameter_table(settings: &Settings, distances: Distances, closest: f64) -> Table {
     let Settings { shape, anisotropy, .. } = *settings;

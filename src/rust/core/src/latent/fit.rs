@@ -159,6 +159,7 @@ mod tests {
                     least_in_family: Values::default(),
                     most_in_family: Values::default(),
                     marginal_errors: false,
+                    for_prediction: false,
                 };
                 let (exact, vecchia) = (
                     deviance(&data, &settings, None, (0, 0.0)),

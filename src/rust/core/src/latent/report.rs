@@ -241,7 +241,8 @@ pub(super) fn report(
 
     // This can move the model off its optimum, so it comes last.
     let rank = fixed.len();
-    if fitter.settings.marginal_errors && !model.family.is_linear() && absent.contains(&false) {
+    let wants_uncertainty = fitter.settings.marginal_errors && !fitter.settings.for_prediction;
+    if wants_uncertainty && !model.family.is_linear() && absent.contains(&false) {
         let mut of_fixed = covariance.get_mut(..rank, ..rank);
         of_fixed += Scale(fitter.uncertainty_multiple()) * fitter.parameter_uncertainty(point)?;
     }
