@@ -1,4 +1,4 @@
-# geostat_lm() beside fields, and geostat_select() beside a loop of nlme::gls().
+# geostat_lm() beside fields and spmodel, and geostat_select() beside a loop of nlme::gls().
 
 source("tools/bench/common.R")
 suppressPackageStartupMessages(library(fields))
@@ -11,14 +11,17 @@ field_data <- function(n) {
 }
 
 large <- field_data(1000)
-report(
-  "1,000 sites, Matern, all free", seconds(geostat_lm(z ~ x1 + x2, large, ~ x + y)),
-  "spatialProcess, smoothness fixed",
-  seconds(spatialProcess(
-    large[c("x", "y")], large$z,
-    Z = as.matrix(large[c("x1", "x2")]), mKrig.args = list(m = 1), smoothness = 1
-  ))
-)
+fit_matern <- function() geostat_lm(z ~ x1 + x2, large, ~ x + y)
+race("1,000 sites, Matern", fit_matern(), "spatialProcess, smoothness fixed", spatialProcess(
+  large[c("x", "y")], large$z,
+  Z = as.matrix(large[c("x1", "x2")]), mKrig.args = list(m = 1), smoothness = 1
+))
+if (have_peer("spmodel")) {
+  race(
+    "1,000 sites, Matern", fit_matern(),
+    "spmodel", spmodel::splm(z ~ x1 + x2, large, "matern", "x", "y", estmethod = "ml")
+  )
+}
 
 small <- field_data(100)
 subsets <- expand.grid(rep(list(c(FALSE, TRUE)), 5))
@@ -32,4 +35,4 @@ select <- function() {
   model <- z ~ x1 + x2 + x3 + x4 + x5
   suppressWarnings(geostat_select(model, small, ~ x + y, correlation = "exponential"))
 }
-report("32 candidates, 100 sites, exponential", seconds(select()), "gls", seconds(loop_gls()))
+race("32 candidates, 100 sites, exponential", select(), "gls", loop_gls())

@@ -11,24 +11,25 @@ survey <- function(sites) {
 
 for (sites in c(200, 2000, 20000)) {
   data <- survey(sites)
-  of_fit <- seconds(fit <- geostat_glm(count ~ a, "negbin", data, ~ x + y))
-  report(paste("summary(),", sites, "sites"), seconds(summary(fit)), "the fit", of_fit)
+  fit_counts <- function() geostat_glm(count ~ a, "negbin", data, ~ x + y)
+  fit <- fit_counts()
+  race(paste("summary(),", sites, "sites"), summary(fit), "the fit", fit_counts(), budget = 3)
 }
 
 data <- transform(survey(200), site = glmmTMB::numFactor(x, y))
 fit <- geostat_glm(count ~ a, "negbin", data, ~ x + y, method = "ML")
 peer <- glmmTMB::glmmTMB(count ~ a + exp(site + 0 | all), data, glmmTMB::nbinom2)
-report(
-  "The profile of a range, 200 sites", seconds(confint(fit, "range", method = "profile")),
-  "glmmTMB", seconds(confint(peer, 5, method = "uniroot"))
+race(
+  "The profile of a range, 200 sites", confint(fit, "range", method = "profile"),
+  "glmmTMB", confint(peer, 5, method = "uniroot")
 )
 
 new <- survey(10000)
 for (family in c("negbin", "tweedie")) {
   fit <- geostat_glm(count ~ a, family, data, ~ x + y)
-  report(
+  race(
     paste("Prediction intervals of 10,000 rows,", family),
-    seconds(predict(fit, new, interval = "prediction")),
-    "confidence intervals", seconds(predict(fit, new, "response", interval = "confidence"))
+    predict(fit, new, interval = "prediction"),
+    "confidence intervals", predict(fit, new, "response", interval = "confidence"), budget = 3
   )
 }

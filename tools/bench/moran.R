@@ -9,8 +9,8 @@ with_spdep <- function(radius) {
 }
 invisible(loadNamespace("spdep"))
 for (radius in c(0.02, 0.05)) {
-  report(
+  race(
     sprintf("moran_test, 20,000 points, about %.0f neighbours", 20000 * pi * radius^2),
-    seconds(moran_test(values, sites, radius)), "spdep", seconds(with_spdep(radius))
+    moran_test(values, sites, radius), "spdep", with_spdep(radius)
   )
 }

@@ -79,30 +79,26 @@ sessions <- lapply(list(this = .libPaths(), other = c(arguments[1], .libPaths())
   session
 })
 
-# The least time of the calls that fit in a tenth of a second.
-time_in <- function(session) {
-  session$run(function() {
-    times <- numeric()
-    while (sum(times) < 0.1) {
+# A turn of the session's task, which is timed where it runs.
+work_in <- function(session) {
+  function() {
+    session$run(function() {
       set.seed(1)
       start <- Sys.time()
       utils::capture.output(invisible(suppressWarnings(eval(call, globalenv()))))
-      times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
-    }
-    min(times)
-  })
+      Sys.time() - start
+    })
+  }
 }
 
-# The versions take short turns, since a shared machine's speed drifts. The first turn warms up.
 for (name in grep(arguments[2], names(tasks), value = TRUE)) {
   for (session in sessions) {
     session$run(args = list(tasks[[name]]), function(task) {
       list2env(task, globalenv())
       NULL
     })
+    # The first call warms up.
+    work_in(session)()
   }
-  turn <- function() vapply(sessions, time_in, 0)
-  turns <- min(max(ceiling(10 / sum(turn())), 5), 25)
-  times <- apply(replicate(turns, turn()), 1, median)
-  report(name, times[["this"]], "the other", times[["other"]])
+  report_turns(name, "the other", take_turns(work_in(sessions$this), work_in(sessions$other), 5))
 }

@@ -1,4 +1,5 @@
 # Fits and predicts the satellite temperatures of Heaton et al. (2019), beside GpGp.
+# Parts: memory, peer.
 
 source("tools/bench/common.R")
 
@@ -12,30 +13,30 @@ fit_ours <- function(data) {
 }
 rmse <- function(predicted) sqrt(mean((predicted - data$test$TrueTemp)^2))
 
+krige <- function(fit, data) predict(fit, data$test, interval = "prediction")
+
 data <- setup()
-fitting <- seconds(fit <- fit_ours(data))
-predicting <- seconds(kriged <- predict(fit, data$test, interval = "prediction"))
+fit <- fit_ours(data)
+kriged <- krige(fit, data)
 covered <- mean(kriged[, "lwr"] <= data$test$TrueTemp & data$test$TrueTemp <= kriged[, "upr"])
-memory <- first_call(setup, eval(bquote(function(data) {
-  predict(.(fit_ours)(data), data$test, interval = "prediction")
-})))
 cat(sprintf(
-  "%d cells in %.1f s, %d predicted in %.1f s; RMSE %.4f, coverage %.1f %%, peak %.0f MB\n",
-  nobs(fit), fitting, nrow(kriged), predicting, rmse(kriged[, "fit"]), 100 * covered,
-  memory[["peak"]]
+  "%d cells fitted, %d predicted; RMSE %.4f, coverage %.1f %%\n",
+  nobs(fit), nrow(kriged), rmse(kriged[, "fit"]), 100 * covered
 ))
 
-if (have_peer("GpGp")) {
+if (is_wanted("memory")) {
+  report_call("Both", setup, eval(bquote(function(data) .(krige)(.(fit_ours)(data), data))))
+}
+
+if (is_wanted("peer") && have_peer("GpGp")) {
   sites <- lapply(data, function(cells) as.matrix(cells[c("Lon", "Lat")]))
-  peer_fitting <- seconds(peer <- GpGp::fit_model(
+  race("Fit", fit_ours(data), "GpGp", peer <- GpGp::fit_model(
     data$train$MaskTemp, sites$train, cbind(1, sites$train), "exponential_isotropic",
     silent = TRUE
   ))
-  peer_predicting <- seconds(
-    predicted <- GpGp::predictions(peer, sites$test, cbind(1, sites$test), m = 60)
+  race(
+    "Predict", krige(fit, data),
+    "GpGp", predicted <- GpGp::predictions(peer, sites$test, cbind(1, sites$test), m = 60)
   )
-  report("Fit", fitting, "GpGp", peer_fitting)
-  report("Predict", predicting, "GpGp", peer_predicting)
-  report("Both", fitting + predicting, "GpGp", peer_fitting + peer_predicting)
   cat(sprintf("GpGp's RMSE: %.4f\n", rmse(predicted)))
 }

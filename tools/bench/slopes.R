@@ -9,14 +9,14 @@ eta <- 0.5 * data$a + rowSums(cbind(1, data$a, data$b) * effects[data$g, ])
 data <- transform(data, z = eta + rnorm(5e4), count = rpois(5e4, exp(eta)))
 
 model <- z ~ a + b + (a + b | g)
-report(
+race(
   "50,000 rows, three effects in 1,000 groups, Gaussian",
-  seconds(smooth_glm(model, "gaussian", data, spatial = "none")),
-  "lmer", seconds(lme4::lmer(model, data, control = lme4::lmerControl(calc.derivs = FALSE)))
+  smooth_glm(model, "gaussian", data, spatial = "none"),
+  "lmer", lme4::lmer(model, data, control = lme4::lmerControl(calc.derivs = FALSE))
 )
 model <- count ~ a + b + (a + b | g)
-report(
+race(
   "The same, Poisson",
-  seconds(smooth_glm(model, "poisson", data, spatial = "none", method = "laplace")),
-  "glmmTMB", seconds(glmmTMB::glmmTMB(model, data, poisson, REML = TRUE))
+  smooth_glm(model, "poisson", data, spatial = "none", method = "laplace"),
+  "glmmTMB", glmmTMB::glmmTMB(model, data, poisson, REML = TRUE)
 )

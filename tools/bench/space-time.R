@@ -1,9 +1,8 @@
 # Surveys over years: a fit and its totals, against sdmTMB, and against the number of years.
-# An argument keeps the cases that match it.
+# Parts: the name of a survey, years, memory.
 
 source("tools/bench/common.R")
 source("tools/reproduce/helper-years.R")
-wanted <- c(commandArgs(trailingOnly = TRUE), ".")[1]
 
 our_totals <- function(survey, data, grid) {
   fit <- suppressWarnings(fit_ours(survey, data))
@@ -17,13 +16,11 @@ peer_totals <- function(survey, data, grid) {
   sdmTMB::get_index(predicted, area = 4, bias_correct = TRUE)
 }
 
-has_peer <- have_peer("sdmTMB")
-for (name in grep(wanted, names(yearly_surveys), value = TRUE)) {
+for (name in if (have_peer("sdmTMB")) Filter(is_wanted, names(yearly_surveys))) {
   survey <- yearly_surveys[[name]]
   data <- survey_hauls(survey)
   grid <- survey_cells(survey)
-  ours <- seconds(our_totals(survey, data, grid), budget = 10)
-  report(name, ours, "sdmTMB", if (has_peer) seconds(peer_totals(survey, data, grid)) else NA)
+  race(name, our_totals(survey, data, grid), "sdmTMB", peer_totals(survey, data, grid))
 }
 
 fit_counts <- function(data, dynamics) {
@@ -33,22 +30,22 @@ fit_counts <- function(data, dynamics) {
 }
 
 cells <- expand.grid(x = ppoints(20), y = ppoints(20), z = 0)
-for (dynamics in c("independent", "ar1", "walk")[grepl(wanted, "years")]) {
+for (dynamics in if (is_wanted("years")) c("independent", "ar1", "walk")) {
+  # The length of a search varies with the data, so each turn has its own.
   of_years <- function(years) {
     data <- simulate_survey("poisson", dynamics, years)$hauls
-    seconds(budget = 1, spatial_total(fit_counts(data, dynamics), cells))
+    as.difftime(seconds(spatial_total(fit_counts(data, dynamics), cells), 0.2), units = "secs")
   }
-  # The length of a search varies with the data, so each size has several.
-  long <- median(replicate(3, of_years(80)))
-  report(paste("80 years,", dynamics), long, "8 years", median(replicate(7, of_years(8))))
+  race(paste("80 years,", dynamics), of_years(80), "8 years", of_years(8))
 }
 
-if (grepl(wanted, "memory")) {
+if (is_wanted("memory")) {
   path <- tempfile()
   saveRDS(fit_counts(simulate_survey("poisson", "independent", 20)$hauls, "independent"), path)
   setup <- bquote(function() {
     list(readRDS(.(path)), expand.grid(x = ppoints(1e3), y = ppoints(1e3), z = 0))
   })
-  found <- first_call(eval(setup), function(given) spatial_total(given[[1]], given[[2]]))
-  cat(sprintf("A million cells by 20 years: %.0f s, a peak of %.0f MB\n", found[1], found[3]))
+  report_call("A million cells by 20 years", eval(setup), function(given) {
+    spatial_total(given[[1]], given[[2]])
+  })
 }

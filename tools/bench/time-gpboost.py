@@ -1,28 +1,28 @@
-"""Times GPBoost's fit and prediction. Arguments: a CSV of the design, and the solver."""
+"""Prints the seconds of GPBoost's fit and prediction. Arguments: a CSV of the design, the
+likelihood, and the solver."""
 
 import sys
 import time
 
 import gpboost
-import numpy
 import pandas
 
 
-def main(path: str, solver: str) -> None:
+def main(path: str, likelihood: str, solver: str) -> None:
     table = pandas.read_csv(path)
-    test = table["held_out"].to_numpy() == 1
+    is_new = table["is_new"].to_numpy()
     sites = table[["x", "y"]].to_numpy()
-    design = table.drop(columns=["x", "y", "held_out", "response"]).to_numpy()
+    design = table.drop(columns=["x", "y", "is_new", "response"]).to_numpy()
     response = table["response"].to_numpy()
     start = time.perf_counter()
     model = gpboost.GPModel(
-        gp_coords=sites[~test], cov_function="exponential", likelihood="bernoulli_logit",
+        gp_coords=sites[~is_new], cov_function="exponential", likelihood=likelihood,
         gp_approx="vecchia", num_neighbors=20, matrix_inversion_method=solver,
     )
-    model.fit(y=response[~test], X=design[~test])
-    mean = model.predict(gp_coords_pred=sites[test], X_pred=design[test], predict_response=True)["mu"]
-    seconds = time.perf_counter() - start
-    print(seconds, -numpy.mean(numpy.log(numpy.where(response[test] == 1, mean, 1 - mean))))
+    model.fit(y=response[~is_new], X=design[~is_new])
+    if is_new.any():
+        model.predict(gp_coords_pred=sites[is_new], X_pred=design[is_new], predict_response=True)
+    print(time.perf_counter() - start)
 
 
 main(*sys.argv[1:])

@@ -4,8 +4,8 @@ source("tools/bench/common.R")
 
 image <- matrix(rnorm(1024^2), 1024)
 for (method in c("modwt", "dwt")) {
-  report(
-    paste("mra2d, 1024 x 1024, la8, J = 3,", method), seconds(mra2d(image, "la8", 3, method)),
-    "waveslim", seconds(waveslim::mra.2d(image, "la8", 3, method))
+  race(
+    paste("mra2d, 1024 x 1024, la8, J = 3,", method), mra2d(image, "la8", 3, method),
+    "waveslim", waveslim::mra.2d(image, "la8", 3, method)
   )
 }
