@@ -93,6 +93,12 @@ need_distribution <- function(law, purpose) {
 
 law_parameter <- function(law, name) attr(law$distribution, "parameters")[[name]]
 
+# As the log link's own inverse, whose pmax() takes twice as long as exp() and is seldom needed.
+positive_exp <- function(eta) {
+  mean <- exp(eta)
+  if (isTRUE(min(mean, Inf) >= .Machine$double.eps)) mean else pmax(mean, .Machine$double.eps)
+}
+
 law_mean <- function(law, eta) mean_link_of(law$distribution)$linkinv(eta)
 
 # A weight is a number of trials, a precision or neither; see ?`spacreg-families`.

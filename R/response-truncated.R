@@ -14,12 +14,6 @@ zero_rate <- function(mean, dispersion) {
 # Below this predictor, every count is 1 to all digits.
 least_truncated_predictor <- -30
 
-# As the log link's own inverse, whose pmax() takes twice as long as exp() and is seldom needed.
-positive_exp <- function(eta) {
-  mean <- exp(eta)
-  if (isTRUE(min(mean, Inf) >= .Machine$double.eps)) mean else pmax(mean, .Machine$double.eps)
-}
-
 # As make.link(), from the predictor to the mean of the response.
 mean_link_of <- function(distribution) {
   link <- stats::make.link(distribution[["link"]])

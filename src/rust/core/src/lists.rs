@@ -19,6 +19,18 @@ impl Default for Lists {
     }
 }
 
+/// The parts of `values` from each of some `starts` to the next. The first is zero.
+pub fn cut_at<'a, 's, T>(
+    mut values: &'a mut [T],
+    starts: &'s [usize],
+) -> impl Iterator<Item = &'a mut [T]> + use<'a, 's, T> {
+    starts.windows(2).map(move |ends| {
+        let part;
+        (part, values) = std::mem::take(&mut values).split_at_mut(ends[1] - ends[0]);
+        part
+    })
+}
+
 impl Lists {
     /// The memory that so many `lists` hold, with so many `items` in all.
     pub fn size_for(lists: usize, items: usize) -> Bytes {
@@ -98,17 +110,6 @@ impl Lists {
 
     pub fn iter(&self) -> impl Iterator<Item = &[u32]> + Clone {
         (0..self.len()).map(|k| self.get(k))
-    }
-
-    /// Cuts `values`, of which each item has one, into parts for so many `lists` at a time.
-    pub fn share_out<'a, T>(&self, lists: usize, mut values: &'a mut [T]) -> Vec<&'a mut [T]> {
-        let part = |first: usize| {
-            let count = self.starts[(first + lists).min(self.len())] - self.starts[first];
-            let part;
-            (part, values) = std::mem::take(&mut values).split_at_mut(count);
-            part
-        };
-        (0..self.len()).step_by(lists).map(part).collect()
     }
 
     /// Gathers the second of each pair into the list that the first names, in their order.

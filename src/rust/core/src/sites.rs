@@ -242,6 +242,7 @@ impl Ties {
 /// The first `count` sites of the max-min order: from the centre, each next site is the one
 /// farthest from all before it. The order of the input matters only among repeated sites.
 pub fn max_min_order(sites: &[Site], count: usize, ties: Ties) -> Result<Vec<usize>> {
+    /// Only gaps above this share of the widest wait in the heap, which so stays small.
     const NEARLY_WIDEST: f64 = 0.8;
     // The sorted sites and their tree, the heap of gaps, and the two orders.
     memory::require(Tree::size(sites.len()) + vectors(13, sites.len()))?;

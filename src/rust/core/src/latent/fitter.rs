@@ -126,8 +126,9 @@ fn peak(matrix: &Matrix<'_>, system: &System, terms: &[Term<'_>], parameters: us
     let priors: Bytes = terms.iter().map(|term| term.component.prior_peak()).sum();
     // Predictors, variances, and each row's pseudo-observation and slopes in the family.
     let by_row = vectors(12, matrix.order.len());
-    // Modes, scores and steps, and for each parameter its response and the mode's movement.
-    let by_coefficient = vectors(16 + 3 * parameters, matrix.size());
+    // Modes, scores and steps, and for each parameter its response and the solve for the mode's
+    // movement.
+    let by_coefficient = vectors(16 + 6 * parameters, matrix.size());
     system.peak(matrix) + matrix.variances_peak() + priors + by_row + by_coefficient
 }
 

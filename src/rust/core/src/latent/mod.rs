@@ -13,6 +13,7 @@ mod fitter;
 pub mod intervals;
 mod matrix;
 mod mode;
+mod passes;
 pub mod predict;
 mod propagation;
 mod pseudo;

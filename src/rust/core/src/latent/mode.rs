@@ -1,6 +1,7 @@
 //! Newton's method for the posterior mode of all coefficients, at given variance parameters.
 
-use super::matrix::{Evidence, Matrix, Row};
+use super::matrix::Matrix;
+use super::passes::{Evidence, Row};
 use super::pseudo::PseudoObservation;
 use super::system::{Priors, System};
 use crate::family::{Family, Slopes};
@@ -35,6 +36,12 @@ pub struct Model<'a> {
     /// Whether the factor, even if out of date, can give a step.
     pub factored: bool,
     pub iterations: usize,
+}
+
+/// Whether two predictors give much the same weights: they differ by 0.1, in the root mean square.
+fn is_near(predictor: &[f64], other: &[f64]) -> bool {
+    let change = moved(predictor, -1.0, other);
+    dot(&change, &change) < 0.01 * change.len() as f64
 }
 
 impl Model<'_> {
@@ -180,38 +187,63 @@ impl Model<'_> {
     /// `None` if the posterior precision is singular. A costly factor is kept while its steps
     /// converge fast.
     pub fn converge(&mut self) -> Result<Option<bool>> {
-        self.descend(0.0)
+        self.descend(false)
     }
 
     /// Moves so near the mode that its weights can rank other parameters, or start propagation.
     /// That saves a costly factor. False if the posterior precision is singular.
     pub fn approach(&mut self) -> Result<bool> {
-        /// Squared standard errors, for each row.
-        const NEAR: f64 = 1e-3;
-        let enough = if self.is_eager() { 0.0 } else { NEAR * self.data.count as f64 };
-        Ok(self.descend(enough)?.is_some())
+        Ok(self.descend(!self.is_eager())?.is_some())
     }
 
-    /// As `converge`, but it also stops after a step that gains less than `enough`.
-    fn descend(&mut self, enough: f64) -> Result<Option<bool>> {
+    /// Halves a `step` until it gives some of what it `promised`, and takes it. Returns its length,
+    /// or zero if that would be less than the `shortest`. `penalised` follows the coefficients.
+    fn go_along(
+        &mut self,
+        step: &[f64],
+        promised: f64,
+        shortest: f64,
+        penalised: &mut (f64, Vec<f64>),
+    ) -> Result<f64> {
+        let (loss, penalty, mut length) = (self.evidence.loss, penalised.0, 1.0);
+        let slack = 1e-11 * (loss.abs() + penalty.abs() + self.unit * self.data.count as f64);
+        while length >= shortest {
+            let trial = moved(&self.coefficients, length, step);
+            let (evidence, there) =
+                rayon::join(|| self.weigh(&trial, self.is_eager()), || self.penalise(&trial));
+            let evidence = evidence?;
+            // Scoring can overshoot under a link that is not canonical: ask for a real decrease.
+            let is_lower =
+                evidence.loss + there.0 <= loss + penalty - 0.1 * length * promised + slack;
+            if is_lower || promised / self.unit < 1e-6 {
+                (self.coefficients, self.evidence, *penalised) = (trial, evidence, there);
+                return Ok(length);
+            }
+            length /= 2.0;
+        }
+        Ok(0.0)
+    }
+
+    /// As `converge`, but `roughly` it stops once a whole step leaves the weights much as they were.
+    fn descend(&mut self, roughly: bool) -> Result<Option<bool>> {
         if self.is_quadratic() {
             return Ok(self.solve_quadratic()?.then_some(true));
         }
         let (eager, mut last_gain) = (self.is_eager(), f64::INFINITY);
-        let (mut penalty, mut pull) = self.penalise(&self.coefficients);
-        let (mut renew, mut is_there) = (eager || !self.factored, false);
+        let mut penalised = self.penalise(&self.coefficients);
+        let (mut renew, mut was_small) = (eager || !self.factored, false);
         for iteration in 0..200 {
             let fresh = renew && self.refactor()?;
             if renew && !fresh && !self.refactor_for_a_step()? {
                 return Ok(None);
             }
             // A factor that is out of date deserves no exact solve, and nor does a last check.
-            let (step, promised) = self.step_with(&pull, renew && !is_there)?;
+            let (step, promised) = self.step_with(&penalised.1, renew && !was_small)?;
             let gain = promised / self.unit;
             // A small gain that has stopped shrinking is rounding.
             let small =
                 gain < if eager { 1e-13 } else { 1e-10 } || (gain < 1e-7 && gain > 0.9 * last_gain);
-            is_there = small;
+            was_small = small;
             if small && renew {
                 return Ok(fresh.then_some(true));
             }
@@ -220,33 +252,16 @@ impl Model<'_> {
                 continue;
             }
             self.iterations += 1;
-            let before = self.evidence.loss + penalty;
-            let slack = 1e-11
-                * (self.evidence.loss.abs() + penalty.abs() + self.unit * self.data.count as f64);
-            let mut length = 1.0;
-            loop {
-                let trial = moved(&self.coefficients, length, &step);
-                let (evidence, penalised) =
-                    rayon::join(|| self.weigh(&trial, eager), || self.penalise(&trial));
-                let evidence = evidence?;
-                // Scoring can overshoot under a link that is not canonical: ask for a real decrease.
-                if evidence.loss + penalised.0 <= before - 0.1 * length * promised + slack
-                    || gain < 1e-6
-                {
-                    (self.coefficients, self.evidence, (penalty, pull)) =
-                        (trial, evidence, penalised);
-                    break;
-                }
-                length /= 2.0;
-                // A factor that is out of date and overshoots is better renewed.
-                if !renew {
-                    break;
-                }
-                if length < 1e-9 {
-                    return Ok(fresh.then_some(false));
-                }
+            // A factor that is out of date and overshoots is better renewed.
+            let shortest = if renew { 1e-9 } else { 1.0 };
+            let before = roughly.then(|| self.evidence.predictor.clone());
+            let length = self.go_along(&step, promised, shortest, &mut penalised)?;
+            if renew && length == 0.0 {
+                return Ok(fresh.then_some(false));
             }
-            if gain < enough && length == 1.0 {
+            if length == 1.0
+                && before.is_some_and(|before| is_near(&before, &self.evidence.predictor))
+            {
                 return Ok(Some(false));
             }
             (renew, last_gain) = (eager || length < 1.0 || iteration > 100, gain);

@@ -5,7 +5,8 @@
 
 use super::centring::{centrings, Centring};
 use super::fit::arrange;
-use super::matrix::{Matrix, Row};
+use super::matrix::Matrix;
+use super::passes::Row;
 use super::specification::Term;
 use super::system::{singular, Priors, System};
 use crate::glm::Observations;

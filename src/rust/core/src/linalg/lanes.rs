@@ -56,23 +56,6 @@ pub trait Number:
     }
 }
 
-/// The inner product, to be inlined in a `vectorised` kernel.
-#[inline(always)]
-pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
-    /// Two registers, so that no sum waits for the last.
-    const WIDTH: usize = 2 * LANES;
-    let (a, b) = (a.chunks_exact(WIDTH), b[..a.len()].chunks_exact(WIDTH));
-    let tail = a.remainder().iter().zip(b.remainder());
-    let tail: f64 = tail.map(|(x, y)| x * y).sum();
-    let mut sums = [0.0; WIDTH];
-    for (x, y) in a.zip(b) {
-        for lane in 0..WIDTH {
-            sums[lane] += x[lane] * y[lane];
-        }
-    }
-    tail + sums.iter().sum::<f64>()
-}
-
 impl Number for f64 {
     const COUNT: usize = 1;
 
@@ -88,7 +71,18 @@ impl Number for f64 {
 
     #[inline(always)]
     fn dot(a: &[Self], b: &[Self]) -> Self {
-        dot_inline(a, b)
+        /// Two registers, so that no sum waits for the last.
+        const WIDTH: usize = 2 * LANES;
+        let (a, b) = (a.chunks_exact(WIDTH), b[..a.len()].chunks_exact(WIDTH));
+        let tail = a.remainder().iter().zip(b.remainder());
+        let tail: f64 = tail.map(|(x, y)| x * y).sum();
+        let mut sums = [0.0; WIDTH];
+        for (x, y) in a.zip(b) {
+            for lane in 0..WIDTH {
+                sums[lane] += x[lane] * y[lane];
+            }
+        }
+        tail + sums.iter().sum::<f64>()
     }
 }
 

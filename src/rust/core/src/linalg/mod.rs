@@ -9,8 +9,6 @@ pub mod rotation;
 pub mod sparse;
 pub mod workspace;
 
-pub use lanes::dot_inline;
-
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
 use lanes::Number;
@@ -24,6 +22,12 @@ pub const CHUNK: usize = 8192;
 #[inline(always)]
 pub fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(kernel)
+}
+
+/// The inner product, to be inlined in a `vectorised` kernel.
+#[inline(always)]
+pub fn dot_inline(a: &[f64], b: &[f64]) -> f64 {
+    f64::dot(a, b)
 }
 
 /// `out += factor * x`, to be inlined in a `vectorised` kernel.
@@ -60,6 +64,16 @@ pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
     parts.collect::<Vec<_>>().iter().sum()
 }
 
+/// The inner product, summed by halves. It keeps more digits than one long sum does.
+pub fn blocked_dot(a: &[f64], b: &[f64]) -> f64 {
+    const BLOCK: usize = 512;
+    if a.len() <= BLOCK {
+        return dot(a, b);
+    }
+    let half = a.len() / 2;
+    blocked_dot(&a[..half], &b[..half]) + blocked_dot(&a[half..], &b[half..])
+}
+
 /// `out += factor * x` for long vectors, on all threads.
 pub fn long_axpy(out: &mut [f64], factor: f64, x: &[f64]) {
     out.par_chunks_mut(4 * CHUNK)
@@ -84,6 +98,13 @@ pub fn scatter(values: &[f64], places: &[u32], len: usize) -> Vec<f64> {
 /// Undoes `scatter`.
 pub fn gather(values: &[f64], places: &[u32]) -> Vec<f64> {
     places.par_iter().with_min_len(CHUNK).map(|&place| values[place as usize]).collect()
+}
+
+/// The place of each item in an `order` of them all.
+pub fn ranks(order: &[u32]) -> Vec<u32> {
+    let mut ranks = vec![0; order.len()];
+    (0..).zip(order).for_each(|(rank, &item)| ranks[item as usize] = rank);
+    ranks
 }
 
 pub fn mean(values: &[f64]) -> f64 {

@@ -61,8 +61,8 @@ pub struct Parameter {
     pub is_variance: bool,
     /// How much random variance a unit of this parameter gives the predictor of an average row.
     pub row_variance: f64,
-    /// Below this the deviance is about quadratic in the value itself, so that steps in its
-    /// logarithm would creep. A search steps in the logarithm of their sum.
+    /// Below this, the deviance follows the value itself, and steps in its logarithm would creep.
+    /// So a search steps in log(value + linear_below).
     pub linear_below: f64,
     /// Two optima that lie closer than this on the parameter's axis are taken for the same.
     pub valley_width: f64,

@@ -18,12 +18,13 @@ impl Component for Levels {
     }
 
     fn parameters(&self, context: &Context) -> Vec<Parameter> {
-        /// Where levels hold little information, longer steps than this would overshoot.
-        const MOST_STARTS: f64 = 5.0;
+        /// Where levels hold little information, a shift of more than so many times the start
+        /// would make steps overshoot.
+        const LARGEST_SHIFT: f64 = 5.0;
         let variance = effect_variance(VARIANCE, self.0, context, MODERATE);
         // The data show only the sum of this variance and a level's sampling variance.
         let sampling = context.sampling_variance(self.0 as f64);
-        vec![Parameter { linear_below: sampling.min(MOST_STARTS * variance.start), ..variance }]
+        vec![Parameter { linear_below: sampling.min(LARGEST_SHIFT * variance.start), ..variance }]
     }
 
     fn prior(&self) -> Result<Box<dyn Prior + '_>> {

@@ -10,7 +10,7 @@ use crate::correlation::parameters::derivative;
 use crate::correlation::place::Place;
 use crate::linalg::lanes::{Lanes, Number};
 use crate::linalg::{add_up, pieces, vectorised};
-use crate::lists::Lists;
+use crate::lists::{cut_at, Lists};
 use crate::memory::{per_thread, vectors, Bytes};
 use crate::parameters::Values;
 use crate::{monitor, Result};
@@ -92,7 +92,8 @@ impl<'a, P: Place> VecchiaPrior<'a, P> {
         Some(logs)
     }
 
-    /// Computes R, and its derivatives in the `free` parameters. False if it is singular.
+    /// Computes R, and its derivatives in the `free` parameters. False if it is singular; R is then
+    /// empty until a later call succeeds.
     pub fn factor(&mut self, kernel: &Kernel, free: &[Derivative]) -> Result<bool> {
         let mut matrices = std::mem::take(&mut self.falls);
         matrices.insert(0, std::mem::take(&mut self.root.weights));
@@ -100,9 +101,11 @@ impl<'a, P: Place> VecchiaPrior<'a, P> {
         let groups = &self.root.groups;
         let mut outputs: Vec<Vec<&mut [f64]>> = Vec::new();
         outputs.resize_with(groups.len().div_ceil(TASK), Vec::new);
+        let first_groups = (0..groups.len()).step_by(TASK).chain([groups.len()]);
+        let starts: Vec<usize> = first_groups.map(|group| groups.starts[group]).collect();
         for matrix in &mut matrices {
             matrix.resize(groups.items.len(), 0.0);
-            outputs.iter_mut().zip(groups.share_out(TASK, matrix)).for_each(|(a, b)| a.push(b));
+            outputs.iter_mut().zip(cut_at(matrix, &starts)).for_each(|(a, b)| a.push(b));
         }
         let parts = pieces(groups.len(), TASK).zip(outputs).map(|(groups, mut out)| {
             vectorised(

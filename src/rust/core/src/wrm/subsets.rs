@@ -5,7 +5,7 @@ use super::padding::Padding;
 use super::root::{are_near, find_root, is_near, Step};
 use super::tangent::Tangent;
 use super::Control;
-use crate::glm::{gram_peak, Observations, Regression, Scoring, Working};
+use crate::glm::{gram_peak, weighted_gram, Observations, Regression, Scoring, Working};
 use crate::lattice::{Cells, Layout};
 use crate::linalg::design::Design;
 use crate::linalg::{apply, axpy, dot, moved, CHUNK};
@@ -70,19 +70,19 @@ impl FullModel {
             settings.placement,
         );
         let (design, mut working) = (&regression.design, regression.working());
-        let tangent = |at, working: &_| Tangent::new((&layout, &band), &regression, at, working);
         let glm = match regression.fit_glm(&mut working) {
             Ok(glm) if glm.converged => glm,
             Ok(_) | Err(Error::Singular(_)) => return Ok(None),
             Err(error) => return Err(error),
         };
-        let first = tangent(glm.coefficients, &working)?;
+        let first = Tangent::new((&layout, &band), &regression, glm.coefficients, &working)?;
         // A linear model's weights are the prior ones already, and its subsets need no search.
         let (remainder, peak) = if regression.family.is_linear() {
             (settings.remainder(&first.plain, &first.filtered), squares(12, rank + 8))
         } else {
             working.root_weight.copy_from_slice(&regression.root_prior);
-            let Tangent { plain, filtered, .. } = tangent(Vec::new(), &working)?;
+            let plain = weighted_gram(&design.columns, &working)?;
+            let filtered = band.gram(&layout, &design.columns, &working)?;
             (settings.remainder(&plain, &filtered), vectors(3, slots) + filtering)
         };
         if remainder == Remainder::TooLittle {
@@ -118,11 +118,15 @@ impl FullModel {
         if self.regression.family.is_linear() {
             return Ok(nearest);
         }
-        memory::require(self.peak + vectors(self.columns.len() + 4, subsets.len()))?;
+        let (most, size) =
+            ((subsets.len() / SUBSETS_PER_TANGENT).min(MOST_TANGENTS), self.columns.len());
+        memory::require(
+            self.peak + vectors(size + 4, subsets.len()) + squares(2 * most, size + 1),
+        )?;
         let roots = subsets.par_iter().map(|own| self.expected_root(own, &self.tangents[0]));
         let mut roots: Vec<Option<Vec<f64>>> = roots.collect::<Result<_>>()?;
         let mut working = self.regression.working();
-        for new in 1..=(subsets.len() / SUBSETS_PER_TANGENT).min(MOST_TANGENTS) {
+        for new in 1..=most {
             let gap = |(root, &own): (&Option<Vec<f64>>, &usize)| {
                 root.as_ref().map_or(0.0, |root| self.tangents[own].squared_distance(root))
             };

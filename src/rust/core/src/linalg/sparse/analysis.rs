@@ -1,6 +1,7 @@
 //! What a pattern alone says of its factor: the order, and the tree of supernodes.
 
 use super::pattern::Pattern;
+use crate::linalg::ranks;
 use crate::lists::Lists;
 use crate::memory::{array, squares, vectors, Bytes};
 use crate::{monitor, Error, Result};
@@ -14,9 +15,10 @@ use std::ops::Range;
 /// Two supernodes merge if they then have at most so many columns and such a share of zeros.
 const RELAX: [(usize, f64); 4] = [(8, 1.0), (24, 0.4), (64, 0.2), (usize::MAX, 0.08)];
 
+/// A product of fewer columns would not repay the square that it fills.
 const LEAST_CROWD: usize = 32;
 /// A crowd is shared among at most so many tasks, each of which multiplies so many columns at once.
-pub(super) const CROWD_TASKS: usize = 4;
+const CROWD_TASKS: usize = 4;
 pub(super) const CROWD_WIDTH: usize = 128;
 
 /// A supernode is a run of columns with the same rows below them. Its panel has those columns, and
@@ -38,6 +40,13 @@ pub struct Analysis {
     pub(super) targets: Lists,
     /// Where each panel starts among the factor's values.
     pub(super) panels: Vec<usize>,
+    /// Roughly, the multiplications of a factorisation.
+    pub work: f64,
+}
+
+/// How many of a `crowd` one task takes. It has a square of the front's `height` to repay.
+pub(super) fn crowd_share(crowd: usize, height: usize) -> usize {
+    crowd.div_ceil(CROWD_TASKS).max(height)
 }
 
 fn too_large(error: FaerError, size: usize) -> Error {
@@ -112,7 +121,8 @@ impl Analysis {
                 side_branch = side_branch.max(main_branch.min(needs[child as usize]));
                 main_branch = main_branch.max(needs[child as usize]);
             }
-            let tasks = self.crowd(s).0.len().div_ceil(width + below).min(CROWD_TASKS);
+            let crowd = self.crowd(s).0.len();
+            let tasks = crowd.div_ceil(crowd_share(crowd, width + below));
             updates += tasks as f64 * (front + vectors(CROWD_WIDTH, width + below));
             let waiting = if self.children.get(s).len() > 1 { front.max(updates) } else { 0.0 };
             needs.push((front + front.max(updates)).max(waiting + main_branch));
@@ -131,8 +141,7 @@ impl Analysis {
 
     pub fn new(pattern: &Pattern) -> Result<Self> {
         let (size, order) = (pattern.size(), fill_reducing_order(pattern)?);
-        let mut rank = vec![0; size];
-        (0..).zip(&order).for_each(|(k, &i)| rank[i as usize] = k);
+        let rank = ranks(&order);
         let moved =
             |(i, j): (usize, usize)| (u32::max(rank[i], rank[j]), u32::min(rank[i], rank[j]));
         let symbolic = supernodes(&Lists::grouped(size, pattern.entries().map(moved)))?;
@@ -175,7 +184,19 @@ impl Analysis {
         )?;
         let by_parent = parents.iter().map(|parent| parent.unwrap_or(count as u32)).zip(0..);
         let children = Lists::grouped(count + 1, by_parent);
-        Ok(Self { order, firsts, below, in_parent, parents, children, sources, targets, panels })
+        let tree = Self {
+            order,
+            firsts,
+            below,
+            in_parent,
+            parents,
+            children,
+            sources,
+            targets,
+            panels,
+            work: 0.0,
+        };
+        Ok(Self { work: (0..count).map(|s| tree.work_of(s)).sum(), ..tree })
     }
 
     pub(super) fn count(&self) -> usize {
@@ -221,13 +242,9 @@ impl Analysis {
         self.panels[self.count()]
     }
 
-    /// Roughly, the multiplications of a factorisation.
-    pub fn work(&self) -> f64 {
-        let one = |s: usize| {
-            let (width, below) = self.shape(s);
-            let of_crowd = self.crowd(s).0.len() as f64 * ((width + below) as f64).powi(2);
-            of_crowd + width as f64 * (width as f64 / 2.0 + below as f64).powi(2)
-        };
-        (0..self.count()).map(|s| one(s) / 2.0).sum()
+    fn work_of(&self, s: usize) -> f64 {
+        let (width, below) = self.shape(s);
+        let of_crowd = self.crowd(s).0.len() as f64 * ((width + below) as f64).powi(2);
+        (of_crowd + width as f64 * (width as f64 / 2.0 + below as f64).powi(2)) / 2.0
     }
 }

@@ -1,11 +1,12 @@
 //! The multifrontal Cholesky factor, and solves with it.
 
-use super::analysis::{Analysis, CROWD_TASKS, CROWD_WIDTH};
+use super::analysis::{crowd_share, Analysis, CROWD_WIDTH};
 use super::pattern::total;
 use crate::linalg::cholesky::{
     add_lower_product, by_strips, factor_in_place, subtract_outer_product, Cholesky,
 };
 use crate::linalg::{axpy_inline, dot_inline, gather, scatter, vectorised};
+use crate::lists::cut_at;
 use crate::{monitor, Result};
 use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::prelude::{Reborrow, ReborrowMut};
@@ -21,16 +22,8 @@ pub struct Factor {
 }
 
 /// Cuts `values` at `starts`, for tasks that each take one part.
-pub(super) fn share_out<'a>(
-    mut values: &'a mut [f64],
-    starts: &[usize],
-) -> Vec<Mutex<&'a mut [f64]>> {
-    let part = |ends: &[usize]| {
-        let (part, rest) = std::mem::take(&mut values).split_at_mut(ends[1] - ends[0]);
-        values = rest;
-        Mutex::new(part)
-    };
-    starts.windows(2).map(part).collect()
+pub(super) fn share_out<'a>(values: &'a mut [f64], starts: &[usize]) -> Vec<Mutex<&'a mut [f64]>> {
+    cut_at(values, starts).map(Mutex::new).collect()
 }
 
 pub(super) fn take<T: Default>(slot: &Mutex<T>) -> T {
@@ -61,7 +54,7 @@ fn outer_products(
         }
         Ok(sum)
     };
-    crowd.par_chunks(crowd.len().div_ceil(CROWD_TASKS).max(height)).map(task).collect()
+    crowd.par_chunks(crowd_share(crowd.len(), height)).map(task).collect()
 }
 
 /// Factors one panel, and returns what it leaves for its parent's front: a square to add, or if it

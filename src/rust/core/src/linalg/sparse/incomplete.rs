@@ -7,7 +7,7 @@
 
 use super::pattern::{total, Pattern};
 use crate::linalg::lanes::Number;
-use crate::linalg::CHUNK;
+use crate::linalg::{ranks, CHUNK};
 use crate::lists::Lists;
 use crate::{monitor, Result};
 use rayon::prelude::*;
@@ -61,8 +61,7 @@ fn add_column<T: Number>(rows: &[u32], values: &[f64], factor: T, full: &mut [T]
 impl Incomplete {
     /// For the sparse part of a `whole` pattern, with its rows in this `order`.
     pub fn new(whole: &Pattern, order: &[u32]) -> Result<Self> {
-        let mut rank = vec![0; order.len()];
-        (0..).zip(order).for_each(|(k, &i): (u32, _)| rank[i as usize] = k);
+        let rank = ranks(order);
         let links = whole.entries().zip(0_u32..).filter(|&((i, j), _)| j < i && i < order.len());
         let links =
             links.map(|((i, j), place)| (rank[i].max(rank[j]), rank[i].min(rank[j]), place));

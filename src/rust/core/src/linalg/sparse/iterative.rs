@@ -8,7 +8,9 @@ use super::pattern::{total, Pattern};
 use crate::linalg::cholesky::Cholesky;
 use crate::linalg::conjugate_gradients::{self, Outcome, Stopping};
 use crate::linalg::lanes::{interleave, separate, LANES};
-use crate::linalg::{axpy, dot, dot_inline, gather, scatter, sum_matrices, vectorised};
+use crate::linalg::{
+    axpy, blocked_dot, dot, dot_inline, gather, ranks, scatter, sum_matrices, vectorised,
+};
 use crate::lists::Lists;
 use crate::{monitor, Error, Result};
 use faer::Mat;
@@ -53,8 +55,7 @@ struct LastStep {
 
 /// An order with the same factor as `order`, in which linked rows lie close together.
 fn local_order(order: &[u32], links: impl Iterator<Item = (usize, usize)> + Clone) -> Vec<u32> {
-    let mut rank = vec![0; order.len()];
-    (0..).zip(order).for_each(|(k, &i): (u32, _)| rank[i as usize] = k);
+    let rank = ranks(order);
     let later_first = |(i, j): (usize, usize)| {
         if rank[i] > rank[j] {
             (i as u32, j as u32)
@@ -79,25 +80,6 @@ fn local_order(order: &[u32], links: impl Iterator<Item = (usize, usize)> + Clon
         }
     }
     out
-}
-
-/// The rounding of one long sum would take too many digits from a Schur complement.
-fn blocked_dot(a: &[f64], b: &[f64]) -> f64 {
-    const BLOCK: usize = 512;
-    if a.len() <= BLOCK {
-        return dot(a, b);
-    }
-    let half = a.len() / 2;
-    blocked_dot(&a[..half], &b[..half]) + blocked_dot(&a[half..], &b[half..])
-}
-
-/// How many of so many right-hand sides share a sweep over the matrix.
-pub(super) fn sharing(count: usize) -> usize {
-    if count > 2 {
-        LANES
-    } else {
-        1
-    }
 }
 
 impl Iterative {
@@ -141,7 +123,8 @@ impl Iterative {
         solutions: &mut [Vec<f64>],
         stopping: Stopping,
     ) -> Result<Option<Vec<LastStep>>> {
-        let together = sharing(right.len());
+        // One or two are faster on a thread each than in the lanes of one sweep.
+        let together = if right.len() > 2 { LANES } else { 1 };
         let batches = right.par_chunks(together).zip(solutions.par_chunks_mut(together));
         let outcomes = batches.map(|(right, solutions)| {
             let outcome = conjugate_gradients::solve(

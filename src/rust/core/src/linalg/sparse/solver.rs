@@ -2,8 +2,9 @@
 
 use super::analysis::Analysis;
 use super::factor::Factor;
-use super::iterative::{sharing, Iterative};
+use super::iterative::Iterative;
 use super::pattern::Pattern;
+use crate::linalg::lanes::LANES;
 use crate::memory::{self, array, per_thread, vectors, Bytes};
 use crate::Result;
 use faer::Mat;
@@ -36,7 +37,7 @@ impl Solver {
                 vectors(1, analysis.stored()) + analysis.fronts_peak() + vectors(2, stored) + tasks
             }
             Self::Iterative(_) => {
-                let sweep = vectors(8 * sharing(pattern.border()), size);
+                let sweep = vectors(8 * LANES, size);
                 vectors(4, stored) + vectors(pattern.border(), size) + per_thread(sweep)
             }
         }
@@ -50,8 +51,9 @@ impl Solver {
         })
     }
 
-    /// Takes a new matrix on the pattern, as a sum of some `parts`. False if it is not positive definite. Where iteration
-    /// fails, as it can for a very smooth field, the exact factor takes over for good.
+    /// Takes a new matrix on the pattern, as a sum of some `parts`. False if it is not positive
+    /// definite. Where iteration fails, as it can for a very smooth field, the exact factor takes
+    /// over for good.
     pub fn update(&mut self, pattern: &Pattern, parts: &[&[f64]]) -> Result<bool> {
         match self {
             Self::Direct(analysis, factor) => factor.update(analysis, parts),
@@ -70,7 +72,7 @@ impl Solver {
     /// Roughly, the multiplications of an update.
     pub fn work(&self) -> f64 {
         match self {
-            Self::Direct(analysis, _) => analysis.work(),
+            Self::Direct(analysis, _) => analysis.work,
             Self::Iterative(_) => f64::INFINITY,
         }
     }
