@@ -143,7 +143,9 @@ impl Fitter<'_> {
     fn best_valley(&mut self) -> Result<Optimum<State>> {
         let mut starts = self.first_starts()?;
         self.start_method(&mut starts)?;
-        let mut valleys = Valleys::new(self.search(), self.table.valley_width(), SAME_DEVIANCE);
+        // On a flat ridge descents end anywhere within their tolerance, which must not rank them.
+        let margin = SAME_DEVIANCE.max(self.tolerance);
+        let mut valleys = Valleys::new(self.search(), self.table.valley_width(), margin);
         valleys.descend(&starts, |at| self.evaluate(at))?;
         // PQL has no deviance by which to rank a second root.
         if self.settings.method != Method::Pql {
