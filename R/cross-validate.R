@@ -25,9 +25,10 @@
 #' each fold.
 #'
 #' Folds run on your [future::plan()], and the results follow [set.seed()] under any plan.
-#' Each fold estimates the variance parameters anew. Its search starts from those of the full fit.
-#' A fold that cannot be fitted or predicted is reported, and is left out of the scores of all
-#' models.
+#' Each fold estimates the variance parameters anew. Its search mostly starts from those of the full
+#' fit. So where the likelihood has two peaks of about one height, as under patterns on two scales,
+#' a fold stays on the full fit's. A fold that cannot be fitted or predicted is reported, and is
+#' left out of the scores of all models.
 #'
 #' Leave-one-out of a [geostat_lm()] or an [areal error model][areal_glm] takes no refits: it is
 #' kriging with the full fit's covariance, in closed form. Ask for it with `folds = "buffer", size =

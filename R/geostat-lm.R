@@ -125,22 +125,15 @@ geostat_lm <- function(formula, data, coord,
 
 #' @export
 fit_model.geostat_lm_spec <- function(specification, call) {
-  input <- with_search(model_input(model_arguments(specification)), specification)
-  fit_geostat_lm(call, input, specification$settings)
+  fit_geostat_lm(call, model_input(model_arguments(specification)), specification$settings)
 }
 
-# Some of the rows may be few enough for the exact likelihood, and get the fit's all the same.
 #' @export
 inherited_settings.geostat_lm <- function(fit) {
-  if (!isTRUE(fit$correlated_errors)) {
-    return(list())
-  }
   # At any other bound the likelihood is flat, and a search that starts there stays.
   is_regular <- all(names(fit$bounds) == "nugget" & fit$bounds == "lower")
-  Filter(length, list(
-    start = if (is_regular) list(errors = errors_parameters(fit)),
-    neighbours = if (is.finite(fit$neighbours)) fit$neighbours
-  ))
+  can_start <- isTRUE(fit$correlated_errors) && is_regular
+  if (can_start) list(earlier = errors_parameters(fit)) else list()
 }
 
 # Of a fit whose field is part of its errors, as the core takes them.
@@ -206,7 +199,7 @@ errors_model <- function(input, settings) {
 fit_candidates <- function(input, settings, members) {
   model <- errors_model(input, settings)
   candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
-  replies <- core_geostat_fit(model$data, candidates, model$settings, input[["start"]]$errors)
+  replies <- core_geostat_fit(model$data, candidates, model$settings, settings[["earlier"]])
   lapply(replies, function(reply) {
     reply$fixed_df <- sum(reply$estimates$estimable)
     reply

@@ -87,9 +87,10 @@ and the fit is refused unless that gives the same model. \code{\link[=boost_glm]
 each fold.
 
 Folds run on your \code{\link[future:plan]{future::plan()}}, and the results follow \code{\link[=set.seed]{set.seed()}} under any plan.
-Each fold estimates the variance parameters anew. Its search starts from those of the full fit.
-A fold that cannot be fitted or predicted is reported, and is left out of the scores of all
-models.
+Each fold estimates the variance parameters anew. Its search mostly starts from those of the full
+fit. So where the likelihood has two peaks of about one height, as under patterns on two scales,
+a fold stays on the full fit's. A fold that cannot be fitted or predicted is reported, and is
+left out of the scores of all models.
 
 Leave-one-out of a \code{\link[=geostat_lm]{geostat_lm()}} or an \link[=areal_glm]{areal error model} takes no refits: it is
 kriging with the full fit's covariance, in closed form. Ask for it with \verb{folds = "buffer", size = 0}.

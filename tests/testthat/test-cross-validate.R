@@ -46,13 +46,14 @@ test_that("folds of geostat_lm() that start from the full fit end where cold ref
     sites <- data.frame(x = runif(600), y = runif(600), x1 = rnorm(600))
     transform(sites, z = x1 + simulate_field(sites[1:2], 1, 0.15, 1, nugget = 0.2))
   })
-  tested <- seq_len(600) %% 4 == 0
+  folds <- seq_len(600) %% 3
   for (correlation in c("matern", "exponential")) {
     fit <- function(data) geostat_lm(z ~ x1, data, ~ x + y, correlation)
-    found <- cross_validate(fit(sites), folds = seq_len(600) %% 4)$predictions
-    expect_near(
-      found$predicted[found$fold == 0], predict(fit(sites[!tested, ]), sites[tested, ]), 1e-3
-    )
+    found <- cross_validate(fit(sites), folds = folds)$predictions
+    for (k in 0:2) {
+      expected <- predict(fit(sites[folds != k, ]), sites[folds == k, ])
+      expect_near(found$predicted[found$fold == k], expected, 1e-3)
+    }
   }
 })
 

@@ -144,8 +144,8 @@ fn search(
     Err(singular())
 }
 
-/// Fits `y` on each set of columns of `x`, each with its own correlation parameters. Where the
-/// likelihood has one broad valley, the search sets out from an `earlier` fit, if there is one.
+/// Fits `y` on each set of columns of `x`, each with its own correlation parameters. An `earlier`
+/// fit takes the place of the grid, unless few sites or the shape make for many valleys.
 pub fn fit_all(
     sites: &[Site],
     x: &[f64],
@@ -167,28 +167,26 @@ pub fn fit_all(
     let layout = Layout::new(sites, &order, settings)?;
     let &Layout { ref sites, distances, closest, ref table } = &layout;
     let likelihood = &*layout.likelihood(settings)?;
-    let has_one_valley = sites.len() > PILOT_FROM && settings.shape != Shape::Spherical;
-    if let (Some(earlier), [columns]) = (earlier.filter(|_| has_one_valley), candidates) {
-        memory::require(peak + likelihood.peak(columns.len() + 1, table.estimated.len()))?;
-        let trend = trend(columns)?;
-        let objective = Objective { likelihood, data: &trend.data, table, settings };
-        let best = search(&objective, None, &[earlier.position(table)], closest)?;
-        return Ok(vec![report(&trend, table, best, settings)?]);
-    }
+    let has_few_valleys = matches!(settings.shape, Shape::Exponential | Shape::Matern);
+    let earlier = earlier.filter(|_| has_few_valleys && sites.len() > PILOT_FROM);
     // An approximation would move the many optima of the spherical likelihood.
     let pilot_from = if settings.shape == Shape::Spherical { 2 * PILOT_FROM } else { PILOT_FROM };
-    let pilot = (sites.len() > pilot_from)
+    let pilot = (earlier.is_none() && sites.len() > pilot_from)
         .then(|| Vecchia::new(sites, PILOT_NEIGHBOURS, PILOT_TERMS))
         .transpose()?;
     let pilot = pilot.as_ref().map(|pilot| pilot as &dyn Likelihood);
     let largest = trend(&(0..columns).collect::<Vec<_>>())?;
-    let grid =
-        Grid::new(pilot.unwrap_or(likelihood), &largest.data, settings.shape, table, distances)?;
+    let new_grid =
+        || Grid::new(pilot.unwrap_or(likelihood), &largest.data, settings.shape, table, distances);
+    let grid = earlier.is_none().then(new_grid).transpose()?;
     monitor::expect(if candidates.len() > 1 { candidates.len() } else { 0 });
     let fit = |k: usize| {
         let trend = trend(&candidates[k])?;
         let objective = Objective { likelihood, data: &trend.data, table, settings };
-        let valleys = grid.starts(&trend.within(&largest), settings.restricted);
+        let valleys = match &grid {
+            Some(grid) => grid.starts(&trend.within(&largest), settings.restricted),
+            None => Vec::from_iter(earlier.map(|fitted| fitted.position(table))),
+        };
         let best = search(&objective, pilot, &valleys, closest)?;
         monitor::advance(1);
         report(&trend, table, best, settings)
