@@ -46,12 +46,15 @@
 #' 15 up to 200,000 and then 10. `print()` says so. A very smooth field may need more.
 #'
 #' For many sites an exact sparse factor is slow and large. Conjugate gradients on an incomplete
-#' factor then take its place, in time linear in the sites. They do so where they are predicted to
-#' be the faster: above 1,500 sites plus 60 for each neighbour. For the Matern and Gaussian shapes,
-#' where they are less accurate, they wait until 10,000. `options(spacreg.direct_sites)` sets one
-#' limit for all. Random effects and varying coefficients always use the exact factor.
+#' factor then take its place, in time linear in the sites. That typically moves the log likelihood
+#' by 0.01 or less, and by some tenths under the Gaussian correlation. The fit iterates where that
+#' is predicted to be faster: above 1,500 sites plus 60 for each neighbour, so 2,700 by default.
+#' Under the Matérn and Gaussian correlations it waits until 10,000. `options(spacreg.direct_sites)`
+#' sets one limit for all, and `Inf` keeps the exact factor. Random effects and varying coefficients
+#' always use that.
 #'
-#' From 18,000 rows on, the search starts from a fit to every fifteenth.
+#' From 18,000 rows on, the search for the variance parameters starts from a fit to every fifteenth
+#' row, if that shows a clear field and no `start` is given.
 #'
 #' @section Fitted values:
 #' `fitted()` and `predict(type = "response")` are [the mean of a new observation][spacreg-means] at

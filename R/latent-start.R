@@ -49,9 +49,16 @@ middle_times <- function(input, rows) {
 # Rows from all over the map, whatever their order. They bring a search within a few steps.
 thinned_sites <- function(input, rows) {
   if (length(rows) >= pilot_thinning * pilot_rows) {
-    across <- rows[order(input$xy[rows, 1L], input$xy[rows, 2L])]
+    across <- rows[order(input$xy[rows, 1L], input$xy[rows, 2L], input$y[rows])]
     sort(across[seq(1L, length(rows), pilot_thinning)])
   }
+}
+
+# A faint field, or one that thinned sites can hardly tell from noise, could lead to another peak of
+# a flat likelihood. The least plausible range is the sites' spacing.
+shows_clear_field <- function(pilot) {
+  range <- function(column) parameter(pilot$parameters, "field", "range", column)
+  isTRUE(pilot$terms[[1L]]$df >= 30 && range("value") > 2 * range("least_plausible"))
 }
 
 # The `input` of a large survey, with the start that some of its rows give. `fitter` makes the reply
@@ -64,7 +71,8 @@ with_pilot_start <- function(input, fitter) {
   }
   # The pilot only saves time, so where it fails the search starts as usual.
   pilot <- attempt(fitter(replace(input, c("used", "for_prediction"), list(rows, TRUE))))
-  input$start <- if (isTRUE(pilot$converged)) {
+  is_telling <- isTRUE(pilot$converged) && (!is.null(input$timing) || shows_clear_field(pilot))
+  input$start <- if (is_telling) {
     start_at(pilot$terms, pilot$parameters, pilot$distribution)
   }
   input

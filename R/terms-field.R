@@ -8,7 +8,7 @@ direct_sites <- function(default = 10000) {
 # An exact factor costs about sites^1.5, and iteration about sites. This is where they were measured
 # to meet, for 10 to 35 neighbours and 2 to 40 covariates. The incomplete factor of a smooth field
 # is less accurate, so that waits for a larger gain.
-is_iteration_cheaper <- function(sites, neighbours, shape) {
+fits_by_iteration <- function(sites, neighbours, shape) {
   is_rough <- shape %in% c("exponential", "spherical")
   sites > if (is_rough) direct_sites(min(1500 + 60 * neighbours, 10000)) else direct_sites()
 }
@@ -26,7 +26,7 @@ field_term <- function(input, settings, neighbours) {
     estimate_anisotropy = settings$anisotropy,
     neighbours = count,
     iterative = all(is_part(input$penalised, "trend")) &&
-      is_iteration_cheaper(max(keys), count %||% Inf, settings$correlation)
+      fits_by_iteration(max(keys), count %||% Inf, settings$correlation)
   )
   new_term(
     "field", "field", list(field = field),
@@ -69,9 +69,9 @@ check_new_rows.field_term <- function(term, rows, frame, allow_new_levels) {
 #' @export
 core_basis.field_term <- function(term, purpose) {
   field <- term$basis$field
-  # The iterative solver cannot draw. Its covariances of distant sites are rough too, but only the
-  # kriging weights of a smooth field reach those. One exact factor is affordable for far more sites
-  # than the many of a fit are.
+  # The iterative solver cannot draw. Its covariances of distant sites are rough too, but the
+  # kriging weights of an exponential field do not reach those. One exact factor is affordable for
+  # far more sites than the many of a fit are.
   iterative <- field$iterative && switch(purpose,
     fit = TRUE,
     predict = nrow(field$sites) > direct_sites() * if (field$shape == "exponential") 1 else 20,

@@ -230,15 +230,15 @@ test_that("at 2,000 sites the default is close to exact, and iteration to the ex
 })
 
 test_that("the solver follows the predicted cost, unless the option sets a limit", {
-  expect_false(is_iteration_cheaper(2000, 20, "exponential"))
-  expect_true(is_iteration_cheaper(3000, 20, "exponential"))
-  expect_false(is_iteration_cheaper(3000, 40, "exponential"))
-  expect_false(is_iteration_cheaper(9000, 15, "gaussian"))
-  expect_true(is_iteration_cheaper(11000, 15, "gaussian"))
+  expect_false(fits_by_iteration(2000, 20, "exponential"))
+  expect_true(fits_by_iteration(3000, 20, "exponential"))
+  expect_false(fits_by_iteration(3000, 40, "exponential"))
+  expect_false(fits_by_iteration(9000, 15, "gaussian"))
+  expect_true(fits_by_iteration(11000, 15, "gaussian"))
   withr::local_options(spacreg.direct_sites = Inf)
-  expect_false(is_iteration_cheaper(1e6, 10, "exponential"))
+  expect_false(fits_by_iteration(1e6, 10, "exponential"))
   withr::local_options(spacreg.direct_sites = 500)
-  expect_true(is_iteration_cheaper(501, 20, "matern"))
+  expect_true(fits_by_iteration(501, 20, "matern"))
 })
 
 test_that("a search from thinned sites ends where one from the grid does", {
@@ -252,6 +252,27 @@ test_that("a search from thinned sites ends where one from the grid does", {
     # A search of so many rows ends within 0.001 of the least deviance, which is 0.03 errors.
     expect_near(coef(piloted) / errors_of(unpiloted), coef(unpiloted) / errors_of(unpiloted), 0.03)
   }
+})
+
+test_that("thinned sites give a start only if they show a clear field", {
+  xy <- withr::with_seed(1, matrix(runif(36000), ncol = 2))
+  input <- list(y = numeric(18000), xy = xy)
+  start_from <- function(df, range = 0.1) {
+    with_pilot_start(input, function(own) {
+      expect_equal(sort(xy[own$used, 1]), sort(xy[, 1])[seq(1, 18000, 15)])
+      field <- list(label = "field", df = df, values = c(variance = 2))
+      list(
+        converged = TRUE, terms = list(structure(field, class = "spacreg_term")),
+        parameters = data.frame(
+          term = "field", name = "range", value = range, least_plausible = 0.02,
+          is_variance = FALSE, bound = NA
+        )
+      )
+    })[["start"]]
+  }
+  expect_equal(start_from(100)$terms$field, c(variance = 2))
+  expect_null(start_from(3))
+  expect_null(start_from(100, range = 0.03))
 })
 
 test_that("bounds are flagged and explained, and impossible requests refused", {
