@@ -106,8 +106,8 @@ have_peer <- function(package) {
 }
 
 # Counts with three predictors and a smooth spatial error, on a full lattice.
-poisson_lattice <- function(side) {
-  set.seed(1)
+poisson_lattice <- function(side, seed = 1) {
+  set.seed(seed)
   cells <- data.frame(x = rep(seq_len(side), side), y = rep(seq_len(side), each = side))
   wave <- function(period) sin(cells$x / period) * cos(cells$y / (period + 2))
   cells[c("x1", "x2", "x3")] <- lapply(c(3, 5, 9), function(period) wave(period) + rnorm(side^2))
@@ -126,13 +126,17 @@ field_survey <- function(n, seed = 1) {
   sites
 }
 
-# A SAR error of dependence 0.7 among queen neighbours, by the series of its inverse.
-sar_lattice <- function(side) {
-  set.seed(1)
-  cells <- data.frame(x = rep(seq_len(side), side), y = rep(seq_len(side), each = side))
+queen_weights <- function(side) {
   band <- Matrix::bandSparse(side, k = -1:1) * 1
   weights <- Matrix::drop0(Matrix::kronecker(band, band) - Matrix::Diagonal(side^2))
-  weights <- weights / Matrix::rowSums(weights)
+  weights / Matrix::rowSums(weights)
+}
+
+# A SAR error of dependence 0.7 among queen neighbours, by the series of its inverse.
+sar_lattice <- function(side, seed = 1) {
+  set.seed(seed)
+  cells <- data.frame(x = rep(seq_len(side), side), y = rep(seq_len(side), each = side))
+  weights <- queen_weights(side)
   error <- innovation <- rnorm(side^2)
   for (step in 1:60) {
     error <- innovation + 0.7 * as.vector(weights %*% error)
@@ -143,7 +147,9 @@ sar_lattice <- function(side) {
 }
 
 queen_neighbours <- function(side) {
-  structure(spdep::cell2nb(side, side, "queen"), region.id = as.character(seq_len(side^2)))
+  weights <- queen_weights(side)
+  neighbours <- unname(split(weights@i + 1L, rep(seq_len(side^2), diff(weights@p))))
+  structure(neighbours, class = "nb", region.id = as.character(seq_len(side^2)), sym = TRUE)
 }
 
 # A function that makes data of some `size`, as the `setup` of first_call().

@@ -12,7 +12,8 @@ have_gpboost <- function() {
 }
 
 # The time of a fit to `data`, and of the means in `newdata`. Both have `x` and `y`.
-time_gpboost <- function(model, likelihood, data, newdata = NULL, solver = "iterative") {
+time_gpboost <- function(model, likelihood, data, newdata = NULL, solver = "iterative",
+                         neighbours = 20) {
   both <- rbind(data, newdata)
   path <- tempfile(fileext = ".csv")
   on.exit(unlink(path))
@@ -20,6 +21,10 @@ time_gpboost <- function(model, likelihood, data, newdata = NULL, solver = "iter
     both[c("x", "y")], is_new = seq_len(nrow(both)) > nrow(data), response = both[[model[[2]]]],
     model.matrix(model, both)
   ))
-  said <- python(c("tools/bench/time-gpboost.py", path, likelihood, solver), stdout = TRUE)
+  arguments <- c("tools/bench/time-gpboost.py", path, likelihood, solver, neighbours)
+  said <- python(arguments, stdout = TRUE)
+  if (!is.null(attr(said, "status"))) {
+    stop("GPBoost has failed.")
+  }
   as.difftime(as.numeric(tail(said, 1)), units = "secs")
 }

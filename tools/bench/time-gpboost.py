@@ -1,5 +1,5 @@
 """Prints the seconds of GPBoost's fit and prediction. Arguments: a CSV of the design, the
-likelihood, and the solver."""
+likelihood, the solver and the number of neighbours."""
 
 import sys
 import time
@@ -8,7 +8,7 @@ import gpboost
 import pandas
 
 
-def main(path: str, likelihood: str, solver: str) -> None:
+def main(path: str, likelihood: str, solver: str, neighbours: str) -> None:
     table = pandas.read_csv(path)
     is_new = table["is_new"].to_numpy()
     sites = table[["x", "y"]].to_numpy()
@@ -17,7 +17,7 @@ def main(path: str, likelihood: str, solver: str) -> None:
     start = time.perf_counter()
     model = gpboost.GPModel(
         gp_coords=sites[~is_new], cov_function="exponential", likelihood=likelihood,
-        gp_approx="vecchia", num_neighbors=20, matrix_inversion_method=solver,
+        gp_approx="vecchia", num_neighbors=int(neighbours), matrix_inversion_method=solver,
     )
     model.fit(y=response[~is_new], X=design[~is_new])
     if is_new.any():
