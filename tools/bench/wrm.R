@@ -53,17 +53,23 @@ if (is_wanted("shapes")) {
   }
 }
 
-# Each call has a new process. Repeated calls would favour the smaller lattice, whose memory the
-# allocator keeps for the next.
 fresh <- function(side, level) {
   work <- eval(bquote(function(cells) .(fit_wrm)(cells, .(level))))
   first_call(setup_of(poisson_lattice, side), work)
 }
 
-for (level in if (is_wanted("large")) list(1, "auto")) {
-  timer <- function(side) function() as.difftime(fresh(side, level)[["seconds"]], units = "secs")
-  times <- take_turns(timer(3162), timer(1000))
-  report_turns(paste("1e7 cells, level", level), "1e6 cells", times)
+if (is_wanted("large")) {
+  small <- poisson_lattice(1000)
+  large <- poisson_lattice(3162)
+  for (level in list(1, "auto")) {
+    task <- paste("1e7 cells, level", level)
+    race(task, fit_wrm(large, level), "1e6 cells", fit_wrm(small, level))
+    # Without the time that the system takes to supply fresh memory.
+    own_time <- function(cells) {
+      as.difftime(system.time(fit_wrm(cells, level))[["user.self"]], units = "secs")
+    }
+    race(paste0(task, ", processor time"), own_time(large), "1e6 cells", own_time(small))
+  }
 }
 
 if (is_wanted("memory")) {

@@ -126,16 +126,19 @@ impl Regression {
     }
 
     /// Fills `working` by blocks, and sums what `fill(rows, eta, root weights, residuals)` returns.
-    /// That leaves the prior weights out of the last two.
+    /// That leaves the prior weights out of the last two. If it is `with_gram`, it also takes the
+    /// `weighted_gram` of the design, while each chunk is still in the cache.
     fn fill(
         &self,
         coefficients: &[f64],
         working: &mut Working,
+        with_gram: bool,
         fill: impl Fn(Range<usize>, &mut [f64], &mut [f64], &mut [f64]) -> f64 + Sync,
-    ) -> Result<f64> {
+    ) -> Result<(f64, Mat<f64>)> {
+        let columns = &self.design.columns;
         let weights = working.root_weight.par_chunks_mut(CHUNK);
         let chunks = weights.zip(working.pearson.par_chunks_mut(CHUNK)).enumerate();
-        let sums = chunks.map(|(k, (weights, residuals))| {
+        let parts = chunks.map(|(k, (weights, residuals))| {
             let (mut sum, mut eta) = (0.0, [0.0; BLOCK]);
             let blocks = weights.chunks_mut(BLOCK).zip(residuals.chunks_mut(BLOCK));
             for (first, (weights, residuals)) in (k * CHUNK..).step_by(BLOCK).zip(blocks) {
@@ -146,9 +149,13 @@ impl Regression {
                     values.iter_mut().zip(&self.root_prior[first..]).for_each(|(a, b)| *a *= b);
                 }
             }
-            monitor::checkpoint().map(|()| sum)
+            let gram = with_gram.then(|| chunk_gram(columns, k * CHUNK, weights, residuals));
+            monitor::checkpoint().map(|()| (sum, gram))
         });
-        Ok(sums.collect::<Result<Vec<f64>>>()?.iter().sum())
+        let (sums, grams): (Vec<f64>, Vec<_>) =
+            parts.collect::<Result<Vec<_>>>()?.into_iter().unzip();
+        let size = if with_gram { columns.len() + 1 } else { 0 };
+        Ok((sums.iter().sum(), sum_matrices(size, grams.into_iter().flatten().collect())))
     }
 
     /// Sets `working` to its values at `coefficients`.
@@ -163,7 +170,7 @@ impl Regression {
         shift: f64,
         working: &mut Working,
     ) -> Result<()> {
-        let filled = self.fill(coefficients, working, |rows, eta, weights, residuals| {
+        let filled = self.fill(coefficients, working, false, |rows, eta, weights, residuals| {
             eta.iter_mut().for_each(|eta| *eta += shift);
             self.family.units(&self.y[rows], eta, weights, residuals);
             0.0
@@ -173,7 +180,17 @@ impl Regression {
 
     /// `update`, which also gives the sum of the family's loss.
     pub fn update_with_loss(&self, coefficients: &[f64], working: &mut Working) -> Result<f64> {
-        self.fill(coefficients, working, |rows, eta, weights, residuals| {
+        Ok(self.assess(coefficients, working, false)?.0)
+    }
+
+    /// The loss and the cross-products, as `fill` has them.
+    fn assess(
+        &self,
+        coefficients: &[f64],
+        working: &mut Working,
+        with_gram: bool,
+    ) -> Result<(f64, Mat<f64>)> {
+        self.fill(coefficients, working, with_gram, |rows, eta, weights, residuals| {
             let (y, priors) = (&self.y[rows.clone()], &self.root_prior[rows]);
             self.family.units(y, eta, weights, residuals);
             let loss = |i: usize| {
@@ -186,7 +203,7 @@ impl Regression {
 
     /// The least-squares fit to a working response made from the observations themselves.
     fn start(&self, working: &mut Working) -> Result<Vec<f64>> {
-        self.fill(&[], working, |rows, offset, weights, residuals| {
+        let (_, gram) = self.fill(&[], working, true, |rows, offset, weights, residuals| {
             let mut eta = [0.0; BLOCK];
             for (eta, row) in eta.iter_mut().zip(rows.clone()) {
                 *eta = self.family.start(self.y[row], self.root_prior[row].powi(2));
@@ -197,21 +214,20 @@ impl Regression {
             }
             0.0
         })?;
-        let gram = weighted_gram(&self.design.columns, working)?;
         Ok(Scoring::new(&gram).ok_or_else(singular)?.step)
     }
 
     /// Fisher scoring with step halving. Leaves `working` at the solution.
     pub fn fit_glm(&self, working: &mut Working) -> Result<Glm> {
         let mut coefficients = self.start(working)?;
-        let mut loss = self.update_with_loss(&coefficients, working)?;
+        let (mut loss, mut gram) = self.assess(&coefficients, working, true)?;
         // Tiny weights or rates make every gain small.
         let events = self.y.iter().zip(&self.root_prior).map(|(y, root)| y * root * root);
         let flat = 1e-9 * events.sum::<f64>().min(1.0);
         let mut covariance = None;
         let (mut iterations, mut converged, mut separated) = (1, false, false);
         while iterations < 100 {
-            let Some(scoring) = Scoring::new(&weighted_gram(&self.design.columns, working)?) else {
+            let Some(scoring) = Scoring::new(&gram) else {
                 separated = true;
                 break;
             };
@@ -227,9 +243,9 @@ impl Regression {
             let mut length = 1.0;
             loop {
                 let trial = moved(&coefficients, length, &scoring.step);
-                let trial_loss = self.update_with_loss(&trial, working)?;
+                let (trial_loss, trial_gram) = self.assess(&trial, working, true)?;
                 if linear || trial_loss <= loss + 1e-10 * (loss.abs() + 1.0) || length < 1e-9 {
-                    (coefficients, loss) = (trial, trial_loss);
+                    (coefficients, loss, gram) = (trial, trial_loss, trial_gram);
                     break;
                 }
                 length /= 2.0;
@@ -258,28 +274,32 @@ pub fn gram_peak(columns: usize, rows: usize) -> Bytes {
     squares(rows / CHUNK + 12, columns + 1) + per_thread(vectors(columns + 1, BLOCK))
 }
 
+/// The `weighted_gram` of the rows from `first` on that have these root weights and `residuals`.
+fn chunk_gram(columns: &[Vec<f64>], first: usize, weights: &[f64], residuals: &[f64]) -> Mat<f64> {
+    let size = columns.len() + 1;
+    let (mut gram, mut block) = (Mat::zeros(size, size), Mat::zeros(BLOCK, size));
+    let blocks = weights.chunks(BLOCK).zip(residuals.chunks(BLOCK));
+    for (first, (weights, residuals)) in (first..).step_by(BLOCK).zip(blocks) {
+        for (j, column) in columns.iter().enumerate() {
+            let inputs = weights.iter().zip(&column[first..]);
+            for (out, (weight, x)) in block.col_as_slice_mut(j).iter_mut().zip(inputs) {
+                *out = weight * x;
+            }
+        }
+        block.col_as_slice_mut(size - 1)[..residuals.len()].copy_from_slice(residuals);
+        add_gram(&mut gram, block.subrows(0, residuals.len()));
+    }
+    gram
+}
+
 /// The cross-products of the weighted columns, bordered by the residuals.
 pub fn weighted_gram(columns: &[Vec<f64>], working: &Working) -> Result<Mat<f64>> {
-    let size = columns.len() + 1;
     let parts = pieces(working.pearson.len(), CHUNK).map(|rows| {
-        let mut gram = Mat::zeros(size, size);
-        let mut block = Mat::zeros(BLOCK, size);
-        for first in rows.clone().step_by(BLOCK) {
-            let len = BLOCK.min(rows.end - first);
-            let weights = &working.root_weight[first..first + len];
-            for (j, column) in columns.iter().enumerate() {
-                let inputs = weights.iter().zip(&column[first..]);
-                for (out, (weight, x)) in block.col_as_slice_mut(j).iter_mut().zip(inputs) {
-                    *out = weight * x;
-                }
-            }
-            let residuals = &working.pearson[first..first + len];
-            block.col_as_slice_mut(size - 1)[..len].copy_from_slice(residuals);
-            add_gram(&mut gram, block.subrows(0, len));
-        }
-        monitor::checkpoint().map(|()| gram)
+        let (weights, residuals) =
+            (&working.root_weight[rows.clone()], &working.pearson[rows.clone()]);
+        monitor::checkpoint().map(|()| chunk_gram(columns, rows.start, weights, residuals))
     });
-    Ok(sum_matrices(size, parts.collect::<Result<_>>()?))
+    Ok(sum_matrices(columns.len() + 1, parts.collect::<Result<_>>()?))
 }
 
 /// The least-squares step that a bordered cross-product matrix asks for.
