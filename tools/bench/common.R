@@ -63,7 +63,7 @@ race <- function(task, ours, peer, theirs, budget = 10) {
 # in megabytes, and what that `added` to the memory held after `setup()`. Linux only.
 first_call <- function(setup, work) {
   callr::r(args = list(setup, work), function(setup, work) {
-    library(spacreg)
+    source("tools/bench/common.R")
     status <- function(field) {
       line <- grep(field, readLines("/proc/self/status"), value = TRUE)
       as.numeric(gsub("[^0-9]", "", line)) / 1024
