@@ -4,12 +4,12 @@ use super::likelihood::{Likelihood, Moments, Slopes};
 use crate::correlation::dense::{correlation_factor, traces_and_products, traces_peak};
 use crate::correlation::kernel::{Derivative, Kernel};
 use crate::linalg::cholesky::Cholesky;
+use crate::linalg::dense::add_product;
 use crate::linalg::{apply, moved};
 use crate::memory::{squares, vectors, Bytes};
 use crate::sites::Site;
 use crate::Result;
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, Par};
+use faer::Mat;
 use std::ops::Range;
 
 pub struct Exact<'a> {
@@ -75,7 +75,7 @@ impl Likelihood for Exact<'_> {
             let mut inverse = factor.inverse_strip(columns.start, columns.len());
             if let Some(v) = &directions {
                 let right = v.subrows(columns.start, columns.len()).transpose();
-                matmul(&mut inverse, Accum::Add, v.get(columns.start.., ..), right, -1.0, Par::Seq);
+                add_product(inverse.as_mut(), -1.0, v.get(columns.start.., ..), right);
             }
             inverse
         };

@@ -2,9 +2,9 @@
 //! from a covariance of the coefficients to the variance of each row.
 
 use super::matrix::{Matrix, Stretch, BLOCK};
-use crate::linalg::cholesky::add_lower_product;
+use crate::linalg::dense::{add_lower_product, multiply};
 use crate::linalg::sparse::Pattern;
-use crate::linalg::{axpy, axpy_inline, dot_inline, multiply, vectorised};
+use crate::linalg::{axpy, axpy_inline, dot_inline, vectorised};
 use crate::memory::{per_thread, squares, vectors, Bytes};
 use crate::Result;
 use faer::{Mat, MatMut, MatRef};

@@ -1,15 +1,9 @@
 //! Dense Cholesky factors. Large ones are computed by panels, in parallel and interruptibly.
 
+use super::dense::{add_lower_product, add_product, factor_block, solve_lower, solve_transposed};
 use crate::{monitor, Result};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{self, BlockStructure};
-use faer::linalg::triangular_solve::{
-    solve_lower_triangular_in_place, solve_upper_triangular_in_place,
-};
 use faer::prelude::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef};
 use rayon::prelude::*;
 
 const PANEL: usize = 128;
@@ -47,12 +41,12 @@ impl Cholesky {
 
     /// Replaces `rhs` by L^-1 `rhs`.
     pub fn whiten(&self, rhs: MatMut<'_, f64>) {
-        solve_lower_triangular_in_place(self.lower.as_ref(), rhs, Par::Seq);
+        solve_lower(self.lower.as_ref(), rhs);
     }
 
     /// Replaces `rhs` by L'^-1 `rhs`.
     pub fn back_solve(&self, rhs: MatMut<'_, f64>) {
-        solve_upper_triangular_in_place(self.lower.transpose(), rhs, Par::Seq);
+        solve_transposed(self.lower.as_ref(), rhs);
     }
 
     /// L times a vector.
@@ -81,8 +75,8 @@ impl Cholesky {
     pub fn inverse_strip(&self, start: usize, width: usize) -> Mat<f64> {
         let corner = self.lower.get(start.., start..);
         let mut strip = Mat::identity(corner.nrows(), width);
-        solve_lower_triangular_in_place(corner, strip.as_mut(), Par::Seq);
-        solve_upper_triangular_in_place(corner.transpose(), strip.as_mut(), Par::Seq);
+        solve_lower(corner, strip.as_mut());
+        solve_transposed(corner, strip.as_mut());
         strip
     }
 }
@@ -106,7 +100,7 @@ pub fn factor_in_place(mut rest: MatMut<'_, f64>) -> Result<bool> {
         if !factor_block(corner.rb_mut()) {
             return Ok(false);
         }
-        solve_lower_triangular_in_place(corner.rb(), panel.rb_mut().transpose_mut(), Par::Seq);
+        solve_lower(corner.rb(), panel.rb_mut().transpose_mut());
         subtract_outer_product(trailing.rb_mut(), panel.rb())?;
         rest = trailing;
     }
@@ -128,32 +122,14 @@ pub fn by_strips(
     })
 }
 
-/// Adds `scale` `left` `right` to the lower triangle of a square `target`.
-pub fn add_lower_product(
-    target: MatMut<'_, f64>,
-    scale: f64,
-    left: MatRef<'_, f64>,
-    right: MatRef<'_, f64>,
-) {
-    let (lower, whole) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(target, lower, Accum::Add, left, whole, right, whole, scale, Par::Seq);
-}
-
 /// Takes `panel` `panel`' from a lower triangle.
 pub fn subtract_outer_product(target: MatMut<'_, f64>, panel: MatRef<'_, f64>) -> Result<()> {
     by_strips(target, |start, strip| {
         let (width, own) = (strip.ncols(), panel.subrows(start, strip.ncols()));
         let (square, below) = strip.get_mut(start.., ..).split_at_row_mut(width);
         add_lower_product(square, -1.0, own, own.transpose());
-        matmul(below, Accum::Add, panel.get(start + width.., ..), own.transpose(), -1.0, Par::Seq);
+        add_product(below, -1.0, panel.get(start + width.., ..), own.transpose());
     })
-}
-
-fn factor_block(block: MatMut<'_, f64>) -> bool {
-    let need = cholesky_in_place_scratch::<f64>(block.nrows(), Par::Seq, Default::default());
-    let mut buffer = MemBuffer::new(need);
-    let stack = MemStack::new(&mut buffer);
-    cholesky_in_place(block, Default::default(), Par::Seq, stack, Default::default()).is_ok()
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 pub mod cholesky;
 pub mod conjugate_gradients;
+pub mod dense;
 pub mod design;
 pub mod elementary;
 pub mod lanes;
@@ -9,8 +10,7 @@ pub mod rotation;
 pub mod sparse;
 pub mod workspace;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use faer::{Mat, MatRef, Side};
 use lanes::Number;
 use rayon::prelude::*;
 use std::ops::Range;
@@ -115,17 +115,12 @@ pub fn mean(values: &[f64]) -> f64 {
 pub fn add_gram(gram: &mut Mat<f64>, block: MatRef<'_, f64>) {
     // For a few columns, packing them for a matrix product costs more than the product.
     let Some(block) = block.try_as_col_major().filter(|_| block.ncols() <= 8) else {
-        return matmul(gram, Accum::Add, block.transpose(), block, 1.0, Par::Seq);
+        return dense::add_product(gram.as_mut(), 1.0, block.transpose(), block);
     };
     for (i, j) in (0..block.ncols()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
         gram[(i, j)] += dot(block.col(i).as_slice(), block.col(j).as_slice());
         gram[(j, i)] = gram[(i, j)];
     }
-}
-
-/// Writes `left` `right` into `out`.
-pub fn multiply(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>) {
-    matmul(out, Accum::Replace, left, right, 1.0, Par::Seq);
 }
 
 /// Sums vectors in their given order.

@@ -6,6 +6,7 @@ use super::prior::Prior;
 use super::scaled::Scaled;
 use super::squares::Squares;
 use super::variance::{ridge_variance, INTERPOLATING};
+use crate::linalg::dense::multiply;
 use crate::parameters::{Parameter, Values, VARIANCE};
 use crate::Result;
 use faer::{Mat, MatMut};
@@ -110,7 +111,7 @@ impl Columns for CurveAt<'_> {
             let (numbers, values) = self.curve.splines(self.values[row as usize]);
             numbers.into_iter().zip(values).for_each(|(j, value)| splines[(i, j)] += value);
         }
-        crate::linalg::multiply(out, splines.as_ref(), self.curve.transform.as_ref());
+        multiply(out, splines.as_ref(), self.curve.transform.as_ref());
     }
 }
 

@@ -2,15 +2,13 @@
 
 use super::analysis::{crowd_share, Analysis, CROWD_WIDTH};
 use super::pattern::total;
-use crate::linalg::cholesky::{
-    add_lower_product, by_strips, factor_in_place, subtract_outer_product, Cholesky,
-};
+use crate::linalg::cholesky::{by_strips, factor_in_place, subtract_outer_product, Cholesky};
+use crate::linalg::dense::{add_lower_product, solve_lower};
 use crate::linalg::{axpy_inline, dot_inline, gather, scatter, vectorised};
 use crate::lists::cut_at;
 use crate::{monitor, Result};
-use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
 use faer::prelude::{Reborrow, ReborrowMut};
-use faer::{Mat, MatMut, Par};
+use faer::{Mat, MatMut};
 use rayon::prelude::*;
 use std::sync::atomic::{AtomicUsize, Ordering::AcqRel};
 use std::sync::Mutex;
@@ -107,9 +105,7 @@ fn eliminate(
     if !factor_in_place(top.rb_mut())? {
         return Ok(None);
     }
-    by_strips(bottom.rb_mut().transpose_mut(), |_, strip| {
-        solve_lower_triangular_in_place(top.rb(), strip, Par::Seq);
-    })?;
+    by_strips(bottom.rb_mut().transpose_mut(), |_, strip| solve_lower(top.rb(), strip))?;
     subtract_outer_product(
         MatMut::from_column_major_slice_mut(&mut update, below, below),
         bottom.rb(),

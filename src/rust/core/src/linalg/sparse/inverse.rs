@@ -3,12 +3,11 @@
 use super::analysis::Analysis;
 use super::factor::{share_out, take, Factor};
 use crate::linalg::cholesky::by_strips;
+use crate::linalg::dense::{add_product, solve_transposed};
 use crate::linalg::{dot, scatter};
 use crate::{monitor, Result};
-use faer::linalg::matmul::matmul;
-use faer::linalg::triangular_solve::solve_upper_triangular_in_place;
 use faer::prelude::{Reborrow, ReborrowMut};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::{Mat, MatMut, MatRef};
 use rayon::Scope;
 use std::sync::{Arc, Mutex};
 
@@ -55,8 +54,8 @@ impl Descent<'_> {
         by_strips(under.rb_mut().transpose_mut(), |start, strip| {
             let (mut strip, rows) = (strip.transpose_mut(), known.get(start.., ..));
             let rows = rows.subrows(0, strip.nrows());
-            matmul(strip.rb_mut(), Accum::Replace, rows, bottom, -1.0, Par::Seq);
-            solve_upper_triangular_in_place(top.transpose(), strip.transpose_mut(), Par::Seq);
+            add_product(strip.rb_mut(), -1.0, rows, bottom);
+            solve_transposed(top, strip.transpose_mut());
         })?;
         let mut inverted = Mat::zeros(width, width);
         let free = self.free.saturating_sub(self.analysis.columns(s).start).min(width);
@@ -64,14 +63,14 @@ impl Descent<'_> {
             let end = start + strip.ncols();
             let mut strip = strip.subrows_mut(0, end);
             (start..end).for_each(|j| strip[(j, j - start)] = 1.0);
-            solve_upper_triangular_in_place(top.get(..end, ..end).transpose(), strip, Par::Seq);
+            solve_transposed(top.get(..end, ..end), strip);
         })?;
         by_strips(own.rb_mut(), |start, mut strip| {
             let count = strip.ncols();
             strip.copy_from(inverted.subrows(start, count).transpose());
             let right = under.rb().subcols(start, count);
-            matmul(strip.rb_mut(), Accum::Add, bottom.transpose(), right, -1.0, Par::Seq);
-            solve_upper_triangular_in_place(top.transpose(), strip, Par::Seq);
+            add_product(strip.rb_mut(), -1.0, bottom.transpose(), right);
+            solve_transposed(top, strip);
         })?;
         beside.copy_from(under.rb().transpose());
         self.write(s, &values);
