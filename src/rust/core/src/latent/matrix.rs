@@ -47,6 +47,15 @@ pub struct Matrix<'a> {
     kept: Vec<Mat<f64>>,
 }
 
+/// Up to `BLOCK` rows of the matrix.
+#[derive(Clone, Copy)]
+pub(super) struct Block<'a> {
+    pub(super) number: usize,
+    pub(super) values: &'a Mat<f64>,
+    /// The coefficient of each of its columns in the border.
+    pub(super) border: &'a [usize],
+}
+
 /// Rows of a block, throughout which one sparse part and all earlier ones keep their columns.
 pub(super) struct Stretch<'a> {
     pub(super) rows: Range<usize>,
@@ -250,67 +259,77 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// Calls `visit(state, block, values, that block's part of out)`, with a state for each task.
+    /// Calls `visit(state, block, that block's part of out)`, with a state for each task.
     /// Of those, only what `keep` makes is held.
     pub(super) fn each_block<S, Kept: Send>(
         &self,
         tasks: usize,
         out: &mut [f64],
         state: impl Fn() -> S + Sync,
-        visit: impl Fn(&mut S, usize, &Mat<f64>, &mut [f64]) + Sync,
+        visit: impl Fn(&mut S, Block<'_>, &mut [f64]) + Sync,
         keep: impl Fn(S) -> Kept + Sync,
     ) -> Result<Vec<Kept>> {
         let blocks = (self.first_runs.len() - 1).div_ceil(tasks).max(1);
+        let border = self.border();
         let task = |(k, out): (usize, &mut [f64])| {
             let (mut state, mut scratch) = (state(), Mat::new());
-            for (block, out) in (k * blocks..).zip(out.chunks_mut(BLOCK)) {
+            for (number, out) in (k * blocks..).zip(out.chunks_mut(BLOCK)) {
                 monitor::checkpoint()?;
                 if self.kept.is_empty() {
-                    self.fill(block, &mut scratch);
+                    self.fill(number, &mut scratch);
                 }
-                visit(&mut state, block, self.kept.get(block).unwrap_or(&scratch), out);
+                let values = self.kept.get(number).unwrap_or(&scratch);
+                visit(&mut state, Block { number, values, border: &border }, out);
             }
             Ok(keep(state))
         };
         out.par_chunks_mut(blocks * BLOCK).enumerate().map(task).collect()
     }
 
+    /// Calls `visit(rows, their values, coefficient)` for each column of a block's `border`, and for
+    /// each column of each of its stretches.
     #[inline(always)]
-    pub(super) fn add_product(
+    pub(super) fn each_column(
         &self,
-        block: usize,
-        values: &Mat<f64>,
-        border: &[usize],
-        vector: &[f64],
-        out: &mut [f64],
+        Block { number, values, border }: Block<'_>,
+        mut visit: impl FnMut(Range<usize>, &[f64], usize),
     ) {
         for (k, &j) in (self.widths.0..).zip(border) {
-            axpy_inline(out, vector[j], values.col_as_slice(k));
+            visit(0..values.nrows(), values.col_as_slice(k), j);
         }
         self.each_stretch(
-            block,
+            number,
             #[inline(always)]
             |Stretch { rows, slots, columns }| {
                 for (k, &j) in slots.clone().zip(&columns[slots]) {
-                    let own = &values.col_as_slice(k)[rows.clone()];
-                    axpy_inline(&mut out[rows.clone()], vector[j as usize], own);
+                    visit(rows.clone(), &values.col_as_slice(k)[rows.clone()], j as usize);
                 }
             },
         );
     }
 
+    /// Adds a `block` of A times a `vector`.
+    #[inline(always)]
+    pub(super) fn add_product(&self, block: Block<'_>, vector: &[f64], out: &mut [f64]) {
+        self.each_column(
+            block,
+            #[inline(always)]
+            |rows, values, j| axpy_inline(&mut out[rows], vector[j], values),
+        );
+    }
+
     /// A `vector`.
     pub fn times(&self, vector: &[f64]) -> Result<Vec<f64>> {
-        let (mut out, border) = (vec![0.0; self.order.len()], self.border());
+        let mut out = vec![0.0; self.order.len()];
         let tasks = (self.work() / 1_000_000).clamp(1, 64);
         self.each_block(
             tasks,
             &mut out,
             || (),
-            |(), block, values, out| {
+            |(), block, out| {
                 vectorised(
                     #[inline(always)]
-                    || self.add_product(block, values, &border, vector, out),
+                    || self.add_product(block, vector, out),
                 );
             },
             drop,
@@ -336,10 +355,10 @@ impl<'a> Matrix<'a> {
     }
 
     /// Adds what the terms' columns cannot express in new rows.
-    pub(super) fn add_residual_variances(&self, block: usize, values: &Mat<f64>, out: &mut [f64]) {
+    pub(super) fn add_residual_variances(&self, block: Block<'_>, out: &mut [f64]) {
         for part in &self.parts {
-            for (i, &row) in self.order[self.rows(block)].iter().enumerate() {
-                let (row, own) = (row as usize, values.get(i, part.slots.clone()));
+            for (i, &row) in self.order[self.rows(block.number)].iter().enumerate() {
+                let (row, own) = (row as usize, block.values.get(i, part.slots.clone()));
                 out[i] += match part.by.map_or(1.0, |by| by[row]) {
                     0.0 => 0.0,
                     1.0 => part.columns.residual_variance(row, own),

@@ -1,7 +1,7 @@
 //! Passes over the model matrix A: the score and the information A'WA of its rows, and the way back
 //! from a covariance of the coefficients to the variance of each row.
 
-use super::matrix::{Matrix, Stretch, BLOCK};
+use super::matrix::{Block, Matrix, Stretch, BLOCK};
 use crate::linalg::dense::{add_lower_product, multiply};
 use crate::linalg::sparse::Pattern;
 use crate::linalg::{axpy, axpy_inline, dot_inline, vectorised};
@@ -53,30 +53,6 @@ impl Matrix<'_> {
         (of_rows / (ENTRY * (self.size() + stored) + 400_000)).clamp(1, 8).next_power_of_two()
     }
 
-    #[inline(always)]
-    fn add_transposed(
-        &self,
-        block: usize,
-        values: &Mat<f64>,
-        border: &[usize],
-        vector: &[f64],
-        out: &mut [f64],
-    ) {
-        for (k, &j) in (self.widths.0..).zip(border) {
-            out[j] += dot_inline(values.col_as_slice(k), vector);
-        }
-        self.each_stretch(
-            block,
-            #[inline(always)]
-            |Stretch { rows, slots, columns }| {
-                for (k, &j) in slots.clone().zip(&columns[slots]) {
-                    let own = &values.col_as_slice(k)[rows.clone()];
-                    out[j as usize] += dot_inline(own, &vector[rows.start..]);
-                }
-            },
-        );
-    }
-
     /// A' `values`.
     pub fn transposed_times(&self, values: impl Fn(usize) -> f64 + Sync) -> Result<Vec<f64>> {
         let respond = |row, _| Row { score: values(row), ..Row::default() };
@@ -91,11 +67,10 @@ impl Matrix<'_> {
         pattern: Option<&Pattern>,
         respond: impl Fn(usize, f64) -> Row + Sync,
     ) -> Result<Evidence> {
-        let (size, stored, border) =
-            (self.size(), pattern.map_or(0, Pattern::stored), self.border());
+        let (size, stored) = (self.size(), pattern.map_or(0, Pattern::stored));
         let start = || {
             let (score, information) = (vec![0.0; size], vec![0.0; stored]);
-            let corner = if stored > 0 { border.len() } else { 0 };
+            let corner = if stored > 0 { self.widths.1 } else { 0 };
             let sums =
                 Evidence { predictor: Vec::new(), loss: 0.0, pearson: 0.0, score, information };
             (sums, Mat::<f64>::zeros(corner, corner), [Mat::new(), Mat::new()])
@@ -105,27 +80,32 @@ impl Matrix<'_> {
             self.pass_tasks(stored),
             &mut predictor,
             start,
-            |state, block, values, eta| {
+            |state, block, eta| {
                 let ((sums, corner, scratch), mut scores, mut weights) =
                     (state, [0.0; BLOCK], [0.0; BLOCK]);
                 vectorised(
                     #[inline(always)]
                     || {
                         if let Some(coefficients) = coefficients {
-                            self.add_product(block, values, &border, coefficients, eta);
+                            self.add_product(block, coefficients, eta);
                         }
                         for (i, &eta) in eta.iter().enumerate() {
-                            let row = respond(block * BLOCK + i, eta);
+                            let row = respond(block.number * BLOCK + i, eta);
                             (scores[i], weights[i]) = (row.score, row.weight);
                             sums.loss += row.loss;
                             sums.pearson += row.score * row.score / row.weight;
                         }
-                        self.add_transposed(block, values, &border, &scores, &mut sums.score);
+                        self.each_column(
+                            block,
+                            #[inline(always)]
+                            |rows, values, j| sums.score[j] += dot_inline(values, &scores[rows]),
+                        );
                     },
                 );
                 if let Some(pattern) = pattern {
                     self.add_information(
-                        (block, values, &weights),
+                        block,
+                        &weights,
                         pattern,
                         corner,
                         &mut sums.information,
@@ -155,7 +135,8 @@ impl Matrix<'_> {
 
     fn add_information(
         &self,
-        (block, values, weights): (usize, &Mat<f64>, &[f64]),
+        Block { number, values, .. }: Block<'_>,
+        weights: &[f64],
         pattern: &Pattern,
         corner: &mut Mat<f64>,
         out: &mut [f64],
@@ -178,7 +159,7 @@ impl Matrix<'_> {
             weighted.get(.., sparse..).transpose(),
             values.get(.., sparse..),
         );
-        self.each_stretch(block, |Stretch { rows, slots, columns }| {
+        self.each_stretch(number, |Stretch { rows, slots, columns }| {
             let (left, right) = (weighted.get(rows.clone(), ..), values.get(rows, slots.clone()));
             small_product(product.get_mut(.., slots.clone()), left.transpose(), right);
             pattern.each_pair(columns, slots.start, |a, b, place| out[place] += product[(b, a)]);
@@ -210,14 +191,15 @@ impl Matrix<'_> {
             tasks,
             &mut out,
             scratch,
-            |[local, product, spread], block, values, out| {
+            |[local, product, spread], block, out| {
+                let values = block.values;
                 spread.resize_with(values.nrows(), dense, |_, _| 0.0);
                 multiply(spread.as_mut(), values.get(.., sparse..), corner.as_ref());
                 for k in 0..dense {
                     let pairs = spread.col_as_slice(k).iter().zip(values.col_as_slice(sparse + k));
                     out.iter_mut().zip(pairs).for_each(|(out, (a, b))| *out += a * b);
                 }
-                self.each_stretch(block, |Stretch { rows, slots, columns }| {
+                self.each_stretch(block.number, |Stretch { rows, slots, columns }| {
                     // An entry beyond the part's own square stands for its mirror too. Those of
                     // later parts wait for their own stretches, and stay zero here.
                     pattern.each_pair(columns, slots.start, |a, b, place| {
@@ -242,7 +224,7 @@ impl Matrix<'_> {
                     }
                 });
                 if new_rows {
-                    self.add_residual_variances(block, values, out);
+                    self.add_residual_variances(block, out);
                 }
             },
             drop,

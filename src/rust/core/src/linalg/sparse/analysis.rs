@@ -9,7 +9,6 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::cholesky::{simplicial, supernodal};
 use faer::sparse::linalg::{amd, SymbolicSupernodalParams};
 use faer::sparse::{FaerError, SymbolicSparseColMatRef};
-use std::borrow::Cow;
 use std::ops::Range;
 
 /// Two supernodes merge if they then have at most so many columns and such a share of zeros.
@@ -34,6 +33,8 @@ pub struct Analysis {
     pub(super) parents: Vec<Option<u32>>,
     /// The last list has the roots.
     pub(super) children: Lists,
+    /// How many of each supernode's children are its crowd.
+    crowds: Vec<u32>,
     /// For each supernode, the pattern's places that fall in its panel.
     pub(super) sources: Lists,
     /// Their places in that panel.
@@ -184,18 +185,20 @@ impl Analysis {
         )?;
         let by_parent = parents.iter().map(|parent| parent.unwrap_or(count as u32)).zip(0..);
         let children = Lists::grouped(count + 1, by_parent);
-        let tree = Self {
+        let mut tree = Self {
             order,
             firsts,
             below,
             in_parent,
             parents,
             children,
+            crowds: vec![0; count],
             sources,
             targets,
             panels,
             work: 0.0,
         };
+        tree.find_crowds();
         Ok(Self { work: (0..count).map(|s| tree.work_of(s)).sum(), ..tree })
     }
 
@@ -221,20 +224,30 @@ impl Analysis {
         self.columns(s).len() == 1 && self.children.get(s).is_empty()
     }
 
-    /// The children of a supernode: its crowd, and the others. A crowd is many thin ones that each
+    /// Puts each supernode's crowd first among its children. A crowd is many thin ones that each
     /// meet so much of the front that a dense product, zeros and all, is the faster. The levels of a
     /// random effect are so, beside a surface.
-    pub(super) fn crowd(&self, s: usize) -> (Vec<u32>, Cow<'_, [u32]>) {
-        let ((width, below), children) = (self.shape(s), self.children.get(s));
-        let fills_an_eighth = |&child: &u32| {
-            self.is_thin(child as usize) && 8 * self.shape(child as usize).1 >= width + below
-        };
-        if children.iter().copied().filter(fills_an_eighth).count() < LEAST_CROWD {
-            return (Vec::new(), children.into());
+    fn find_crowds(&mut self) {
+        for s in 0..self.count() {
+            let ((width, below), children) = (self.shape(s), self.children.span(s));
+            if children.len() < LEAST_CROWD {
+                continue;
+            }
+            let fills_an_eighth = |&child: &u32| {
+                self.is_thin(child as usize) && 8 * self.shape(child as usize).1 >= width + below
+            };
+            let (crowd, others): (Vec<u32>, Vec<u32>) =
+                self.children.get(s).iter().copied().partition(fills_an_eighth);
+            if crowd.len() >= LEAST_CROWD {
+                self.crowds[s] = crowd.len() as u32;
+                self.children.items[children].copy_from_slice(&[crowd, others].concat());
+            }
         }
-        let (crowd, others): (Vec<u32>, Vec<u32>) =
-            children.iter().copied().partition(fills_an_eighth);
-        (crowd, others.into())
+    }
+
+    /// The children of a supernode: its crowd, and the others.
+    pub(super) fn crowd(&self, s: usize) -> (&[u32], &[u32]) {
+        self.children.get(s).split_at(self.crowds[s] as usize)
     }
 
     /// The numbers that the factor stores.

@@ -96,9 +96,11 @@ fn eliminate(
             }
         }
     }
-    for sum in outer_products(analysis, &crowd, height, updates)? {
-        let places: Vec<u32> = (0..height as u32).collect();
-        (0..height).for_each(|k| add(&places, k, -1.0, sum.col_as_slice(k)));
+    if !crowd.is_empty() {
+        let whole_front: Vec<u32> = (0..height as u32).collect();
+        for sum in outer_products(analysis, crowd, height, updates)? {
+            (0..height).for_each(|k| add(&whole_front, k, -1.0, sum.col_as_slice(k)));
+        }
     }
     let (mut top, mut bottom) =
         MatMut::from_column_major_slice_mut(panel, height, width).split_at_row_mut(width);
