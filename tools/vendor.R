@@ -22,7 +22,8 @@ built <- intersect(dir("vendor"), sub("^(\\S+) v(\\S+).*", "\\1-\\2", tree))
 prune <- function(crate) {
   folder <- file.path("vendor", crate)
   if (crate %in% built) {
-    unlink(file.path(folder, c("tests", "benches", "examples", ".github", "Cargo.lock")), TRUE)
+    unbuilt <- c("tests", "test_data", "benches", "examples", ".github", "Cargo.lock")
+    unlink(file.path(folder, unbuilt), TRUE)
   } else {
     unlink(setdiff(dir(folder, full.names = TRUE), file.path(folder, "Cargo.toml")), TRUE)
     dir.create(file.path(folder, "src"))
