@@ -187,7 +187,8 @@ may_gain_nugget <- function(input, settings) {
 
 fit_geostat_glm <- function(call, input, settings) {
   check_geostat_input(input, settings, repeats = TRUE)
-  input <- with_pilot_start(input, function(input) fit_field_and_nugget(input, settings))
+  find_pilot <- if (is.null(input$timing)) thinned_pilot else timed_pilot
+  input <- with_pilot_start(input, find_pilot, function(own) fit_field_and_nugget(own, settings))
   reply <- fit_field_and_nugget(input, settings)
   if (may_gain_nugget(input, settings) && has_collapsed(reply$parameters)) {
     other <- fit_field_and_nugget(input, replace(settings, "nugget", TRUE))

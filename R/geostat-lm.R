@@ -169,7 +169,8 @@ fit_geostat_lm <- function(call, input, settings) {
     abort("`weights` divide the nugget, so they need nugget = TRUE.")
   }
   reply <- if (needs_latent_field(input, settings)) {
-    fit_latent_lm(with_pilot_start(input, function(own) fit_latent_lm(own, settings)), settings)
+    fitter <- function(own) fit_latent_lm(own, settings)
+    fitter(with_pilot_start(input, timed_pilot, fitter))
   } else {
     fit_correlated_errors(input, settings)
   }

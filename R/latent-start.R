@@ -36,7 +36,7 @@ pilot_thinning <- 15L
 
 # A step of the search costs far less a row on a short survey than on a long one.
 middle_times <- function(input, rows) {
-  if (length(rows) < 3 * pilot_rows) {
+  if (is.null(input$timing) || length(rows) < 3 * pilot_rows) {
     return(NULL)
   }
   times <- frame_times(input$frame, input$timing)[rows]
@@ -61,19 +61,30 @@ shows_clear_field <- function(pilot) {
   isTRUE(pilot$terms[[1L]]$df >= 30 && range("value") > 2 * range("least_plausible"))
 }
 
-# The `input` of a large survey, with the start that some of its rows give. `fitter` makes the reply
-# of fit_latent() from an input.
-with_pilot_start <- function(input, fitter) {
-  choose_rows <- if (is.null(input$timing)) thinned_sites else middle_times
-  rows <- if (is.null(input[["start"]])) choose_rows(input, input$used %||% seq_along(input$y))
-  if (is.null(rows)) {
+# A pilot only saves time, so where it fails there is none, and the search starts as usual.
+fit_pilot <- function(input, rows, fitter) {
+  if (!is.null(rows)) {
+    pilot <- attempt(fitter(replace(input, c("used", "for_prediction"), list(rows, TRUE))))
+    if (isTRUE(pilot$converged)) pilot
+  }
+}
+
+timed_pilot <- function(input, rows, fitter) fit_pilot(input, middle_times(input, rows), fitter)
+
+thinned_pilot <- function(input, rows, fitter) {
+  pilot <- fit_pilot(input, thinned_sites(input, rows), fitter)
+  if (!is.null(pilot) && shows_clear_field(pilot)) pilot
+}
+
+# The `input` of a large survey, with the start that one of those pilots gives. `fitter` makes the
+# reply of fit_latent() from an input.
+with_pilot_start <- function(input, find_pilot, fitter) {
+  if (!is.null(input[["start"]])) {
     return(input)
   }
-  # The pilot only saves time, so where it fails the search starts as usual.
-  pilot <- attempt(fitter(replace(input, c("used", "for_prediction"), list(rows, TRUE))))
-  is_telling <- isTRUE(pilot$converged) && (!is.null(input$timing) || shows_clear_field(pilot))
-  input$start <- if (is_telling) {
-    start_at(pilot$terms, pilot$parameters, pilot$distribution)
+  pilot <- find_pilot(input, input$used %||% seq_along(input$y), fitter)
+  if (!is.null(pilot)) {
+    input$start <- start_at(pilot$terms, pilot$parameters, pilot$distribution)
   }
   input
 }

@@ -258,7 +258,7 @@ test_that("thinned sites give a start only if they show a clear field", {
   xy <- withr::with_seed(1, matrix(runif(36000), ncol = 2))
   input <- list(y = numeric(18000), xy = xy)
   start_from <- function(df, range = 0.1) {
-    with_pilot_start(input, function(own) {
+    with_pilot_start(input, thinned_pilot, function(own) {
       expect_equal(sort(xy[own$used, 1]), sort(xy[, 1])[seq(1, 18000, 15)])
       field <- list(label = "field", df = df, values = c(variance = 2))
       list(

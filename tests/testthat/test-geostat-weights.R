@@ -66,3 +66,13 @@ test_that("the settings that the help gives turn each Gaussian model into the ot
   expect_output(print(summary(by_lm)), 'Settings: correlation = "matern", method = "ML"')
   expect_output(print(summary(by_glm)), 'method = "REML", penalty = FALSE')
 })
+
+test_that("many weighted rows without a field give the weighted lm()", {
+  many <- withr::with_seed(1, data.frame(
+    x = runif(18000), y = runif(18000), z = rnorm(18000), w = runif(18000, 0.5, 2)
+  ))
+  fit <- geostat_lm(z ~ x, many, ~ x + y, "independent", method = "REML", weights = w)
+  expected <- lm(z ~ x, many, weights = w)
+  expect_equal(coef(fit), coef(expected))
+  expect_equal(vcov(fit), vcov(expected))
+})

@@ -144,10 +144,10 @@ test_that("a long survey starts from the fit of its middle times, if that conver
     seen <<- range(input$y[input$used])
     list(converged = converged, terms = list(), distribution = "the pilot's")
   }
-  expect_equal(with_pilot_start(input, fitter)$start$distribution, "the pilot's")
+  expect_equal(with_pilot_start(input, timed_pilot, fitter)$start$distribution, "the pilot's")
   expect_equal(seen, c(15, 26))
-  expect_identical(with_pilot_start(input, function(own) fitter(own, FALSE)), input)
-  expect_identical(with_pilot_start(input, function(own) stop("No fit.")), input)
+  expect_identical(with_pilot_start(input, timed_pilot, function(own) fitter(own, FALSE)), input)
+  expect_identical(with_pilot_start(input, timed_pilot, function(own) stop("No fit.")), input)
 })
 
 test_that("a variance of zero leaves the other field, and says so", {
