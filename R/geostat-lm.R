@@ -133,7 +133,7 @@ inherited_settings.geostat_lm <- function(fit) {
   # At any other bound the likelihood is flat, and a search that starts there stays.
   is_regular <- all(names(fit$bounds) == "nugget" & fit$bounds == "lower")
   can_start <- isTRUE(fit$correlated_errors) && is_regular
-  if (can_start) list(earlier = errors_parameters(fit)) else list()
+  if (can_start) list(start = errors_parameters(fit)) else list()
 }
 
 # Of a fit whose field is part of its errors, as the core takes them.
@@ -200,7 +200,7 @@ errors_model <- function(input, settings) {
 fit_candidates <- function(input, settings, members) {
   model <- errors_model(input, settings)
   candidates <- lapply(seq_len(ncol(members)), function(k) which(members[, k]) - 1L)
-  replies <- core_geostat_fit(model$data, candidates, model$settings, settings[["earlier"]])
+  replies <- core_geostat_fit(model$data, candidates, model$settings, settings[["start"]])
   lapply(replies, function(reply) {
     reply$fixed_df <- sum(reply$estimates$estimable)
     reply

@@ -18,6 +18,10 @@ refit <- function(specification, formula = NULL, rows = NULL, response = NULL) {
   if (!is.null(formula)) {
     specification <- with_formula(specification, formula)
   }
+  if (!is.null(formula) || !is.null(response)) {
+    # The fit's peak of the likelihood need not be near that of another model or response.
+    specification$inherited$start <- NULL
+  }
   if (!is.null(rows)) {
     specification <- on_rows(specification, rows)
   }

@@ -69,6 +69,23 @@ test_that("DHARMa's contract holds: counts for the fitted rows, and refits to ot
   expect_refusal(dharma_simulations(auto, 2), "no joint distribution")
 })
 
+test_that("a refit to another response is a fresh fit, whatever the first one found", {
+  skip_on_cran()
+  sites <- withr::with_seed(1, {
+    sites <- data.frame(x = runif(400), y = runif(400))
+    transform(sites, z = simulate_field(sites[1:2], 1, 0.1, 0.5, nugget = 0.5), other = rnorm(400))
+  })
+  fitters <- list(
+    function(formula) geostat_lm(formula, sites, ~ x + y, "exponential"),
+    function(formula) geostat_glm(formula, "gaussian", sites, ~ x + y)
+  )
+  for (fit in fitters) {
+    refitted <- suppressWarnings(dharma_refit(fit(z ~ 1), sites$other))
+    fresh <- suppressWarnings(fit(other ~ 1))
+    expect_identical(spatial_parameters(refitted), spatial_parameters(fresh))
+  }
+})
+
 test_that("MuMIn's contract holds: a call to change, a likelihood, and a refusal without one", {
   expect_equal(
     AIC(unadvised(eval(`[[<-`(getCall(ours), "formula", response ~ x1)))),
