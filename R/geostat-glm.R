@@ -53,8 +53,8 @@
 #' sets one limit for all, and `Inf` keeps the exact factor. Random effects and varying coefficients
 #' always use that.
 #'
-#' From 18,000 rows on, the search for the variance parameters starts from a fit to every fifteenth
-#' row, if that shows a clear field and no `start` is given.
+#' From 18,000 sites on, the search for the variance parameters starts from a fit to every fifteenth
+#' site, if that shows a clear field and no `start` is given.
 #'
 #' @section Fitted values:
 #' `fitted()` and `predict(type = "response")` are [the mean of a new observation][spacreg-means] at

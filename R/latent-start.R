@@ -30,6 +30,7 @@ with_search <- function(input, specification) {
   input
 }
 
+# The least rows or sites of a pilot, its least times, and one in how many sites it takes.
 pilot_rows <- 1200
 pilot_times <- 3L
 pilot_thinning <- 15L
@@ -46,19 +47,17 @@ middle_times <- function(input, rows) {
   if (mean(gaps <= reach) < 0.5) rows[gaps <= reach]
 }
 
-# Rows from all over the map, whatever their order. They bring a search within a few steps.
+# The rows of sites from all over the map. They bring a search within a few steps.
 thinned_sites <- function(input, rows) {
-  if (length(rows) >= pilot_thinning * pilot_rows) {
-    across <- rows[order(input$xy[rows, 1L], input$xy[rows, 2L], input$y[rows])]
-    sort(across[seq(1L, length(rows), pilot_thinning)])
-  }
+  sites <- site_keys(input$xy[rows, , drop = FALSE])
+  if (max(sites) >= pilot_thinning * pilot_rows) rows[sites %% pilot_thinning == 1L]
 }
 
 # A faint field, or one that thinned sites can hardly tell from noise, could lead to another peak of
 # a flat likelihood. The least plausible range is the sites' spacing.
 shows_clear_field <- function(pilot) {
-  range <- function(column) parameter(pilot$parameters, "field", "range", column)
-  isTRUE(pilot$terms[[1L]]$df >= 30 && range("value") > 2 * range("least_plausible"))
+  of_range <- function(column) parameter(pilot$parameters, "field", "range", column)
+  isTRUE(pilot$terms[[1L]]$df >= 30 && of_range("value") > 2 * of_range("least_plausible"))
 }
 
 # A pilot only saves time, so where it fails there is none, and the search starts as usual.

@@ -141,8 +141,8 @@ Under the Matérn and Gaussian correlations it waits until 10,000. \code{options
 sets one limit for all, and \code{Inf} keeps the exact factor. Random effects and varying coefficients
 always use that.
 
-From 18,000 rows on, the search for the variance parameters starts from a fit to every fifteenth
-row, if that shows a clear field and no \code{start} is given.
+From 18,000 sites on, the search for the variance parameters starts from a fit to every fifteenth
+site, if that shows a clear field and no \code{start} is given.
 }
 
 \section{Fitted values}{

@@ -275,6 +275,13 @@ test_that("thinned sites give a start only if they show a clear field", {
   expect_null(start_from(100, range = 0.03))
 })
 
+test_that("thinning keeps all visits to a site, and counts sites", {
+  xy <- withr::with_seed(1, matrix(runif(36000), ncol = 2))
+  rows <- thinned_sites(list(xy = rbind(xy, xy)), 1:36000)
+  expect_equal(tabulate(table(rows %% 18000)), c(0, 1200))
+  expect_null(thinned_sites(list(xy = xy[rep(1:1200, 15), ]), 1:18000))
+})
+
 test_that("bounds are flagged and explained, and impossible requests refused", {
   flat <- data.frame(point_data(60)[c(1:60, 1:60), 1:2], count = rep(c(2, 4), each = 60))
   expect_warning(fit <- geostat_glm(count ~ 1, "poisson", flat, ~ x + y), "no spatial signal")
