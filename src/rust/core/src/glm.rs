@@ -127,7 +127,7 @@ impl Regression {
 
     /// Fills `working` by blocks, and sums what `fill(rows, eta, root weights, residuals)` returns.
     /// That leaves the prior weights out of the last two. If it is `with_gram`, it also takes the
-    /// `weighted_gram` of the design, while each chunk is still in the cache.
+    /// `weighted_gram` of the design, while each chunk is in the cache. Otherwise that is empty.
     fn fill(
         &self,
         coefficients: &[f64],

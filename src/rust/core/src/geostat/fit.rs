@@ -185,6 +185,7 @@ pub fn fit_all(
         let objective = Objective { likelihood, data: &trend.data, table, settings };
         let valleys = match &grid {
             Some(grid) => grid.starts(&trend.within(&largest), settings.restricted),
+            // There is a grid unless there is an earlier fit, which is then the one start.
             None => Vec::from_iter(earlier.map(|fitted| fitted.position(table))),
         };
         let best = search(&objective, pilot, &valleys, closest)?;

@@ -224,7 +224,7 @@ impl Model<'_> {
         Ok(0.0)
     }
 
-    /// As `converge`, but `roughly` it stops once a whole step leaves the weights much as they were.
+    /// Steps to the mode. If `roughly`, it stops once a whole step hardly moves the weights.
     fn descend(&mut self, roughly: bool) -> Result<Option<bool>> {
         if self.is_quadratic() {
             return Ok(self.solve_quadratic()?.then_some(true));

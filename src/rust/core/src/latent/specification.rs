@@ -48,7 +48,7 @@ pub struct Settings {
     /// Whether the errors include the uncertainty of the variance parameters. Otherwise they are
     /// those of the expected information, as for a GLM.
     pub marginal_errors: bool,
-    /// Whether the fit serves only to predict, as a fold's does. Its errors then take the
+    /// Whether the fit's errors go unread, as those of a fold or a pilot do. They then take the
     /// parameters as known.
     pub for_prediction: bool,
 }

@@ -2,7 +2,7 @@
 //!
 //! Its assembly kernels for x86 leave the upper halves of the vector registers in use. Until those
 //! are cleared, each scalar instruction waits for the last value of its register, and a plain loop
-//! can take twice as long. So work on large matrices goes through these functions, which clear them.
+//! can take twice as long. These functions clear them; faer's operators, such as `*`, do not.
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};

@@ -37,6 +37,7 @@ impl Descent<'_> {
             return Ok(Front::default());
         }
         let height = width + below;
+        // S, with zeros around it to which the products are added.
         let mut values = Vec::with_capacity(height * height);
         values.resize(height * width, 0.0);
         for &j in places {
