@@ -28,9 +28,9 @@ test_that("a saved fit prints and predicts the same in a new process", {
 })
 
 test_that("fits saved in each released format still open whole", {
-  for (format in 1:2) {
+  for (format in seq_len(fit_format_version)) {
     saved <- readRDS(test_path("fixtures", sprintf("format-%d.rds", format)))
-    expect_length(saved$fits, c(9, 15)[format])
+    expect_length(saved$fits, c(9, 15, 19)[format])
     for (kind in names(saved$fits)) {
       fit <- saved$fits[[kind]]
       expect_identical(fit$format_version, format)
