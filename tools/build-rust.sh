@@ -1,14 +1,14 @@
 #!/bin/sh
-# Run from src/ by Makevars: build-rust.sh TARGET_DIR [cargo options].
+# Run from src/ by Makevars: build-rust.sh TARGET_DIR TARGET.
 # A release tarball carries its crates and builds offline; a checkout lets cargo fetch them.
 set -e
-target_dir=$1
-shift
-PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+. ../tools/find-rust.sh
+check_target "$2"
+set -- --target-dir "$1" --target "$2"
 
 if [ -f rust/vendor.tar.xz ]; then
   trap 'rm -rf rust/vendor rust/.cargo' EXIT
-  xz -dc rust/vendor.tar.xz | tar -xf - -C rust
+  tar -x -f rust/vendor.tar.xz -C rust
   # CRAN allows two cores, and no writing to the user's home.
   CARGO_HOME="$(pwd)/rust/.cargo"
   export CARGO_HOME
@@ -17,5 +17,4 @@ if [ -f rust/vendor.tar.xz ]; then
     --config 'source.vendored.directory="rust/vendor"'
 fi
 
-cargo build --release --locked --lib --manifest-path rust/Cargo.toml \
-  --target-dir "$target_dir" "$@"
+cargo build --release --locked --lib --manifest-path rust/Cargo.toml "$@"
