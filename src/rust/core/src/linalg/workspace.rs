@@ -29,14 +29,19 @@ fn cache_share(processor: &Path) -> Option<Bytes> {
     Some(1024.0 * kilobytes / f64::from(sharing.max(1)))
 }
 
+/// The third-level cache of all processors, or zero. Only Linux is asked.
+fn reported_cache() -> Bytes {
+    if !cfg!(target_os = "linux") {
+        return 0.0;
+    }
+    let folders = fs::read_dir("/sys/devices/system/cpu").into_iter().flatten().flatten();
+    folders.filter_map(|folder| cache_share(&folder.path())).sum()
+}
+
 /// Twice the machine's third-level cache.
 pub fn size() -> Bytes {
     static SIZE: OnceLock<Bytes> = OnceLock::new();
-    *SIZE.get_or_init(|| {
-        let folders = fs::read_dir("/sys/devices/system/cpu").into_iter().flatten().flatten();
-        let cache: Bytes = folders.filter_map(|folder| cache_share(&folder.path())).sum();
-        2.0 * cache.max(USUAL_CACHE)
-    })
+    *SIZE.get_or_init(|| 2.0 * reported_cache().max(USUAL_CACHE))
 }
 
 /// Makes this thread allocate its block, for which there must be room.
