@@ -5,6 +5,8 @@ PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
 CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$PWD/.build/target}"
 export PATH CARGO_TARGET_DIR
 
+tarball="$PWD/spacreg_$(sed -n 's/^Version: //p' DESCRIPTION).tar.gz"
+
 have() {
   command -v "$1" >/dev/null 2>&1
 }
@@ -65,11 +67,49 @@ need_r_packages() {
   [ -z "$absent" ] || fail "These R packages could not be installed: $absent"
 }
 
+# The packages in these fields of DESCRIPTION.
+listed_packages() {
+  Rscript -e 'cat(gsub("\\(.*?\\)|[,\n]", " ", read.dcf("DESCRIPTION", commandArgs(TRUE))))' "$@"
+}
+
 need_suggested_packages() {
   # shellcheck disable=SC2046
-  need_r_packages $(Rscript -e 'cat(gsub("\\(.*?\\)|[,\n]", " ", read.dcf("DESCRIPTION", "Suggests")))')
+  need_r_packages $(listed_packages Suggests)
+}
+
+# need_conda PREFIX PACKAGE... makes an environment of conda-forge's packages, unless it is there.
+need_conda() {
+  have micromamba ||
+    fail "'micromamba' is missing. See https://mamba.readthedocs.io, and run this again."
+  environment=$1
+  shift
+  if [ "$(cat "$environment/wanted" 2>/dev/null)" != "$*" ]; then
+    rm -rf "$environment"
+    micromamba create --yes --quiet --prefix "$environment" --override-channels -c conda-forge "$@"
+    echo "$*" >"$environment/wanted"
+  fi
+}
+
+# in_conda PREFIX COMMAND... The system's libraries hold packages that were built for another R.
+# Each thread of this OpenBLAS takes address space that the tests of memory limits count on.
+in_conda() {
+  env -u R_HOME -u R_LIBS R_LIBS_USER=: R_LIBS_SITE=: OPENBLAS_NUM_THREADS=1 \
+    micromamba run --prefix "$@"
 }
 
 install_spacreg() {
   R CMD INSTALL --preclean .
 }
+
+# check_as_cran FOLDER COMMAND... runs a COMMAND that ends in `CMD check` and any options, and fails
+# on a warning. As on CRAN the build is cold and offline. The parts that need a network are left out.
+check_as_cran() (
+  folder=$1
+  shift
+  unset CARGO_TARGET_DIR
+  # The manual's usual font is only in a gigabyte of others.
+  export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false R_RD4PDF=times,hyper
+  mkdir -p "$folder"
+  "$@" --as-cran --output="$folder" "$tarball"
+  ! grep -E '^Status:.*(ERROR|WARNING)' "$folder/spacreg.Rcheck/00check.log"
+)
