@@ -1,0 +1,15 @@
+# The tarball builds with the first release of the Rust that DESCRIPTION states, in an awkward
+# folder and with none of cargo's own files. Then its fits are set beside those of this machine's Rust.
+
+oldest=$(sed -n 's/.*rustc (>= \([0-9.]*\)).*/\1/p' DESCRIPTION)
+need_conda "$work/rust" "rust=$oldest.0"
+unpack_tarball
+
+# Cargo would stop if it needed a crate that the tarball lacks.
+PATH="$work/rust/bin:$PATH" CARGO_NET_OFFLINE=true CARGO_HOME="$home/no-cargo" \
+  CARGO_TARGET_DIR="$home/target" R CMD INSTALL -l "$library" "$source"
+[ ! -e "$home/no-cargo" ] || fail "The build wrote to the user's CARGO_HOME."
+grep -a -q "rustc version $oldest.0" "$library/spacreg/libs/spacreg.so" ||
+  fail "Another Rust than $oldest.0 built the library."
+
+expect_same_fits env R_LIBS="$library" Rscript
