@@ -343,3 +343,16 @@ test_that("the checks of causes reject each warning, and an unknown one, for a s
   case <- list(fit = fit, data = data)
   expect_identical(unfounded_sentences(paste(untrue, collapse = " "), case), untrue)
 })
+
+test_that("a lone Tweedie catch that a covariate singles out is a warning of separation", {
+  for (seed in 1:40) {
+    sites <- withr::with_seed(seed, data.frame(x = runif(50), y = runif(50), x1 = rnorm(50)))
+    sites$catch <- 10^(seed %% 6) * (sites$x1 == max(sites$x1))
+    method <- if (seed > 20) "ML" else "REML"
+    outcome <- outcome_of(transform(sites, response = catch), function(...) {
+      geostat_glm(catch ~ x1, "tweedie", sites, ~ x + y, "spherical", method = method, ...)
+    })
+    expect_true("spacreg_warning_separation" %in% outcome$classes)
+    expect_false("A result is not finite." %in% outcome$faults)
+  }
+})

@@ -13,16 +13,19 @@ const POWER_TRANSFORM: Transform = Transform::Logit { from: 1.0, to: 2.0 };
 const POWER_LIMIT: f64 = 4.0;
 
 impl Family {
+    /// At this dispersion a response scatters by about the mean of `y`.
+    pub fn wide_dispersion(&self, y: &[f64]) -> f64 {
+        match self.distribution {
+            Distribution::Tweedie => mean(y).powf(2.0 - self.power),
+            _ => 1.0,
+        }
+    }
+
     /// They start where this family stands. `y` has the responses.
     pub fn parameters(&self, y: &[f64]) -> Vec<Parameter> {
         let start = self.dispersion;
-        // At this dispersion a response scatters by about its mean. An earlier fit can give a start
-        // that is far below it, and the search must be able to leave that.
-        let wide = match self.distribution {
-            Distribution::Tweedie => mean(y).powf(2.0 - self.power),
-            _ => 1.0,
-        };
-        let bounds = (1e-6 * start, 1e4 * start.max(wide));
+        // An earlier fit can give a very low start, and the search must be able to leave that.
+        let bounds = (1e-6 * start, 1e4 * start.max(self.wide_dispersion(y)));
         let dispersion = Parameter::new(DISPERSION, Transform::LOG, bounds, start);
         match self.distribution {
             Distribution::Gaussian

@@ -10,6 +10,9 @@ use crate::{memory, Error, Result};
 
 /// The precision of the fixed coefficients where they separate the response.
 const SEPARATED_RIDGE: f64 = 1e-7;
+/// The lowest start of a dispersion there, as a share of a wide one. A GLM that fits every response
+/// leaves no scatter, and the weights that follow from none would drown the priors in rounding.
+const SEPARATED_DISPERSION: f64 = 0.01;
 /// With a handful of events the fixed coefficients can run off together with a term. These ridges
 /// then hold them, and the fit says that it has not converged.
 const RESCUING_RIDGES: [f64; 2] = [1e-3, 0.1];
@@ -31,10 +34,14 @@ fn plain_fit(data: &mut Regression, has_terms: bool) -> Result<PlainFit> {
     let mut working = data.working();
     if let Some(family) = data.family.provisional() {
         data.family = family;
-        data.fit_glm(&mut working)?;
+        let separated = data.fit_glm(&mut working)?.separated;
         // The terms will take some of the scatter.
         let share = if has_terms { 0.5 } else { 1.0 };
         data.family = family.matched_to(share * data.mean_square(&working).max(1e-12));
+        if separated {
+            let least = SEPARATED_DISPERSION * family.wide_dispersion(&data.y);
+            data.family.dispersion = data.family.dispersion.max(least);
+        }
     }
     let glm = data.fit_glm(&mut working)?;
     Ok(PlainFit { glm, mean_square: data.mean_square(&working) })
