@@ -20,7 +20,10 @@ once() {
 
 # The checks share one tarball, which is built again when a file in it may have changed.
 need_tarball() {
-  sources=$(git ls-files -z -- ':!docs' ':!tools/platforms' ':!cran-comments.md' | xargs -0 cksum)
+  sources=$(
+    git ls-files -z -- ':!docs' ':!tools' ':!cran-comments.md' |
+      xargs -0 cksum tools/*-rust.sh tools/release tools/vendor.R
+  )
   if [ ! -f "$tarball" ] || [ "$(cat "$work/../tarball.sources" 2>/dev/null)" != "$sources" ]; then
     tools/release
     echo "$sources" >"$work/../tarball.sources"

@@ -3,8 +3,9 @@
 library(spacreg)
 source("tools/helper-fixtures.R")
 
-# That of the tests of saved fits.
-tolerance <- 1e-7
+# Those of test-fit.R: for a release's summaries, and for what a saved fit predicts.
+fitting_tolerance <- 1e-5
+reopening_tolerance <- 1e-7
 
 files <- commandArgs(trailingOnly = TRUE)
 there <- readRDS(files[1])
@@ -41,4 +42,7 @@ compare <- function(size, kind) {
 kinds <- stack(lapply(here, function(saved) names(saved$fits)))
 table <- suppressWarnings(do.call(rbind, Map(compare, as.character(kinds$ind), kinds$values)))
 print(table, digits = 2, row.names = FALSE)
-stopifnot("The platforms' results differ." = table[-(1:2)] <= tolerance)
+stopifnot(
+  "The platforms' fits differ." = c(table$estimates, table$predictions) <= fitting_tolerance,
+  "A fit predicts otherwise once it is reopened here." = table$reopened <= reopening_tolerance
+)
