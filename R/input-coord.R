@@ -42,7 +42,8 @@ absent_hint <- function(data) {
   }
   paste0(
     " The columns are ", first_few(names(data), 8L), ".",
-    if (length(data) <= 2L) " If the file has semicolons or tabs, read it with that `sep`."
+    if (length(data) <= 2L) " If the file has semicolons or tabs, read it with that `sep`.",
+    if (!all(validEnc(names(data)))) paste(" Some names are not valid text.", encoding_advice)
   )
 }
 

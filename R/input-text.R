@@ -57,7 +57,8 @@ check_category_labels <- function(labels, name) {
     twins <- labels[trimmed == trimmed[anyDuplicated(trimmed)]]
     abort(
       "`", name, "` has categories that differ only by spaces: ", first_few(quoted(twins)),
-      ". Read the file with strip.white = TRUE, or use trimws()."
+      ". Read the file with strip.white = TRUE, or use trimws(). For non-breaking spaces, give ",
+      "that whitespace = \"\\\\h\"."
     )
   }
 }
@@ -104,8 +105,18 @@ lookalike_labels <- function(labels) {
   labels[keys %in% keys[duplicated(keys)]]
 }
 
+# Excel's plain CSV is not in UTF-8, which R takes it for.
+encoding_advice <- "Read the file with its `fileEncoding`: that of Excel is often \"CP1252\"."
+
 check_categories <- function(levels) {
   for (name in names(levels)) {
+    unreadable <- levels[[name]][!validEnc(levels[[name]])]
+    if (length(unreadable)) {
+      warn(
+        "`", name, "` has categories that are not valid text: ", first_few(quoted(unreadable)),
+        ". They cannot be drawn, or matched with new data. ", encoding_advice
+      )
+    }
     if (!all(grepl("[^ ]", levels[[name]], useBytes = TRUE))) {
       warn(
         "`", name, "` has empty cells, which are fitted as a category of their own. ",

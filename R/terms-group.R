@@ -64,7 +64,10 @@ level_numbers <- function(term, frame) {
   replace(match(keys, term$levels, nomatch = 0L) - 1L, is.na(keys), NA)
 }
 
-level_labels <- function(keys) gsub("\r", ":", keys, fixed = TRUE)
+# Text that is not valid in its encoding can be changed only as bytes.
+level_labels <- function(keys) {
+  gsub("\r", ":", keys, fixed = TRUE, useBytes = !all(validEnc(keys)))
+}
 
 group_name <- function(term) paste(term$groups, collapse = ":")
 

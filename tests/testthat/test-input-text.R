@@ -50,3 +50,25 @@ test_that("numbers as text are categories only on request, or with a warning", {
   expect_warning(quiet_wrm(response ~ zone, data = coded), "fitted as categories")
   expect_silent(quiet_wrm(response ~ factor(zone), data = coded))
 })
+
+test_that("text in another encoding is named, with the mend", {
+  skip_if_not(l10n_info()$`UTF-8`)
+  excel <- transform(cells, soil = c("sabl\xe9", "argil\xe9"))
+  for (formula in list(model, response ~ x1 + (1 | soil))) {
+    fit_in <- function(data) smooth_glm(formula, "poisson", data, spatial = "none")
+    said <- capture_warnings(fit <- fit_in(excel))
+    expect_match(said, "`soil` has categories that are not valid text.*CP1252", all = FALSE)
+    expect_equal(fitted(fit), fitted(suppressWarnings(fit_in(cells))))
+  }
+  Encoding(excel$soil) <- "latin1"
+  expect_silent(quiet_wrm(model, data = excel))
+  names(excel)[names(excel) == "x1"] <- "\xe9t\xe9"
+  expect_refusal(quiet_wrm(model, data = excel), "not valid text.*CP1252")
+})
+
+test_that("the mend for non-breaking spaces works", {
+  padded <- transform(cells, soil = replace(soil, 3, "sand\u00a0"))
+  expect_refusal(quiet_wrm(model, data = padded), "whitespace = \"\\\\\\\\h\"")
+  padded$soil <- trimws(padded$soil, whitespace = "\\h")
+  expect_same_fit(quiet_wrm(model, data = padded), clean)
+})
