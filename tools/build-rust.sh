@@ -2,7 +2,9 @@
 # Run from src/ by Makevars: build-rust.sh TARGET_DIR TARGET.
 # A release tarball carries its crates and builds offline; a checkout lets cargo fetch them.
 set -e
-. ../tools/find-rust.sh
+cd ..
+. ./tools/find-rust.sh
+cd src
 check_target "$2"
 set -- --target-dir "$1" --target "$2"
 

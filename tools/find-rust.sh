@@ -1,13 +1,23 @@
-# Sourced by configure and build-rust.sh. Puts Rust on the PATH, and has the checks of the tools.
+# Sourced from the package's root. Puts Rust on the PATH, and has the checks of the tools.
 
-# R seldom has rustup's folder on its PATH. On Windows that folder is in the user's profile,
-# while R's HOME is Documents.
-rustup_folder="${CARGO_HOME:-${USERPROFILE:-$HOME}/.cargo}/bin"
-if command -v cygpath >/dev/null 2>&1; then
-  # The colon of a drive would split the PATH.
-  rustup_folder=$(cygpath -u "$rustup_folder")
+oldest_rust=$(sed -n 's/^rust-version = "\(.*\)".*/\1/p' src/rust/Cargo.toml)
+
+# is_recent TOOL
+is_recent() {
+  printf '%s\n%s\n' "$oldest_rust" "$("$1" --version 2>/dev/null | cut -d ' ' -f 2)" |
+    sort -c -t . -k 1,1n -k 2,2n 2>/dev/null
+}
+
+# R seldom has rustup's folder on its PATH, and may have an old Rust of the system's there. On
+# Windows that folder is in the user's profile, while R's HOME is Documents.
+if ! is_recent cargo; then
+  rustup_folder="${CARGO_HOME:-${USERPROFILE:-$HOME}/.cargo}/bin"
+  if command -v cygpath >/dev/null 2>&1; then
+    # The colon of a drive would split the PATH.
+    rustup_folder=$(cygpath -u "$rustup_folder")
+  fi
+  PATH="$rustup_folder:$PATH"
 fi
-PATH="$PATH:$rustup_folder"
 
 # refuse CAUSE REMEDY
 refuse() {
@@ -15,18 +25,13 @@ refuse() {
   exit 1
 }
 
-# Run from the package's root. It prints the versions, which CRAN wants in the log.
+# It prints the versions, which CRAN wants in the log.
 check_tools() {
-  needed=$(sed -n 's/^rust-version = "\(.*\)".*/\1/p' src/rust/Cargo.toml)
-  remedy="spacreg needs cargo and rustc $needed or newer. Install them with rustup
+  remedy="spacreg needs cargo and rustc $oldest_rust or newer. Install them with rustup
 (https://rustup.rs), or run 'rustup update', and install spacreg again."
   for tool in cargo rustc; do
-    version=$("$tool" --version) ||
-      refuse "Rust is missing: '$tool' was not found or does not run." "$remedy"
-    echo "$version"
-    found=$(echo "$version" | cut -d ' ' -f 2)
-    oldest=$(printf '%s\n%s\n' "$needed" "$found" | sort -t . -k 1,1n -k 2,2n | head -n 1)
-    [ "$oldest" = "$needed" ] || refuse "$(command -v "$tool") is too old: $found." "$remedy"
+    "$tool" --version || refuse "Rust is missing: '$tool' was not found or does not run." "$remedy"
+    is_recent "$tool" || refuse "$(command -v "$tool") is too old." "$remedy"
   done
 
   # GNU tar calls xz. That of macOS needs none.

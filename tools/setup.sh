@@ -1,6 +1,6 @@
 # Sourced from the repository's root by the scripts that need R, Rust or the installed package.
 
-PATH="$PATH:${CARGO_HOME:-$HOME/.cargo}/bin"
+. tools/find-rust.sh
 # Kept between builds, which then take seconds.
 CARGO_TARGET_DIR="${CARGO_TARGET_DIR:-$PWD/.build/target}"
 export PATH CARGO_TARGET_DIR
