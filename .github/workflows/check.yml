@@ -33,6 +33,8 @@ jobs:
     needs: tarball
     name: ${{ matrix.os }}, R ${{ matrix.r }}
     runs-on: ${{ matrix.os }}
+    # R-devel, and the packages that it breaks, must not hold back a release's binaries.
+    continue-on-error: ${{ matrix.r == 'devel' }}
     strategy:
       fail-fast: false
       matrix:

@@ -3,6 +3,7 @@
 
 need_command qemu-aarch64 qemu-user
 apt_install gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+need_native_fits
 unpack_tarball
 use_cross_rust
 
@@ -14,7 +15,7 @@ CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_LINKER=aarch64-linux-gnu-gcc \
 fetch_arm_r() {
   fetch_system arm64 r-base-core r-cran-nlme
 }
-once fetch_arm_r
+once fetch_arm_r tools/platforms/arm.sh
 
 # qemu looks for each absolute path under this root first.
 root="$work/root"

@@ -1,57 +1,70 @@
-# What several platforms' checks share. Each has its own folder, $work.
+# What several platforms' checks share. Each has its own folder, $work, within $shared.
 
 # As the home folder of many a user has: a space, accents, and characters that a shell reads.
 awkward_folder="Jörg & Zoë (Müller)"
 
-# From before `use_cross_rust`.
-native_path=$PATH
-native_target_dir=$CARGO_TARGET_DIR
-
-# once STEP runs a slow function, unless it has succeeded since the script with its code changed.
+# once STEP FILE... runs a slow function, unless it has succeeded since the FILEs last changed.
 once() {
-  recipe=$(grep -l "^$1()" tools/platforms/*.sh tools/platforms/*/*.sh | xargs cat | cksum)
-  if [ "$(cat "$work/$1.done" 2>/dev/null)" != "$recipe" ]; then
-    echo "$1: writing to $work/$1.log"
-    rm -f "$work/$1.done"
-    "$1" >"$work/$1.log" 2>&1
-    echo "$recipe" >"$work/$1.done"
+  step=$1
+  shift
+  recipe=$(cksum "$@")
+  if [ "$(cat "$work/$step.done" 2>/dev/null)" != "$recipe" ]; then
+    echo "$step: writing to $work/$step.log"
+    rm -f "$work/$step.done"
+    ("$step") >"$work/$step.log" 2>&1
+    echo "$recipe" >"$work/$step.done"
   fi
 }
 
-# The checks share one tarball, which is built again when a file in it may have changed.
+release_checksums() {
+  git ls-files -z -- ':!docs' ':!tools' ':!cran-comments.md' |
+    xargs -0 cksum "$tarball" tools/*-rust.sh tools/release tools/vendor.R 2>&1 || true
+}
+
+# The checks share one tarball, which is built again when it or a file in it may have changed.
 need_tarball() {
-  sources=$(
-    git ls-files -z -- ':!docs' ':!tools' ':!cran-comments.md' |
-      xargs -0 cksum tools/*-rust.sh tools/release tools/vendor.R
-  )
-  if [ ! -f "$tarball" ] || [ "$(cat "$work/../tarball.sources" 2>/dev/null)" != "$sources" ]; then
+  if [ "$(cat "$shared/tarball.done" 2>/dev/null)" != "$(release_checksums)" ]; then
     tools/release
-    echo "$sources" >"$work/../tarball.sources"
+    release_checksums >"$shared/tarball.done"
   fi
+}
+
+# They also share its installation for this machine, with this machine's Rust, and the fits of that.
+need_native_fits() (
+  work=$shared
+  once save_native_fits "$tarball" tools/platforms/save-fits.R tools/helper-fixtures.R
+)
+
+save_native_fits() {
+  mkdir -p "$shared/library"
+  R CMD INSTALL --no-docs -l "$shared/library" "$tarball"
+  R_LIBS="$shared/library" Rscript tools/platforms/save-fits.R "$shared/fits.rds"
 }
 
 # conda-forge's Rust with the libraries of other targets, which must be of its very version.
 use_cross_rust() {
   version=1.94.0
-  need_conda "$work/../rust" "rust=$version" "rust-src=$version" \
+  need_conda "$shared/rust" "rust=$version" "rust-src=$version" \
     "rust-std-aarch64-unknown-linux-gnu=$version" "rust-std-aarch64-apple-darwin=$version"
-  PATH="$work/../rust/bin:$PATH"
+  PATH="$shared/rust/bin:$PATH"
   CARGO_TARGET_DIR="$work/target"
   rustc --version
 }
 
 # Fails unless cran-comments.md has the heading of each note in a folder of `check_as_cran`.
 expect_explained_notes() {
-  sed -n -E 's/^\* checking (.*) \.\.\. (\[.*\] )?NOTE.?$/\1/p' "$1/spacreg.Rcheck/00check.log" |
-    while read -r heading; do
-      grep -q -i -F "**$heading" cran-comments.md ||
-        fail "cran-comments.md does not explain the note on $heading."
-    done
+  log="$1/spacreg.Rcheck/00check.log"
+  headings=$(sed -n -E 's/^\* checking (.*) \.\.\. (\[.*\] )?NOTE$/\1/p' "$log")
+  count=$(printf '%s' "$headings" | awk 'END { print NR }')
+  grep -q -E "^Status: (OK|$count NOTEs?)\$" "$log" || fail "$log has a note without a heading."
+  echo "$headings" | while read -r heading; do
+    grep -q -i -F "**$heading" cran-comments.md ||
+      fail "cran-comments.md does not explain the note on $heading."
+  done
 }
 
 # Sets $source to the unpacked tarball, and $library to an empty library, both in an awkward folder.
 unpack_tarball() {
-  need_tarball
   home="$work/$awkward_folder"
   source="$home/spacreg"
   library="$home/library"
@@ -69,15 +82,7 @@ cross_install() {
 
 # expect_same_fits COMMAND... where the COMMAND runs an R script on another platform.
 expect_same_fits() {
-  rm -rf "$work/fits"
-  mkdir -p "$work/fits/library"
-  "$@" tools/platforms/save-fits.R "$work/fits/there.rds"
-  (
-    CARGO_TARGET_DIR=$native_target_dir
-    PATH=$native_path
-    R CMD INSTALL --preclean --no-docs -l "$work/fits/library" .
-    export R_LIBS="$work/fits/library"
-    Rscript tools/platforms/save-fits.R "$work/fits/here.rds"
-    Rscript tools/platforms/compare-fits.R "$work/fits/there.rds" "$work/fits/here.rds"
-  )
+  rm -f "$work/fits.rds"
+  "$@" tools/platforms/save-fits.R "$work/fits.rds"
+  R_LIBS="$shared/library" Rscript tools/platforms/compare-fits.R "$work/fits.rds" "$shared/fits.rds"
 }

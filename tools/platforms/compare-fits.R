@@ -23,17 +23,17 @@ difference <- function(a, b) {
 
 estimates <- function(fit) {
   fit <- if (inherits(fit, "geostat_select")) fit$best else fit
-  list(table = coef(summary(fit)), fitted = fitted(fit))
+  list(coefficients = coef(fit), errors = sqrt(diag(vcov(fit))), fitted = fitted(fit))
 }
 
 compare <- function(size, kind) {
   foreign <- there[[size]]$fits[[kind]]
   own <- here[[size]]$fits[[kind]]
   results <- there[[size]]$results[[kind]]
-  utils::capture.output(print(foreign), both <- lapply(list(foreign, own), estimates))
+  utils::capture.output(print(foreign), print(summary(foreign)))
   data.frame(
     size, kind,
-    estimates = difference(both[[1]], both[[2]]),
+    estimates = difference(estimates(foreign), estimates(own)),
     predictions = difference(results, here[[size]]$results[[kind]]),
     reopened = difference(fit_results(foreign, there[[size]]$new), results)
   )

@@ -3,7 +3,7 @@
 
 own_apt() {
   apt-get -qq -o Dir::Etc::sourcelist="$work/apt/sources.list" -o Dir::Etc::sourceparts=- \
-    -o Dir::State::lists="$work/apt/lists" -o Dir::State::status=/dev/null \
+    -o Dir::State::lists="$work/apt/lists" -o Dir::State::status="$work/apt/status" \
     -o Dir::Cache="$work/apt" -o APT::Sandbox::User="$(id -un)" "$@"
 }
 
@@ -15,6 +15,7 @@ read_index() {
   mirror=$(apt-get indextargets --format '$(SITE)' 'Label: Debian' | head -n 1)
   [ -n "$mirror" ] || fail "This check needs Debian: apt knows none of its mirrors."
   mkdir -p "$work/apt/lists/partial" "$work/apt/archives/partial"
+  : >"$work/apt/status"
   echo "$1 [signed-by=$keyring] $mirror trixie main" >"$work/apt/sources.list"
   shift
   own_apt "$@" update

@@ -12,7 +12,7 @@ cargo clippy --locked --manifest-path src/rust/Cargo.toml --workspace --target "
 
 # As on a Mac: its name, BSD's tar, and no xz.
 mkdir -p "$work/bin"
-printf '#!/bin/sh\necho Darwin\n' >"$work/bin/uname"
+printf '#!/bin/sh\n[ "$*" = -s ] && echo Darwin || /bin/uname "$@"\n' >"$work/bin/uname"
 printf '#!/bin/sh\nexit 127\n' >"$work/bin/xz"
 chmod +x "$work/bin/uname" "$work/bin/xz"
 ln -sf "$(command -v bsdtar)" "$work/bin/tar"
@@ -22,6 +22,7 @@ zig_cc="\"$work/zig/bin/zig\" cc -target aarch64-macos"
 nm --dynamic --defined-only "$(R RHOME)/lib/libR.so" | awk '{ print "char " $3 ";" }' >"$work/R.c"
 "$work/zig/bin/zig" cc -target aarch64-macos -w -shared -o "$work/libR.dylib" "$work/R.c"
 
+# configure names the target for this R's processor, which is Intel's.
 PATH="$work/bin:$PATH" cross_install <<END
 TARGET = $target
 CC = $zig_cc

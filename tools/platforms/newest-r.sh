@@ -5,15 +5,17 @@ need_command qpdf qpdf
 need_command checkbashisms devscripts
 need_command pdflatex texlive-latex-base
 apt_install texlive-latex-recommended texlive-fonts-recommended texinfo tidy
-need_tarball
+need_native_fits
+# What was newest at the last check may not be so now.
+rm -rf "$work/with-packages" "$work/newest"
 
-# conda-forge has no current waveslim, and the other two come with R.
-wanted=$(listed_packages Imports Suggests Enhances | tr 'A-Z ' 'a-z\n' |
+# conda-forge has no current waveslim, and the others that are left out come with R.
+packages=$(listed_packages Imports Suggests Enhances | tr 'A-Z ' 'a-z\n' |
   grep -v -x -E '|graphics|grdevices|stats|utils|parallel|splines|waveslim' | sed 's/^/r-/')
 export _R_CHECK_FORCE_SUGGESTS_=false
 
 # shellcheck disable=SC2086
-need_conda "$work/with-packages" r-base make $wanted r-v8
+need_conda "$work/with-packages" r-base make $packages r-v8
 check_as_cran "$work/whole" in_conda "$work/with-packages" R CMD check
 expect_explained_notes "$work/whole"
 
@@ -30,7 +32,7 @@ install_nlme() {
 
 need_conda "$work/newest" r-base make
 if [ "$(r_version "$work/newest")" != "$(r_version "$work/with-packages")" ]; then
-  [ -d "$work/newest/lib/R/library/nlme" ] || install_nlme
+  install_nlme
   check_as_cran "$work/bare" in_conda "$work/newest" R CMD check --no-tests --ignore-vignettes
   expect_explained_notes "$work/bare"
   expect_same_fits in_conda "$work/newest" env R_LIBS="$work/bare/spacreg.Rcheck" Rscript

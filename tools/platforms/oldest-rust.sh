@@ -3,6 +3,7 @@
 
 oldest=$(sed -n 's/.*rustc (>= \([0-9.]*\)).*/\1/p' DESCRIPTION)
 need_conda "$work/rust" "rust=$oldest.0"
+need_native_fits
 unpack_tarball
 
 # Cargo would stop if it needed a crate that the tarball lacks.

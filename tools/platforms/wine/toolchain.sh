@@ -21,8 +21,8 @@ in_windows() {
 # statically. So the linker first looks in a folder that has those under the names it asks for.
 make_compilers() {
   mkdir -p "$rtools/bin" "$rtools/lib" "$rtools/include"
-  for library in gfortran quadmath stdc++; do
-    ln -sf "$("$triple-gcc-win32" -print-file-name="lib$library.a")" "$rtools/lib"
+  for runtime in gfortran quadmath stdc++; do
+    ln -sf "$("$triple-gcc-win32" -print-file-name="lib$runtime.a")" "$rtools/lib"
   done
   ln -sf "$("$triple-gcc-win32" -print-file-name=libucrt.a)" "$rtools/lib/libmsvcrt.a"
   # Windows ignores the case of a file's name, and some packages count on that.
