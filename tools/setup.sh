@@ -102,12 +102,12 @@ install_spacreg() {
 }
 
 # check_as_cran FOLDER COMMAND... runs a COMMAND that ends in `CMD check` and any options, and fails
-# on a warning. As on CRAN the build is cold and offline. The parts that need a network are left out.
+# on a warning. As on CRAN the build is cold and offline. What needs a network is left out.
 check_as_cran() (
   folder=$1
   shift
   unset CARGO_TARGET_DIR
-  # The manual's usual font is only in a gigabyte of others.
+  # The manual is set without Inconsolata, which Debian has only among a gigabyte of other fonts.
   export _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false R_RD4PDF=times,hyper
   mkdir -p "$folder"
   "$@" --as-cran --output="$folder" "$tarball"

@@ -1,6 +1,6 @@
 # What several platforms' checks share. Each has its own folder, $work, within $shared.
 
-# As the home folder of many a user has: a space, accents, and characters that a shell reads.
+# Like many a user's home folder, it has spaces, accents, and characters that a shell reads.
 awkward_folder="Jörg & Zoë (Müller)"
 
 # once STEP FILE... runs a slow function, unless it has succeeded since the FILEs last changed.
@@ -77,12 +77,14 @@ unpack_tarball() {
 # variables that differ there.
 cross_install() {
   cat >"$work/Makevars"
-  R_MAKEVARS_USER="$work/Makevars" R CMD INSTALL --no-test-load --no-docs -l "$library" "$source"
+  R_MAKEVARS_USER="$work/Makevars" \
+    R CMD INSTALL --no-test-load --no-staged-install --no-docs -l "$library" "$source"
 }
 
 # expect_same_fits COMMAND... where the COMMAND runs an R script on another platform.
 expect_same_fits() {
   rm -f "$work/fits.rds"
   "$@" tools/platforms/save-fits.R "$work/fits.rds"
-  R_LIBS="$shared/library" Rscript tools/platforms/compare-fits.R "$work/fits.rds" "$shared/fits.rds"
+  R_LIBS="$shared/library" \
+    Rscript tools/platforms/compare-fits.R "$work/fits.rds" "$shared/fits.rds"
 }

@@ -7,8 +7,11 @@ unpack_tarball
 use_cross_rust
 
 target=aarch64-apple-darwin
-cargo check --locked --manifest-path src/rust/Cargo.toml --workspace --all-targets --target "$target"
-cargo clippy --locked --manifest-path src/rust/Cargo.toml --workspace --target "$target" -- -D warnings
+(
+  cd src/rust
+  cargo check --locked --workspace --all-targets --target "$target"
+  cargo clippy --locked --workspace --target "$target" -- -D warnings
+)
 
 # As on a Mac: its name, BSD's tar, and no xz.
 mkdir -p "$work/bin"
@@ -18,9 +21,9 @@ chmod +x "$work/bin/uname" "$work/bin/xz"
 ln -sf "$(command -v bsdtar)" "$work/bin/tar"
 
 # A library with the names that R exports. A call of anything but these and macOS's fails to link.
-zig_cc="\"$work/zig/bin/zig\" cc -target aarch64-macos"
+zig_cc="$work/zig/bin/zig cc -target aarch64-macos"
 nm --dynamic --defined-only "$(R RHOME)/lib/libR.so" | awk '{ print "char " $3 ";" }' >"$work/R.c"
-"$work/zig/bin/zig" cc -target aarch64-macos -w -shared -o "$work/libR.dylib" "$work/R.c"
+$zig_cc -w -shared -o "$work/libR.dylib" "$work/R.c"
 
 # configure names the target for this R's processor, which is Intel's.
 PATH="$work/bin:$PATH" cross_install <<END
@@ -31,7 +34,8 @@ SHLIB_LINK = \$(CC) -shared
 LIBR = "$work/libR.dylib" -lunwind
 END
 
-# macOS has a madvise(), whose advice has other numbers than Linux's.
-if grep -a -o -E '_madvise|/sys/devices|/proc/(self|cpuinfo)' "$library/spacreg/libs/spacreg.so"; then
+# These would link. macOS has a madvise(), but its advice has other numbers than Linux's.
+of_linux='_madvise|/sys/devices|/proc/(self|cpuinfo)'
+if grep -a -o -E "$of_linux" "$library/spacreg/libs/spacreg.so"; then
   fail "The library for macOS reaches for something of Linux."
 fi

@@ -14,6 +14,7 @@ packages=$(listed_packages Imports Suggests Enhances | tr 'A-Z ' 'a-z\n' |
   grep -v -x -E '|graphics|grdevices|stats|utils|parallel|splines|waveslim' | sed 's/^/r-/')
 export _R_CHECK_FORCE_SUGGESTS_=false
 
+# With V8, the check also renders the formulas of the help pages.
 # shellcheck disable=SC2086
 need_conda "$work/with-packages" r-base make $packages r-v8
 check_as_cran "$work/whole" in_conda "$work/with-packages" R CMD check

@@ -1,5 +1,5 @@
 # The tarball builds with the first release of the Rust that DESCRIPTION states, in an awkward
-# folder and with none of cargo's own files. Then its fits are set beside those of this machine's Rust.
+# folder and with none of cargo's own files. Its fits are set beside those of this machine's Rust.
 
 oldest=$(sed -n 's/.*rustc (>= \([0-9.]*\)).*/\1/p' DESCRIPTION)
 need_conda "$work/rust" "rust=$oldest.0"

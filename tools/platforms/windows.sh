@@ -26,7 +26,8 @@ mkdir -p "$home/temporary"
 echo "TMPDIR=\"Z:$home/temporary\"" >"$work/Renviron"
 export R_LIBS="Z:$library" R_ENVIRON_USER="Z:$work/Renviron"
 windows_rscript tools/add-to-repository.R "Z:$tarball" "Z:$work/repository"
-windows_rscript -e "install.packages('spacreg', repos = 'file:///Z:$work/repository', type = 'binary')"
+windows_rscript -e \
+  "install.packages('spacreg', repos = 'file:///Z:$work/repository', type = 'binary')"
 [ -f "$library/spacreg/libs/x64/spacreg.dll" ] || fail "The binary was not installed."
 
 windows_rscript tools/test-r.R

@@ -60,6 +60,7 @@ make_r() (
   leave_out_libraries
   # Rtools has a newer GCC, which knows C23.
   sed -i '/^#define HAVE_ENUM_BASE_TYPE/d' src/gnuwin32/fixed/h/*config.h
+  # R's makefiles read their settings from here.
   cat >src/gnuwin32/MkRules.local <<END
 BINPREF64 = rtools-
 CSTD = -std=gnu17
@@ -72,7 +73,8 @@ USE_PKG_CONFIG =
 CURL_LIBS =
 END
   cd src/gnuwin32
-  set -- LOCAL_SOFT="$rtools" R_EXE="R_ENABLE_JIT=0 wine $r_home/bin/x64/Rterm.exe --vanilla --no-echo"
+  set -- LOCAL_SOFT="$rtools" \
+    R_EXE="R_ENABLE_JIT=0 wine $r_home/bin/x64/Rterm.exe --vanilla --no-echo"
   make "$@" MkRules
   make -j 2 "$@" rbuild
   make -j 2 "$@" -C ../library -f Makefile.win all
@@ -97,7 +99,8 @@ make_r_packages() (
   sed -i -E 's/pkgload *(\([^)]*\))?,//' r-cran-testthat/DESCRIPTION
   # Its tests of C++ code need streams, which Debian has only for msvcrt.
   sed -i 's/-DCOMPILING_TESTTHAT/& -DTESTTHAT_DISABLED/' r-cran-testthat/src/Makevars*
-  # ps's configure starts R, and Linux's sh can start only Linux's.
+  # ps's configure starts R, and Linux's sh can start only Linux's. So it is told that this is
+  # Windows 10, and gets its libraries' names in lower case.
   sed -i -e 's/^RBIN=.*/RBIN=R; unset R_HOME R_ARCH/' -e 's/=`"$RBIN".*/=0x0A00/' \
     -e 's/PowrProf Pdh/powrprof pdh/' r-cran-ps/configure
   export MAKEFLAGS=-j2

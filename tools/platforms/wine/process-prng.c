@@ -1,4 +1,4 @@
-/* The one function of bcryptprimitives.dll that Rust calls. Windows 10 has it, and Wine 8 does not. */
+/* The one function of bcryptprimitives.dll that Rust calls. Wine 8 lacks it. */
 
 #include <windows.h>
 
