@@ -2,12 +2,19 @@
 
 abort <- function(..., kind = "input", fields = list()) {
   classes <- c(paste0("spacreg_error_", kind), "spacreg_error")
-  stop(do.call(errorCondition, c(list(paste0(...), class = classes), fields)))
+  stop(do.call(errorCondition, c(list(message_text(...), class = classes), fields)))
 }
 
 warn <- function(..., kind = "input") {
   classes <- c(paste0("spacreg_warning_", kind), "spacreg_warning")
-  warning(warningCondition(paste0(...), class = classes))
+  warning(warningCondition(message_text(...), class = classes))
+}
+
+# A name from the data may be in the wrong encoding. Its bytes are then spelt out, since grepl() and
+# the like refuse such text.
+message_text <- function(...) {
+  text <- paste0(...)
+  if (all(validEnc(text))) text else iconv(text, "UTF-8", "UTF-8", sub = "byte")
 }
 
 # Whether `condition` has the message of one of R's own `templates`, in the session's language.

@@ -63,7 +63,7 @@ test_that("text in another encoding is named, with the mend", {
   Encoding(excel$soil) <- "latin1"
   expect_silent(quiet_wrm(model, data = excel))
   names(excel)[names(excel) == "x1"] <- "\xe9t\xe9"
-  expect_refusal(quiet_wrm(model, data = excel), "not valid text.*CP1252")
+  expect_refusal(quiet_wrm(model, data = excel), "<e9>t<e9>.*not valid text.*CP1252")
 })
 
 test_that("the mend for non-breaking spaces works", {
