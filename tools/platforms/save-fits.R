@@ -25,7 +25,7 @@ large_fits <- function() {
     presences = geostat_glm(response > 2 ~ x1, "binomial", sites(1000), ~ x + y),
     years = geostat_glm(model, "poisson", sites(800), ~ x + y, time = ~year),
     sar = areal_glm(model, "gaussian", cells, ~ x + y),
-    bym2 = areal_glm(model, "poisson", subset(cells, x <= 40 & y <= 40), ~ x + y)
+    bym2 = areal_glm(model, "poisson", cells[pmax(cells$x, cells$y) <= 40, ], ~ x + y)
   )
   new <- cells[c(1, 130, 2425), ]
   list(fits = fits, new = new, results = lapply(fits, fit_results, new))
